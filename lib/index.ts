@@ -30,7 +30,7 @@ export type {
   ShiroAsyncOptions,
   ShiroOptions,
   ShiroOptionsFactory,
-} from './module/shiro-options.js';
+} from './options/shiro-options.js';
 export { PasswordService, type PasswordOptions } from './passwords/password-service.js';
 export * from './permissions/index.js';
 export { InMemoryRealm, type InMemoryRealmOptions } from './realms/in-memory-realm.js';

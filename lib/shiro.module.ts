@@ -11,7 +11,7 @@ import {
 import { HttpAdapterHost, LazyModuleLoader } from '@nestjs/core';
 import { ConfigurationError } from './errors.js';
 import { isRecord } from './foundation/option-checks.js';
-import { checkAsyncOptions, copyOptions } from './module/check-options.js';
+import { checkAsyncOptions, copyOptions } from './options/check-options.js';
 import { placeholdersFor } from './module/components.js';
 import { Installation } from './module/installation.js';
 import { closingOnError, EXPORTS, OPTIONS, PROVIDERS } from './module/providers.js';
@@ -22,7 +22,7 @@ import type {
   ShiroFactoryOptions,
   ShiroOptions,
   ShiroOptionsFactory,
-} from './module/shiro-options.js';
+} from './options/shiro-options.js';
 import { EventStream } from './subject/event-stream.js';
 
 /** Import it once, with `forRoot` or `forRootAsync`. It guards the whole app. */

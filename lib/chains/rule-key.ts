@@ -1,6 +1,5 @@
-import { METHODS } from 'node:http';
 import { ConfigurationError, quote } from '../errors.js';
-import { didYouMean } from '../foundation/did-you-mean.js';
+import { parseMethods } from '../filters/methods.js';
 import { AntPattern } from './ant-pattern.js';
 
 export interface RuleKey {
@@ -18,20 +17,6 @@ export function parseRuleKey(key: string): RuleKey {
     methods: methods === undefined ? undefined : parseMethods(methods.split(',')),
     pattern: new AntPattern(pattern),
   };
-}
-
-export function parseMethods(names: readonly string[]): ReadonlySet<string> {
-  const methods = new Set(names.map((name) => name.trim().toUpperCase()));
-  for (const method of methods) {
-    if (!METHODS.includes(method)) {
-      const common = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'];
-      throw new ConfigurationError(
-        `${quote(method)} is no HTTP method. ${didYouMean(method, common)}`,
-      );
-    }
-  }
-  // Routers answer HEAD with the GET handler.
-  return methods.has('GET') ? methods.add('HEAD') : methods;
 }
 
 /** Each of these would match no request, and so would protect nothing. */

@@ -8,8 +8,8 @@ import { isRecord } from '../foundation/option-checks.js';
 import { applyIni } from '../ini/apply-ini.js';
 import type { Place } from '../ini/entry.js';
 import { filtersForChecking } from '../ini/urls.js';
-import { checkOptions } from '../module/check-options.js';
-import type { ShiroOptions } from '../module/shiro-options.js';
+import { checkOptions } from '../options/check-options.js';
+import type { ShiroOptions } from '../options/shiro-options.js';
 import { CommandError, EXIT, type Outcome } from './outcome.js';
 
 export interface CheckFlags {

@@ -1,4 +1,4 @@
-import { parseMethods } from '../chains/rule-key.js';
+import { parseMethods } from './methods.js';
 import { logout } from '../subject/identity-changes.js';
 import { ANSWERED } from '../subject/verdict.js';
 import { redirect } from './exchange.js';

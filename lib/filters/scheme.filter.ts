@@ -1,4 +1,4 @@
-import { parseMethods } from '../chains/rule-key.js';
+import { parseMethods } from './methods.js';
 import { after } from '../foundation/maybe-promise.js';
 import type { AuthScheme } from './exchange.js';
 import { requirementStep } from './requirement.filter.js';

@@ -1,6 +1,6 @@
 import type { Finding } from '../audit/finding.js';
 import type { Log } from '../foundation/reporter.js';
-import type { ShiroOptions } from '../module/shiro-options.js';
+import type { ShiroOptions } from '../options/shiro-options.js';
 import { readAccounts } from './accounts.js';
 import { Beans } from './beans.js';
 import { Draft } from './draft.js';

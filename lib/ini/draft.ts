@@ -1,7 +1,7 @@
 import type { Finding } from '../audit/finding.js';
 import { ConfigurationError, messageOf, quote } from '../errors.js';
-import { checkOptions } from '../module/check-options.js';
-import type { ShiroOptions } from '../module/shiro-options.js';
+import { checkOptions } from '../options/check-options.js';
+import type { ShiroOptions } from '../options/shiro-options.js';
 import type { Beans } from './beans.js';
 import { errorAt, findingAt, checkSetting, hasVariable, type Entry } from './entry.js';
 

@@ -3,7 +3,7 @@ import { compileChains } from '../chains/chain.js';
 import { parseRuleKey } from '../chains/rule-key.js';
 import { builtInFilters } from '../filters/built-in-filters.js';
 import type { FilterCompiler, Step } from '../filters/step.js';
-import type { ShiroOptions } from '../module/shiro-options.js';
+import type { ShiroOptions } from '../options/shiro-options.js';
 import type { Draft } from './draft.js';
 import { checkPlainText, errorAt, findingAt, within, type Entry } from './entry.js';
 import {

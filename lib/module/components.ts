@@ -2,7 +2,7 @@ import { Inject, type Provider, type Type } from '@nestjs/common';
 import type { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { providersOf, type NestModule, type Wrapper } from '../enforcement/discovery.js';
 import { ConfigurationError } from '../errors.js';
-import type { ShiroComponents } from './shiro-options.js';
+import type { ShiroComponents } from '../options/shiro-options.js';
 
 const UNBUILT = Object.freeze({});
 

@@ -18,7 +18,7 @@ import { MemorySessionStore } from '../sessions/memory-session-store.js';
 import { RememberMe } from '../sessions/remember-me.js';
 import { Sessions } from '../sessions/sessions.js';
 import type { BackendConnection } from '../subject/backend.js';
-import type { ShiroOptions } from './shiro-options.js';
+import type { ShiroOptions } from '../options/shiro-options.js';
 
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;

@@ -17,7 +17,7 @@ import { identitySources } from '../transports/http/identity-sources.js';
 import { OriginCheck } from '../transports/http/origin-check.js';
 import { SchemeLogins } from '../transports/http/scheme-logins.js';
 import type { Core, CoreInputs } from './create-core.js';
-import type { ShiroOptions } from './shiro-options.js';
+import type { ShiroOptions } from '../options/shiro-options.js';
 
 export interface HttpInputs extends CoreInputs {
   readonly core: Core;

@@ -16,7 +16,7 @@ import { toHttpException } from '../transports/exceptions.js';
 import type { Identify } from '../transports/http/identify.js';
 import { TEST_IDENTIFY } from '../transports/http/identity-sources.js';
 import { accessFactsOf } from './access-facts.js';
-import { checkOptions } from './check-options.js';
+import { checkOptions } from '../options/check-options.js';
 import { Installation } from './installation.js';
 import { createRuntime } from './runtime.js';
 

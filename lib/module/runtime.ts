@@ -24,7 +24,7 @@ import { Handshakes } from '../transports/sockets.js';
 import { Components } from './components.js';
 import { createCore, type Core } from './create-core.js';
 import { createFilters, createHttpServices, mayHaveTenants } from './create-http.js';
-import type { ShiroOptions } from './shiro-options.js';
+import type { ShiroOptions } from '../options/shiro-options.js';
 
 export interface RuntimeInputs {
   readonly options: ShiroOptions<unknown>;

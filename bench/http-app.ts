@@ -133,6 +133,13 @@ const app = await NestFactory.create(
   adapter === 'express' ? new ExpressAdapter() : new FastifyAdapter(),
   { logger: false },
 );
+// Every real app has some middleware, and any of it might answer, so the gate must watch it.
+if (adapter === 'express') app.use((_, __, next) => next());
+else
+  app
+    .getHttpAdapter()
+    .getInstance()
+    .addHook('onRequest', (_, __, done) => done());
 if (variant === 'casl' || variant === 'casbin') app.useGlobalGuards(await peerGuard());
 await app.listen(0, '127.0.0.1');
 process.on('message', (asked) => {

@@ -1,17 +1,19 @@
 // An ESLint rule that keeps the imports of lib/ pointing one way.
+import { existsSync, readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { dirname, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-/** Each may import from its own row and the rows above. Other files at the top of lib/ come last. */
+/** Each may import only what stands before it. Other files at the top of lib/ come last. */
 const ROWS = [
   ['errors', 'foundation', 'permissions'],
-  ['realms', 'passwords', 'sessions'],
+  ['passwords', 'realms', 'sessions'],
   ['authorization', 'authentication', 'subject'],
-  ['chains', 'filters', 'decorators'],
+  ['filters', 'chains', 'decorators'],
   ['transports', 'enforcement', 'audit'],
-  ['module', 'ini', 'cli', 'jwt', 'redis', 'swagger', 'testing'],
+  ['options', 'ini', 'module', 'shiro.module', 'cli', 'jwt', 'redis', 'swagger', 'testing'],
 ];
+const ORDER = ROWS.flat();
 const FRAMEWORK_FREE_ROWS = 3;
 const NEST_OR_HTTP =
   /^(@nestjs|@fastify|express|fastify|cookie|graphql|socket\.io|ws|(node:)?http[s2]?)(\/|$)/;
@@ -24,8 +26,30 @@ function placeOf(file) {
   const isWiringFile = rest.length === 0 && name !== 'errors';
   return {
     name,
+    rank: ORDER.includes(name) ? ORDER.indexOf(name) : ORDER.length,
     row: isWiringFile ? ROWS.length : ROWS.findIndex((row) => row.includes(name)) + 1,
   };
+}
+
+const sourceOf = (specifier, file) => resolve(dirname(file), specifier).replace(/\.js$/, '.ts');
+
+/** Imports of types count too: they make a circle as hard to read as any other. */
+function circleThrough(specifier, file) {
+  const routes = new Map([[sourceOf(specifier, file), [file]]]);
+  for (const [each, before] of routes) {
+    const route = [...before, each];
+    if (each === file) {
+      return `These import each other: ${route.map((step) => relative(LIB, step)).join(' → ')}.`;
+    }
+    // Other folders cannot lead back here, or the order above is broken.
+    if (placeOf(each).name !== placeOf(file).name || !existsSync(each)) continue;
+    for (const [, next] of readFileSync(each, 'utf8').matchAll(
+      /(?:from |import[ (])'(\.[^']*)'/g,
+    )) {
+      if (!routes.has(sourceOf(next, each))) routes.set(sourceOf(next, each), route);
+    }
+  }
+  return undefined;
 }
 
 function problemWith(specifier, file) {
@@ -33,7 +57,10 @@ function problemWith(specifier, file) {
   if (specifier.startsWith('.')) {
     const to = placeOf(resolve(dirname(file), specifier));
     if (to.row === 0) return `"${specifier}" is in no layer of lib/.`;
-    if (to.row <= from.row) return undefined;
+    if (to.rank <= from.rank) return circleThrough(specifier, file);
+    if (to.row === from.row) {
+      return `"${from.name}" must not import from "${to.name}", which comes after it in row ${to.row}.`;
+    }
     return `"${from.name}" (row ${from.row}) must not import from "${to.name}" (row ${to.row}). Move what both need to the earlier row.`;
   }
   if (/^nestjs-shiro(\/|$)/.test(specifier)) return 'Inside lib/, import by relative path.';

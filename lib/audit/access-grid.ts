@@ -54,7 +54,7 @@ function meets(
 function holdsPermission(permission: string, { route }: AccessRule, persona: Persona): Access {
   const { texts, names } = splitPlaceholders(permission);
   // Only a wildcard implies a hole, and that holds whatever fills it.
-  const isImplied = persona.grants.implies(new PermissionTemplate(texts).written);
+  const isImplied = persona.grants.holds(new PermissionTemplate(texts).written);
   if (!isImplied) return names.length === 0 && persona.isComplete ? 'denied' : 'depends';
   const isAlwaysFilled = (name: string): boolean =>
     name === 'principal' || route?.params.includes(name) === true;

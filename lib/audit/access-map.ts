@@ -1,6 +1,6 @@
 import type { GrantCompiler } from '../authorization/grant-compiler.js';
 import type { HandlerKind } from '../decorators/handler-kind.js';
-import type { AuthScheme } from '../filters/exchange.js';
+import type { AuthScheme } from '../filters/http-request.js';
 import { listOf, recordOf, shape, text } from '../foundation/option-checks.js';
 import { accessOf, type Persona } from './access-grid.js';
 import { renderPage } from './access-page.js';

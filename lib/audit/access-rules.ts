@@ -6,8 +6,7 @@ import { methodOf } from '../decorators/marks.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import type { Demand } from '../filters/step.js';
 import type { Requirement } from '../subject/requirement.js';
-import type { Route } from '../transports/http/routes.js';
-import { RuleFinder } from './pattern-relations.js';
+import type { HandlerRoute } from '../transports/http/routes.js';
 import { routeRulesOf } from './route-rules.js';
 
 /** All that must hold under one chain: its filters, then the decorators or the default. */
@@ -19,7 +18,7 @@ export interface Way {
 /** A handler's effective rule. */
 export interface AccessRule {
   readonly handler: Handler;
-  readonly route?: Route;
+  readonly route?: HandlerRoute;
   readonly method?: string;
   /** A route's path, a field such as `Query.doc`, or a message's pattern. */
   readonly target: string;
@@ -33,7 +32,7 @@ export function accessRulesOf(
   table: ChainTable,
   graphqlPath: string,
 ): AccessRule[] {
-  const routes = routeRulesOf(handlers, new RuleFinder(table.chains)).map(
+  const routes = routeRulesOf(handlers, table).map(
     ({ handler, route, method, chain, exceptions }): AccessRule => {
       const under = (each: Chain | undefined): Way => wayOf(handler, each, method, route.path);
       return {

@@ -1,15 +1,13 @@
-import { isGlob, splitPath, type AntPattern } from '../chains/ant-pattern.js';
+import { covers, isGlob, splitPath, type AntPattern } from '../chains/ant-pattern.js';
 import type { ChainTable } from '../chains/chain-table.js';
 import type { Chain } from '../chains/chain.js';
 import { quote } from '../errors.js';
-import { withoutQuery } from '../filters/exchange.js';
+import { withoutQuery } from '../filters/http-request.js';
 import type { Finding } from './finding.js';
-import { covers, type RuleFinder } from './pattern-relations.js';
 import { describeRoute, rulesMetBy, turnsGuestsAway, type RouteRule } from './route-rules.js';
 
 export interface ChainAudit {
-  readonly table: ChainTable;
-  readonly rules: RuleFinder;
+  readonly rules: ChainTable;
   readonly routeRules: readonly RouteRule[];
   readonly loginUrl: string | undefined;
   /** Whether something other than a controller may answer under the pattern. */
@@ -28,7 +26,7 @@ export function chainFindings(audit: ChainAudit): Finding[] {
   ];
 }
 
-function shadowed(chain: Chain, rules: RuleFinder): Finding[] | undefined {
+function shadowed(chain: Chain, rules: ChainTable): Finding[] | undefined {
   const above = rules.above(chain.pattern);
   const earlier = above
     .slice(0, above.indexOf(chain))
@@ -116,14 +114,14 @@ function publicButClosed(rule: RouteRule): Finding[] {
   ];
 }
 
-function closedLoginPage({ loginUrl, table }: ChainAudit): Finding[] {
+function closedLoginPage({ loginUrl, rules }: ChainAudit): Finding[] {
   if (!loginUrl?.startsWith('/')) return [];
   const path = withoutQuery(loginUrl);
-  const chain = table.match('GET', splitPath(path)).exact;
+  const chain = rules.match('GET', splitPath(path)).exact;
   // `user` shows the login page, but only `authc` takes its form.
   const refusesForm =
     chain?.links.some(({ use }) => use.name === 'user') &&
-    table.match('POST', splitPath(path)).exact === chain &&
+    rules.match('POST', splitPath(path)).exact === chain &&
     turnsGuestsAway(chain, 'POST', path);
   if (!chain || !(refusesForm || turnsGuestsAway(chain, 'GET', path))) return [];
   return [

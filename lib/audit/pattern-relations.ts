@@ -1,18 +1,4 @@
-import { matchesWithStars, type AntPattern } from '../chains/ant-pattern.js';
-import type { Chain } from '../chains/chain.js';
-import { PatternIndex } from '../chains/pattern-index.js';
-
-/** Whether `wide` matches every path that `narrow` does. A `false` may be over-careful. */
-export function covers(wide: AntPattern, narrow: AntPattern): boolean {
-  if (wide.trailingSlash !== narrow.trailingSlash && !wide.segments.includes('**')) return false;
-  return matchesWithStars(wide.segments, narrow.segments, '**', (glob, segment) => {
-    if (segment === '**') return false;
-    return (
-      glob === segment ||
-      matchesWithStars(glob, segment, '*', (a, b) => a === b || (a === '?' && b !== '*'))
-    );
-  });
-}
+import type { AntPattern } from '../chains/ant-pattern.js';
 
 /** Whether some path matches both, case and trailing slashes aside. */
 export function overlaps(a: AntPattern, b: AntPattern): boolean {
@@ -55,23 +41,4 @@ function intersects(
     row = next;
   }
   return row[b.length]!;
-}
-
-/** Finds the rules that bear on a pattern, without comparing it with each. */
-export class RuleFinder {
-  private readonly index: PatternIndex;
-
-  constructor(readonly chains: readonly Chain[]) {
-    this.index = new PatternIndex(chains.map(({ pattern }) => pattern));
-  }
-
-  /** The rules that could cover the pattern, in order. */
-  above(pattern: AntPattern): Chain[] {
-    return this.index.find(pattern).map((place) => this.chains[place]!);
-  }
-
-  /** The rules that match some of what a route's pattern does, in order. */
-  overlapping(route: AntPattern): Chain[] {
-    return this.index.find(route, true).map((place) => this.chains[place]!);
-  }
 }

@@ -1,11 +1,12 @@
+import { covers } from '../chains/ant-pattern.js';
+import type { ChainTable } from '../chains/chain-table.js';
+import { isOpen, patternOf } from '../chains/route.js';
 import type { AntPattern } from '../chains/ant-pattern.js';
 import { ConfigurationError, quote } from '../errors.js';
-import { isOpen, patternOf } from '../transports/http/routes.js';
-import { covers, type RuleFinder } from './pattern-relations.js';
 import { describeRoute, rulesMetBy, type RouteRule } from './route-rules.js';
 
 /** A rule written without the global prefix or the version looks right, and protects nothing. */
-export function checkPrefixes(routeRules: readonly RouteRule[], rules: RuleFinder): void {
+export function checkPrefixes(routeRules: readonly RouteRule[], rules: ChainTable): void {
   const met = rulesMetBy(routeRules);
   for (const routeRule of routeRules) {
     const { route, method, chain } = routeRule;

@@ -1,12 +1,13 @@
+import { covers } from '../chains/ant-pattern.js';
+import type { ChainTable } from '../chains/chain-table.js';
 import type { Chain } from '../chains/chain.js';
 import type { Handler } from '../enforcement/handler-table.js';
-import type { Route } from '../transports/http/routes.js';
-import { covers, type RuleFinder } from './pattern-relations.js';
+import type { HandlerRoute } from '../transports/http/routes.js';
 
 /** Which chains one method of one route can meet. */
 export interface RouteRule {
   readonly handler: Handler;
-  readonly route: Route;
+  readonly route: HandlerRoute;
   readonly method: string;
   /** The first rule that matches whatever the parameters are. */
   readonly chain: Chain | undefined;
@@ -16,7 +17,7 @@ export interface RouteRule {
 
 const COMMON_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 
-export function routeRulesOf(handlers: readonly Handler[], rules: RuleFinder): RouteRule[] {
+export function routeRulesOf(handlers: readonly Handler[], rules: ChainTable): RouteRule[] {
   return handlers.flatMap((handler) =>
     handler.routes.flatMap((route) => {
       const overlapping = rules.overlapping(route.pattern);

@@ -1,11 +1,7 @@
 import { AntPattern } from '../chains/ant-pattern.js';
-import {
-  isControllerLayer,
-  mayAnswer,
-  type ExpressApp,
-} from '../transports/http/express-layers.js';
+import { patternOf } from '../chains/route.js';
+import type { ExpressLayers, Layer } from '../transports/http/express-layers.js';
 import { middlewareOf, type FastifyAdapter } from '../transports/http/fastify-hooks.js';
-import { patternOf } from '../transports/http/routes.js';
 import { overlaps } from './pattern-relations.js';
 
 /** What the app serves beside its controllers, as far as its adapter tells. Only warnings rest on it. */
@@ -17,15 +13,19 @@ export interface ServedPaths {
   ): Promise<(pattern: AntPattern) => boolean>;
 }
 
-export function expressPaths({ router }: ExpressApp): ServedPaths {
+export function expressPaths(all: ExpressLayers): ServedPaths {
   return {
     read(prefix) {
-      const layers = router.stack.filter(
-        (layer) =>
-          mayAnswer(layer) &&
-          !isControllerLayer(layer) &&
-          (layer.name === 'serveStatic' || !layer.match(nowhereUnder(prefix))),
-      );
+      const rear = all.rearPlace();
+      const serves = (layer: Layer, place: number): boolean => {
+        const kind = all.kindOf(layer);
+        if (kind === 'controller' || layer.handle.length > 3) return false;
+        if (kind === 'static-files' || !layer.match(nowhereUnder(prefix))) return true;
+        // ServeStaticModule mounts its files behind the controllers. Before them, only its name
+        // tells `app.use(express.static(…))` from middleware that serves nothing.
+        return !kind && !layer.route && (place >= rear || layer.name === 'serveStatic');
+      };
+      const layers = all.stack.filter(serves);
       const routes = layers.flatMap(({ route }) =>
         typeof route?.path === 'string' ? patternOf(route.path) : [],
       );

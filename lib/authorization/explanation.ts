@@ -1,8 +1,7 @@
 import { isUnavailableError } from '../errors.js';
 import { parseParts, partImplies, type Parts } from '../permissions/parts.js';
-import { Grants } from './grants.js';
-import type { Inquiry } from './inquiry.js';
-import { holdsParts } from './questions.js';
+import type { Grants } from './grants.js';
+import type { SubjectGrants } from './subject-grants.js';
 
 export interface GrantOrigin {
   realm: string;
@@ -23,18 +22,18 @@ export interface Explanation {
 
 const NEAREST = 5;
 
-/** The inquiry must have all of its realms loaded. */
-export function explain(inquiry: Inquiry, required: Parts): Explanation {
-  const permitted = decide(inquiry, required);
+/** Every realm must be loaded. */
+export function explain(subject: SubjectGrants, required: Parts): Explanation {
+  const permitted = decide(subject, required);
   const realms: Explanation['realms'] = [];
   const known: [realm: string, grants: Grants][] = [];
-  for (const [place, { name: realm }] of inquiry.voters.entries()) {
-    const answer = inquiry.answers[place];
-    if (answer instanceof Grants) {
-      known.push([realm, answer]);
-      realms.push({ realm, outcome: answer.implies(required) ? 'granted' : 'denied' });
+  for (const [place, { name: realm }] of subject.realms.entries()) {
+    const grants = subject.grantsAt(place);
+    if (grants) {
+      known.push([realm, grants]);
+      realms.push({ realm, outcome: grants.holds(required) ? 'granted' : 'denied' });
     } else {
-      realms.push({ realm, outcome: answer ? 'failed' : 'unknown' });
+      realms.push({ realm, outcome: subject.answers[place] ? 'failed' : 'unknown' });
     }
   }
   const origins = (pick: (index: Grants['sources'][number]['index']) => string[]): GrantOrigin[] =>
@@ -57,9 +56,9 @@ export function explain(inquiry: Inquiry, required: Parts): Explanation {
   return { permitted, realms, nearest };
 }
 
-function decide(inquiry: Inquiry, required: Parts): boolean | undefined {
+function decide(subject: SubjectGrants, required: Parts): boolean | undefined {
   try {
-    return inquiry.ask(holdsParts(required)) === true;
+    return subject.holds([required]) === true;
   } catch (error) {
     if (isUnavailableError(error)) return undefined;
     throw error;

@@ -9,6 +9,9 @@ export interface GrantSource {
   readonly index: PermissionIndex;
 }
 
+/** One thing to ask of a realm's grants: a parsed permission, or any other test. */
+export type GrantTest = Parts | ((grants: Grants) => boolean);
+
 /** What one realm grants one subject, ready to be checked. */
 export class Grants {
   constructor(
@@ -18,8 +21,9 @@ export class Grants {
     readonly expiresAt: number,
   ) {}
 
-  implies(required: Parts): boolean {
-    for (const { index } of this.sources) if (index.find(required) !== undefined) return true;
+  holds(test: GrantTest): boolean {
+    if (typeof test === 'function') return test(this);
+    for (const { index } of this.sources) if (index.find(test) !== undefined) return true;
     return false;
   }
 }

@@ -1,21 +1,25 @@
 import { parseParts, type Parts } from '../permissions/parts.js';
 import type { PermittedValues } from '../permissions/permission-index.js';
-import { Grants } from './grants.js';
-import type { Inquiry } from './inquiry.js';
-import { holdsParts, holdsRole, type Question } from './questions.js';
+import type { Grants } from './grants.js';
+import { holdsRole, type Question } from './questions.js';
+import type { SubjectGrants } from './subject-grants.js';
 
 // Both lists gather candidates from every realm and put each to the strategy, so they agree with
-// single checks whichever strategy is in use. The inquiry must have all of its realms loaded.
+// single checks whichever strategy is in use. Every realm must be loaded.
 
 export interface GrantSnapshot {
   roles: string[];
   permissions: string[];
 }
 
-export function permittedValues(inquiry: Inquiry, query: Parts, slot: number): PermittedValues {
+export function permittedValues(
+  subject: SubjectGrants,
+  query: Parts,
+  slot: number,
+): PermittedValues {
   const candidates = new Set<string>();
   const holdingAll = new Set<Grants>();
-  for (const grants of loadedGrants(inquiry)) {
+  for (const grants of loadedGrants(subject)) {
     for (const { index } of grants.sources) {
       const found = index.valuesAt(query, slot);
       if (found.all) holdingAll.add(grants);
@@ -23,33 +27,29 @@ export function permittedValues(inquiry: Inquiry, query: Parts, slot: number): P
     }
   }
   // This also throws if a failed realm could have added values.
-  const all = holds(inquiry, (grants) => holdingAll.has(grants));
-  const values = [...candidates].filter((value) =>
-    holds(inquiry, holdsParts(query.with(slot, value))),
-  );
+  const all = holds(subject, (grants) => holdingAll.has(grants));
+  const values = [...candidates].filter((value) => holds(subject, query.with(slot, value)));
   return all && values.length === candidates.size ? { all } : { all: false, values };
 }
 
-export function snapshot(inquiry: Inquiry): GrantSnapshot {
+export function snapshot(subject: SubjectGrants): GrantSnapshot {
   // Asked only to throw if a failed realm could have added grants.
-  holds(inquiry, () => false);
-  const loaded = loadedGrants(inquiry);
+  holds(subject, () => false);
+  const loaded = loadedGrants(subject);
   const roles = new Set(loaded.flatMap((grants) => [...grants.roles]));
   const permissions = new Set(
     loaded.flatMap(({ sources }) => sources.flatMap(({ index }) => index.grants())),
   );
   return {
-    roles: [...roles].filter((role) => holds(inquiry, holdsRole(role))).sort(),
-    permissions: [...permissions]
-      .filter((text) => holds(inquiry, holdsParts(parseParts(text))))
-      .sort(),
+    roles: [...roles].filter((role) => holds(subject, holdsRole(role))).sort(),
+    permissions: [...permissions].filter((text) => holds(subject, parseParts(text))).sort(),
   };
 }
 
-function loadedGrants(inquiry: Inquiry): Grants[] {
-  return inquiry.answers.filter((answer) => answer instanceof Grants);
+function loadedGrants(subject: SubjectGrants): Grants[] {
+  return subject.realms.flatMap((_, place) => subject.grantsAt(place) ?? []);
 }
 
-function holds(inquiry: Inquiry, question: Question): boolean {
-  return inquiry.ask(question) === true;
+function holds(subject: SubjectGrants, question: Question): boolean {
+  return subject.holds([question]) === true;
 }

@@ -3,6 +3,7 @@ import { withDeadline } from '../foundation/deadline.js';
 import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
 import { partsOf, type Permission } from '../permissions/permission.js';
+import { bareLogin, type Login } from '../realms/login.js';
 import { LOGIN_GRANTS, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
 import {
   Principals,
@@ -10,15 +11,14 @@ import {
   type Principal,
   type PrincipalCollection,
 } from '../realms/principals.js';
-import { Ballot } from './ballot.js';
 import type { Answer, GrantCache } from './grant-cache.js';
 import type { GrantCompiler } from './grant-compiler.js';
 import { toGrantList, type GrantList } from './grant-list.js';
 import type { Grants } from './grants.js';
-import { Inquiry, type Grantee, type Voter } from './inquiry.js';
-import { holdsParts, holdsRole, type Question } from './questions.js';
+import { holdsRole, type Question } from './questions.js';
 import type { StoredGrants } from './stored-grants.js';
 import type { AuthorizationStrategy } from './strategies.js';
+import { SubjectGrants, type AuthorizingRealm } from './subject-grants.js';
 
 /** @internal */
 export interface AuthorizerParts {
@@ -31,15 +31,17 @@ export interface AuthorizerParts {
   readonly reporter: Reporter;
 }
 
-interface Panel {
-  readonly voters: readonly Voter[];
-  readonly blank: Ballot;
+interface Setup {
+  readonly strategy: AuthorizationStrategy;
+  readonly realms: readonly AuthorizingRealm[];
+  /** For a login that has grants of its own, which are asked first. */
+  readonly loginAndRealms: readonly AuthorizingRealm[];
 }
 
 /** Puts a question to the realms in order, through the cache, until the strategy has its answer. */
 export class ModularRealmAuthorizer {
   readonly #source: () => AuthorizerParts;
-  #panels: { realms: Panel; withLogin: Panel } | undefined;
+  #setup: Setup | undefined;
 
   /**
    * The parts come late, since the services behind `forRootAsync` may inject this.
@@ -58,7 +60,7 @@ export class ModularRealmAuthorizer {
     who: Principal | PrincipalCollection,
     permission: Permission,
   ): Promise<boolean> {
-    return this.#ask(who, holdsParts(partsOf(permission)));
+    return this.#ask(who, partsOf(permission));
   }
 
   /** Rejects with `UnavailableError` if the answer depends on a realm that failed. */
@@ -67,45 +69,36 @@ export class ModularRealmAuthorizer {
   }
 
   /** @internal */
-  inquire(grantee: Grantee): Inquiry {
-    const { realms, withLogin } = (this.#panels ??= this.#createPanels());
-    const { voters, blank } = grantee.grants ? withLogin : realms;
-    return new Inquiry(voters, blank, grantee);
+  grantsOf(login: Login): SubjectGrants {
+    const { strategy, realms, loginAndRealms } = (this.#setup ??= this.#setUp());
+    return new SubjectGrants(login.grants ? loginAndRealms : realms, strategy, login);
   }
 
   #ask(who: Principal | PrincipalCollection, question: Question): MaybePromise<boolean> {
     const realms = this.#parts.realms().map(({ name }) => name);
     const principals = toPrincipals(who, realms, 'The caller of ModularRealmAuthorizer');
-    return this.inquire({ principals, grants: undefined }).ask(question);
+    return this.grantsOf(bareLogin(principals)).holds([question]);
   }
 
-  #createPanels(): { realms: Panel; withLogin: Panel } {
+  #setUp(): Setup {
     const { compiler, cache, strategy } = this.#parts;
     const realms = this.#parts
       .realms()
       .filter(({ realm }) => realm.getAuthorizationInfo !== undefined)
-      .map((realm, place): Voter => {
-        const load = (principals: Principals): MaybePromise<Answer> =>
+      .map((realm, place): AuthorizingRealm => {
+        const ask = (principals: Principals): MaybePromise<Answer> =>
           this.#orFailure(realm.name, () => this.#load(realm, principals));
         return {
           name: realm.name,
-          answerFor: ({ principals }) =>
-            cache ? cache.get(principals, place, load) : load(principals),
+          load: ({ principals }) => (cache ? cache.get(principals, place, ask) : ask(principals)),
         };
       });
-    const login: Voter = {
+    const login: AuthorizingRealm = {
       name: LOGIN_GRANTS,
-      answerFor: ({ grants }) =>
+      load: ({ grants }) =>
         this.#orFailure(LOGIN_GRANTS, () => compiler.compile(grants!, 'The login')),
     };
-    const panelOf = (voters: Voter[]): Panel => ({
-      voters,
-      blank: new Ballot(
-        strategy,
-        voters.map(({ name }) => name),
-      ),
-    });
-    return { realms: panelOf(realms), withLogin: panelOf([login, ...realms]) };
+    return { strategy, realms, loginAndRealms: [login, ...realms] };
   }
 
   #load({ name, realm }: NamedRealm, subject: Principals): MaybePromise<Grants | null> {

@@ -1,3 +1,6 @@
+import { ConfigurationError } from '../errors.js';
+import { describeValue } from '../foundation/option-checks.js';
+
 export interface RealmVote {
   readonly realm: string;
   /** `'unknown'`: the realm does not know the subject. */
@@ -31,3 +34,17 @@ export const AUTHORIZATION_STRATEGIES = {
     decide: (votes) => (latest(votes) === 'unknown' ? undefined : latest(votes) === 'granted'),
   },
 } satisfies Record<string, AuthorizationStrategy>;
+
+/** For a user's strategy, which must neither change the votes nor pass a promise off as a yes. */
+export function checkedStrategy(strategy: AuthorizationStrategy): AuthorizationStrategy {
+  return {
+    decide(votes, remaining) {
+      const frozen = Object.freeze(votes.map((vote) => Object.freeze(vote)));
+      const decision: unknown = strategy.decide(frozen, remaining);
+      if (decision === undefined || typeof decision === 'boolean') return decision;
+      throw new ConfigurationError(
+        `authorizationStrategy.decide gave ${describeValue(decision)}. It must give true, false or undefined, and cannot be async.`,
+      );
+    },
+  };
+}

@@ -44,6 +44,18 @@ export class AntPattern implements Path {
   }
 }
 
+/** Whether `wide` matches every path that `narrow` does. A `false` may be over-careful. */
+export function covers(wide: AntPattern, narrow: AntPattern): boolean {
+  if (wide.trailingSlash !== narrow.trailingSlash && !wide.segments.includes('**')) return false;
+  return matchesWithStars(wide.segments, narrow.segments, '**', (glob, segment) => {
+    if (segment === '**') return false;
+    return (
+      glob === segment ||
+      matchesWithStars(glob, segment, '*', (a, b) => a === b || (a === '?' && b !== '*'))
+    );
+  });
+}
+
 export function isGlob(segment: string): boolean {
   return segment.includes('*') || segment.includes('?');
 }
@@ -57,7 +69,7 @@ function matchesCharacter(wanted: string, character: string): boolean {
 }
 
 /** Only ever retries from the latest star, so no input can make it blow up. */
-export function matchesWithStars(
+function matchesWithStars(
   pattern: ArrayLike<string>,
   items: ArrayLike<string>,
   star: string,

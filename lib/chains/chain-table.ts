@@ -1,4 +1,4 @@
-import type { Path } from './ant-pattern.js';
+import type { AntPattern, Path } from './ant-pattern.js';
 import type { Chain } from './chain.js';
 import { PatternIndex } from './pattern-index.js';
 
@@ -26,6 +26,16 @@ export class ChainTable {
       if (chain.pattern.matches(path)) return { exact: chain, chains };
     }
     return { exact: undefined, chains };
+  }
+
+  /** The rules that could cover the pattern, in order. */
+  above(pattern: AntPattern): Chain[] {
+    return this.index.find(pattern).map((place) => this.chains[place]!);
+  }
+
+  /** The rules that match some of what a route's pattern does, in order. */
+  overlapping(route: AntPattern): Chain[] {
+    return this.index.find(route, true).map((place) => this.chains[place]!);
   }
 
   /**

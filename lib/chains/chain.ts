@@ -19,6 +19,8 @@ export interface Chain extends RuleKey {
   readonly marks: boolean;
   /** False if it lets everyone pass and does nothing else. */
   readonly protects: boolean;
+  /** Whether it may pass one URL and refuse another, and so must run again after a rewrite. */
+  readonly readsPath: boolean;
 }
 
 export function compileChains(
@@ -81,5 +83,6 @@ function compileChain(
     links,
     marks: links.some(({ step }) => step.role !== 'transport'),
     protects: links.some(({ step }) => step.role !== 'open'),
+    readsPath: links.some(({ step }) => step.readsPath),
   };
 }

@@ -1,21 +1,11 @@
 import type { Refusal } from '../subject/verdict.js';
-import { splitPath, type Path } from './ant-pattern.js';
+import { splitPath, type AntPattern, type Path } from './ant-pattern.js';
 
 export interface InvalidRequestOptions {
   /** Lets `;` through in a path. Default: `false`. */
   allowSemicolon?: boolean;
   /** Lets `%2F` through in a path. Default: `false`. */
   allowEncodedSlash?: boolean;
-}
-
-export interface RequestTarget {
-  readonly kind: 'target';
-  /** The path as it was sent. */
-  readonly rawPath: string;
-  /** Empty, or from the `?` on. */
-  readonly query: string;
-  /** Each path that a router or file server may take it for. The first is the plain, decoded one. */
-  readonly readings: readonly [Path, ...Path[]];
 }
 
 const MAX_PATH_LENGTH = 8192;
@@ -26,23 +16,24 @@ const ABSOLUTE_FORM = /^https?:\/\/(?:[a-z0-9.-]+|\[[0-9a-f:.]+\])(?::\d*)?(?=[/
 const REPARSED = /[#\s]/;
 /* eslint-disable no-control-regex -- finding control characters is the point */
 const CONTROL_OR_BACKSLASH = /[\x00-\x1f\x7f-\x9f\\]/;
-/** Most paths: nothing encoded or special, and no segment that is empty or begins with a dot. */
-const PLAIN = /^(?:\/[\w~!$&'()*+,=:@-][\w.~!$&'()*+,=:@-]*)+$/;
 /* eslint-enable no-control-regex */
+/** Nothing encoded or special, not empty, and with no dot at its start. Most segments are so. */
+const PLAIN_SEGMENT = "[\\w~!$&'()*+,=:@-][\\w.~!$&'()*+,=:@-]*";
+const PLAIN = new RegExp(`^(?:/${PLAIN_SEGMENT})+$`);
 /** Escapes that a client has no need for. Express routes on them as they stand. */
 const NEEDLESS_ESCAPE = /%(2[146-9a-e]|3[0-9abd]|4[0-9a-f]|5[0-9af]|6[1-9a-f]|7[0-9ae])/gi;
 
 /**
  * Routers and static servers disagree on what a target means, so nothing is normalised here.
  * A spelling that no honest client sends is refused, and any other is read in every way.
+ * The first reading is the plain, decoded one.
  */
-export function readTarget(url: string, options: InvalidRequestOptions): RequestTarget | Refusal {
+export function readTarget(url: string, options: InvalidRequestOptions): Path[] | Refusal {
   if (REPARSED.test(url)) return invalid('holds "#" or white space');
   const local = url.startsWith('/') ? url : withoutOrigin(url);
   if (local === undefined) return invalid('does not begin with "/"');
   const mark = local.indexOf('?');
   const rawPath = mark === -1 ? local : local.slice(0, mark);
-  const query = mark === -1 ? '' : local.slice(mark);
   if (rawPath.length > MAX_PATH_LENGTH) return invalid('is longer than the limit of 8 KiB');
 
   const readings = PLAIN.test(rawPath) ? [splitPath(rawPath)] : readAllWays(rawPath, options);
@@ -50,7 +41,17 @@ export function readTarget(url: string, options: InvalidRequestOptions): Request
   if (readings.some(({ segments }) => segments.length > MAX_SEGMENTS)) {
     return invalid(`has more than the limit of ${MAX_SEGMENTS} segments`);
   }
-  return { kind: 'target', rawPath, query, readings: readings as [Path, ...Path[]] };
+  return readings;
+}
+
+/** Matches URLs that `readTarget` accepts and reads in one way, with a value for each "*". */
+export function plainUrlsOf({ text, segments }: AntPattern): RegExp | undefined {
+  if (!PLAIN.test(text) || segments.includes('**') || segments.length > MAX_SEGMENTS)
+    return undefined;
+  const path = segments
+    .map((segment) => (segment === '*' ? PLAIN_SEGMENT : segment.replace(/\W/g, '\\$&')))
+    .join('/');
+  return new RegExp(`^(?=.{0,${MAX_PATH_LENGTH}}$)/${path}(?:\\?[^#\\s]*)?$`);
 }
 
 function withoutOrigin(url: string): string | undefined {

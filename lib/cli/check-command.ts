@@ -1,6 +1,5 @@
 import { chainFindings } from '../audit/chain-findings.js';
 import type { Finding } from '../audit/finding.js';
-import { RuleFinder } from '../audit/pattern-relations.js';
 import { ChainTable } from '../chains/chain-table.js';
 import { compileChains } from '../chains/chain.js';
 import { messageOf, ShiroError } from '../errors.js';
@@ -67,8 +66,7 @@ async function inspect(file: string, beside: ShiroOptions<unknown>): Promise<Rep
 function ruleFindings(options: ShiroOptions<unknown>): Finding[] {
   const chains = compileChains(options.chains ?? [], filtersForChecking(options));
   return chainFindings({
-    table: new ChainTable(chains),
-    rules: new RuleFinder(chains),
+    rules: new ChainTable(chains),
     routeRules: [],
     loginUrl: options.loginUrl,
     isServed: () => true,

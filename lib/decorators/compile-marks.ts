@@ -21,6 +21,6 @@ export function compileMarks(
     }
   });
   if (checks.length === 1) return checks[0]!;
-  return (caller, inputs) =>
-    eachWhile<Check, Verdict>(true, checks, (check) => check(caller, inputs));
+  return (subject, inputs) =>
+    eachWhile<Check, Verdict>(true, checks, (check) => check(subject, inputs));
 }

@@ -1,17 +1,17 @@
 import { createParamDecorator, type ExecutionContext, type Type } from '@nestjs/common';
 import { ConfigurationError } from '../errors.js';
-import type { Caller } from '../subject/caller.js';
-import { CALLER } from '../subject/subject.js';
+import type { SubjectState } from '../subject/subject-state.js';
+import { loadSubject, STATE } from '../subject/subject.js';
 
 interface Carrier {
-  [CALLER]?: Caller;
+  [STATE]?: SubjectState;
 }
 
 /** Gives a handler its `Subject`, with every realm loaded. */
 export function CurrentSubject(): ParameterDecorator {
   return createParamDecorator((_: unknown, context: ExecutionContext) => {
-    const caller = callerOf(context);
-    if (caller) return caller.subject();
+    const subject = subjectOf(context);
+    if (subject) return loadSubject(subject);
     throw new ConfigurationError(
       `@CurrentSubject() on ${context.getClass().name}.${context.getHandler().name} found no subject. Import ShiroModule.forRoot() in this app.`,
     );
@@ -23,14 +23,14 @@ export function hasCustomParameter(type: Type, method: string): boolean {
   return Object.keys(parameters ?? {}).some((key) => key.includes('__customRouteArgs__'));
 }
 
-/** The caller that the guard left for this handler. */
-export function callerOf(context: ExecutionContext): Caller | undefined {
-  return carrierOf(context)?.[CALLER];
+/** The subject that the guard left for this handler. */
+export function subjectOf(context: ExecutionContext): SubjectState | undefined {
+  return carrierOf(context)?.[STATE];
 }
 
-export function leaveCaller(context: ExecutionContext, caller: Caller): void {
+export function leaveSubject(context: ExecutionContext, subject: SubjectState): void {
   const carrier = carrierOf(context);
-  if (carrier) Object.defineProperty(carrier, CALLER, { value: caller, configurable: true });
+  if (carrier) Object.defineProperty(carrier, STATE, { value: subject, configurable: true });
 }
 
 /** The argument that the guard and the handler both see, and that no other user's call shares. */

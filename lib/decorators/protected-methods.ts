@@ -2,10 +2,10 @@ import { UnauthorizedException, type Type } from '@nestjs/common';
 import { defer, mergeMap, throwError, type Observable } from 'rxjs';
 import { ConfigurationError } from '../errors.js';
 import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { Caller } from '../subject/caller.js';
 import { NO_INPUTS } from '../subject/placeholders.js';
-import type { Check } from '../subject/requirement.js';
+import { enforce, type Check } from '../subject/requirement.js';
 import { subjectContext } from '../subject/subject-context.js';
+import type { SubjectState } from '../subject/subject-state.js';
 import { compileMarks } from './compile-marks.js';
 import { handlerKindsOf, hasHandlers } from './handler-kind.js';
 import {
@@ -106,13 +106,13 @@ export function callStyleOf(type: Type, name: string, method: Method): CallStyle
 }
 
 function callChecked(check: Check, style: CallStyle, place: string, call: () => unknown): unknown {
-  const caller = subjectContext.getStore();
+  const subject = subjectContext.getStore();
   if (style === 'promise') {
-    return new Promise((resolve) => resolve(after(enforce(check, caller, place), call)));
+    return new Promise((resolve) => resolve(after(enforceOn(check, subject, place), call)));
   }
   let passed: MaybePromise<void>;
   try {
-    passed = enforce(check, caller, place);
+    passed = enforceOn(check, subject, place);
   } catch (error) {
     if (style === 'observable') return throwError(() => error);
     throw error;
@@ -123,7 +123,8 @@ function callChecked(check: Check, style: CallStyle, place: string, call: () => 
   const pending = Promise.resolve(passed);
   pending.catch(() => undefined);
   if (style === 'observable') {
-    const run = (): Observable<unknown> => subjectContext.run(caller!, call) as Observable<unknown>;
+    const run = (): Observable<unknown> =>
+      subjectContext.run(subject!, call) as Observable<unknown>;
     return defer(() => pending).pipe(mergeMap(run));
   }
   throw new ConfigurationError(
@@ -131,13 +132,17 @@ function callChecked(check: Check, style: CallStyle, place: string, call: () => 
   );
 }
 
-function enforce(check: Check, caller: Caller | undefined, place: string): MaybePromise<void> {
-  if (!caller) {
+function enforceOn(
+  check: Check,
+  subject: SubjectState | undefined,
+  place: string,
+): MaybePromise<void> {
+  if (!subject) {
     const cause = new Error(
       `${place} has a requirement, and was called with no subject. Use runWith.`,
     );
     const extensions = { code: 'UNAUTHENTICATED' };
     throw Object.assign(new UnauthorizedException('Unauthorized', { cause }), { extensions });
   }
-  return caller.enforce(() => check(caller, NO_INPUTS));
+  return enforce(subject, () => check(subject, NO_INPUTS));
 }

@@ -1,167 +1,258 @@
 import type { ServerResponse } from 'node:http';
 import { splitPath } from '../chains/ant-pattern.js';
-import { localPartOf } from '../filters/exchange.js';
-import { attempt } from '../foundation/maybe-promise.js';
+import { isOpen, type Route } from '../chains/route.js';
+import { localPartOf, pathOf } from '../filters/http-request.js';
+import { after, type MaybePromise } from '../foundation/maybe-promise.js';
+import type { ExpressRequest } from '../transports/http/adapters.js';
 import {
-  isControllerLayer,
-  isBodyParser,
-  isInert,
-  isUnknownAtRoot,
-  layerOf,
-  mayAnswer,
-  replaceHandle,
+  ExpressLayers,
+  layersIn,
   type ExpressAdapter,
-  type ExpressApp,
+  type ExpressRoute,
   type Layer,
   type Middleware,
+  type Next,
 } from '../transports/http/express-layers.js';
-import { ExpressWeb, type ExpressRequest } from '../transports/http/express-web.js';
-import type { Gate, Next } from './gate.js';
-import type { Passage } from './passage.js';
+import type { RequestContext } from '../transports/http/request-context.js';
+import { ControllerRoutes, isMountedFor, type RoutingAdapter } from './controller-routes.js';
+import { ExpressLookAhead } from './express-look-ahead.js';
+import { responseFor, type Gate } from './gate.js';
+
+/** Whether a layer may run before the chains, or must wait for them. */
+type MayRunFirst = (request: RequestContext) => boolean;
+
+const ALWAYS: MayRunFirst = () => true;
+const NEVER: MayRunFirst = () => false;
+const ROUTE = Symbol('nestjs-shiro.route');
 
 /**
- * What `main.ts` mounted, such as Swagger UI and static files, stands before all that a module can
- * add. CORS and sessions there must run before the chain, and whatever answers must run after it.
- * So for a protected request each such layer is skipped, and a copy of it runs behind the gate:
+ * Every layer keeps its place, and the chains run just before the first one that needs them:
  *
- *     entry → early middleware → gate → postponed layers → body parsers → Nest middleware
- *           → controllers → rear gate → GraphQL, ServeStaticModule, 404
+ * - Middleware with no path in `main.ts` never does. CORS and sessions are mounted that way.
+ * - On the way to a controller, nor does middleware for its route. The guard runs the chains.
+ * - All else does: routes, routers, static files, other middleware, and the 404.
  */
 export class ExpressGate {
-  private readonly postponed = new WeakMap<Passage, Set<Layer>>();
-  private readonly stack: Layer[];
-  private readonly frontLayer: Layer;
-  private readonly app: ExpressApp;
+  readonly layers: ExpressLayers;
+  private readonly controllers = new ControllerRoutes();
+  private readonly controllerLayers = new Map<Route, Layer>();
+  /** The middleware of `main.ts` that has no path. */
+  private readonly early: Middleware[] = [];
+  private readonly watched = new WeakSet<Layer | ExpressRoute>();
+  private watchedCount = 0;
+  private readonly routeProperty: PropertyDescriptor;
 
   constructor(
-    private readonly adapter: ExpressAdapter,
+    private readonly adapter: ExpressAdapter & RoutingAdapter,
     private readonly gate: Gate,
   ) {
-    this.app = adapter.getInstance();
-    this.stack = this.app.router.stack;
-    this.frontLayer = layerOf(this.app, (request, response, next) =>
-      this.front(this.follow(request, response), next),
-    );
+    this.layers = new ExpressLayers(adapter);
+    // A router that is called from inside a function shows its routes only as it picks one.
+    const watchRoute = this.watchRoute.bind(this);
+    this.routeProperty = {
+      configurable: true,
+      get(this: Record<symbol, unknown>) {
+        return this[ROUTE];
+      },
+      set(this: Record<symbol, unknown>, route: ExpressRoute | undefined) {
+        this[ROUTE] = route;
+        if (route?.dispatch) watchRoute(route);
+      },
+    };
   }
 
-  /** Before Nest adds its middleware and routes. */
-  mountFront(): void {
-    // A postponed proxy or webhook needs the body unread.
-    const end = this.stack.findLastIndex((layer) => !isBodyParser(layer)) + 1;
-    const early = this.stack.slice(0, end).filter((layer) => !isInert(layer, this.adapter));
-    const lastUnknown = early.findLastIndex(isUnknownAtRoot);
-    // A layer may be the app's own check on one that follows, which must not then overtake it.
-    const copies = early.flatMap((layer, place) =>
-      this.watchEarly(
-        layer,
-        place > lastUnknown || layer.route !== undefined || layer.name === 'serveStatic',
-      ),
-    );
-    this.stack.splice(end, 0, this.frontLayer, ...copies);
-    if (early.length === 0) return;
-    this.stack.unshift(
-      layerOf(this.app, (request, response, next) =>
-        this.gate.proceed(this.follow(request, response), next),
-      ),
-    );
-  }
-
-  /** After the routes. It meets what was rewritten, or what the expected controller passed on. */
-  mountRear(): void {
-    const front = this.stack.indexOf(this.frontLayer);
-    const end = this.stack.findLastIndex(isControllerLayer) + 1 || this.stack.length;
-    for (const [place, layer] of this.stack.entries()) {
-      if (place > front && !isControllerLayer(layer) && !isInert(layer, this.adapter))
-        this.watchLate(layer, place < end);
-    }
-    this.stack.splice(
-      end,
-      0,
-      layerOf(this.app, (request, response, next) =>
-        this.gate.decide(this.follow(request, response), next),
-      ),
-    );
-  }
-
-  private front(passage: Passage, next: Next): void {
-    const mayWait =
-      !passage.isProtected || (!this.postponed.has(passage) && this.gate.routeFor(passage));
-    if (mayWait) this.gate.proceed(passage, next);
-    else this.gate.decide(passage, next);
-  }
-
-  /** If the layer may answer, it skips protected requests, and this gives the copy that takes them. */
-  private watchEarly(layer: Layer, mayPostpone: boolean): Layer[] {
-    const { handle } = layer;
-    const isServer = mayAnswer(layer);
-    const copy = Object.create(layer) as Layer;
-    copy.handle = (request, response, next): unknown =>
-      this.postponed.get(this.follow(request, response))?.has(layer)
-        ? handle(request, response, next)
-        : next();
-
-    replaceHandle(layer, (request, response, next) => {
-      const passage = this.follow(request, response);
-      if (!passage.isProtected) return handle(request, response, next);
-      if (isServer && !this.isForController(layer, request, passage)) {
-        if (!mayPostpone) return this.gate.decide(passage, resume(handle, request, response, next));
-        this.postponed.set(passage, (this.postponed.get(passage) ?? new Set<Layer>()).add(layer));
-        return next();
-      }
-      this.gate.holdBack(passage);
+  /** After `main.ts`, and before Nest adds its middleware and routes. */
+  mount(methods: ReadonlySet<unknown>): void {
+    const { layers } = this;
+    const { app, stack } = layers;
+    layers.addFront();
+    this.controllers.watch(this.adapter, methods, (route, register) => {
+      const result = layers.note({ kind: 'controller' }, register);
+      this.controllerLayers.set(route, stack.at(-1)!);
+      return result;
+    });
+    const handle = app.handle.bind(app);
+    app.handle = (request, response, next) => {
+      if (stack.length !== this.watchedCount) this.watchStack();
+      if (!this.gate.requests.find(request)) this.open(request, response);
       return handle(request, response, next);
-    });
-    return isServer ? [copy] : [];
+    };
   }
 
-  /** Sends a request through the gate again if the middleware before this one rewrote it. */
-  private watchLate(layer: Layer, isBeforeControllers: boolean): void {
-    const { handle } = layer;
-    replaceHandle(layer, (request, response, next) => {
-      const passage = this.gate.passages.find(request)!;
-      const run: Middleware = (...args) => {
-        if (!passage.isTakenUp && passage.isProtected) this.gate.holdBack(passage);
-        return handle(...args);
-      };
-      if (!passage.follow(urlOf(request, passage))) return run(request, response, next);
-      const then = resume(run, request, response, next);
-      return isBeforeControllers ? this.front(passage, then) : this.gate.decide(passage, then);
-    });
+  /** Once Nest has added the controllers' routes. */
+  closeRoutes(): void {
+    this.controllers.stopWatching();
+    if (this.layers.front) this.watchStack();
   }
 
-  /** A layer on a controller's own path is there for that controller, and may set its user. */
-  private isForController(layer: Layer, request: ExpressRequest, passage: Passage): boolean {
-    const route =
-      layer.route || this.postponed.has(passage) ? undefined : this.gate.routeFor(passage);
-    return (
-      route !== undefined && splitPath(baseOf(request, passage)).segments.length <= route.fixedDepth
+  private open(request: ExpressRequest, response: ServerResponse): RequestContext {
+    (request as unknown as Record<symbol, unknown>)[ROUTE] = request.route;
+    Object.defineProperty(request, 'route', this.routeProperty);
+    const originalUrl = request.originalUrl ?? request.url!;
+    const mountPath = request.baseUrl;
+    return this.gate.open(
+      { request, raw: request, rawResponse: response, originalUrl, mountPath },
+      this.decide,
     );
   }
 
-  private follow(request: ExpressRequest, response: ServerResponse): Passage {
-    const passage = this.gate.passages.find(request);
-    if (!passage) return this.gate.passages.open(new ExpressWeb(request, response));
-    passage.follow(urlOf(request, passage));
-    return passage;
+  /** Watches each layer that is new. An app can add one at any time. */
+  private watchStack(): void {
+    const { stack } = this.layers;
+    const front = stack.indexOf(this.layers.front!);
+    const rear = this.layers.rearPlace();
+    this.watchedCount = stack.length;
+    for (const [place, layer] of stack.entries()) {
+      if (this.watched.has(layer)) continue;
+      const kind = this.layers.kindOf(layer);
+      const isPlain = layer.slash && !layersIn(layer) && (!kind || kind === 'body-parser');
+      if (place < front && isPlain) {
+        this.early.push(layer.handleRequest.bind(layer));
+        this.watch(layer, ALWAYS, this.early.length, this.early.at(-1));
+      } else if (kind === 'controller' || kind === 'body-parser') {
+        this.watched.add(layer).add(layer.route ?? layer);
+      } else {
+        this.watch(layer, place < rear ? this.ruleFor(layer) : NEVER, this.early.length);
+      }
+    }
+  }
+
+  private ruleFor(layer: Layer): MayRunFirst {
+    const origin = this.layers.origins.get(layer);
+    if (origin?.kind === 'nest-middleware') {
+      return (request) => {
+        const route = this.controllerRouteOf(request);
+        return route !== null && isMountedFor(route, origin.mount);
+      };
+    }
+    if (layer.route) return NEVER;
+    // A file server at the root passes other methods on, and so need not wait with them.
+    const isForReads = origin?.kind === 'static-files' && layer.slash;
+    return (request) => {
+      if (isForReads && request.method !== 'GET' && request.method !== 'HEAD') return true;
+      const route = this.controllerRouteOf(request);
+      return route !== null && isFixedPartOf(route, baseOf(request));
+    };
+  }
+
+  /** `position` counts the early middleware that has had its turn once this layer has. */
+  private watch(layer: Layer, mayRunFirst: MayRunFirst, position?: number, run?: Middleware): void {
+    this.watched.add(layer).add(layer.route ?? layer);
+    // An error handler, or a layer of Express 4.
+    if (layer.handle.length > 3 || !layer.handleRequest) return;
+    const handleRequest = run ?? layer.handleRequest.bind(layer);
+    const inner = layersIn(layer);
+    let innerCount = 0;
+    layer.handleRequest = (raw, response, next) => {
+      for (; inner && innerCount < inner.length; innerCount++) {
+        const each = inner[innerCount]!;
+        if (!this.watched.has(each)) this.watch(each, this.ruleFor(each));
+      }
+      // A router may also serve another app, whose requests are none of ours.
+      const request =
+        this.gate.requests.find(raw) ??
+        (position === undefined ? undefined : this.open(raw, response));
+      if (!request) return handleRequest(raw, response, next);
+      return this.enter(request, mayRunFirst, handleRequest, next, position);
+    };
+  }
+
+  private watchRoute(route: ExpressRoute): void {
+    if (this.watched.has(route)) return;
+    this.watched.add(route);
+    const dispatch = route.dispatch.bind(route);
+    route.dispatch = (raw, response, next) => {
+      const request = this.gate.requests.find(raw);
+      // Behind the guard, it is a controller that has handed the request to this router.
+      if (!request || request.handler) return dispatch(raw, response, next);
+      return this.enter(request, NEVER, dispatch, next);
+    };
+  }
+
+  /** Runs one layer, after the chains if it needs them. */
+  private enter(
+    request: RequestContext,
+    mayRunFirst: MayRunFirst,
+    layer: Middleware,
+    next: Next,
+    position?: number,
+  ): void {
+    if (request.holding) {
+      return void request.holding.then(
+        (isSent) => isSent && this.enter(request, mayRunFirst, layer, next, position),
+      );
+    }
+    const raw = request.raw as ExpressRequest;
+    request.position = position ?? request.position;
+    if (request.ranAhead && ExpressLookAhead.skips(request, layer)) return next();
+    request.follow(raw.method!, urlOf(request));
+    const run = (): void => void layer(raw, request.rawResponse, next);
+    if (request.stage === 'passed' || mayRunFirst(request)) this.gate.proceed(request, run);
+    else
+      void after(this.decide(request, next), (passed) => passed && this.gate.proceed(request, run));
+  }
+
+  /** Runs the chains, and answers the request unless it has passed them. */
+  private readonly decide = (request: RequestContext, next?: Next): MaybePromise<boolean> => {
+    const later = this.early.slice(request.position);
+    const lookAhead = later.length > 0 ? new ExpressLookAhead(request, later) : undefined;
+    request.lookAhead = lookAhead;
+    return after(this.gate.decide(request), (outcome) => {
+      request.lookAhead = undefined;
+      if (outcome === true) return lookAhead?.discardAnswer() ?? true;
+      if (outcome === false) return false;
+      if (next && lookAhead?.failure) {
+        // The error is a middleware's, so the app's own error handlers get it as they always do.
+        request.stage = 'undecided';
+        next(lookAhead.failure);
+      } else {
+        this.sendError(request, outcome);
+      }
+      return false;
+    });
+  };
+
+  /** Straight to Nest: an error handler in `main.ts` would take a denial for a fault. */
+  private sendError(request: RequestContext, error: Error): void {
+    const raw = request.raw as ExpressRequest;
+    const response = responseFor(request);
+    const giveUp = (): void => void response.writeHead(500).end();
+    raw.url = request.url;
+    raw.baseUrl = request.mountPath;
+    if (this.layers.errorHandler) this.layers.errorHandler(error, raw, response, giveUp);
+    else giveUp();
+  }
+
+  private controllerRouteOf(request: RequestContext): Route | null {
+    if (request.route !== undefined) return request.route;
+    const path = pathOf(request.url);
+    const matches = (route: Route): boolean => {
+      try {
+        return Boolean(this.controllerLayers.get(route)!.match(path));
+      } catch {
+        // Express cannot decode a parameter, and will answer 400.
+        return false;
+      }
+    };
+    return (request.route = this.controllers.find(request, matches) ?? null);
   }
 }
 
-/** Runs the layer once the gate has let the request by, which may be outside of Express's own `try`. */
-function resume(handle: Middleware, ...[request, response, next]: Parameters<Middleware>): Next {
-  const fail = (error: unknown): void => next(error || new Error('A middleware failed.'));
-  return (denial) =>
-    denial ? next(denial) : void attempt(() => handle(request, response, next), fail);
+/** Express keeps no pattern for `app.use(path, fn)`, so this goes by what that path has matched. */
+function isFixedPartOf({ pattern }: Route, base: string): boolean {
+  if (base === '') return true;
+  return splitPath(base).segments.every((_, at) => !isOpen(pattern.segments[at] ?? '*'));
 }
 
-function baseOf(request: ExpressRequest, { exchange }: Passage): string {
-  return request.baseUrl.slice(exchange.web.mountPath?.length);
+function baseOf({ raw, mountPath }: RequestContext): string {
+  return (raw as ExpressRequest).baseUrl!.slice(mountPath.length);
 }
 
 /** Inside a mounted layer Express has cut the mount path off, and put "/" there if nothing was left. */
-function urlOf(request: ExpressRequest, passage: Passage): string {
-  const base = baseOf(request, passage);
-  if (!base) return request.url!;
-  const rest = localPartOf(request.url!);
-  const known = localPartOf(passage.url);
-  return known === base + rest || known === base + rest.slice(1) ? passage.url : base + rest;
+function urlOf(request: RequestContext): string {
+  const base = baseOf(request);
+  if (!base) return request.raw.url!;
+  const rest = localPartOf(request.raw.url!);
+  const known = localPartOf(request.url);
+  return known === base + rest || known === base + rest.slice(1) ? request.url : base + rest;
 }

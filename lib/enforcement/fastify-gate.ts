@@ -1,133 +1,152 @@
-import { answersMethod, type Route } from '../transports/http/routes.js';
+import { HttpException } from '@nestjs/common';
+import { mountOf, type Route } from '../chains/route.js';
+import { messageOf, quote } from '../errors.js';
+import { preflightMethodOf } from '../filters/http-request.js';
+import { after, attempt } from '../foundation/maybe-promise.js';
+import type { FastifyReply, FastifyRequest } from '../transports/http/adapters.js';
 import {
-  addFirstHooks,
-  watchTheWay,
+  addFirstHook,
+  addFirstMiddleware,
+  type Done,
   type FastifyAdapter,
-  type Hook,
+  type Middleware,
 } from '../transports/http/fastify-hooks.js';
+import type { RequestContext } from '../transports/http/request-context.js';
 import {
-  FastifyWeb,
-  type FastifyReply,
-  type FastifyRequest,
-} from '../transports/http/fastify-web.js';
-import { isSure, preflightMethodOf, type Gate, type Next } from './gate.js';
-import type { Passage } from './passage.js';
+  ControllerRoutes,
+  isLeftToGuard,
+  isMountedFor,
+  type RoutingAdapter,
+} from './controller-routes.js';
+import { responseFor, type Gate } from './gate.js';
 
 /**
- * Fastify has chosen the route before any hook runs, so the gate knows whether it is a controller's.
- * It stands behind the adapter's own hook, which does CORS, so that denials have those headers:
+ * Fastify has chosen the route before any hook runs. If it is a controller's, the guard runs the
+ * chains. If not, they run behind the adapter's own hook, whose CORS headers a denial needs:
  *
- *     CORS → gate → middleware → the app's hooks → rear gate → route, file or 404
+ *     open → CORS → chains → middleware → the app's hooks → route, file or 404
  */
 export class FastifyGate {
-  private readonly routesByPath = new Map<string, Route[]>();
-  /** Methods and paths of the routes that are no controller's. With a constraint, one can share a controller's. */
-  private readonly otherRoutes = new Set<string>();
-  private isNestAddingRoutes = false;
-  private readonly ownHooks: unknown[] = [];
-  private isInTheWay: (() => boolean) | undefined;
-
-  constructor(
-    private readonly adapter: FastifyAdapter,
-    private readonly gate: Gate,
-  ) {}
+  private readonly controllers = new ControllerRoutes();
+  /** Under this key, the `config` of a controller's route holds that route. */
+  private readonly key = Symbol('nestjs-shiro.route');
+  private registering: Route | undefined;
 
   /** As soon as the adapter exists, so as to come before every plugin. */
-  mountFront(): void {
-    const { adapter } = this;
-    const watching =
-      (hook: Hook): Hook =>
-      (request, reply, done) => {
-        const passage = this.passageOf(request, reply);
-        if (passage.isProtected) this.gate.holdBack(passage);
-        return hook.call(adapter, request, reply, done);
-      };
-    addFirstHooks(
-      adapter.getInstance(),
-      this.own<Hook>((request, reply, done) => this.front(request, reply, done)),
-      watching((_, __, done) => done()),
-    );
-
-    const noteRoute = ({ method, url }: { method: unknown; url: string }): void => {
-      if (this.isNestAddingRoutes) return;
-      for (const each of [method].flat()) this.otherRoutes.add(`${String(each)} ${url}`);
-    };
-    adapter.getInstance().addHook('onRoute', this.own(noteRoute));
-
-    // The app may put a hook of its own into the adapter's, and that one could answer.
-    const setHook = adapter.setOnRequestHook.bind(adapter);
-    adapter.setOnRequestHook = (hook) => setHook(watching(hook));
-    if (adapter.onRequestHook) adapter.setOnRequestHook(adapter.onRequestHook);
+  constructor(
+    private readonly adapter: FastifyAdapter & RoutingAdapter,
+    private readonly gate: Gate,
+  ) {
+    const fastify = adapter.getInstance();
+    const { requests } = gate;
+    addFirstHook(fastify, (request, reply, done) => {
+      this.open(request, reply);
+      done();
+    });
+    addFirstMiddleware(fastify, (raw, _, done) => this.enter(requests.find(raw)!, done));
+    fastify.addHook('onRequest', ({ raw }, _, done) => this.enter(requests.find(raw)!, done));
+    fastify.addHook('onRoute', (options) => {
+      // A plugin may copy a route's `config` to another route.
+      const route = this.registering?.path === options.url ? this.registering : undefined;
+      if (route ?? options.config?.[this.key])
+        options.config = { ...options.config, [this.key]: route };
+    });
+    this.watchMiddleware();
   }
 
-  /** After the app's plugins, one of which may be the CORS that a preflight was let through for. */
-  mountRear(routes: readonly Route[]): void {
-    this.isNestAddingRoutes = true;
-    const fastify = this.adapter.getInstance();
-    for (const route of routes) {
-      // A route from before Nest built the app came too early for `noteRoute`.
-      for (const method of fastify.supportedMethods.filter((each) => answersMethod(route, each))) {
-        if (fastify.hasRoute({ method, url: route.path }))
-          this.otherRoutes.add(`${method} ${route.path}`);
+  /** After the app's plugins, and before Nest adds its middleware and routes. */
+  mount(methods: ReadonlySet<unknown>): void {
+    this.controllers.watch(this.adapter, methods, (route, register) => {
+      this.registering = isLeftToGuard(route) ? route : undefined;
+      try {
+        return register();
+      } finally {
+        this.registering = undefined;
       }
-      this.routesByPath.set(route.path, [...(this.routesByPath.get(route.path) ?? []), route]);
-    }
-    fastify.addHook(
-      'onRequest',
-      this.own<Hook>((request, reply, done) => {
-        // A plugin that was loaded before Nest built the app has its own hooks, without the first.
-        const passage = this.gate.passages.find(request.raw);
-        if (!passage) return this.front(request, reply, done, false);
-        const { headers } = request.raw;
-        if (headers.upgrade !== undefined) passage.upgradeHeaders = { ...headers };
-        const wasLetThrough = !passage.isTakenUp && !this.routeOf(request);
-        return wasLetThrough ? this.gate.decide(passage, done) : done();
-      }),
-    );
+    });
+    this.adapter.getInstance().addHook('onRequest', ({ raw }, _, done) => {
+      const request = this.gate.requests.find(raw)!;
+      if (raw.headers.upgrade !== undefined) request.upgradeHeaders = { ...raw.headers };
+      // A preflight was let through for a CORS plugin or middleware, and none has answered it.
+      if (request.method === 'OPTIONS') request.route = null;
+      this.enter(request, done);
+    });
   }
 
   /** Once Nest has added the controllers' routes. */
   closeRoutes(): void {
-    this.isNestAddingRoutes = false;
+    this.controllers.stopWatching();
   }
 
-  private own<Own>(hook: Own): Own {
-    this.ownHooks.push(hook);
-    return hook;
-  }
+  private open(request: FastifyRequest, reply: FastifyReply): void {
+    const { raw, originalUrl, routeOptions } = request;
+    const incoming = { request, raw, rawResponse: reply.raw, reply, originalUrl };
+    const context = this.gate.open(incoming, this.decideHeld);
+    const route = routeOptions.config?.[this.key] as Route | undefined;
+    if (route?.plainUrls?.test(context.url)) return void (context.route = route);
 
-  private front(
-    request: FastifyRequest,
-    reply: FastifyReply,
-    next: Next,
-    isBeforeCors = true,
-  ): void {
-    const passage = this.passageOf(request, reply);
-    const route = this.routeOf(request);
+    const path = context.chains.pathOf(context.url);
+    if (route) context.route = path ? route : null;
+    else if (preflightMethodOf(context)) context.route = this.controllers.find(context, () => true);
     // @fastify/static answers "/private" with "/private/index.html", and no redirect.
-    if (!route && /[*/]$/.test(request.routeOptions.url ?? '')) {
-      passage.folder = passage.path?.segments.at(-1)?.includes('.') ? 'unlikely' : 'likely';
-      this.gate.holdBack(passage);
+    else if (/[*/]$/.test(routeOptions.url ?? ''))
+      context.folder = path?.segments.at(-1)?.includes('.') ? 'unlikely' : 'likely';
+  }
+
+  /** Goes on, after the chains unless the guard is going to run them. */
+  private enter(request: RequestContext, done: Done, isLeftToGuard = Boolean(request.route)): void {
+    if (request.holding) return void request.holding.then((isSent) => isSent && done());
+    if (isLeftToGuard || request.stage === 'passed') return this.gate.proceed(request, done);
+    void after(this.gate.decide(request), (outcome) => {
+      if (outcome === true) this.gate.proceed(request, done);
+      else if (outcome) done(outcome);
+    });
+  }
+
+  /** Makes middleware on a path wait for the chains, unless it is there for the controller. */
+  private watchMiddleware(): void {
+    const { adapter } = this;
+    const watched = (paths: unknown, given: unknown): unknown => {
+      if (Array.isArray(given)) return given.map((each) => watched(paths, each));
+      const mounts = [paths]
+        .flat()
+        .flatMap((path) => (typeof path === 'string' ? [mountOf(path)] : []));
+      const middleware: Middleware = (raw, response, done) => {
+        const request = this.gate.requests.find(raw)!;
+        const { route } = request;
+        if (!route || mounts.some((mount) => isMountedFor(route, mount)))
+          return (given as Middleware)(raw, response, done);
+        const run = (): unknown => (given as Middleware)(raw, response, done);
+        return this.enter(request, (error) => (error ? done(error) : attempt(run, done)), false);
+      };
+      return middleware;
+    };
+    const use = adapter.use.bind(adapter);
+    adapter.use = (...args) =>
+      args.length === 2 ? use(args[0], watched(args[0], args[1])) : use(...args);
+    const createMiddlewareFactory = adapter.createMiddlewareFactory.bind(adapter);
+    adapter.createMiddlewareFactory = async (method) => {
+      const add = await createMiddlewareFactory(method);
+      return (path, middleware) => add(path, watched(path, middleware) as Middleware);
+    };
+  }
+
+  /** Fastify takes a held response for sent, and would not run its error handler. */
+  private readonly decideHeld = async (request: RequestContext): Promise<boolean> => {
+    const outcome = await this.gate.decide(request);
+    if (typeof outcome === 'boolean') return outcome;
+    const isDenial = outcome instanceof HttpException;
+    if (!isDenial) {
+      const message = `The chain for ${quote(request.target)} failed: ${quote(messageOf(outcome))}`;
+      request.subject.reporter.log.error(message);
     }
-    const mayWait = route
-      ? isSure(route) && passage.path !== undefined
-      : isBeforeCors && preflightMethodOf(passage) !== undefined && this.gate.routeFor(passage);
-    if (!mayWait) return this.gate.decide(passage, next);
-    this.isInTheWay ??= watchTheWay(this.adapter.getInstance(), this.ownHooks);
-    if (this.isInTheWay() && passage.isProtected) this.gate.holdBack(passage);
-    this.gate.proceed(passage, next);
-  }
-
-  private passageOf(request: FastifyRequest, reply: FastifyReply): Passage {
-    return (
-      this.gate.passages.find(request.raw) ??
-      this.gate.passages.open(new FastifyWeb(request, reply))
+    const body = JSON.stringify(
+      isDenial ? outcome.getResponse() : { statusCode: 500, message: 'Internal server error' },
     );
-  }
-
-  private routeOf({ routeOptions, raw }: FastifyRequest): Route | undefined {
-    const { url = '' } = routeOptions;
-    if (this.otherRoutes.size > 0 && this.otherRoutes.has(`${raw.method} ${url}`)) return undefined;
-    return this.routesByPath.get(url)?.find((route) => answersMethod(route, raw.method!));
-  }
+    const response = responseFor(request);
+    response.statusCode = isDenial ? outcome.getStatus() : 500;
+    response.setHeader('Content-Type', 'application/json; charset=utf-8');
+    response.setHeader('Content-Length', Buffer.byteLength(body)).end(body);
+    return false;
+  };
 }

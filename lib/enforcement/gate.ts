@@ -1,125 +1,130 @@
-import { HttpException } from '@nestjs/common';
-import { PatternIndex } from '../chains/pattern-index.js';
-import { messageOf, quote, ShiroError } from '../errors.js';
-import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
+import type { ServerResponse } from 'node:http';
+import { HttpException, type CanActivate, type ExecutionContext } from '@nestjs/common';
+import { messageOf, ShiroError } from '../errors.js';
+import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { subjectContext } from '../subject/subject-context.js';
-import { answersMethod, type Route } from '../transports/http/routes.js';
-import { HoldBack, type Holder, type Replacement } from './hold-back.js';
-import type { Passage } from './passage.js';
-import type { Passages } from './passages.js';
+import type { Verdict } from '../subject/verdict.js';
+import type { Incoming } from '../transports/http/adapters.js';
+import { HeldResponse } from '../transports/http/held-response.js';
+import type { RequestContext } from '../transports/http/request-context.js';
+import { mustHold } from './must-hold.js';
+import type { RequestContexts } from './request-contexts.js';
+import { runChains } from './run-chains.js';
 
-export type Next = (error?: unknown) => void;
-
-const REDIRECTS = [301, 302, 303, 307, 308];
+/** `true`: go on. `false`: the request has been answered. Otherwise the error to answer with. */
+export type Outcome = boolean | Error;
 
 /** Runs the chains for what no controller answers. Each adapter mounts it in its own way. */
-export class Gate implements Holder<Passage> {
+export class Gate implements CanActivate {
   hasSubjectContext = false;
-  private routes: readonly Route[] = [];
-  private index = new PatternIndex([]);
 
-  constructor(readonly passages: Passages) {}
-
-  setRoutes(routes: readonly Route[]): void {
-    this.routes = routes.filter(isSure);
-    this.index = new PatternIndex(this.routes.map(({ pattern }) => pattern));
-  }
+  constructor(readonly requests: RequestContexts) {}
 
   /**
-   * The route that will answer, in which case the guard runs the chain after the app's own guards.
-   * A preflight goes by the method that it asks about, so that CORS set up later can answer it.
+   * Before any of the app's code. If a middleware answers before the chains have run, its response
+   * is held while `decideHeld` runs them, and is sent only if that gives `true`.
    */
-  routeFor(passage: Passage): Route | undefined {
-    const method = preflightMethodOf(passage) ?? passage.method;
-    for (const place of passage.path ? this.index.find(passage.path) : []) {
-      if (answersMethod(this.routes[place]!, method)) return this.routes[place];
-    }
-    return undefined;
-  }
-
-  /** Calls `next` with nothing if the request may go on, with the denial if not, or not at all if it is answered. */
-  decide(passage: Passage, next: Next): void {
-    void after(this.outcomeOf(passage), (outcome) => {
-      if (outcome === true) this.proceed(passage, next);
-      else if (outcome !== 'answered') next(outcome);
+  open(
+    incoming: Incoming,
+    decideHeld: (request: RequestContext) => MaybePromise<boolean>,
+  ): RequestContext {
+    const request = this.requests.open(incoming);
+    new HeldResponse(incoming.rawResponse, (held) => {
+      if (!mustHold(request, held.status)) return false;
+      request.held = held;
+      request.holding = releaseIfPassed(request, held, decideHeld);
+      return true;
     });
+    return request;
   }
 
-  proceed(passage: Passage, next: Next): void {
-    const { caller, web } = passage.exchange;
+  /** As the first global guard. From here on an answer is Nest's own, and none is held. */
+  canActivate(context: ExecutionContext): true {
+    const first = context.getType() === 'http' && context.getArgByIndex<object | undefined>(0);
+    const request = first && this.requests.find(first);
+    if (request) request.stage = 'deciding';
+    return true;
+  }
+
+  decide(request: RequestContext): MaybePromise<Outcome> {
+    request.stage = 'deciding';
+    request.subject.forgetGuest();
+    try {
+      const resolved = request.chains.forOthers(request, request.folder === 'likely');
+      const verdict = runChains(request, resolved);
+      return verdict === true ? pass(request) : settle(request, verdict);
+    } catch (error) {
+      return refuse(request, () => error);
+    }
+  }
+
+  /** Runs the app's next layer, in which `currentSubject()` must work. */
+  proceed(request: RequestContext, next: () => void): void {
     // A socket would keep its upgrade's subject for life, past any logout.
-    if (this.hasSubjectContext && web.headers.upgrade === undefined)
-      subjectContext.run(caller, next);
+    if (this.hasSubjectContext && request.headers.upgrade === undefined)
+      subjectContext.run(request.subject, next);
     else next();
   }
+}
 
-  /** For a request that meets middleware before its chain has run. */
-  holdBack(passage: Passage): void {
-    passage.held ??= new HoldBack(passage.exchange.web.rawResponse, passage, this);
-  }
+/** Where a refusal is to be written. It takes the place of a response that is held. */
+export function responseFor({ held, rawResponse }: RequestContext): ServerResponse {
+  return held?.isHolding ? held.replace() : rawResponse;
+}
 
-  mustHold(passage: Passage, status: number): boolean {
-    if (status >= 400 || REDIRECTS.includes(status)) return false;
-    if (passage.isTakenUp) return turnsOutToBeFolder(passage);
-    const length = passage.exchange.web.rawResponse.getHeader('Content-Length');
-    const isEmpty = status === 204 || String(length) === '0';
-    return !(isEmpty && preflightMethodOf(passage) !== undefined);
-  }
-
-  async decideHeld(passage: Passage): Promise<Replacement | undefined> {
-    const { web, caller, target } = passage.exchange;
-    const outcome = await this.outcomeOf(passage);
-    if (outcome === true) return undefined;
-    if (outcome === 'answered') return { status: web.rawResponse.statusCode, body: undefined };
-    if (outcome instanceof HttpException) {
-      return { status: outcome.getStatus(), body: JSON.stringify(outcome.getResponse()) };
-    }
-    caller.reporter.log.error(
-      `The chain for ${quote(target)} failed: ${quote(messageOf(outcome))}`,
-    );
-    return { status: 500, body: '{"statusCode":500,"message":"Internal server error"}' };
-  }
-
-  private outcomeOf(passage: Passage): MaybePromise<true | 'answered' | Error> {
-    const { caller } = passage.exchange;
-    const refuse = (error: unknown): Error => {
-      passage.entered?.fail(error);
-      // A route's own error handler, such as Mercurius's, knows nothing of Nest's exceptions.
-      if (error instanceof HttpException)
-        return Object.assign(error, { statusCode: error.getStatus() });
-      // To `next`, a thrown `undefined` or 'route' would mean "go on".
-      if (typeof error === 'object' && error !== null) return error as Error;
-      return new ShiroError('SHIRO_FILTER', `A chain failed with ${messageOf(error)}.`, {
-        cause: error,
-      });
-    };
-    return attempt<true | 'answered' | Error>(
-      () =>
-        after(
-          caller.raising(() => passage.passGate()),
-          (verdict) =>
-            verdict === true ||
-            (verdict.kind === 'answered' ? 'answered' : refuse(caller.raise(verdict))),
-        ),
-      refuse,
-    );
+async function releaseIfPassed(
+  request: RequestContext,
+  held: HeldResponse,
+  decide: (request: RequestContext) => MaybePromise<boolean>,
+): Promise<boolean> {
+  try {
+    // The middleware is still in the middle of its write.
+    await Promise.resolve();
+    if (!(await decide(request))) return false;
+    request.holding = undefined;
+    held.release();
+    return true;
+  } catch (error) {
+    request.subject.reporter.log.error(`A held response could not be sent: ${messageOf(error)}`);
+    request.rawResponse.destroy();
+    return false;
   }
 }
 
-/** A route that begins with a parameter or wildcard could cover anything, so the gate decides under it. */
-export function isSure({ pattern, fixedDepth }: Route): boolean {
-  return fixedDepth > 0 || pattern.segments.length === 0;
-}
-
-/** A path that looks like a file's is taken for a folder's only when a page comes back for it. */
-function turnsOutToBeFolder(passage: Passage): boolean {
-  const type = String(passage.exchange.web.rawResponse.getHeader('Content-Type'));
-  if (passage.folder !== 'unlikely' || !type.startsWith('text/html')) return false;
-  passage.folder = 'likely';
+function pass(request: RequestContext): true {
+  request.stage = 'passed';
   return true;
 }
 
-export function preflightMethodOf({ method, exchange: { web } }: Passage): string | undefined {
-  if (method !== 'OPTIONS' || web.headers.origin === undefined) return undefined;
-  return web.headers['access-control-request-method'];
+async function settle(request: RequestContext, pending: MaybePromise<Verdict>): Promise<Outcome> {
+  let verdict: Verdict;
+  try {
+    verdict = await pending;
+  } catch (error) {
+    return refuse(request, () => error);
+  }
+  if (verdict === true) return pass(request);
+  if (verdict.kind !== 'answered') return refuse(request, () => request.subject.refuse(verdict));
+  // While a response is held, a filter's own answer can only set the status and headers.
+  if (request.held?.isHolding) responseFor(request).setHeader('Content-Length', 0).end();
+  return false;
+}
+
+async function refuse(request: RequestContext, getError: () => unknown): Promise<Outcome> {
+  let error: unknown;
+  try {
+    // CORS may be mounted behind the layer that is waiting, and a denial needs its headers.
+    if (await request.lookAhead?.runRest()) return false;
+    error = request.subject.translate(getError());
+  } catch (failure) {
+    error = failure;
+  }
+  request.entered?.fail(error);
+  // A route's own error handler, such as Mercurius's, knows nothing of Nest's exceptions.
+  if (error instanceof HttpException)
+    return Object.assign(error, { statusCode: error.getStatus() });
+  // To `next`, a thrown `undefined` or 'route' would mean "go on".
+  if (typeof error === 'object' && error !== null) return error as Error;
+  const message = `A chain failed with ${messageOf(error)}.`;
+  return new ShiroError('SHIRO_FILTER', message, { cause: error });
 }

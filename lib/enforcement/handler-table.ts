@@ -9,7 +9,7 @@ import { ConfigurationError } from '../errors.js';
 import type { PlaceholderScope } from '../subject/placeholders.js';
 import { compileRequirement, type Check, type Requirement } from '../subject/requirement.js';
 import { argumentNamesOf } from '../transports/graphql.js';
-import { routesOf, type Route } from '../transports/http/routes.js';
+import { routesOf, type HandlerRoute } from '../transports/http/routes.js';
 import { graphqlOptionsOf, type Component, type NestModule } from './discovery.js';
 
 export type DefaultAccess = 'deny' | 'authenticated' | 'allow';
@@ -22,7 +22,7 @@ export interface Handler {
   readonly place: string;
   readonly kind: HandlerKind;
   readonly marks: Marks;
-  readonly routes: readonly Route[];
+  readonly routes: readonly HandlerRoute[];
   /** False if no parameter of it can be `@CurrentSubject()`. */
   readonly mayTakeSubject: boolean;
   /** Its decorators' requirements, if it has any. */
@@ -141,7 +141,7 @@ export class HandlerTable {
     };
   }
 
-  private routesOf(type: Type, name: string): Route[] {
+  private routesOf(type: Type, name: string): HandlerRoute[] {
     const pathOf = ({ metatype }: NestModule): string | undefined =>
       (Reflect.getMetadata(`__module_path__${this.modules.applicationId}`, metatype) ??
         Reflect.getMetadata('__module_path__', metatype)) as string | undefined;
@@ -155,7 +155,7 @@ export class HandlerTable {
     type: Type,
     name: string,
     kind: HandlerKind,
-    routes: readonly Route[],
+    routes: readonly HandlerRoute[],
   ): PlaceholderScope {
     const { hasTenants } = this;
     if (kind === 'route') {

@@ -1,13 +1,20 @@
 import type { CanActivate, ExecutionContext, Type } from '@nestjs/common';
-import { leaveCaller } from '../decorators/current-subject.decorator.js';
+import { leaveSubject } from '../decorators/current-subject.decorator.js';
 import type { HandlerDecider } from '../decorators/handler.guard.js';
-import { after, attempt, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { Caller } from '../subject/caller.js';
+import { ConfigurationError } from '../errors.js';
+import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Inputs } from '../subject/placeholders.js';
-import type { Verdict } from '../subject/verdict.js';
-import type { Callers, Operation } from './callers.js';
+import { enforce } from '../subject/requirement.js';
+import type { SubjectState } from '../subject/subject-state.js';
+import { ANSWERED, type Verdict } from '../subject/verdict.js';
+import type { RequestContext } from '../transports/http/request-context.js';
+import { AnsweredException } from './answered.filter.js';
 import type { Handler, HandlerTable } from './handler-table.js';
-import type { Passage } from './passage.js';
+import type { RequestContexts } from './request-contexts.js';
+import { runChains } from './run-chains.js';
+import type { Operation, SubjectResolver } from './subject-resolver.js';
+
+type Decision = boolean | Promise<boolean>;
 
 /** Decides every handler: the chain, if it is a route, and then the decorators. */
 export class ShiroGuard implements CanActivate, HandlerDecider {
@@ -18,30 +25,28 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
 
   constructor(
     private readonly handlers: HandlerTable,
-    private readonly callers: Callers,
+    private readonly requests: RequestContexts,
+    private readonly subjects: SubjectResolver,
   ) {}
 
   /** As the global guard. */
-  canActivate(context: ExecutionContext): boolean | Promise<boolean> {
+  canActivate(context: ExecutionContext): Decision {
     return this.isForClassGuard(context) || this.decide(context);
   }
 
   /** As the guard on a class. */
-  canActivateHandler(context: ExecutionContext): boolean | Promise<boolean> {
+  canActivateHandler(context: ExecutionContext): Decision {
     return !this.isForClassGuard(context) || this.decide(context);
   }
 
-  /** Decides a field for an operation that the caller has made, such as a subscription's next event. */
-  decideField(context: ExecutionContext, { caller, admitted }: Operation): MaybePromise<boolean> {
+  /** Decides a field as part of an operation, which may be a subscription's next event. */
+  decideField(context: ExecutionContext, { subject, admitted }: Operation): Decision {
     const handler = this.handlers.for(context)!;
     const args = context.getArgs<unknown[]>();
     // A reference resolver has no arguments. Its reference stands in for them.
     const inputs = { params: args.length === 3 ? args[0] : args[1] };
-    leaveCaller(context, caller);
-    return this.enforce(caller, () =>
-      after(admitted, (verdict) =>
-        verdict === true ? check(handler, caller, inputs, false) : verdict,
-      ),
+    return this.decideCall(context, subject, () =>
+      after(admitted, (verdict) => (verdict === true ? check(handler, subject, inputs) : verdict)),
     );
   }
 
@@ -50,104 +55,106 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
     return type === 'http' ? this.decidedAtClass.has(context.getClass()) : type !== 'graphql';
   }
 
-  private decide(context: ExecutionContext): boolean | Promise<boolean> {
+  private decide(context: ExecutionContext): Decision {
     const handler = this.handlers.for(context);
-    return (handler === null || this.decideHandler(context, handler)) as boolean | Promise<boolean>;
+    if (handler === null) return true;
+    if (handler.kind === 'route') return this.decideRoute(context, handler);
+    if (handler.kind === 'root-field' || handler.kind === 'nested-field')
+      return this.decideField(context, this.subjects.ofField(context));
+
+    const isSocket = handler.kind === 'socket';
+    const subject = isSocket
+      ? this.subjects.ofSocket(context.getArgByIndex(0), context)
+      : this.subjects.ofMessage(context);
+    const payload = context.getArgByIndex<unknown>(isSocket ? 1 : 0);
+    const inputs = { params: payload, body: payload };
+    return this.decideCall(context, subject, () => check(handler, subject, inputs));
   }
 
-  private decideHandler(context: ExecutionContext, handler: Handler): MaybePromise<boolean> {
-    switch (handler.kind) {
-      case 'route':
-        return this.decideRoute(context, handler);
-      case 'root-field':
-      case 'nested-field':
-        return this.decideField(context, this.callers.ofField(context));
-      case 'socket':
-        return this.decideMessage(
-          context,
-          handler,
-          this.callers.ofSocket(context.getArgByIndex(0), context),
-          1,
-        );
-      case 'message':
-        return this.decideMessage(context, handler, this.callers.ofMessage(context), 0);
-    }
-  }
-
-  private decideRoute(context: ExecutionContext, handler: Handler): MaybePromise<boolean> {
-    const passage = this.callers.ofRoute(context);
-    const { caller, web } = passage.exchange;
-    if (handler.mayTakeSubject) leaveCaller(context, caller);
-    const decide = (): MaybePromise<Verdict> =>
-      after(passage.passRoute(handler.routes), (chain) =>
-        chain === true ? check(handler, caller, web.request as Inputs, passage.marksRoute) : chain,
+  /** With a warm cache it makes no promise. */
+  private decideRoute(context: ExecutionContext, handler: Handler): Decision {
+    const request = this.requests.find(context.getArgByIndex<object>(0));
+    if (!request) {
+      throw new ConfigurationError(
+        'A request reached a controller without passing the gate. nestjs-shiro runs on the Express and Fastify adapters.',
       );
-    return this.enforce(caller, decide, passage);
-  }
-
-  private decideMessage(
-    context: ExecutionContext,
-    handler: Handler,
-    caller: Caller,
-    payloadAt: number,
-  ): MaybePromise<boolean> {
-    const payload = context.getArgByIndex<unknown>(payloadAt);
-    leaveCaller(context, caller);
-    return this.enforce(caller, () =>
-      check(handler, caller, { params: payload, body: payload }, false),
-    );
-  }
-
-  /** Written out, and not through `after`, since a warm request that passes should allocate nothing here. */
-  private enforce(
-    caller: Caller,
-    decide: () => MaybePromise<Verdict>,
-    passage?: Passage,
-  ): MaybePromise<boolean> {
+    }
+    request.setHandler(context);
+    if (handler.mayTakeSubject) leaveSubject(context, request.subject);
     try {
-      const verdict = decide();
-      if (!isPending(verdict)) return this.conclude(verdict, caller, passage);
-      return Promise.resolve(verdict).then(
-        (settled) => this.conclude(settled, caller, passage),
-        (error: unknown) => fail(error, caller, passage),
-      );
+      const verdict = checkRoute(request, handler);
+      if (verdict === true) return !this.loadsAhead || loadAhead(request.subject);
+      return this.finishRoute(request, verdict);
     } catch (error) {
-      return fail(error, caller, passage);
+      throw failRoute(request, error);
     }
   }
 
-  private conclude(
-    verdict: Verdict,
-    caller: Caller,
-    passage: Passage | undefined,
-  ): MaybePromise<boolean> {
-    if (verdict === true) return !this.loadsAhead || loadAhead(caller);
-    // A filter has sent the response. Whatever a guard returns or throws, Nest would send another.
-    if (verdict.kind === 'answered' && passage) return new Promise<never>(() => undefined);
-    return fail(caller.raise(verdict), caller, passage);
+  private async finishRoute(
+    request: RequestContext,
+    pending: MaybePromise<Verdict>,
+  ): Promise<boolean> {
+    try {
+      const verdict = await pending;
+      if (verdict === true) return !this.loadsAhead || (await loadAhead(request.subject));
+      if (verdict.kind !== 'answered') throw request.subject.refuse(verdict);
+    } catch (error) {
+      throw failRoute(request, error);
+    }
+    throw new AnsweredException('A filter has answered.', request.rawResponse.statusCode);
+  }
+
+  private decideCall(
+    context: ExecutionContext,
+    subject: SubjectState,
+    decide: () => MaybePromise<Verdict>,
+  ): Decision {
+    leaveSubject(context, subject);
+    return after(
+      enforce(subject, decide),
+      () => !this.loadsAhead || loadAhead(subject),
+    ) as Decision;
   }
 }
 
-function fail(error: unknown, caller: Caller, passage: Passage | undefined): never {
-  const exception = caller.translate(error);
-  passage?.entered?.fail(exception);
-  throw exception;
+function checkRoute(request: RequestContext, handler: Handler): MaybePromise<Verdict> {
+  // A middleware has answered and passed the request on too, as a cache that refreshes itself does.
+  if (request.holding)
+    return request.holding.then((isSent) => (isSent ? checkRoute(request, handler) : ANSWERED));
+  request.followExpress();
+  request.stage = 'deciding';
+  const resolved = request.chains.forRoutes(request, handler.routes);
+  if ('kind' in resolved) return resolved;
+
+  const { subject } = request;
+  const inputs = request.request as Inputs;
+  const verdict = runChains(request, resolved);
+  if (verdict === true) return check(handler, subject, inputs, resolved.marksRoute);
+  return after(verdict, (settled) =>
+    settled === true ? check(handler, subject, inputs, resolved.marksRoute) : settled,
+  );
 }
 
 function check(
   handler: Handler,
-  caller: Caller,
+  subject: SubjectState,
   inputs: Inputs,
-  isMarkedByChain: boolean,
+  isMarkedByChain = false,
 ): MaybePromise<Verdict> {
-  if (handler.check) return handler.check(caller, inputs);
-  return isMarkedByChain || !handler.fallback || handler.fallback.check(caller, inputs);
+  if (handler.check) return handler.check(subject, inputs);
+  return isMarkedByChain || !handler.fallback || handler.fallback.check(subject, inputs);
 }
 
-/** A failure here is kept by the caller, and thrown only if something does need the subject. */
-function loadAhead(caller: Caller): MaybePromise<boolean> {
+function failRoute(request: RequestContext, error: unknown): unknown {
+  const exception = request.subject.translate(error);
+  request.entered?.fail(exception);
+  return exception;
+}
+
+/** A failure here is kept by the subject, and thrown only if something does need it. */
+function loadAhead(subject: SubjectState): Decision {
   return attempt(
-    () => after(caller.load(), () => true),
+    () => after(subject.load(), () => true),
     () => true,
-  );
+  ) as Decision;
 }

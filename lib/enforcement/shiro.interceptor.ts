@@ -7,21 +7,21 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { concatMap, finalize, map, Observable, tap } from 'rxjs';
-import { callerOf } from '../decorators/current-subject.decorator.js';
+import { subjectOf } from '../decorators/current-subject.decorator.js';
+import type { EnteredFilters } from '../filters/entered-filters.js';
 import { subjectContext } from '../subject/subject-context.js';
-import type { Callers } from './callers.js';
-import type { EnteredFilters } from './entered-filters.js';
-import type { Passage } from './passage.js';
-import type { Passages } from './passages.js';
+import type { RequestContext } from '../transports/http/request-context.js';
+import type { RequestContexts } from './request-contexts.js';
 import type { ShiroGuard } from './shiro.guard.js';
+import type { SubjectResolver } from './subject-resolver.js';
 
 /** What must happen around a handler. It is installed only in an app that needs one of these. */
 export class ShiroInterceptor implements NestInterceptor {
   hasSubjectContext = false;
 
   constructor(
-    private readonly passages: Passages,
-    private readonly callers: Callers,
+    private readonly requests: RequestContexts,
+    private readonly subjects: SubjectResolver,
     private readonly guard: ShiroGuard,
   ) {}
 
@@ -29,23 +29,23 @@ export class ShiroInterceptor implements NestInterceptor {
     const result = this.withSubject(context, next);
     if (context.getType<string>() === 'graphql')
       return result.pipe(map((value) => this.checkEachEvent(value, context)));
-    const filters = this.passageOf(context)?.entered;
+    const filters = this.requestOf(context)?.entered;
     return filters && !filters.isEmpty ? withHooks(result, filters) : result;
   }
 
   /** The gate has set the context too, but a middleware's callback can lose it or bring another's. */
   withSubject(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
-    const caller =
-      this.hasSubjectContext && (this.passageOf(context)?.exchange.caller ?? callerOf(context));
-    if (!caller) return next.handle();
+    const subject =
+      this.hasSubjectContext && (this.requestOf(context)?.subject ?? subjectOf(context));
+    if (!subject) return next.handle();
     return new Observable((subscriber) =>
-      subjectContext.run(caller, () => next.handle().subscribe(subscriber)),
+      subjectContext.run(subject, () => next.handle().subscribe(subscriber)),
     );
   }
 
-  private passageOf(context: ExecutionContext): Passage | undefined {
+  private requestOf(context: ExecutionContext): RequestContext | undefined {
     if (context.getType() !== 'http') return undefined;
-    return this.passages.find(context.getArgByIndex<object | undefined>(0) ?? {});
+    return this.requests.find(context.getArgByIndex<object | undefined>(0) ?? {});
   }
 
   /** A subscription ends at the first event that its subscriber may no longer see. */
@@ -70,7 +70,7 @@ export class ShiroInterceptor implements NestInterceptor {
         const event = await events.next();
         if (event.done) return event;
         try {
-          await this.guard.decideField(context, this.callers.newOperation(context));
+          await this.guard.decideField(context, this.subjects.newOperation(context));
           return event;
         } catch {
           return end();

@@ -1,17 +1,17 @@
-import type { Subject } from '../subject/subject.js';
-import type { Callers } from './callers.js';
+import { loadSubject, type Subject } from '../subject/subject.js';
+import type { SubjectResolver } from './subject-resolver.js';
 
 /** For a gateway's `handleConnection` or a socket.io middleware, which no guard reaches. */
 export class SocketSubjects {
-  readonly #callers: () => Callers;
+  readonly #subjects: () => SubjectResolver;
 
   /** @internal */
-  constructor(callers: () => Callers) {
-    this.#callers = callers;
+  constructor(subjects: () => SubjectResolver) {
+    this.#subjects = subjects;
   }
 
   /** Who opened this socket.io or `ws` client, with the grants that they have now. */
   async subjectOf(client: object): Promise<Subject> {
-    return this.#callers().ofSocket(client).subject();
+    return loadSubject(this.#subjects().ofSocket(client));
   }
 }

@@ -1,8 +1,8 @@
 import { isRecord } from '../foundation/option-checks.js';
 import { UsernamePasswordToken } from '../realms/tokens.js';
-import { login } from '../subject/identity-changes.js';
+import { login } from '../subject/login-changes.js';
 import { ANSWERED, RefusalError, type Verdict } from '../subject/verdict.js';
-import { redirect, withoutQuery, type Exchange } from './exchange.js';
+import { redirect, withoutQuery, type HttpRequest } from './http-request.js';
 import { requirementStep } from './requirement.filter.js';
 import { takeNoArguments, type FilterCompiler, type FilterSettings } from './step.js';
 
@@ -23,13 +23,12 @@ export function formFilter(
     return {
       role: 'access',
       readsPath: loginUrl !== undefined,
-      run(exchange, hooks) {
-        if (loginUrl !== undefined && exchange.isFor(loginUrl)) {
-          const action = actionFor(exchange.web.method);
-          if (action)
-            return action === 'show' || takeLogin(exchange, loginUrl, settings.successUrl);
+      run(request) {
+        if (loginUrl !== undefined && request.isFor(loginUrl)) {
+          const action = actionFor(request.method);
+          if (action) return action === 'show' || takeLogin(request, loginUrl, settings.successUrl);
         }
-        return isPermissive || required.run(exchange, hooks);
+        return isPermissive || required.run(request);
       },
       demand(method, path) {
         const action =
@@ -42,12 +41,14 @@ export function formFilter(
 }
 
 async function takeLogin(
-  exchange: Exchange,
+  request: HttpRequest,
   loginUrl: string,
   successUrl: string,
 ): Promise<Verdict> {
-  const { web, caller, isApiClient } = exchange;
-  const body = await web.body();
+  // A rate limit or a CSRF check that is mounted further on must see the login too.
+  if (await request.lookAhead?.runRest()) return ANSWERED;
+  const { subject, isApiClient } = request;
+  const body = await request.body();
   const { username, password, rememberMe } = isRecord(body)
     ? body
     : ({} as Record<string, unknown>);
@@ -58,14 +59,14 @@ async function takeLogin(
     };
   }
   try {
-    await login(caller, new UsernamePasswordToken(username, password, isTicked(rememberMe)));
+    await login(subject, new UsernamePasswordToken(username, password, isTicked(rememberMe)));
   } catch (error) {
     if (isApiClient || !isWrongLogin(error)) throw error;
-    redirect(web, `${loginUrl}${loginUrl.includes('?') ? '&' : '?'}error=1`);
+    redirect(request, `${loginUrl}${loginUrl.includes('?') ? '&' : '?'}error=1`);
     return ANSWERED;
   }
-  if (isApiClient) web.send(204);
-  else redirect(web, exchange.takeSavedRequest() ?? successUrl);
+  if (isApiClient) request.send(204);
+  else redirect(request, request.subject.call.logins?.takeSavedRequest() ?? successUrl);
   return ANSWERED;
 }
 

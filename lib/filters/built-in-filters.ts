@@ -1,5 +1,5 @@
 import { formFilter } from './authc.filter.js';
-import type { Exchange } from './exchange.js';
+import type { HttpRequest } from './http-request.js';
 import { ipFilter } from './ip.filter.js';
 import { logoutFilter } from './logout.filter.js';
 import { portFilter, sslFilter } from './port.filter.js';
@@ -26,21 +26,21 @@ export function builtInFilters(settings: FilterSettings): Map<string, FilterComp
       ssl: sslFilter,
       port: portFilter,
       ip: ipFilter,
-      noSessionCreation: passing('transport', (exchange) => exchange.forbidSessionCreation()),
+      noSessionCreation: passing('transport', (request) => (request.mayCreateSession = false)),
       // Every request's path is checked before a chain is chosen, so naming this adds nothing.
       invalidRequest: passing('transport'),
     }),
   );
 }
 
-function passing(role: Step['role'], effect?: (exchange: Exchange) => void): FilterCompiler {
+function passing(role: Step['role'], effect?: (request: HttpRequest) => void): FilterCompiler {
   return (args) => {
     takeNoArguments(args);
     return {
       role,
       demand: () => ({}),
-      run(exchange) {
-        effect?.(exchange);
+      run(request) {
+        effect?.(request);
         return true;
       },
     };

@@ -1,6 +1,7 @@
+import { loadSubject } from '../subject/subject.js';
 import { ANSWERED, deny, type Verdict } from '../subject/verdict.js';
-import { localPartOf, withoutQuery, type Exchange } from './exchange.js';
 import type { Filter, FilterContext } from './filter.js';
+import { pathOf, type HttpRequest } from './http-request.js';
 import type { FilterCompiler } from './step.js';
 
 /** Makes a step of a user's filter. `instance` is fetched late, as Nest may still be building it. */
@@ -10,29 +11,32 @@ export function customFilter(name: string, instance: () => Filter): FilterCompil
     return {
       role: 'access',
       demand: () => ({ varies: true }),
-      async run(exchange, hooks): Promise<Verdict> {
+      async run(request): Promise<Verdict> {
         const filter = instance();
-        const context = contextOf(exchange);
+        const context = contextOf(request);
+        // The filter may read `request.user` itself.
+        await request.lookAhead?.untilUser();
         // Only `false` disables, so that a forgotten `return` does not switch a rule off.
         if ((await filter.isEnabled?.(context, args)) === false) return true;
-        exchange.web.watchForAnswer();
-        hooks.enter({ name, filter, context, args });
+        request.enter({ name, filter, context, args });
         const passes =
           (await filter.isAccessAllowed(context, args)) === true ||
           (await filter.onAccessDenied?.(context, args)) === true;
-        if (exchange.web.isAnswered) return ANSWERED;
-        return passes || deny((await exchange.caller.standing())?.identity, reason);
+        if (request.isAnswered) return ANSWERED;
+        if (passes) return true;
+        await request.subject.identify();
+        return deny(request.subject.login, reason);
       },
     };
   };
 }
 
-function contextOf({ web, caller }: Exchange): FilterContext {
+function contextOf(request: HttpRequest): FilterContext {
   return {
-    request: web.request,
-    response: web.response,
-    method: web.method,
-    path: decodeURIComponent(withoutQuery(localPartOf(web.url))),
-    subject: async () => caller.subject(),
+    request: request.request,
+    response: request.response,
+    method: request.method,
+    path: decodeURIComponent(pathOf(request.originalUrl)),
+    subject: async () => loadSubject(request.subject),
   };
 }

@@ -18,7 +18,7 @@ export const ipFilter: FilterCompiler = (args, reason) => {
   return {
     role: 'access',
     demand: () => ({ varies: true }),
-    run({ web: { address } }) {
+    run({ address }) {
       const family = familyOf(address);
       const passes = family && admitted.check(address, family) && !excluded.check(address, family);
       return passes === true || { kind: 'blocked', reason };

@@ -1,7 +1,7 @@
 import { parseMethods } from './methods.js';
-import { logout } from '../subject/identity-changes.js';
+import { logout } from '../subject/login-changes.js';
 import { ANSWERED } from '../subject/verdict.js';
-import { redirect } from './exchange.js';
+import { redirect } from './http-request.js';
 import type { FilterCompiler, FilterSettings } from './step.js';
 
 /** Arguments: the methods that log out, in place of those in the `logout` option. */
@@ -11,15 +11,16 @@ export function logoutFilter(settings: FilterSettings): FilterCompiler {
     return {
       role: 'access',
       demand: () => ({ answers: true }),
-      async run({ web, caller, isApiClient }) {
-        if (!methods.has(web.method)) {
+      async run(request) {
+        if (!methods.has(request.method)) {
           const allowed = [...methods].join(', ');
-          web.setHeader('Allow', allowed);
+          request.setHeader('Allow', allowed);
           return { kind: 'invalid-request', status: 405, reason: `To log out, use ${allowed}.` };
         }
-        await logout(caller);
-        if (isApiClient) web.send(204);
-        else redirect(web, settings.logout.redirectUrl);
+        if (await request.lookAhead?.runRest()) return ANSWERED;
+        await logout(request.subject);
+        if (request.isApiClient) request.send(204);
+        else redirect(request, settings.logout.redirectUrl);
         return ANSWERED;
       },
     };

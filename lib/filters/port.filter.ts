@@ -1,6 +1,6 @@
 import { ConfigurationError } from '../errors.js';
 import { ANSWERED, type Verdict } from '../subject/verdict.js';
-import { localPartOf, redirect, type Web } from './exchange.js';
+import { localPartOf, redirect, type HttpRequest } from './http-request.js';
 import type { FilterCompiler, Step } from './step.js';
 
 const HOST = /^([a-z0-9_.-]+|\[[0-9a-f:.]+\])(?::(\d{1,5}))?$/i;
@@ -8,9 +8,9 @@ const HOST = /^([a-z0-9_.-]+|\[[0-9a-f:.]+\])(?::(\d{1,5}))?$/i;
 /** `ssl` needs HTTPS, and `ssl[8443]` that port too. Any other request is redirected there. */
 export const sslFilter: FilterCompiler = (args) => {
   const port = readPort(args);
-  return transportStep((web) => {
-    const isThere = web.isSecure && (port === undefined || portOf(web) === port);
-    return isThere || redirectTo(web, true, port ?? 443);
+  return transportStep((request) => {
+    const isThere = request.isSecure && (port === undefined || portOf(request) === port);
+    return isThere || redirectTo(request, true, port ?? 443);
   });
 };
 
@@ -18,13 +18,14 @@ export const sslFilter: FilterCompiler = (args) => {
 export const portFilter: FilterCompiler = (args) => {
   const port = readPort(args) ?? 80;
   return transportStep(
-    (web) =>
-      portOf(web) === port || redirectTo(web, port === 443 || (web.isSecure && port !== 80), port),
+    (request) =>
+      portOf(request) === port ||
+      redirectTo(request, port === 443 || (request.isSecure && port !== 80), port),
   );
 };
 
-function transportStep(check: (web: Web) => Verdict): Step {
-  return { role: 'transport', run: ({ web }) => check(web), demand: () => ({}) };
+function transportStep(run: Step['run']): Step {
+  return { role: 'transport', run, demand: () => ({}) };
 }
 
 function readPort(args: readonly string[]): number | undefined {
@@ -34,14 +35,17 @@ function readPort(args: readonly string[]): number | undefined {
   return port;
 }
 
-function portOf(web: Web): number {
-  return Number(HOST.exec(web.host)?.[2] ?? (web.isSecure ? 443 : 80));
+function portOf(request: HttpRequest): number {
+  return Number(HOST.exec(request.host)?.[2] ?? (request.isSecure ? 443 : 80));
 }
 
-function redirectTo(web: Web, isSecure: boolean, port: number): Verdict {
-  const hostname = HOST.exec(web.host)?.[1];
+function redirectTo(request: HttpRequest, isSecure: boolean, port: number): Verdict {
+  const hostname = HOST.exec(request.host)?.[1];
   if (!hostname) return { kind: 'invalid-request', reason: 'The Host header is malformed.' };
   const authority = port === (isSecure ? 443 : 80) ? hostname : `${hostname}:${port}`;
-  redirect(web, `${isSecure ? 'https' : 'http'}://${authority}${localPartOf(web.url)}`);
+  redirect(
+    request,
+    `${isSecure ? 'https' : 'http'}://${authority}${localPartOf(request.originalUrl)}`,
+  );
   return ANSWERED;
 }

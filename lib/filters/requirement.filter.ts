@@ -11,7 +11,10 @@ export function requirementStep(
   const check = compileRequirement(requirement, reason, scope);
   return {
     role: 'access',
-    run: ({ caller }) => check(caller, NO_INPUTS),
+    run: ({ subject, lookAhead }) =>
+      lookAhead
+        ? lookAhead.untilUser().then(() => check(subject, NO_INPUTS))
+        : check(subject, NO_INPUTS),
     demand: () => ({ requirement }),
   };
 }

@@ -32,7 +32,7 @@ export function restFilter(settings: FilterSettings): FilterCompiler {
     };
     return {
       role: 'access',
-      run: (exchange, hooks) => stepFor(exchange.web.method).run(exchange, hooks),
+      run: (request) => stepFor(request.method).run(request),
       demand: (method, path) => stepFor(method).demand(method, path),
     };
   };

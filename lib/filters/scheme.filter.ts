@@ -1,6 +1,9 @@
+import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import type { SubjectState } from '../subject/subject-state.js';
+import type { Verdict } from '../subject/verdict.js';
+import type { AuthScheme, HttpRequest } from './http-request.js';
 import { parseMethods } from './methods.js';
-import { after } from '../foundation/maybe-promise.js';
-import type { AuthScheme } from './exchange.js';
 import { requirementStep } from './requirement.filter.js';
 import type { FilterCompiler, FilterSettings } from './step.js';
 
@@ -12,14 +15,25 @@ export function schemeFilter(scheme: AuthScheme, settings: FilterSettings): Filt
     const methods = listed.length > 0 ? parseMethods(listed) : undefined;
     const requirement = { kind: 'authenticated' } as const;
     const authenticated = requirementStep(requirement, reason, settings);
+
+    function logIn(request: HttpRequest): MaybePromise<Verdict> {
+      const result = request.readScheme(scheme);
+      if (isPending(result)) return result.then(() => logIn(request));
+      if (result === 'refused') return { kind: 'unauthenticated', reason };
+      if (result !== 'absent' && mayBecome(request.subject, result))
+        request.subject.setLogin(result);
+      return isPermissive || authenticated.run(request);
+    }
+
     return {
       role: 'access',
-      run(exchange, hooks) {
-        if (methods?.has(exchange.web.method) === false) return true;
-        return after(exchange.useScheme(scheme), (credentials) => {
-          if (credentials === 'refused') return { kind: 'unauthenticated', reason };
-          return isPermissive || authenticated.run(exchange, hooks);
-        });
+      run(request) {
+        if (methods?.has(request.method) === false) return true;
+        request.namedSchemes = [...request.namedSchemes, scheme];
+        const { lookAhead } = request;
+        if (!lookAhead || (isPermissive && request.headers.authorization === undefined))
+          return logIn(request);
+        return lookAhead.untilUser(true).then(() => logIn(request));
       },
       demand(method) {
         if (methods?.has(method) === false) return {};
@@ -27,4 +41,9 @@ export function schemeFilter(scheme: AuthScheme, settings: FilterSettings): Filt
       },
     };
   };
+}
+
+/** An earlier filter has decided on the user that it found, who must not now become another. */
+function mayBecome({ login }: SubjectState, next: SubjectLogin): boolean {
+  return !login || (login.isRemembered === true && login.principals.key === next.principals.key);
 }

@@ -2,8 +2,7 @@ import { ConfigurationError } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { Requirement } from '../subject/requirement.js';
 import type { Verdict } from '../subject/verdict.js';
-import type { AuthScheme, Exchange } from './exchange.js';
-import type { FilterHooks } from './filter-hooks.js';
+import type { AuthScheme, HttpRequest } from './http-request.js';
 
 /** What a step asks of a request, for the access map and OpenAPI. */
 export interface Demand {
@@ -21,7 +20,7 @@ export interface Step {
   readonly role: 'open' | 'transport' | 'access';
   /** Set if it may pass one URL and refuse another, so that it must run again after a rewrite. */
   readonly readsPath?: boolean;
-  run(exchange: Exchange, hooks: FilterHooks): MaybePromise<Verdict>;
+  run(request: HttpRequest): MaybePromise<Verdict>;
   demand(method: string, path: string): Demand;
 }
 

@@ -7,13 +7,13 @@ import { SESSION_COOKIE } from '../transports/http/cookies.js';
 import type { Installation } from './installation.js';
 
 export function accessFactsOf(installation: Installation): AccessFacts {
-  const { options, modules, config, passages, core, realms } = installation.runtime;
+  const { options, modules, config, requests, core, realms } = installation.runtime;
   const { rolePermissions, authorizationStrategy = 'any', loginUrl, session } = options;
   const authorizing = realms().flatMap(({ realm }) => (realm.getAuthorizationInfo ? realm : []));
   const listed = authorizing.filter((realm) => realm instanceof InMemoryRealm);
   const graphqlPath = endpointOf(graphqlOptionsOf(modules)[0] ?? {}, config.getGlobalPrefix());
   return {
-    rules: accessRulesOf(installation.listHandlers(), passages.table, graphqlPath),
+    rules: accessRulesOf(installation.listHandlers(), requests.services.chains.table, graphqlPath),
     roles: [
       // The compiler adds the permissions of these.
       ...Object.keys(rolePermissions ?? {}).map((role) => [role, []] as const),

@@ -1,7 +1,6 @@
 import { chainFindings } from '../audit/chain-findings.js';
 import { reportFindings, type Finding } from '../audit/finding.js';
 import { latePassportGuards, unmarkedHandlers } from '../audit/handler-findings.js';
-import { RuleFinder } from '../audit/pattern-relations.js';
 import { checkPrefixes } from '../audit/prefix-check.js';
 import { checksWithoutRealm, mixedPrincipals } from '../audit/realm-findings.js';
 import { routeRulesOf } from '../audit/route-rules.js';
@@ -20,11 +19,10 @@ export interface AuditScope {
 }
 
 /** Throws for a mistake that is certain, and warns of, or under `strict` throws for, a likely one. */
-export function audit(runtime: Runtime, table: ChainTable, scope: AuditScope): void {
+export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): void {
   const { options, reporter, testIdentify } = runtime;
   const { handlers, isServed, servesHttp, more } = scope;
   const realms = runtime.realms();
-  const rules = new RuleFinder(table.chains);
   const routeRules = servesHttp ? routeRulesOf(handlers, rules) : [];
   checkPrefixes(routeRules, rules);
 
@@ -32,12 +30,12 @@ export function audit(runtime: Runtime, table: ChainTable, scope: AuditScope): v
     realms.length > 0 || (options.identify ?? options.identifyMessage ?? testIdentify);
   const findings = [
     ...(servesHttp
-      ? chainFindings({ table, rules, routeRules, isServed, loginUrl: options.loginUrl })
+      ? chainFindings({ rules, routeRules, isServed, loginUrl: options.loginUrl })
       : []),
     ...unmarkedHandlers(handlers, routeRules),
     ...(options.identityGuards?.length ? [] : latePassportGuards(handlers, routeRules)),
     ...mixedPrincipals(realms),
-    ...(canIdentify ? [] : checksWithoutRealm(handlers, table.chains)),
+    ...(canIdentify ? [] : checksWithoutRealm(handlers, rules.chains)),
     ...more,
   ];
   reportFindings(

@@ -9,7 +9,7 @@ import type { AuthorizerParts } from '../authorization/modular-realm-authorizer.
 import type { Revocations } from '../authorization/revocations.js';
 import { fixedRoles, lookedUpRoles } from '../authorization/role-permissions.js';
 import { StoredGrants } from '../authorization/stored-grants.js';
-import { AUTHORIZATION_STRATEGIES } from '../authorization/strategies.js';
+import { AUTHORIZATION_STRATEGIES, checkedStrategy } from '../authorization/strategies.js';
 import type { Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import type { RealmSource } from '../realms/named-realms.js';
@@ -69,7 +69,8 @@ function createAuthorization(
     realms,
     realmTimeout,
     reporter,
-    strategy: typeof strategy === 'string' ? AUTHORIZATION_STRATEGIES[strategy] : strategy,
+    strategy:
+      typeof strategy === 'string' ? AUTHORIZATION_STRATEGIES[strategy] : checkedStrategy(strategy),
     compiler: new GrantCompiler(roles, caseSensitive, log),
     cache: cache ? new GrantCache(ttl, cache.max ?? 10_000, revocations) : undefined,
     stored: cache && cache.store ? new StoredGrants(cache.store, ttl, revocations, log) : undefined,

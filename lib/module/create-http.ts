@@ -1,4 +1,5 @@
 import type { ModularRealmAuthorizer } from '../authorization/modular-realm-authorizer.js';
+import type { ChainResolver } from '../chains/chain-resolver.js';
 import { builtInFilters } from '../filters/built-in-filters.js';
 import { customFilter } from '../filters/custom.filter.js';
 import type { Filter } from '../filters/filter.js';
@@ -11,19 +12,19 @@ import {
   SESSION_COOKIE,
 } from '../transports/http/cookies.js';
 import { HttpDenials } from '../transports/http/denials.js';
-import type { HttpServices } from '../transports/http/http-exchange.js';
-import type { Identify } from '../transports/http/identify.js';
-import { identitySources } from '../transports/http/identity-sources.js';
+import { loginSources, type LoginSource } from '../transports/http/login-sources.js';
 import { OriginCheck } from '../transports/http/origin-check.js';
+import type { HttpServices } from '../transports/http/request-context.js';
 import { SchemeLogins } from '../transports/http/scheme-logins.js';
 import type { Core, CoreInputs } from './create-core.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
 
 export interface HttpInputs extends CoreInputs {
   readonly core: Core;
+  readonly chains: ChainResolver;
   readonly authorizer: ModularRealmAuthorizer;
-  readonly identify: Identify | undefined;
-  readonly testIdentify: Identify | undefined;
+  readonly identify: LoginSource | undefined;
+  readonly testIdentify: LoginSource | undefined;
 }
 
 export function createHttpServices(inputs: HttpInputs): HttpServices {
@@ -58,9 +59,10 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
     reporter,
     cookies,
     savedRequest,
+    chains: inputs.chains,
     tenantOf: options.tenant,
     schemes: new SchemeLogins(desk, core.basic, origins),
-    sources: identitySources({
+    sources: loginSources({
       testIdentify,
       authSchemes,
       identify,

@@ -6,15 +6,16 @@ import {
   checkGatewayHooks,
   unwrappedFunctions,
 } from '../audit/reach-checks.js';
-import { expressPaths, fastifyPaths, type ServedPaths } from '../audit/served-paths.js';
+import type { ServedPaths } from '../audit/served-paths.js';
 import { splitPath } from '../chains/ant-pattern.js';
+import { ChainResolver } from '../chains/chain-resolver.js';
 import { ChainTable } from '../chains/chain-table.js';
 import { compileChains } from '../chains/chain.js';
+import { methodOf } from '../decorators/marks.js';
+import { catchAnswered } from '../enforcement/answered.filter.js';
 import { discoverComponents, graphqlOptionsOf, type Component } from '../enforcement/discovery.js';
-import { ExpressGate } from '../enforcement/express-gate.js';
-import { FastifyGate } from '../enforcement/fastify-gate.js';
 import type { Handler } from '../enforcement/handler-table.js';
-import { ConfigurationError } from '../errors.js';
+import { enforce } from '../subject/requirement.js';
 import type { ChainDefinitions } from '../subject/security-manager.js';
 import {
   admitSocketOperations,
@@ -23,18 +24,16 @@ import {
   endpointOf,
   objectTypes,
 } from '../transports/graphql.js';
-import type { ExpressAdapter } from '../transports/http/express-layers.js';
-import type { FastifyAdapter } from '../transports/http/fastify-hooks.js';
 import { audit, type AuditScope } from './auditor.js';
 import { ClassGuards } from './class-guards.js';
+import { createGate, type AdapterGate } from './create-gate.js';
 import type { Runtime } from './runtime.js';
 import { checkServiceMethods, protectServiceMethods } from './service-methods.js';
 
 /** Hooks one app's runtime into Nest. Its methods are in the order of Nest's start-up. */
 export class Installation {
   private readonly classGuards: ClassGuards;
-  private fastify: { adapter: unknown; gate: FastifyGate } | undefined;
-  private express: ExpressGate | undefined;
+  private http: (Partial<AdapterGate> & { adapter: unknown; error?: unknown }) | undefined;
   private served: ServedPaths | undefined;
   private components: readonly Component[] = [];
   private handlers: readonly Handler[] | undefined;
@@ -69,35 +68,31 @@ export class Installation {
     };
   }
 
-  /** As soon as there is an adapter. */
+  /** As soon as there is an adapter. Nothing would catch an error here, so `mount` throws it. */
   adopt(adapter: AbstractHttpAdapter | null | undefined): void {
-    if (adapter?.getType() !== 'fastify' || this.fastify?.adapter === adapter) return;
-    const fastify = adapter as unknown as FastifyAdapter;
-    this.fastify = { adapter, gate: new FastifyGate(fastify, this.runtime.gate) };
-    this.fastify.gate.mountFront();
-    this.served = fastifyPaths(fastify);
+    if (!adapter || this.http?.adapter === adapter) return;
+    try {
+      this.http = { adapter, ...createGate(adapter, this.runtime.gate) };
+    } catch (error) {
+      this.http = { adapter, error };
+    }
   }
 
   /** After `main.ts` has set its prefix, guards and middleware, and before Nest adds the routes. */
   mount(adapter: AbstractHttpAdapter): void {
     const { config, gate, guard, interceptor, ownFilters } = this.runtime;
     const handlers = this.compile();
-    const routes = handlers.flatMap((handler) => handler.routes);
-    gate.setRoutes(routes);
+    const methods = handlers.flatMap(({ kind, type, name }) =>
+      kind === 'route' ? methodOf(type, name)! : [],
+    );
+    methods.forEach(catchAnswered);
     this.adopt(adapter);
-    if (this.fastify) {
-      this.fastify.gate.mountRear(routes);
-    } else if (adapter.getType() === 'express') {
-      const express = adapter as unknown as ExpressAdapter;
-      (this.express = new ExpressGate(express, gate)).mountFront();
-      this.served = expressPaths(express.getInstance());
-    } else {
-      throw new ConfigurationError(
-        `nestjs-shiro runs on Express and Fastify, not on the adapter "${adapter.getType()}".`,
-      );
-    }
+    if (!this.http?.gate) throw this.http?.error;
+    this.http.gate.mount(new Set(methods));
+    this.served = this.http.served;
 
     this.guardGraphqlEndpoints();
+    config.getGlobalGuards().unshift(gate);
     config.addGlobalGuard(guard);
     if (config.getGlobalRequestGuards().length > 0) this.classGuards.guardRoutes(this.components);
     const hasHooks = ownFilters.some(
@@ -111,8 +106,7 @@ export class Installation {
   /** After the routes. An app without HTTP begins here. */
   initialize(): void {
     if (!this.handlers) this.compile();
-    this.express?.mountRear();
-    this.fastify?.gate.closeRoutes();
+    this.http?.gate?.closeRoutes();
   }
 
   /** Once every module has added what it serves. */
@@ -124,7 +118,7 @@ export class Installation {
     const isServed =
       (await served?.read(runtime.config.getGlobalPrefix(), paths)) ?? ((): boolean => false);
     const scope = { handlers, isServed, servesHttp: served !== undefined, more: [] };
-    audit(runtime, runtime.passages.table, {
+    audit(runtime, runtime.requests.services.chains.table, {
       ...scope,
       more: [...this.findings, ...runtime.findings],
     });
@@ -136,7 +130,8 @@ export class Installation {
     const table = new ChainTable(compileChains(definitions, runtime.filters));
     // Rules that are loaded during start-up are audited with the rest, at its end.
     if (audited) audit(runtime, table, audited);
-    runtime.passages.table = table;
+    const { services } = runtime.requests;
+    services.chains = new ChainResolver(table, services.chains.settings);
   }
 
   /** Every handler. Before start-up it goes by the prefix and versioning that are set so far. */
@@ -168,16 +163,16 @@ export class Installation {
 
   /** Introspection meets no guard, so the endpoint's chain must hold by itself on every way there. */
   private guardGraphqlEndpoints(): void {
-    const { modules, config, passages } = this.runtime;
-    passages.settings.endpoints = graphqlOptionsOf(modules)
+    const { modules, config, requests } = this.runtime;
+    requests.services.chains.settings.endpoints = graphqlOptionsOf(modules)
       .map((options) => endpointOf(options, config.getGlobalPrefix()))
       .map(splitPath);
     for (const { wrapper } of this.components) {
       if (!isDriver(wrapper.instance)) continue;
       admitSocketOperations(wrapper.instance, async (context) => {
-        const operation = this.runtime.callers.socketOperation(context);
+        const operation = this.runtime.subjects.socketOperation(context);
         if (!operation) throw noRequestError();
-        await operation.caller.enforce(() => operation.admitted);
+        await enforce(operation.subject, () => operation.admitted);
       });
     }
   }

@@ -9,12 +9,11 @@ import { SocketSubjects } from '../enforcement/socket-subjects.js';
 import { ConfigurationError } from '../errors.js';
 import { applyIni } from '../ini/apply-ini.js';
 import { PasswordService } from '../passwords/password-service.js';
-import { Caller } from '../subject/caller.js';
 import { EventStream } from '../subject/event-stream.js';
 import { SecurityManager, type ManagerParts } from '../subject/security-manager.js';
+import { SubjectState } from '../subject/subject-state.js';
 import { toHttpException } from '../transports/exceptions.js';
-import type { Identify } from '../transports/http/identify.js';
-import { TEST_IDENTIFY } from '../transports/http/identity-sources.js';
+import { TEST_IDENTIFY, type LoginSource } from '../transports/http/login-sources.js';
 import { accessFactsOf } from './access-facts.js';
 import { checkOptions } from '../options/check-options.js';
 import { Installation } from './installation.js';
@@ -61,7 +60,7 @@ const services: Provider[] = [
   {
     provide: SocketSubjects,
     inject: [LateInstallation],
-    useFactory: (late: LateInstallation) => new SocketSubjects(() => late.get().runtime.callers),
+    useFactory: (late: LateInstallation) => new SocketSubjects(() => late.get().runtime.subjects),
   },
 ];
 
@@ -87,7 +86,7 @@ const installation: Provider = {
     authorizer: ModularRealmAuthorizer,
     passwords: PasswordService,
     reporter: EventStream,
-    testIdentify: Identify | undefined,
+    testIdentify: LoginSource | undefined,
   ) {
     const [own, another] = providersOf(modules, OPTIONS);
     if (another) {
@@ -163,9 +162,9 @@ function managerPartsOf(installation: Installation): ManagerParts {
     backend,
     stored: core.authorization.stored,
     sessions: core.sessions,
-    callerFor: (identity) =>
-      new Caller(
-        { target: 'the app', identify: () => identity, toException: toHttpException },
+    stateFor: (login) =>
+      new SubjectState(
+        { target: 'the app', findLogin: () => login, toException: toHttpException },
         authorizer,
         reporter,
       ),

@@ -3,22 +3,23 @@ import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { Finding } from '../audit/finding.js';
 import type { ModularRealmAuthorizer } from '../authorization/modular-realm-authorizer.js';
 import { Revocations } from '../authorization/revocations.js';
+import { ChainResolver } from '../chains/chain-resolver.js';
 import { ChainTable } from '../chains/chain-table.js';
 import { compileChains } from '../chains/chain.js';
-import { Callers } from '../enforcement/callers.js';
 import { discoverComponents } from '../enforcement/discovery.js';
 import { Gate } from '../enforcement/gate.js';
 import { HandlerTable } from '../enforcement/handler-table.js';
-import { Passages } from '../enforcement/passages.js';
+import { RequestContexts } from '../enforcement/request-contexts.js';
 import { ShiroGuard } from '../enforcement/shiro.guard.js';
 import { ShiroInterceptor } from '../enforcement/shiro.interceptor.js';
+import { SubjectResolver } from '../enforcement/subject-resolver.js';
 import type { Filter } from '../filters/filter.js';
 import type { FilterCompiler } from '../filters/step.js';
 import type { Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import { nameRealms, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
 import type { BackendConnection } from '../subject/backend.js';
-import { createIdentify, type Identify } from '../transports/http/identify.js';
+import { createIdentify, type LoginSource } from '../transports/http/login-sources.js';
 import { loadMessageExceptions } from '../transports/messages.js';
 import { Handshakes } from '../transports/sockets.js';
 import { Components } from './components.js';
@@ -33,7 +34,7 @@ export interface RuntimeInputs {
   readonly authorizer: ModularRealmAuthorizer;
   readonly passwords: PasswordService;
   readonly reporter: Reporter;
-  readonly testIdentify: Identify | undefined;
+  readonly testIdentify: LoginSource | undefined;
   /** Warnings from reading the options, to report with the audit's. */
   readonly findings: readonly Finding[];
 }
@@ -48,9 +49,9 @@ export interface Runtime extends RuntimeInputs {
   readonly revocations: Revocations;
   readonly backend: BackendConnection | undefined;
   readonly core: Core;
-  readonly passages: Passages;
+  readonly requests: RequestContexts;
   readonly handlers: HandlerTable;
-  readonly callers: Callers;
+  readonly subjects: SubjectResolver;
   readonly gate: Gate;
   readonly guard: ShiroGuard;
   readonly interceptor: ShiroInterceptor;
@@ -101,10 +102,12 @@ async function assemble(
   const identify =
     options.identify && createIdentify(options.identify, identityGuards, reporter.log);
   const filters = createFilters(options, ownFilters);
-  const passages = new Passages(
-    new ChainTable(compileChains(options.chains ?? [], filters)),
-    createHttpServices({ ...coreInputs, core, identify }),
-    { invalidRequest: options.invalidRequest ?? {}, endpoints: [] },
+  const chains = new ChainResolver(new ChainTable(compileChains(options.chains ?? [], filters)), {
+    invalidRequest: options.invalidRequest ?? {},
+    endpoints: [],
+  });
+  const requests = new RequestContexts(
+    createHttpServices({ ...coreInputs, core, identify, chains }),
   );
 
   const kinds = new Set(
@@ -113,14 +116,14 @@ async function assemble(
   const exceptions = await loadMessageExceptions(kinds.has('socket'), kinds.has('message'));
   const handshakes = new Handshakes();
   handshakes.watch(config);
-  const callers = new Callers(passages, handshakes, exceptions, options.identifyMessage);
+  const subjects = new SubjectResolver(requests, handshakes, exceptions, options.identifyMessage);
   const handlers = new HandlerTable(
     modules,
     config,
     options.defaultAccess ?? 'deny',
     mayHaveTenants(options),
   );
-  const guard = new ShiroGuard(handlers, callers);
+  const guard = new ShiroGuard(handlers, requests, subjects);
   return {
     ...coreInputs,
     components,
@@ -128,11 +131,11 @@ async function assemble(
     identityGuards,
     filters,
     core,
-    passages,
+    requests,
     handlers,
-    callers,
+    subjects,
     guard,
-    gate: new Gate(passages),
-    interceptor: new ShiroInterceptor(passages, callers, guard),
+    gate: new Gate(requests),
+    interceptor: new ShiroInterceptor(requests, subjects, guard),
   };
 }

@@ -11,7 +11,7 @@ import type { CacheStore } from '../authorization/stored-grants.js';
 import type { AuthorizationStrategy } from '../authorization/strategies.js';
 import type { InvalidRequestOptions } from '../chains/request-target.js';
 import type { DefaultAccess } from '../enforcement/handler-table.js';
-import type { AuthScheme } from '../filters/exchange.js';
+import type { AuthScheme } from '../filters/http-request.js';
 import type { Filter } from '../filters/filter.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { PasswordOptions } from '../passwords/password-service.js';

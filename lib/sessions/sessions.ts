@@ -1,6 +1,5 @@
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Login } from '../realms/login.js';
-import type { Identity } from './identity.js';
 import {
   checkSize,
   FORMAT_VERSION,
@@ -14,6 +13,7 @@ import {
 } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
 import { OpenSession } from './session.js';
+import type { SubjectLogin } from './subject-login.js';
 
 export interface SessionSettings {
   readonly idleTimeout: number;
@@ -33,7 +33,7 @@ export interface SessionSummary {
 export interface StartedSession {
   /** For the cookie. Only its hash is stored. */
   readonly secret: string;
-  readonly identity: Identity;
+  readonly login: SubjectLogin;
 }
 
 export class Sessions {
@@ -72,13 +72,13 @@ export class Sessions {
     };
     checkSize(record.fields);
     await this.store.create(record, this.settings.maxPerPrincipal);
-    return { secret, identity: this.open(record, [login]) };
+    return { secret, login: this.open(record, [login]) };
   }
 
   resume(
     secret: string | undefined,
     tenant: string | undefined,
-  ): MaybePromise<Identity | undefined> {
+  ): MaybePromise<SubjectLogin | undefined> {
     if (!isSecret(secret)) return undefined;
     return after(this.store.get(hashSecret(secret)), (record) => {
       if (!record || record.fields.kind === 'token') return undefined;
@@ -129,9 +129,13 @@ export class Sessions {
     await this.store.deleteAll(tags.grants(principal));
   }
 
-  private open(record: StoredSession, logins: readonly Login[]): Identity {
+  private open(record: StoredSession, logins: readonly Login[]): SubjectLogin {
+    const { principals, attributes, grants, expiresAt } = logins[logins.length - 1]!;
     return {
-      login: logins[logins.length - 1]!,
+      principals,
+      attributes,
+      grants,
+      expiresAt,
       previous: logins.slice(0, -1),
       isRemembered: record.fields.kind !== 'authenticated',
       session: new OpenSession(this.store, record),

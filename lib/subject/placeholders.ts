@@ -1,6 +1,6 @@
 import { ConfigurationError, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
-import type { Identity } from '../sessions/identity.js';
+import type { Login } from '../realms/login.js';
 
 /** Where placeholders get their values. An Express or Fastify request is one as it stands. */
 export interface Inputs {
@@ -43,7 +43,7 @@ export function splitPlaceholders(permission: string): { texts: string[]; names:
 export function compilePlaceholder(
   name: string,
   { place, params, sources, hasTenants }: PlaceholderScope,
-): (identity: Identity, inputs: Inputs) => unknown {
+): (login: Login, inputs: Inputs) => unknown {
   const path = name.split('.');
   const [first, ...rest] = path as [string, ...string[]];
   const source = sources.find((each) => each === first);
@@ -54,7 +54,7 @@ export function compilePlaceholder(
     throw new ConfigurationError('The placeholder {tenant} needs the "tenant" option.');
   }
   if (name === 'principal' || name === 'tenant') {
-    return ({ login: { principals } }, inputs) => {
+    return ({ principals }, inputs) => {
       const own = name === 'tenant' ? principals.tenant : principals.primary;
       // If the call names another, there is no telling which of the two its handler will act on.
       const named = dig(inputs.params, path) ?? dig(inputs.hosts, path) ?? own;

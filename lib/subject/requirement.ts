@@ -1,16 +1,16 @@
-import { holdsParts, holdsRole, type Question } from '../authorization/questions.js';
+import { holdsRole, type Question } from '../authorization/questions.js';
 import { ConfigurationError, quote } from '../errors.js';
-import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
+import { after, attempt, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import { parseParts } from '../permissions/parts.js';
 import { PermissionTemplate } from '../permissions/template.js';
-import type { Identity } from '../sessions/identity.js';
-import type { Caller, Standing } from './caller.js';
+import type { Login } from '../realms/login.js';
 import {
   compilePlaceholder,
   splitPlaceholders,
   type Inputs,
   type PlaceholderScope,
 } from './placeholders.js';
+import type { SubjectState } from './subject-state.js';
 import { deny, type Verdict } from './verdict.js';
 
 /** What a built-in filter or a decorator asks of the subject. */
@@ -22,9 +22,10 @@ export type Requirement =
       readonly needs: 'all' | 'any';
     };
 
-export type Check = (caller: Caller, inputs: Inputs) => MaybePromise<Verdict>;
+export type Check = (subject: SubjectState, inputs: Inputs) => MaybePromise<Verdict>;
 
-type Test = (standing: Standing, inputs: Inputs) => MaybePromise<boolean>;
+/** A check of a subject that has been identified. */
+type Test = (subject: SubjectState, inputs: Inputs) => MaybePromise<boolean>;
 
 /** Does all the parsing, once. `reason` is what a denial reports. */
 export function compileRequirement(
@@ -33,52 +34,59 @@ export function compileRequirement(
   scope: PlaceholderScope,
 ): Check {
   const test = compileTest(requirement, scope);
-  const refuse = (identity: Identity | undefined): Verdict =>
-    deny(requirement.kind === 'authenticated' ? undefined : identity, reason);
-  const decide = (standing: Standing, inputs: Inputs): MaybePromise<Verdict> => {
-    const passes = test(standing, inputs);
-    return passes === true || after(passes, (settled) => settled || refuse(standing?.identity));
+  // A remembered user who must authenticate is asked to log in, as a guest is.
+  const refuse = ({ login }: SubjectState): Verdict =>
+    deny(requirement.kind === 'authenticated' ? undefined : login, reason);
+
+  return function check(subject, inputs): MaybePromise<Verdict> {
+    const identifying = subject.identify();
+    if (identifying) return identifying.then(() => check(subject, inputs));
+    const passes = test(subject, inputs);
+    if (passes === true) return true;
+    return isPending(passes) ? passes.then((held) => held || refuse(subject)) : refuse(subject);
   };
-  return (caller, inputs) => {
-    const standing = caller.standing();
-    return isPending(standing)
-      ? standing.then((found) => decide(found, inputs))
-      : decide(standing, inputs);
-  };
+}
+
+/** Throws the transport's exception unless `decide` lets the call pass. */
+export function enforce(
+  subject: SubjectState,
+  decide: () => MaybePromise<Verdict>,
+): MaybePromise<void> {
+  const verdict = attempt(decide, (error) => {
+    throw subject.translate(error);
+  });
+  return after(verdict, (settled) => {
+    if (settled !== true) throw subject.refuse(settled);
+  });
 }
 
 function compileTest(requirement: Requirement, scope: PlaceholderScope): Test {
   switch (requirement.kind) {
     case 'authenticated':
-      return (standing) => standing?.identity.isRemembered === false;
+      return ({ login }) => login !== undefined && !login.isRemembered;
     case 'user':
-      return (standing) => standing !== null;
+      return ({ login }) => login !== undefined;
     case 'guest':
-      return (standing) => standing === null;
+      return ({ login }) => login === undefined;
     case 'nobody':
       return () => false;
   }
   const { kind, names, needs } = requirement;
   if (names.length === 0) throw new ConfigurationError(`It names no ${kind}. Name at least one.`);
-  const questions = names.map((name) =>
-    kind === 'roles' ? compileRole(name) : compilePermission(name, scope),
-  );
-  const [only] = questions;
-  if (only && questions.length === 1) {
-    return (standing, inputs) =>
-      standing !== null && standing.inquiry.ask(only(standing.identity, inputs));
+  if (kind === 'roles' || !names.some((name) => /[{}]/.test(name))) {
+    const questions = names.map((name) => (kind === 'roles' ? toRole(name) : parseParts(name)));
+    return ({ grants }) => grants !== undefined && grants.holds(questions, needs);
   }
-  return (standing, inputs) =>
-    standing !== null &&
-    standing.inquiry.askEach(
-      questions.map((question) => question(standing.identity, inputs)),
-      needs,
-    );
+  const fillers = names.map((name) => compilePermission(name, scope));
+  return ({ login, grants }, inputs) => {
+    if (!login || !grants) return false;
+    const questions: Question[] = [];
+    for (const fill of fillers) questions.push(fill(login, inputs));
+    return grants.holds(questions, needs);
+  };
 }
 
-type QuestionMaker = (identity: Identity, inputs: Inputs) => Question;
-
-function compileRole(role: string): QuestionMaker {
+function toRole(role: string): Question {
   if (typeof role !== 'string' || role.trim() === '') {
     throw new ConfigurationError('A role must be a non-empty string.');
   }
@@ -87,19 +95,21 @@ function compileRole(role: string): QuestionMaker {
       `The role ${quote(role)} has a placeholder. Only permissions can.`,
     );
   }
-  const question = holdsRole(role);
-  return () => question;
+  return holdsRole(role);
 }
 
-function compilePermission(text: string, scope: PlaceholderScope): QuestionMaker {
-  const parts = parseParts(text);
+function compilePermission(
+  text: string,
+  scope: PlaceholderScope,
+): (login: Login, inputs: Inputs) => Question {
+  // First as it is written, so that an error quotes what the user wrote.
+  parseParts(text);
   const { texts, names } = splitPlaceholders(text);
-  if (names.length === 0) {
-    const question = holdsParts(parts);
-    return () => question;
-  }
   const template = new PermissionTemplate(texts);
   const readers = names.map((name) => compilePlaceholder(name, scope));
-  return (identity, inputs) =>
-    holdsParts(template.fill(readers.map((read) => read(identity, inputs))));
+  return (login, inputs) => {
+    const values: unknown[] = [];
+    for (const read of readers) values.push(read(login, inputs));
+    return template.fill(values);
+  };
 }

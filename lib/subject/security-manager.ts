@@ -5,15 +5,14 @@ import { ConfigurationError } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { shape, text } from '../foundation/option-checks.js';
 import type { SecurityEvent } from '../foundation/reporter.js';
-import { bareLogin } from '../realms/login.js';
+import { bareLogin, type Login } from '../realms/login.js';
 import { Principals, toPrincipal, type Principal } from '../realms/principals.js';
-import { identityOf, type Identity } from '../sessions/identity.js';
 import type { Sessions, SessionSummary } from '../sessions/sessions.js';
 import type { BackendConnection } from './backend.js';
-import type { Caller } from './caller.js';
 import type { EventStream } from './event-stream.js';
 import { runWith, subjectContext } from './subject-context.js';
-import type { Subject } from './subject.js';
+import type { SubjectState } from './subject-state.js';
+import { loadSubject, type Subject } from './subject.js';
 
 /** Chain rules in order, as `{ '/admin/**': 'authc' }` or `[['/admin/**', 'authc']]`. */
 export type ChainDefinitions =
@@ -26,7 +25,7 @@ export interface ManagerParts {
   readonly stored: StoredGrants | undefined;
   readonly backend: BackendConnection | undefined;
   readonly sessions: Sessions;
-  callerFor(identity: Identity | undefined): Caller;
+  stateFor(login: Login | undefined): SubjectState;
   hasSubjectContext(): boolean;
   replaceChains(definitions: ChainDefinitions): void;
 }
@@ -68,7 +67,7 @@ export class SecurityManager {
     const { tenant, realm } = options;
     const primary = toPrincipal(principal, 'The caller of subjectFor');
     const principals = new Principals(primary, tenant, realm ? [[realm, primary]] : []);
-    return this.#parts.callerFor(identityOf(bareLogin(principals))).subject();
+    return loadSubject(this.#parts.stateFor(bareLogin(principals)));
   }
 
   /** Runs code as a subject, for `currentSubject()` and for methods that have requirements. */
@@ -78,12 +77,12 @@ export class SecurityManager {
 
   /** The subject of the request or `runWith` that this code runs in; outside of any, a guest. */
   async currentSubject(): Promise<Subject> {
-    const caller = subjectContext.getStore();
-    const guest = this.#parts.callerFor(undefined);
-    if (caller && (caller.authorizer === guest.authorizer || caller.channel.isPortable)) {
-      return caller.subject();
+    const current = subjectContext.getStore();
+    const guest = this.#parts.stateFor(undefined);
+    if (current && (current.authorizer === guest.authorizer || current.call.isPortable)) {
+      return loadSubject(current);
     }
-    if (this.#parts.hasSubjectContext()) return guest.subject();
+    if (this.#parts.hasSubjectContext()) return loadSubject(guest);
     throw new ConfigurationError(
       'currentSubject() needs the option "subjectContext: true". In a handler, @CurrentSubject() works without it.',
     );

@@ -1,38 +1,39 @@
 import { explain, type Explanation } from '../authorization/explanation.js';
-import type { Inquiry } from '../authorization/inquiry.js';
 import { permittedValues, snapshot, type GrantSnapshot } from '../authorization/listing.js';
-import { holdsParts, holdsRole, type Question } from '../authorization/questions.js';
+import { holdsRole, type Question } from '../authorization/questions.js';
+import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
+import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
 import { AnswerMemo } from '../permissions/answer-memo.js';
 import type { PermittedValues } from '../permissions/permission-index.js';
 import { partsOf, slotOf, type Permission } from '../permissions/permission.js';
 import { NO_ATTRIBUTES } from '../realms/login.js';
 import type { Principal, PrincipalCollection } from '../realms/principals.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
-import type { Identity } from '../sessions/identity.js';
 import type { Session } from '../sessions/session.js';
-import type { Caller } from './caller.js';
-import * as changes from './identity-changes.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import * as changes from './login-changes.js';
+import type { SubjectState } from './subject-state.js';
 import { deny } from './verdict.js';
 
 /** @internal */
-export const CALLER = Symbol.for('nestjs-shiro.caller');
+export const STATE = Symbol.for('nestjs-shiro.subject-state');
 
 /**
  * Whoever is calling, with their grants loaded. Its checks are synchronous, so a forgotten `await`
  * cannot read as "permitted". One whose answer depends on a failed realm throws a 503.
  */
 export class Subject {
-  readonly #caller: Caller;
+  readonly #state: SubjectState;
 
   /** @internal */
-  constructor(caller: Caller) {
-    this.#caller = caller;
+  constructor(state: SubjectState) {
+    this.#state = state;
   }
 
   /** @internal */
-  get [CALLER](): Caller {
-    return this.#caller;
+  get [STATE](): SubjectState {
+    return this.#state;
   }
 
   /** `undefined` for a guest. */
@@ -41,48 +42,48 @@ export class Subject {
   }
 
   get principals(): PrincipalCollection | undefined {
-    return this.#identity?.login.principals;
+    return this.#login?.principals;
   }
 
   /** Who logged in. It differs from `principal` only under `runAs`. */
   get realPrincipal(): string | undefined {
-    return this.#identity?.previous[0]?.principals.primary ?? this.principal;
+    return this.#login?.previous?.[0]?.principals.primary ?? this.principal;
   }
 
   get attributes(): Readonly<Record<string, unknown>> {
-    return this.#identity?.login.attributes ?? NO_ATTRIBUTES;
+    return this.#login?.attributes ?? NO_ATTRIBUTES;
   }
 
   get isAuthenticated(): boolean {
-    return this.#identity?.isRemembered === false;
+    return this.#login !== undefined && !this.#login.isRemembered;
   }
 
   get isRemembered(): boolean {
-    return this.#identity?.isRemembered === true;
+    return this.#login?.isRemembered === true;
   }
 
   get isRunAs(): boolean {
-    return Boolean(this.#identity?.previous.length);
+    return Boolean(this.#login?.previous?.length);
   }
 
   /** `undefined` for a guest, and for a login that each request makes anew, such as Basic. */
   get session(): Session | undefined {
-    return this.#identity?.session;
+    return this.#login?.session;
   }
 
   isPermitted(permission: Permission): boolean {
-    const known = this.#caller.loaded;
-    if (typeof permission !== 'string' || known === null) return this.isPermittedAll(permission);
-    const memo = (known.memo ??= new AnswerMemo());
+    const { loaded } = this.#state;
+    if (typeof permission !== 'string' || !loaded) return this.isPermittedAll(permission);
+    const memo = (loaded.memo ??= new AnswerMemo());
     return memo.get(permission) ?? memo.remember(permission, this.isPermittedAll(permission));
   }
 
   isPermittedAll(...permissions: Permission[]): boolean {
-    return this.#askEach(permissions.map(partsOf).map(holdsParts), 'all');
+    return this.#holds(permissions.map(partsOf), 'all');
   }
 
   isPermittedAny(...permissions: Permission[]): boolean {
-    return this.#askEach(permissions.map(partsOf).map(holdsParts), 'any');
+    return this.#holds(permissions.map(partsOf), 'any');
   }
 
   hasRole(role: string): boolean {
@@ -90,11 +91,11 @@ export class Subject {
   }
 
   hasAllRoles(...roles: string[]): boolean {
-    return this.#askEach(roles.map(holdsRole), 'all');
+    return this.#holds(roles.map(holdsRole), 'all');
   }
 
   hasAnyRole(...roles: string[]): boolean {
-    return this.#askEach(roles.map(holdsRole), 'any');
+    return this.#holds(roles.map(holdsRole), 'any');
   }
 
   /** Throws the denial that `@RequiresPermissions` would give. */
@@ -111,34 +112,34 @@ export class Subject {
   permittedValues(query: Permission): PermittedValues {
     const slot = slotOf(query);
     const parts = partsOf(query);
-    const found = parts && this.#inquire((inquiry) => permittedValues(inquiry, parts, slot));
+    const found = parts && this.#read((grants) => permittedValues(grants, parts, slot));
     return found ?? { all: false, values: [] };
   }
 
   /** Why a permission is or is not held. It reads every grant, so keep it off busy paths. */
   explain(permission: Permission): Explanation {
     const parts = partsOf(permission);
-    const found = parts && this.#inquire((inquiry) => explain(inquiry, parts));
+    const found = parts && this.#read((grants) => explain(grants, parts));
     return found ?? { permitted: false, realms: [], nearest: [] };
   }
 
   /** The subject's roles and permissions as JSON, for a `PermissionSet` in the browser. */
   listGrants(): GrantSnapshot {
-    return this.#inquire(snapshot) ?? { roles: [], permissions: [] };
+    return this.#read(snapshot) ?? { roles: [], permissions: [] };
   }
 
   /** Starts a new session. Rejects with `LoginFailedException` if the token is refused. */
   login(token: AuthenticationToken): Promise<void> {
-    return this.#change(() => changes.login(this.#caller, token));
+    return this.#change(() => changes.login(this.#state, token));
   }
 
   /** For your own login handler: the path and query that this browser was denied. Given once only. */
   takeSavedRequest(): string | undefined {
-    return this.#caller.channel.logins?.takeSavedRequest();
+    return this.#state.call.logins?.takeSavedRequest();
   }
 
   logout(): Promise<void> {
-    return this.#change(() => changes.logout(this.#caller));
+    return this.#change(() => changes.logout(this.#state));
   }
 
   /**
@@ -146,43 +147,58 @@ export class Subject {
    * `realm` names the realm that the user belongs to, if it is not this subject's own.
    */
   runAs(principal: Principal, options?: { realm?: string }): Promise<void> {
-    return this.#change(() => changes.runAs(this.#caller, principal, options?.realm));
+    return this.#change(() => changes.runAs(this.#state, principal, options?.realm));
   }
 
   releaseRunAs(): Promise<void> {
-    return this.#change(() => changes.releaseRunAs(this.#caller));
+    return this.#change(() => changes.releaseRunAs(this.#state));
   }
 
-  get #identity(): Identity | undefined {
-    return this.#caller.loaded?.identity;
+  get #login(): SubjectLogin | undefined {
+    return this.#state.loaded?.login;
   }
 
   /** `undefined` for a guest. */
-  #inquire<T>(read: (inquiry: Inquiry) => T): T | undefined {
-    const known = this.#caller.loaded;
+  #read<T>(read: (grants: SubjectGrants) => T): T | undefined {
+    const { loaded } = this.#state;
     try {
-      return known ? read(known.inquiry) : undefined;
+      return loaded && read(loaded.grants);
     } catch (error) {
-      throw this.#caller.translate(error);
+      throw this.#state.translate(error);
     }
   }
 
-  #askEach(questions: readonly Question[], needs: 'all' | 'any'): boolean {
+  #holds(questions: readonly Question[], needs: 'all' | 'any'): boolean {
     if (questions.length === 0) {
       throw new ConfigurationError('A check was given no permission or role. Name at least one.');
     }
-    return this.#inquire((inquiry) => inquiry.askEach(questions, needs)) === true;
+    return this.#read((grants) => grants.holds(questions, needs)) === true;
   }
 
   #deny(check: string, names: readonly Permission[]): never {
     const reason = `${check}(${names.map((name) => quote(String(name))).join(', ')})`;
-    throw this.#caller.raise(deny(this.#identity, reason));
+    throw this.#state.refuse(deny(this.#login, reason));
   }
 
   async #change(change: () => Promise<void>): Promise<void> {
-    await this.#caller.raising(async () => {
+    try {
       await change();
-      await this.#caller.load();
-    });
+      await this.#state.load();
+    } catch (error) {
+      throw this.#state.translate(error);
+    }
   }
+}
+
+/**
+ * The `Subject` for user code. It loads every realm, and fails with the transport's exceptions.
+ * @internal
+ */
+export function loadSubject(state: SubjectState): MaybePromise<Subject> {
+  return attempt(
+    () => after(state.load(), () => (state.view ??= new Subject(state)) as Subject),
+    (error) => {
+      throw state.translate(error);
+    },
+  );
 }

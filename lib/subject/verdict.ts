@@ -1,6 +1,6 @@
 import type { LoginFailure } from '../authentication/login-desk.js';
 import { ShiroError } from '../errors.js';
-import type { Identity } from '../sessions/identity.js';
+import type { Login } from '../realms/login.js';
 
 /** Why a request goes no further. A `reason` is for the event and the log, never for the client. */
 export type Refusal =
@@ -20,8 +20,8 @@ export type Verdict = true | Refusal;
 export const ANSWERED: Refusal = { kind: 'answered' };
 
 /** A guest is asked to log in; someone who is known is refused. */
-export function deny(identity: Identity | undefined, reason: string): Refusal {
-  return { kind: identity ? 'forbidden' : 'unauthenticated', reason };
+export function deny(login: Login | undefined, reason: string): Refusal {
+  return { kind: login ? 'forbidden' : 'unauthenticated', reason };
 }
 
 /** Carries a refusal out of code that cannot return one. Users never see it. */
@@ -29,4 +29,9 @@ export class RefusalError extends ShiroError {
   constructor(readonly refusal: Refusal) {
     super('SHIRO_REFUSAL', `The request was refused: ${refusal.kind}.`);
   }
+}
+
+/** By `code`, because an app can load both the ESM and the CommonJS copy of the class. */
+export function isRefusalError(error: unknown): error is RefusalError {
+  return (error as ShiroError | undefined)?.code === 'SHIRO_REFUSAL';
 }

@@ -6,9 +6,9 @@ import type { Reporter } from '../foundation/reporter.js';
 import { parseParts } from '../permissions/parts.js';
 import { NO_ATTRIBUTES } from '../realms/login.js';
 import { Principals, toPrincipal, type Principal } from '../realms/principals.js';
-import { identityOf, type Identity } from '../sessions/identity.js';
-import { Caller } from '../subject/caller.js';
-import type { Subject } from '../subject/subject.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import { SubjectState } from '../subject/subject-state.js';
+import { loadSubject, type Subject } from '../subject/subject.js';
 import { toHttpException } from '../transports/exceptions.js';
 
 export interface TestSubjectOptions {
@@ -45,14 +45,14 @@ export function createSubject(options: TestSubjectOptions = {}): Subject {
   } = options;
   const principals = new Principals(String(principal), options.tenant);
   const login = { principals, attributes, grants: { roles, permissions }, expiresAt: undefined };
-  return subjectOf(identityOf(login, options.remembered), options.caseSensitive ?? true);
+  return subjectOf({ ...login, isRemembered: options.remembered }, options.caseSensitive ?? true);
 }
 
 export function createGuest(): Subject {
   return subjectOf(undefined, true);
 }
 
-function subjectOf(identity: Identity | undefined, caseSensitive: boolean): Subject {
+function subjectOf(login: SubjectLogin | undefined, caseSensitive: boolean): Subject {
   const ignore = (): undefined => undefined;
   const reporter: Reporter = {
     emit: ignore,
@@ -67,16 +67,13 @@ function subjectOf(identity: Identity | undefined, caseSensitive: boolean): Subj
     realmTimeout: 1,
     reporter,
   };
-  const channel = {
+  const call = {
     target: 'a test',
     isPortable: true,
-    identify: () => identity,
+    findLogin: () => login,
     toException: toHttpException,
   };
   // With no realm to wait for, the subject comes at once.
-  return new Caller(
-    channel,
-    new ModularRealmAuthorizer(() => parts),
-    reporter,
-  ).subject() as Subject;
+  const authorizer = new ModularRealmAuthorizer(() => parts);
+  return loadSubject(new SubjectState(call, authorizer, reporter)) as Subject;
 }

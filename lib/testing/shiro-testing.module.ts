@@ -1,27 +1,26 @@
 import { randomUUID } from 'node:crypto';
 import { Global, Module } from '@nestjs/common';
-import { identityOf, type Identity } from '../sessions/identity.js';
-import { CALLER, type Subject } from '../subject/subject.js';
-import type { Identify } from '../transports/http/identify.js';
-import { TEST_IDENTIFY } from '../transports/http/identity-sources.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import { STATE, type Subject } from '../subject/subject.js';
+import { TEST_IDENTIFY, type LoginSource } from '../transports/http/login-sources.js';
 
 const HEADER = 'x-shiro-test-subject';
 
 /** Sends requests as a subject. Only the login is skipped: chains, decorators and realms still decide. */
 export class TestLogins {
-  readonly #identities = new Map<string, Identity>();
+  readonly #logins = new Map<string, SubjectLogin>();
 
   /** The header holds a random key to the subject, so it means nothing to any other app. */
   headersFor(subject: Subject): Record<string, string> {
-    const { identity } = subject[CALLER];
-    if (!identity) return {};
+    const { login } = subject[STATE];
+    if (!login) return {};
     const key = randomUUID();
-    this.#identities.set(key, identityOf(identity.login, identity.isRemembered));
+    this.#logins.set(key, { ...login, previous: undefined, session: undefined });
     return { [HEADER]: key };
   }
 
   /** @internal */
-  readonly identify: Identify = ({ headers }) => this.#identities.get(String(headers[HEADER]));
+  readonly identify: LoginSource = ({ headers }) => this.#logins.get(String(headers[HEADER]));
 }
 
 /** Import it in a test's module, beside the app's own, to get `TestLogins`. */

@@ -1,10 +1,9 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { Type } from '@nestjs/common';
 import { ConfigurationError } from '../errors.js';
-import type { FastifyRequest } from './http/fastify-web.js';
-import type { HandshakeWeb } from './http/handshake-web.js';
+import type { FastifyRequest, Incoming } from './http/adapters.js';
 import { loadPackage } from './optional-package.js';
-import { handshakeWeb } from './sockets.js';
+import { toHandshake } from './sockets.js';
 
 interface GraphqlWsContext {
   readonly extra?: { readonly request?: IncomingMessage };
@@ -46,10 +45,7 @@ export type GateRecord = (
 ) => { readonly upgradeHeaders?: IncomingHttpHeaders } | undefined;
 
 /** The handshake, if the operation came over a socket: graphql-ws under Apollo, or Mercurius's own. */
-export function socketOf(
-  graphqlContext: unknown,
-  seenByGate: GateRecord,
-): HandshakeWeb | undefined {
+export function socketOf(graphqlContext: unknown, seenByGate: GateRecord): Incoming | undefined {
   const context = (graphqlContext ?? {}) as GraphqlContext;
   const { request, req } = context;
   if (request?.ws === true) {
@@ -57,15 +53,15 @@ export function socketOf(
     const headers = { value: seenByGate(request)?.upgradeHeaders };
     if (!headers.value) throw noRequestError();
     const raw = { value: Object.create(request.raw, { headers }) as IncomingMessage };
-    return handshakeWeb(
+    return toHandshake(
       Object.create(request, { headers, raw }) as FastifyRequest,
       context._connectionInit,
     );
   }
   const ws = [context, req].find((each) => each?.extra?.request);
-  if (ws) return handshakeWeb(ws.extra!.request!, ws.connectionParams);
+  if (ws) return toHandshake(ws.extra!.request!, ws.connectionParams);
   const isBareUpgrade = req?.headers?.upgrade !== undefined && !seenByGate(req);
-  return isBareUpgrade ? handshakeWeb(req as IncomingMessage, context.connectionParams) : undefined;
+  return isBareUpgrade ? toHandshake(req as IncomingMessage, context.connectionParams) : undefined;
 }
 
 interface GraphqlPackage {

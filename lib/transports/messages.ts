@@ -1,8 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { after } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
-import { identityOf } from '../sessions/identity.js';
-import type { Channel } from '../subject/caller.js';
+import type { Call } from '../subject/subject-state.js';
 import { adoptLogin } from './adopted-identity.js';
 import { loadPackage } from './optional-package.js';
 
@@ -27,19 +26,18 @@ export async function loadMessageExceptions(
 }
 
 /** A payload is the sender's to write, so nothing but `identifyMessage` may take identity from it. */
-export function messageChannel(
+export function messageCall(
   context: ExecutionContext,
   identifyMessage: ((context: ExecutionContext) => unknown) | undefined,
-  toException: Channel['toException'],
+  toException: Call['toException'],
   log: Log,
-): Channel {
+): Call {
   return {
     target: `${context.getClass().name}.${context.getHandler().name}`,
     toException,
-    identify: () =>
-      after(identifyMessage?.(context), (given) => {
-        const login = adoptLogin(given, undefined, '"identifyMessage"', log);
-        return login && identityOf(login);
-      }),
+    findLogin: () =>
+      after(identifyMessage?.(context), (given) =>
+        adoptLogin(given, undefined, '"identifyMessage"', log),
+      ),
   };
 }

@@ -1,9 +1,8 @@
-import type { IncomingMessage } from 'node:http';
+import { ServerResponse, type IncomingMessage } from 'node:http';
 import type { WebSocketAdapter } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { ConfigurationError } from '../errors.js';
-import type { FastifyRequest } from './http/fastify-web.js';
-import { HandshakeWeb } from './http/handshake-web.js';
+import type { FastifyRequest, Incoming } from './http/adapters.js';
 
 interface SocketIoClient {
   readonly request?: IncomingMessage;
@@ -40,9 +39,9 @@ export class Handshakes {
     };
   }
 
-  of(client: object): HandshakeWeb {
+  of(client: object): Incoming {
     const { request = this.requests.get(client), handshake } = client as SocketIoClient;
-    if (request) return handshakeWeb(request, handshake?.auth);
+    if (request) return toHandshake(request, handshake?.auth);
     throw new ConfigurationError(
       'This socket has no handshake to identify it by. A custom WebSocket adapter must set client.request.',
     );
@@ -66,10 +65,10 @@ export class Handshakes {
 }
 
 /** A browser cannot set a socket's headers, so a token in its opening parameters counts as one. */
-export function handshakeWeb(
+export function toHandshake(
   request: IncomingMessage | FastifyRequest,
   parameters: unknown,
-): HandshakeWeb {
+): Incoming {
   const { headers } = request as IncomingMessage;
   const given =
     tokenIn(parameters) ?? tokenIn((parameters as { headers?: unknown } | null)?.headers);
@@ -78,7 +77,10 @@ export function handshakeWeb(
     ? { ...headers, authorization: given.includes(' ') ? given : `Bearer ${given}` }
     : headers;
   // Each message gets a view of its own, so that the `user` which a guard sets does not outlive it.
-  return new HandshakeWeb(Object.create(request, { headers: { value } }) as IncomingMessage);
+  const view = Object.create(request, { headers: { value } }) as typeof request;
+  const raw = 'raw' in view ? view.raw : view;
+  // The real response is long gone, so what a filter writes to this one goes nowhere.
+  return { request: view, raw, rawResponse: new ServerResponse(raw), originalUrl: raw.url ?? '/' };
 }
 
 function tokenIn(parameters: unknown): unknown {

@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Controller, Get } from '@nestjs/common';
 import { WebSocketGateway } from '@nestjs/websockets';
-import express from 'express';
 import { WebSocket, WebSocketServer } from 'ws';
 import { USERS } from '../chains/users.js';
 import { ADAPTERS, startApp, type TestApp } from '../support/app.js';
@@ -68,20 +67,4 @@ describe.each(ADAPTERS)('under a rule that closes everything, on %s', (adapter) 
     const answer = await app.send('/reports/1', { headers: { 'x-status': String(status) } });
     expect([answer.status, answer.text]).toEqual([status, 'early']);
   });
-});
-
-it('a rewrite inside one Express router meets only the chain of the old URL', async () => {
-  const router = express
-    .Router()
-    .use((request, _, next) => ((request.url = request.url.replace(/^\/en/, '')), next()))
-    .get('/admin', (_, response) => void response.send('admin'));
-  const app = await startApp({
-    shiro: { ...USERS, chains: { '/admin': 'noAccess' } },
-    prepare: (each) => each.use(router),
-  });
-  try {
-    expect([await app.status('/admin'), await app.status('/en/admin')]).toEqual([401, 200]);
-  } finally {
-    await app.close();
-  }
 });

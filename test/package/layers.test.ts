@@ -17,6 +17,14 @@ const refused = [
   ['lib/authentication/a.ts', `import type { Request } from 'express';`, /Nest or HTTP/],
   ['lib/foundation/a.ts', `import 'node:util';`, /browser/],
   ['lib/permissions/a.ts', `import 'crypto';`, /browser/],
+  ['lib/filters/a.ts', `import '../chains/chain.js';`, /"filters".*"chains", which comes after/],
+  ['lib/ini/a.ts', `import type { A } from '../module/a.js';`, /"ini".*"module", which comes/],
+  [
+    'lib/subject/subject-state.ts',
+    `import type { Subject } from './subject.js';`,
+    /import each other: subject\/subject-state.ts → subject\/subject.ts → subject\/subject-state/,
+  ],
+  ['lib/chains/ant-pattern.ts', `import './chain.js';`, /chain.ts → chains\/rule-key.ts → /],
   ['lib/utils/a.ts', `export {};`, /Give lib\/utils\/ a row/],
 ] as const;
 

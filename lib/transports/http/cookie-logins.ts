@@ -1,14 +1,14 @@
 import { isFailure, type LoginDesk } from '../../authentication/login-desk.js';
 import type { Revocations } from '../../authorization/revocations.js';
 import { ConfigurationError, UnavailableError } from '../../errors.js';
-import type { Web } from '../../filters/exchange.js';
+import type { HttpRequest } from '../../filters/http-request.js';
 import { after, type MaybePromise } from '../../foundation/maybe-promise.js';
 import type { Reporter } from '../../foundation/reporter.js';
 import type { Login } from '../../realms/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../../realms/tokens.js';
-import { identityOf, type Identity } from '../../sessions/identity.js';
 import type { RememberMe } from '../../sessions/remember-me.js';
 import type { Sessions } from '../../sessions/sessions.js';
+import type { SubjectLogin } from '../../sessions/subject-login.js';
 import { RefusalError } from '../../subject/verdict.js';
 import type { Cookie } from './cookies.js';
 import type { OriginCheck } from './origin-check.js';
@@ -23,71 +23,67 @@ export interface CookieLoginParts {
   readonly reporter: Reporter;
 }
 
-export interface Visit {
-  readonly web: Web;
-  readonly tenant: string | undefined;
-  readonly mayCreateSession: boolean;
-}
-
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 
 /** Logins that a browser keeps: the session cookie, and the remember-me cookie behind it. */
 export class CookieLogins {
   constructor(private readonly parts: CookieLoginParts) {}
 
-  identify(visit: Visit): MaybePromise<Identity | undefined> {
-    if (visit.web.headers.cookie === undefined) return undefined;
-    return after(this.resume(visit), (identity) => {
-      if (!identity) return this.recall(visit);
-      this.refuseForgery(visit.web);
-      return identity;
+  identify(
+    request: HttpRequest,
+    tenant: string | undefined,
+  ): MaybePromise<SubjectLogin | undefined> {
+    if (request.headers.cookie === undefined) return undefined;
+    return after(this.resume(request, tenant), (login) => {
+      if (!login) return this.recall(request, tenant);
+      this.refuseForgery(request);
+      return login;
     });
   }
 
-  /** A socket cannot take a new cookie, so it has no use of a remember-me token, which must rotate. */
-  identifyHandshake(visit: Visit): MaybePromise<Identity | undefined> {
-    return this.parts.origins.isForeign(visit.web) ? undefined : this.resume(visit);
+  /** By the session cookie alone. */
+  resume(request: HttpRequest, tenant: string | undefined): MaybePromise<SubjectLogin | undefined> {
+    return this.parts.sessions.resume(this.parts.sessionCookie.read(request), tenant);
   }
 
-  async login(visit: Visit, token: AuthenticationToken): Promise<Identity> {
+  async login(request: HttpRequest, token: AuthenticationToken): Promise<SubjectLogin> {
     const { desk, origins, revocations } = this.parts;
-    const { web } = visit;
-    if (web.isAnswered) {
+    if (request.isAnswered) {
       throw new ConfigurationError('subject.login() sets a cookie. Await it before you answer.');
     }
     // A link in a mail, or an identity provider's redirect, is a GET from another site by nature.
-    if (isPasswordToken(token)) origins.refuseForeign(web);
-    else this.refuseForgery(web);
+    if (isPasswordToken(token)) origins.refuseForeign(request);
+    else this.refuseForgery(request);
     const { mark } = revocations;
-    token.tenant = visit.tenant;
-    const login = await desk.attempt(token, 'login', web.address);
+    token.tenant = request.tenant;
+    const login = await desk.attempt(token, 'login', request.address);
     if (isFailure(login)) throw new RefusalError({ kind: 'login-failed', failure: login });
-    if (!visit.mayCreateSession) return identityOf(login);
+    if (!request.mayCreateSession) return login;
 
     // An id from before the login may be known to someone else, so it never carries over.
-    await this.endStored(web);
-    const identity = await this.start(
-      web,
+    await this.endStored(request);
+    const started = await this.start(
+      request,
       login,
       isPasswordToken(token) && token.rememberMe === true,
     );
-    if (!revocations.since(mark, login.principals)) return identity;
+    if (!revocations.since(mark, login.principals)) return started;
     try {
       await this.confirm(login, token);
-      return identity;
+      return started;
     } catch (error) {
-      await this.endStored(web);
+      await this.endStored(request);
       throw error;
     }
   }
 
-  /** Resolves to whose login it ended. */
-  async logout(visit: Visit): Promise<Identity | undefined> {
-    this.parts.origins.refuseForeign(visit.web);
+  /** Resolves to the login that it ended. */
+  async logout(request: HttpRequest): Promise<SubjectLogin | undefined> {
+    this.parts.origins.refuseForeign(request);
     // Only the event needs this, so a session that cannot be read is still ended.
-    const identity = await this.peek(visit).catch(() => undefined);
-    await this.endStored(visit.web);
-    return identity;
+    const login = await this.peek(request).catch(() => undefined);
+    await this.endStored(request);
+    return login;
   }
 
   /**
@@ -104,71 +100,75 @@ export class CookieLogins {
       throw new RefusalError({ kind: 'login-failed', failure: { reason: again } });
   }
 
-  private async peek(visit: Visit): Promise<Identity | undefined> {
+  private async peek(request: HttpRequest): Promise<Login | undefined> {
     const { remember } = this.parts;
-    const identity = await this.resume(visit);
-    const recalled =
-      !identity && (await remember?.tokens.recall(remember.cookie.read(visit.web), visit.tenant));
-    return recalled ? identityOf(recalled.login, true) : identity;
+    const { tenant } = request;
+    const login = await this.resume(request, tenant);
+    return login ?? (await remember?.tokens.recall(remember.cookie.read(request), tenant))?.login;
   }
 
-  private resume({ web, tenant }: Visit): MaybePromise<Identity | undefined> {
-    return this.parts.sessions.resume(this.parts.sessionCookie.read(web), tenant);
-  }
-
-  private async start(web: Web, login: Login, rememberMe: boolean): Promise<Identity> {
+  private async start(
+    request: HttpRequest,
+    login: Login,
+    rememberMe: boolean,
+  ): Promise<SubjectLogin> {
     const { sessions, sessionCookie, remember } = this.parts;
     const token = rememberMe ? await remember?.tokens.issue(login) : undefined;
-    const { secret, identity } = await sessions.start(login, 'authenticated', token?.series);
-    sessionCookie.write(web, secret);
-    if (token) remember?.cookie.write(web, token.cookie.value, token.cookie.expiresAt);
-    return identity;
+    const { secret, login: started } = await sessions.start(login, 'authenticated', token?.series);
+    sessionCookie.write(request, secret);
+    if (token) remember?.cookie.write(request, token.cookie.value, token.cookie.expiresAt);
+    return started;
   }
 
-  private recall(visit: Visit): Promise<Identity | undefined> | undefined {
+  private recall(
+    request: HttpRequest,
+    tenant: string | undefined,
+  ): Promise<SubjectLogin | undefined> | undefined {
     const { remember } = this.parts;
-    const value = remember?.cookie.read(visit.web);
-    return remember && value ? this.startRemembered(visit, remember, value) : undefined;
+    const value = remember?.cookie.read(request);
+    return remember && value ? this.startRemembered(request, tenant, remember, value) : undefined;
   }
 
   private async startRemembered(
-    { web, tenant, mayCreateSession }: Visit,
+    request: HttpRequest,
+    tenant: string | undefined,
     remember: NonNullable<CookieLoginParts['remember']>,
     value: string,
-  ): Promise<Identity | undefined> {
+  ): Promise<SubjectLogin | undefined> {
     const { sessions, sessionCookie, reporter } = this.parts;
     const recalled = await remember.tokens.recall(value, tenant);
     if (!recalled) return undefined;
-    this.refuseForgery(web);
-    if (!mayCreateSession || web.isAnswered) return identityOf(recalled.login, true);
+    this.refuseForgery(request);
+    if (!request.mayCreateSession || request.isAnswered)
+      return { ...recalled.login, isRemembered: true };
 
     // The session comes first. A logout in between then either ends it or makes the rotation fail.
-    const { secret, identity } = await sessions.start(
+    const { secret, login: started } = await sessions.start(
       recalled.login,
       'remembered',
       recalled.series,
     );
     const rotated = await recalled.rotate();
     if (rotated === false) {
-      await identity.session?.end();
+      await started.session?.end();
       return undefined;
     }
-    sessionCookie.write(web, secret);
-    if (rotated !== true) remember.cookie.write(web, rotated.value, rotated.expiresAt);
+    sessionCookie.write(request, secret);
+    if (rotated !== true) remember.cookie.write(request, rotated.value, rotated.expiresAt);
     const principal = recalled.login.principals.primary;
     reporter.emit({ type: 'login', principal, tenant, via: 'remember-me' });
-    return identity;
+    return started;
   }
 
-  private async endStored(web: Web): Promise<void> {
+  private async endStored(request: HttpRequest): Promise<void> {
     const { sessions, sessionCookie, remember } = this.parts;
-    await remember?.tokens.forget(remember.cookie.read(web));
-    await sessions.end(sessionCookie.read(web));
-    sessionCookie.clear(web);
-    remember?.cookie.clear(web);
+    await remember?.tokens.forget(remember.cookie.read(request));
+    await sessions.end(sessionCookie.read(request));
+    sessionCookie.clear(request);
+    remember?.cookie.clear(request);
   }
 
-  private refuseForgery(web: Web): void {
-    if (!SAFE_METHODS.includes(web.method)) this.parts.origins.refuseForeign(web);
+  private refuseForgery(request: HttpRequest): void {
+    if (!SAFE_METHODS.includes(request.method)) this.parts.origins.refuseForeign(request);
   }
 }

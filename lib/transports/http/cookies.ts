@@ -1,5 +1,5 @@
 import { parse, serialize } from 'cookie';
-import { localPartOf, type Web } from '../../filters/exchange.js';
+import { localPartOf, type HttpRequest } from '../../filters/http-request.js';
 
 export interface CookieOptions {
   /** Default: `shiro.sid`. */
@@ -26,34 +26,34 @@ const AS_IS = { decode: (value: string): string => value };
 /** One of our cookies. Scripts can read none of them. */
 export class Cookie {
   /** What a response has set already, so that a logout also ends a login of the same request. */
-  private readonly written = new WeakMap<Web, string>();
+  private readonly written = new WeakMap<HttpRequest, string>();
 
   constructor(
     readonly name: string,
     private readonly options: CookieOptions,
   ) {}
 
-  read(web: Web): string | undefined {
-    const { cookie } = web.headers;
+  read(request: HttpRequest): string | undefined {
+    const { cookie } = request.headers;
     return (
-      this.written.get(web) ??
+      this.written.get(request) ??
       (cookie?.includes(this.name) ? parse(cookie, AS_IS)[this.name] : undefined)
     );
   }
 
   /** Without `expiresAt` it lasts until the browser closes. */
-  write(web: Web, value: string, expiresAt?: number): void {
+  write(request: HttpRequest, value: string, expiresAt?: number): void {
     const maxAge =
       expiresAt === undefined
         ? undefined
         : Math.max(0, Math.round((expiresAt - Date.now()) / 1000));
-    this.written.set(web, value);
-    web.addCookie(this.serialize(value, web.isSecure, maxAge));
-    web.setHeader('Cache-Control', 'no-store');
+    this.written.set(request, value);
+    request.addCookie(this.serialize(value, request.isSecure, maxAge));
+    request.setHeader('Cache-Control', 'no-store');
   }
 
-  clear(web: Web): void {
-    if (this.read(web)) this.write(web, '', 0);
+  clear(request: HttpRequest): void {
+    if (this.read(request)) this.write(request, '', 0);
   }
 
   private serialize(value: string, isSecure: boolean, maxAge: number | undefined): string {
@@ -61,6 +61,19 @@ export class Cookie {
     const secure = this.options.secure ?? (isSecure || mustBeSecure(this.name, sameSite));
     return serialize(this.name, value, { httpOnly: true, domain, path, sameSite, secure, maxAge });
   }
+}
+
+/** The `Set-Cookie` values with this one, in place of any of the same name. */
+export function withCookie(
+  present: string | string[] | number | undefined,
+  cookie: string,
+): string[] {
+  const name = cookie.slice(0, cookie.indexOf('=') + 1);
+  const others = [present ?? []]
+    .flat()
+    .map(String)
+    .filter((each) => !each.startsWith(name));
+  return [...others, cookie];
 }
 
 /** One slash, and nothing that a browser would read as a second: it cannot leave this origin. */
@@ -71,16 +84,16 @@ const SAVED_FOR = 15 * 60_000;
 export class SavedRequest {
   constructor(private readonly cookie: Cookie) {}
 
-  save(web: Web): void {
-    const url = localPartOf(web.url);
+  save(request: HttpRequest): void {
+    const url = localPartOf(request.originalUrl);
     // The way back is a redirect, which can only repeat a GET.
-    if (web.method !== 'GET' || !LOCAL_URL.test(url)) return this.cookie.clear(web);
-    this.cookie.write(web, Buffer.from(url).toString('base64url'), Date.now() + SAVED_FOR);
+    if (request.method !== 'GET' || !LOCAL_URL.test(url)) return this.cookie.clear(request);
+    this.cookie.write(request, Buffer.from(url).toString('base64url'), Date.now() + SAVED_FOR);
   }
 
-  take(web: Web): string | undefined {
-    const url = Buffer.from(this.cookie.read(web) ?? '', 'base64url').toString();
-    this.cookie.clear(web);
+  take(request: HttpRequest): string | undefined {
+    const url = Buffer.from(this.cookie.read(request) ?? '', 'base64url').toString();
+    this.cookie.clear(request);
     return LOCAL_URL.test(url) ? url : undefined;
   }
 }

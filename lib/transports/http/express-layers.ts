@@ -1,91 +1,136 @@
 import type { ServerResponse } from 'node:http';
-import type { ExpressRequest } from './express-web.js';
+import { mountOf } from '../../chains/route.js';
+import { ConfigurationError } from '../../errors.js';
+import type { ExpressRequest } from './adapters.js';
 
-export type Middleware = (
-  request: ExpressRequest,
-  response: ServerResponse,
-  next: (error?: unknown) => void,
-) => unknown;
+export type Next = (error?: unknown) => void;
+export type Middleware = (request: ExpressRequest, response: ServerResponse, next: Next) => unknown;
+
+export interface ExpressRoute {
+  readonly path: unknown;
+  dispatch: Middleware;
+}
 
 /** One entry of the stack of Express's router. */
 export interface Layer {
   readonly name: string;
-  /** Mounted at the root. */
+  /** Mounted with no path. */
   readonly slash: boolean;
-  readonly route?: {
-    readonly path: unknown;
-    readonly stack: readonly { readonly handle: object }[];
-  };
-  handle: Middleware;
+  readonly route?: ExpressRoute;
+  /** It has a `stack` if it is a router. */
+  readonly handle: Middleware & { readonly stack?: unknown };
+  handleRequest: Middleware;
   match(path: string): unknown;
 }
 
 export interface ExpressApp {
   readonly router: { readonly stack: Layer[] };
+  handle: Middleware;
   use(middleware: Middleware): unknown;
 }
 
 export interface ExpressAdapter {
-  readonly onRequestHook?: unknown;
   getInstance(): ExpressApp;
+  createMiddlewareFactory(method: unknown): (path: string, middleware: Middleware) => unknown;
+  setErrorHandler(handler: ErrorHandler, prefix?: string): unknown;
 }
 
-/** Kinds of layer that answer requests even when they are mounted at the root. */
-const SERVERS = ['serveStatic', 'router', 'mounted_app'];
+export type ErrorHandler = (error: unknown, ...rest: Parameters<Middleware>) => unknown;
 
-export function mayAnswer(layer: Layer): boolean {
-  return (
-    !isErrorLayer(layer) &&
-    (layer.route !== undefined || !layer.slash || SERVERS.includes(layer.name))
+/** What a layer was registered as. A function's name says nothing, since tracing changes it. */
+export type Origin =
+  | { readonly kind: 'controller' | 'body-parser' | 'static-files' | 'sub-app' | 'fallback' }
+  | { readonly kind: 'nest-middleware'; readonly mount: readonly string[] };
+
+/** The layers of an Express app, and what the adapter was asked for when it added each. */
+export class ExpressLayers {
+  readonly app: ExpressApp;
+  readonly stack: Layer[];
+  readonly origins = new WeakMap<Layer, Origin>();
+  /** Does nothing but need the chains. It stands behind the layers of `main.ts`. */
+  front: Layer | undefined;
+  /** Nest's own, which applies the app's exception filters. */
+  errorHandler: ErrorHandler | undefined;
+
+  constructor(adapter: ExpressAdapter) {
+    this.app = adapter.getInstance();
+    this.stack = stackOf(this.app);
+    this.noteCalls(adapter, 'registerParserMiddleware', () => 'body-parser');
+    this.noteCalls(adapter, 'useBodyParser', () => 'body-parser');
+    this.noteCalls(adapter, 'useStaticAssets', () => 'static-files');
+    this.noteCalls(adapter, 'setNotFoundHandler', () => 'fallback');
+    this.noteCalls(this.app, 'use', (args) => (args.flat().some(isApp) ? 'sub-app' : undefined));
+
+    const createMiddlewareFactory = adapter.createMiddlewareFactory.bind(adapter);
+    adapter.createMiddlewareFactory = (method) => {
+      const add = createMiddlewareFactory(method);
+      return (path, middleware) =>
+        this.note({ kind: 'nest-middleware', mount: mountOf(path) }, () => add(path, middleware));
+    };
+    const setErrorHandler = adapter.setErrorHandler.bind(adapter);
+    adapter.setErrorHandler = (handler, prefix) => {
+      this.errorHandler ??= handler;
+      return this.note({ kind: 'fallback' }, () => setErrorHandler(handler, prefix));
+    };
+  }
+
+  addFront(): void {
+    const { app, stack } = this;
+    app.use((_, __, next) => next());
+    this.front = stack.pop()!;
+    // A guest's body is not worth parsing.
+    const end = stack.findLastIndex((layer) => this.kindOf(layer) !== 'body-parser') + 1;
+    stack.splice(end, 0, this.front);
+  }
+
+  /** Where the layers begin that a request meets only if no controller has taken it. */
+  rearPlace(): number {
+    const isBefore = (layer: Layer): boolean =>
+      layer === this.front || this.kindOf(layer) === 'controller';
+    return this.stack.findLastIndex(isBefore) + 1;
+  }
+
+  kindOf(layer: Layer): Origin['kind'] | undefined {
+    return this.origins.get(layer)?.kind;
+  }
+
+  /** Gives that origin to each layer that `register` adds. */
+  note(origin: Origin | undefined, register: () => unknown): unknown {
+    const from = this.stack.length;
+    const result = register();
+    if (origin) for (const layer of this.stack.slice(from)) this.origins.set(layer, origin);
+    return result;
+  }
+
+  private noteCalls(
+    target: object,
+    name: string,
+    kindOf: (args: unknown[]) => Exclude<Origin['kind'], 'nest-middleware'> | undefined,
+  ): void {
+    const methods = target as Record<string, (...args: unknown[]) => unknown>;
+    const method = methods[name]!.bind(target);
+    methods[name] = (...args) => {
+      const kind = kindOf(args);
+      return this.note(kind && { kind }, () => method(...args));
+    };
+  }
+}
+
+/** The layers of a router. A router of Express 4 has none that can be watched. */
+export function layersIn({ handle: { stack } }: Layer): Layer[] | undefined {
+  return Array.isArray(stack) ? (stack as Layer[]) : undefined;
+}
+
+/** Express's own test. */
+function isApp(value: unknown): boolean {
+  return typeof value === 'function' && 'handle' in value && 'set' in value;
+}
+
+function stackOf(app: ExpressApp): Layer[] {
+  // In Express 4, `app.router` throws.
+  const stack = 'del' in app ? undefined : (app.router as ExpressApp['router'] | undefined)?.stack;
+  if (stack?.every((layer) => 'handleRequest' in layer)) return stack;
+  throw new ConfigurationError(
+    'nestjs-shiro cannot place its gate in the router of this Express instance. Use Express 5.',
   );
-}
-
-export function isBodyParser({ slash, name }: Layer): boolean {
-  return slash && /^(?:json|urlencoded|raw|text)Parser$/.test(name);
-}
-
-/**
- * Whether the layer neither answers nor rewrites an ordinary request. Watching one that might is
- * costly, since Express makes every access to a request or response slow.
- */
-export function isInert(layer: Layer, adapter: ExpressAdapter): boolean {
-  if (isErrorLayer(layer) || isBodyParser(layer)) return true;
-  if (layer.slash && ['corsMiddleware', 'helmetMiddleware', 'cookieParser'].includes(layer.name))
-    return true;
-  // The adapter's own layer has no name, and only calls the app's hook.
-  return (
-    !adapter.onRequestHook && layer.slash && String(layer.handle).includes('this.onRequestHook')
-  );
-}
-
-/** Well-known middleware that may set the user, and so must keep its place before the gate. */
-const PASSING = /^(?:session|initialize|authenticate|compression|logger)$/;
-
-/** A function at the root, which may be there to set the user, or may answer. */
-export function isUnknownAtRoot(layer: Layer): boolean {
-  return !mayAnswer(layer) && !PASSING.test(layer.name);
-}
-
-function isErrorLayer({ handle }: Layer): boolean {
-  return handle.length > 3;
-}
-
-/** Nest copies a handler's metadata to what it registers. */
-export function isControllerLayer({ route }: Layer): boolean {
-  return route?.stack.some(({ handle }) => Reflect.hasMetadata('path', handle)) === true;
-}
-
-/** A layer that is not yet in the stack. */
-export function layerOf(app: ExpressApp, middleware: Middleware): Layer {
-  app.use(middleware);
-  return app.router.stack.pop()!;
-}
-
-/** Keeps the name, by which Nest finds its body parsers, and the routes that tools list. */
-export function replaceHandle(layer: Layer, handle: Middleware): void {
-  const { name, stack } = layer.handle as Middleware & { stack?: unknown };
-  layer.handle = Object.defineProperties(handle, {
-    name: { value: name },
-    stack: { value: stack },
-  });
 }

@@ -1,4 +1,4 @@
-import type { Web } from '../../filters/exchange.js';
+import type { HttpRequest } from '../../filters/http-request.js';
 import { RefusalError } from '../../subject/verdict.js';
 
 /** Tells requests that a page of another origin made, by headers that a page cannot forge. */
@@ -6,7 +6,7 @@ export class OriginCheck {
   /** `trustedOrigins` is unset when the `csrf` option is `false`. */
   constructor(private readonly trustedOrigins: readonly string[] | undefined) {}
 
-  isForeign({ headers, host, isSecure }: Web): boolean {
+  isForeign({ headers, host, isSecure }: HttpRequest): boolean {
     const { origin, 'sec-fetch-site': site } = headers;
     if (!this.trustedOrigins || (origin !== undefined && this.trustedOrigins.includes(origin))) {
       return false;
@@ -19,8 +19,8 @@ export class OriginCheck {
     return origin !== `https://${own}` && (isSecure || origin !== `http://${own}`);
   }
 
-  refuseForeign(web: Web): void {
-    if (!this.isForeign(web)) return;
+  refuseForeign(request: HttpRequest): void {
+    if (!this.isForeign(request)) return;
     const reason = 'a request from another origin, which is not in csrf.trustedOrigins';
     throw new RefusalError({ kind: 'blocked', reason });
   }

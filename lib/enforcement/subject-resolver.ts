@@ -1,40 +1,31 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { ConfigurationError } from '../errors.js';
-import type { MaybePromise } from '../foundation/maybe-promise.js';
-import { Caller, type Channel } from '../subject/caller.js';
+import { attempt, type MaybePromise } from '../foundation/maybe-promise.js';
+import { SubjectState, type Call } from '../subject/subject-state.js';
 import type { Verdict } from '../subject/verdict.js';
 import { toHttpException, toMessageError } from '../transports/exceptions.js';
 import { noRequestError, requestOf, socketOf } from '../transports/graphql.js';
-import { HttpExchange } from '../transports/http/http-exchange.js';
-import { messageChannel, type MessageExceptions } from '../transports/messages.js';
+import { RequestContext } from '../transports/http/request-context.js';
+import { messageCall, type MessageExceptions } from '../transports/messages.js';
 import type { Handshakes } from '../transports/sockets.js';
-import type { Passage } from './passage.js';
-import type { Passages } from './passages.js';
+import type { RequestContexts } from './request-contexts.js';
+import { runChains } from './run-chains.js';
 
 export interface Operation {
-  readonly caller: Caller;
+  readonly subject: SubjectState;
   /** What the endpoint's chain says. Over HTTP the gate has already let it pass. */
   readonly admitted: MaybePromise<Verdict>;
 }
 
-/** Finds or makes the `Caller` for each way in. */
-export class Callers {
+/** Finds or makes the subject of a GraphQL operation, a socket's message or a microservice's. */
+export class SubjectResolver {
   private readonly operations = new WeakMap<object, Operation>();
 
   constructor(
-    private readonly passages: Passages,
+    private readonly requests: RequestContexts,
     private readonly handshakes: Handshakes,
     private readonly exceptions: MessageExceptions,
     private readonly identifyMessage: ((context: ExecutionContext) => unknown) | undefined,
   ) {}
-
-  ofRoute(context: ExecutionContext): Passage {
-    const passage = this.passages.find(context.getArgByIndex<object>(0));
-    if (passage) return this.handOver(passage, context);
-    throw new ConfigurationError(
-      'A request reached a controller without passing the gate. nestjs-shiro runs on the Express and Fastify adapters.',
-    );
-  }
 
   /** One for a whole operation. Each event of a subscription is an operation of its own. */
   ofField(context: ExecutionContext): Operation {
@@ -50,55 +41,48 @@ export class Callers {
     const graphqlContext = context.getArgs<unknown[]>().at(-2);
     const overSocket = this.socketOperation(graphqlContext, context);
     if (overSocket) return overSocket;
-    const passage = this.passages.find(requestOf(graphqlContext));
+    const request = this.requests.find(requestOf(graphqlContext));
     // A context object that outlives its request would lend its first user to everyone.
-    if (!passage || passage.exchange.web.rawResponse.writableEnded) throw noRequestError();
-    return { caller: this.handOver(passage, context).exchange.caller, admitted: true };
+    if (!request || request.rawResponse.writableEnded) throw noRequestError();
+    request.setHandler(context);
+    return { subject: request.subject, admitted: true };
   }
 
   /** An upgrade can pass by the gate, and would otherwise be a way around the endpoint's chain. */
   socketOperation(graphqlContext: unknown, handler?: ExecutionContext): Operation | undefined {
-    const handshake = socketOf(graphqlContext, (request) => this.passages.find(request));
+    const handshake = socketOf(graphqlContext, (request) => this.requests.find(request));
     if (!handshake) return undefined;
-    const exchange = new HttpExchange(handshake, this.passages.services, toHttpException);
-    exchange.handler = handler;
-    const { caller } = exchange;
-    return {
-      caller,
-      admitted: caller.raising(() => this.passages.for(exchange).passGate()),
-    };
+    const request = new RequestContext(handshake, this.requests.services, toHttpException);
+    request.handler = handler;
+    const admitted = attempt(
+      () => runChains(request, request.chains.forOthers(request, false)),
+      (error) => {
+        throw request.subject.translate(error);
+      },
+    );
+    return { subject: request.subject, admitted };
   }
 
   /** Anew for each message, so that a logout or an expired token reaches an open socket. */
-  ofSocket(client: object, context?: ExecutionContext): Caller {
-    const toException = this.exceptionMaker('WsException', (error) =>
-      this.handshakes.refusal(error),
-    );
-    const exchange = new HttpExchange(
-      this.handshakes.of(client),
-      this.passages.services,
-      toException,
-    );
-    exchange.handler = context;
-    return exchange.caller;
+  ofSocket(client: object, context?: ExecutionContext): SubjectState {
+    const { handshakes } = this;
+    const toException = this.exceptionMaker('WsException', (error) => handshakes.refusal(error));
+    const request = new RequestContext(handshakes.of(client), this.requests.services, toException);
+    request.handler = context;
+    return request.subject;
   }
 
-  ofMessage(context: ExecutionContext): Caller {
-    const { authorizer, reporter } = this.passages.services;
+  ofMessage(context: ExecutionContext): SubjectState {
+    const { authorizer, reporter } = this.requests.services;
     const toException = this.exceptionMaker('RpcException', (error) => error);
-    const channel = messageChannel(context, this.identifyMessage, toException, reporter.log);
-    return new Caller(channel, authorizer, reporter);
-  }
-
-  private handOver(passage: Passage, context: ExecutionContext): Passage {
-    passage.exchange.handOver(context);
-    return passage;
+    const call = messageCall(context, this.identifyMessage, toException, reporter.log);
+    return new SubjectState(call, authorizer, reporter);
   }
 
   private exceptionMaker(
     name: keyof MessageExceptions,
     mark: (error: object) => object,
-  ): Channel['toException'] {
+  ): Call['toException'] {
     const Exception = this.exceptions[name];
     return (refusal) =>
       Exception ? new Exception(mark(toMessageError(refusal))) : toHttpException(refusal);

@@ -1,12 +1,19 @@
 import type { ServerResponse } from 'node:http';
 import { messageOf, quote } from '../errors.js';
-import type { EnteredFilter, FilterHooks } from '../filters/filter-hooks.js';
 import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { Verdict } from '../subject/verdict.js';
 import type { Log } from '../foundation/reporter.js';
+import type { Verdict } from '../subject/verdict.js';
+import type { Filter, FilterContext } from './filter.js';
+
+export interface EnteredFilter {
+  readonly name: string;
+  readonly filter: Filter;
+  readonly context: FilterContext;
+  readonly args: readonly string[];
+}
 
 /** Runs `postHandle` and `afterCompletion` for the users' filters that one request has entered. */
-export class EnteredFilters implements FilterHooks {
+export class EnteredFilters {
   private readonly entered: EnteredFilter[] = [];
   private failure: { error: unknown } | undefined = undefined;
   private hasPostHandled = false;

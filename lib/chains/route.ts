@@ -1,0 +1,73 @@
+import { AntPattern, foldCase, splitPath, type Path } from './ant-pattern.js';
+import { plainUrlsOf } from './request-target.js';
+
+/** One method and path that a controller answers. */
+export interface Route {
+  /** An HTTP method, or `ALL`. */
+  readonly method: string;
+  /** As Nest registers it: prefix and version included. */
+  readonly path: string;
+  /** Matches all that the route does. After a wildcard or an optional part, it matches more. */
+  readonly pattern: AntPattern;
+  /** Matches the URLs that spell the route as it is written, and can be read in one way only. */
+  readonly plainUrls: RegExp | undefined;
+}
+
+export function toRoute(method: string, path: string): Route {
+  const pattern = patternOf(path);
+  return { method, path, pattern, plainUrls: plainUrlsOf(pattern) };
+}
+
+export function patternOf(routePath: string): AntPattern {
+  const segments: string[] = [];
+  // "/files{/:name}" is "/files" and then an optional part.
+  for (const segment of splitPath(routePath.replaceAll('{/', '/{')).segments) {
+    if (/[*{}(?]/.test(segment)) return new AntPattern(`/${[...segments, '**'].join('/')}`);
+    segments.push(/[:\\]/.test(segment) ? '*' : decodeOrKeep(segment));
+  }
+  return new AntPattern(`/${segments.join('/')}`);
+}
+
+/** The segments of a middleware's path. Nest marks an exact one with a "$". */
+export function mountOf(path: string): readonly string[] {
+  return patternOf(path.replace(/^\/?/, '/').replace(/\$$/, '')).segments;
+}
+
+/** Whether a segment of a route's pattern is a parameter or wildcard. */
+export function isOpen(segment: string): boolean {
+  return segment === '*' || segment === '**';
+}
+
+export function answersMethod(route: Route, method: string): boolean {
+  return (
+    route.method === method ||
+    route.method === 'ALL' ||
+    (route.method === 'GET' && method === 'HEAD')
+  );
+}
+
+/** The path with the route's own spelling of its fixed segments, or `undefined` if it is another route's. */
+export function respell(path: Path, { pattern }: Route): Path | undefined {
+  let { segments } = path;
+  for (let index = 0; index < pattern.segments.length; index++) {
+    const fixed = pattern.segments[index]!;
+    const given = segments[index];
+    if (fixed === '**') break;
+    if (given === undefined) return undefined;
+    if (fixed === '*' || fixed === given) continue;
+    if (foldCase(decodeOrKeep(given)) !== foldCase(fixed)) return undefined;
+    segments = segments.with(index, fixed);
+  }
+  const trailingSlash = segments.length === 0;
+  return segments === path.segments && trailingSlash === path.trailingSlash
+    ? path
+    : { segments, trailingSlash };
+}
+
+function decodeOrKeep(segment: string): string {
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    return segment;
+  }
+}

@@ -1,0 +1,39 @@
+import type { ServerResponse } from 'node:http';
+import { pathOf, preflightMethodOf } from '../filters/http-request.js';
+import type { RequestContext } from '../transports/http/request-context.js';
+
+const REDIRECTS = [301, 302, 303, 307, 308];
+/** A file server sends these only for a file that exists, and they tell its size or age. */
+const ABOUT_A_FILE = [412, 416];
+
+/** Whether a response that is about to be written has yet to pass the request's chains. */
+export function mustHold(request: RequestContext, status: number): boolean {
+  if (request.stage !== 'undecided' && !turnsOutToBeFolder(request)) return false;
+  if (needsNoChain(request, status, request.rawResponse)) return false;
+  const resolved = request.chains.forOthers(request, request.folder === 'likely');
+  return 'kind' in resolved || resolved.chains.some(({ protects }) => protects);
+}
+
+/** An HTTPS redirect, a rate limit's 429 and a CORS preflight must reach a guest too. */
+export function needsNoChain(
+  request: RequestContext,
+  status: number,
+  response: ServerResponse,
+): boolean {
+  if (status >= 400) return !ABOUT_A_FILE.includes(status);
+  if (REDIRECTS.includes(status)) {
+    // A file server redirects "/private" to "/private/" only if there is such a folder.
+    const [target] = String(response.getHeader('Location')).split('?');
+    return target !== `${pathOf(request.originalUrl)}/`;
+  }
+  const isEmpty = status === 204 || String(response.getHeader('Content-Length')) === '0';
+  return isEmpty && preflightMethodOf(request) !== undefined;
+}
+
+/** On Fastify "/v1.2" looks like a file, and is taken for a folder only if a page comes back. */
+function turnsOutToBeFolder(request: RequestContext): boolean {
+  if (request.folder !== 'unlikely' || request.stage !== 'passed') return false;
+  if (!String(request.rawResponse.getHeader('Content-Type')).startsWith('text/html')) return false;
+  request.folder = 'likely';
+  return true;
+}

@@ -1,0 +1,83 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { ExecutionContext } from '@nestjs/common';
+import type { MaybePromise } from '../foundation/maybe-promise.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import type { SubjectState } from '../subject/subject-state.js';
+import type { EnteredFilter } from './entered-filters.js';
+
+export type AuthScheme = 'basic' | 'bearer';
+export type SchemeResult = SubjectLogin | 'absent' | 'refused';
+
+/** What filters, logins and denials see of a request. It is the same on Express and Fastify. */
+export interface HttpRequest {
+  /** The adapter's own objects, for user code. */
+  readonly request: unknown;
+  readonly response: unknown;
+  readonly subject: SubjectState;
+  /** The handler being decided, once a guard has the request. */
+  readonly handler: ExecutionContext | undefined;
+  /** Whether this is the request that opened a socket. Its response is long gone. */
+  readonly isHandshake: boolean;
+  readonly method: string;
+  /** The target as the client sent it. */
+  readonly originalUrl: string;
+  readonly headers: IncomingHttpHeaders;
+  readonly tenant: string | undefined;
+  // These three follow the adapter's trust-proxy setting.
+  readonly address: string;
+  readonly isSecure: boolean;
+  readonly host: string;
+  readonly isApiClient: boolean;
+  readonly isAnswered: boolean;
+  mayCreateSession: boolean;
+  /** The schemes that the chain has named, which a 401 then asks for. */
+  namedSchemes: readonly AuthScheme[];
+  /** Set while middleware that may set the user has yet to run. */
+  readonly lookAhead: LookAhead | undefined;
+
+  /** Whether this request is for `url` in its plain spelling, whatever the query. */
+  isFor(url: string): boolean;
+  /** Logs in with the `Authorization` header, once at most, since each failure counts. */
+  readScheme(scheme: AuthScheme): MaybePromise<SchemeResult>;
+  wasRefused(scheme: AuthScheme): boolean;
+  /** Signs a user's filter up for its `postHandle` and `afterCompletion`. */
+  enter(filter: EnteredFilter): void;
+  /** Reads a form or JSON body if the adapter has not yet. */
+  body(): Promise<unknown>;
+  setHeader(name: string, value: string | string[]): void;
+  addCookie(cookie: string): void;
+  /** Answers with no body. */
+  send(status: number): void;
+}
+
+export interface LookAhead {
+  /** Runs that middleware until the caller is known, or with `orHeader` has an `Authorization`. */
+  untilUser(orHeader?: boolean): Promise<void>;
+  /** Runs all of it, and resolves to whether one has answered, as a rate limit may. */
+  runRest(): Promise<boolean>;
+}
+
+/** The method that a CORS preflight asks about. */
+export function preflightMethodOf(request: HttpRequest): string | undefined {
+  if (request.method !== 'OPTIONS' || request.headers.origin === undefined) return undefined;
+  return request.headers['access-control-request-method'];
+}
+
+export function redirect(request: HttpRequest, location: string): void {
+  request.setHeader('Location', location);
+  request.send(302);
+}
+
+/** The path and query of a target, which a proxy may have sent with its origin. */
+export function localPartOf(url: string): string {
+  return url.startsWith('/') ? url : url.replace(/^[a-z]+:\/\/[^/?]*\/?/i, '/');
+}
+
+export function withoutQuery(url: string): string {
+  const mark = url.indexOf('?');
+  return mark === -1 ? url : url.slice(0, mark);
+}
+
+export function pathOf(url: string): string {
+  return withoutQuery(localPartOf(url));
+}

@@ -1,0 +1,11 @@
+import type { Login } from '../realms/login.js';
+import type { OpenSession } from './session.js';
+
+/** The login that a subject holds. A plain `Login` is one that lasts for a single request. */
+export interface SubjectLogin extends Login {
+  /** Under `runAs`, the logins to go back to. The real one is first. */
+  readonly previous?: readonly Login[];
+  /** Known by a remember-me token, not by credentials. */
+  readonly isRemembered?: boolean;
+  readonly session?: OpenSession;
+}

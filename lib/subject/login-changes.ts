@@ -1,0 +1,68 @@
+import { ConfigurationError } from '../errors.js';
+import { bareLogin, type Login } from '../realms/login.js';
+import { Principals, toPrincipal, type Principal } from '../realms/principals.js';
+import type { AuthenticationToken } from '../realms/tokens.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import type { Call, SubjectState } from './subject-state.js';
+import { RefusalError } from './verdict.js';
+
+export async function login(subject: SubjectState, token: AuthenticationToken): Promise<void> {
+  subject.setLogin(await loginsOf(subject, 'login').login(token));
+}
+
+export async function logout(subject: SubjectState): Promise<void> {
+  const ended = await loginsOf(subject, 'logout').logout();
+  subject.setLogin(undefined);
+  if (ended) {
+    const { primary, tenant } = (ended.previous?.[0] ?? ended).principals;
+    subject.reporter.emit({ type: 'logout', principal: primary, tenant, everywhere: false });
+  }
+}
+
+export async function runAs(
+  subject: SubjectState,
+  who: Principal,
+  realm: string | undefined,
+): Promise<void> {
+  const current = subject.login;
+  if (!current || current.isRemembered) throw notAuthenticated('runAs needs a fresh login');
+  const principal = toPrincipal(who, 'The caller of runAs');
+  const { tenant, byRealm } = current.principals;
+  // Staying in the same realms keeps staff member 1 from also becoming customer 1.
+  const home = realm ?? byRealm[0]?.[0];
+  const assumed = new Principals(principal, tenant, home === undefined ? [] : [[home, principal]]);
+  const previous = [...(current.previous ?? []), current];
+  await become(subject, current, bareLogin(assumed), previous);
+  const realPrincipal = previous[0]!.principals.primary;
+  subject.reporter.emit({ type: 'run-as', principal, realPrincipal, tenant });
+}
+
+export async function releaseRunAs(subject: SubjectState): Promise<void> {
+  const current = subject.login;
+  const back = current?.previous?.at(-1);
+  if (back) await become(subject, current!, back, current!.previous!.slice(0, -1));
+}
+
+async function become(
+  subject: SubjectState,
+  { session, isRemembered }: SubjectLogin,
+  next: Login,
+  previous: readonly Login[],
+): Promise<void> {
+  if (session && !(await session.saveLogins([...previous, next]))) {
+    subject.setLogin(undefined);
+    throw notAuthenticated('the session has ended');
+  }
+  subject.setLogin({ ...next, previous, session, isRemembered });
+}
+
+function loginsOf({ call }: SubjectState, method: string): NonNullable<Call['logins']> {
+  if (call.logins) return call.logins;
+  throw new ConfigurationError(
+    `subject.${method}() sets a cookie, so it works only in an HTTP request. Elsewhere use SecurityManager's subjectFor or logoutEverywhere.`,
+  );
+}
+
+function notAuthenticated(reason: string): RefusalError {
+  return new RefusalError({ kind: 'unauthenticated', reason });
+}

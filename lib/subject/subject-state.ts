@@ -1,0 +1,118 @@
+import type { ModularRealmAuthorizer } from '../authorization/modular-realm-authorizer.js';
+import type { SubjectGrants } from '../authorization/subject-grants.js';
+import { isUnavailableError } from '../errors.js';
+import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
+import type { Reporter } from '../foundation/reporter.js';
+import type { AnswerMemo } from '../permissions/answer-memo.js';
+import type { AuthenticationToken } from '../realms/tokens.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import { isRefusalError, type Refusal } from './verdict.js';
+
+/** One HTTP request, socket message, microservice message, or call by the app's own code. */
+export interface Call {
+  /** What is being called, for events. */
+  readonly target: string;
+  findLogin(): MaybePromise<SubjectLogin | undefined>;
+  /** The exception that gives this transport's client the refusal, or a 503. */
+  toException(refusal: Refusal | Error): Error;
+  /** Set for a subject that belongs to no app, as in a unit test, and so is at home in any. */
+  readonly isPortable?: boolean;
+  /** Only where a cookie can be set. */
+  readonly logins?: {
+    login(token: AuthenticationToken): Promise<SubjectLogin>;
+    /** Resolves to the login that it ended, if any. */
+    logout(): Promise<SubjectLogin | undefined>;
+    takeSavedRequest(): string | undefined;
+  };
+}
+
+/** Who makes one call, and what they hold. Both are found out only if something asks. */
+export class SubjectState {
+  /** Unset for a guest, and until `identify` is done. */
+  login: SubjectLogin | undefined = undefined;
+  grants: SubjectGrants | undefined = undefined;
+  /** The latest login with every realm loaded. A `Subject` shows this one, as it cannot wait. */
+  loaded: { login: SubjectLogin; grants: SubjectGrants; memo?: AnswerMemo } | undefined = undefined;
+  /** That `Subject`, once user code has asked for it. */
+  view: object | undefined = undefined;
+  private isIdentified = false;
+  /** A look-up that is under way, or one that has failed and would only fail again. */
+  private lookup: PromiseLike<void> | { error: unknown } | undefined = undefined;
+
+  constructor(
+    readonly call: Call,
+    readonly authorizer: ModularRealmAuthorizer,
+    readonly reporter: Reporter,
+  ) {}
+
+  /** Sets `login`. Gives a promise only if there is something to wait for. */
+  identify(): PromiseLike<void> | undefined {
+    const { lookup } = this;
+    if (this.isIdentified) return undefined;
+    if (lookup && 'error' in lookup) throw lookup.error;
+    if (lookup) return lookup;
+    const login = this.call.findLogin();
+    if (!isPending(login)) return void this.setLogin(login);
+    // A login that was made meanwhile is newer than what was being looked up.
+    return (this.lookup = login.then(
+      (found) => {
+        this.lookup = undefined;
+        if (!this.isIdentified) this.setLogin(found);
+      },
+      (error: unknown) => {
+        this.lookup = { error };
+        if (!this.isIdentified) throw error;
+      },
+    ));
+  }
+
+  setLogin(login: SubjectLogin | undefined): void {
+    this.isIdentified = true;
+    this.login = login;
+    this.grants = login && this.authorizer.grantsOf(login);
+  }
+
+  /** Makes `identify` look again if it found nobody, since the app may have set its user since. */
+  forgetGuest(): void {
+    this.isIdentified = this.login !== undefined;
+  }
+
+  forgetFailure(): void {
+    if (this.lookup && 'error' in this.lookup) this.lookup = undefined;
+  }
+
+  /** Sets `loaded`. It starts over after each wait, during which the login may have changed. */
+  load(): PromiseLike<void> | undefined {
+    const pending: PromiseLike<unknown> | undefined = this.identify() ?? this.grants?.loadAll();
+    if (pending) return pending.then(() => this.load());
+    const { login, grants } = this;
+    if (grants !== this.loaded?.grants) this.loaded = login && grants && { login, grants };
+    return undefined;
+  }
+
+  /** Gives a refusal or an outage that was thrown the form of the transport. */
+  translate(error: unknown): unknown {
+    if (isRefusalError(error)) return this.refuse(error.refusal);
+    return isUnavailableError(error) ? this.call.toException(error) : error;
+  }
+
+  /** Reports the denial, and gives the exception to throw. */
+  refuse(refusal: Refusal): Error {
+    if ('reason' in refusal) {
+      const { reason } = refusal;
+      const { call, login, reporter } = this;
+      const { target } = call;
+      reporter.log.debug(`Denied ${JSON.stringify(target)}: ${reason}`);
+      reporter.emit({
+        type: 'denial',
+        kind: refusal.kind === 'blocked' ? 'forbidden' : refusal.kind,
+        reason,
+        target,
+        principal: login?.principals.primary,
+        realPrincipal: login?.previous?.[0]?.principals.primary,
+        tenant: login?.principals.tenant,
+      });
+    }
+    return this.call.toException(refusal);
+  }
+}

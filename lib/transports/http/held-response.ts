@@ -1,0 +1,159 @@
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+
+type Writer = 'writeHead' | 'write' | 'end';
+type Writers = Record<Writer, (...args: unknown[]) => unknown>;
+
+export const CORS_HEADERS = /^(?:access-control-|vary$)/;
+
+/**
+ * Nothing can tell ahead of time that a middleware will answer. So this watches a response, and if
+ * `mustHold` says so at its first write, keeps it from the client until it is released or dropped.
+ * Meanwhile it looks sent, or Nest and Fastify would go on and answer a second time.
+ */
+export class HeldResponse {
+  status = 0;
+  private state: 'watching' | 'holding' | 'dropped' | 'open' = 'watching';
+  /** What other code had put on the response itself before. */
+  private readonly own: Partial<Writers>;
+  private headers: OutgoingHttpHeaders | undefined = undefined;
+  private calls: [Writer, unknown[]][] | undefined = undefined;
+  private hasEnded = false;
+  private onEnd: (() => void) | undefined = undefined;
+
+  constructor(
+    private readonly response: ServerResponse,
+    private readonly mustHold: (held: HeldResponse) => boolean,
+  ) {
+    const writers = response as unknown as Writers;
+    this.own = {
+      writeHead: Object.hasOwn(response, 'writeHead') ? writers.writeHead : undefined,
+      write: Object.hasOwn(response, 'write') ? writers.write : undefined,
+      end: Object.hasOwn(response, 'end') ? writers.end : undefined,
+    };
+    writers.writeHead = (...args) => this.intercept('writeHead', args);
+    writers.write = (...args) => this.intercept('write', args);
+    writers.end = (...args) => this.intercept('end', args);
+  }
+
+  get isHolding(): boolean {
+    return this.state === 'holding';
+  }
+
+  /** Sends what was held, and lets all that follows through. */
+  release(): void {
+    const { response, calls } = this;
+    this.state = 'open';
+    if (!calls) return;
+    this.stopLookingSent();
+    response.statusCode = this.status;
+    for (const [writer, args] of calls.splice(0)) this.write(writer, args);
+    if (this.hasEnded) return;
+    // An event stream flushes its headers, which came too early to do anything.
+    response.flushHeaders();
+    response.emit('drain');
+  }
+
+  /** Drops what was held. Gives a view of the response through which to answer in its place. */
+  replace(): ServerResponse {
+    const { response } = this;
+    this.drop((name) => CORS_HEADERS.test(name));
+    // The first writer may go on writing to the response itself, and must stay unheard.
+    const write = (writer: Writer, args: unknown[]): unknown => {
+      if (writer !== 'writeHead' && !response.headersSent)
+        this.write('writeHead', [response.statusCode]);
+      return this.write(writer, args);
+    };
+    return new Proxy(response, {
+      get: (target, key): unknown =>
+        Object.hasOwn(this.own, key)
+          ? (...args: unknown[]) => write(key as Writer, args)
+          : Reflect.get(target, key),
+    });
+  }
+
+  /** Sends what was held through another response. */
+  copyTo(other: ServerResponse): void {
+    other.statusCode = this.status;
+    for (const [name, value] of Object.entries(this.headers!)) other.setHeader(name, value!);
+    for (const [writer, args] of this.calls!) (other as unknown as Writers)[writer](...args);
+    if (!this.hasEnded) other.end();
+  }
+
+  /** Drops what was held, lets its writer finish, and leaves the response free for another. */
+  async discard(headersToKeep: readonly string[]): Promise<void> {
+    this.drop((name) => headersToKeep.includes(name));
+    if (!this.hasEnded) {
+      await new Promise<void>((resolve) => {
+        this.onEnd = resolve;
+        for (const [, args] of this.calls!) callBack(args);
+        this.response.emit('drain');
+      });
+    }
+    this.response.statusCode = 200;
+    this.state = 'open';
+  }
+
+  private intercept(writer: Writer, args: unknown[]): unknown {
+    const { response } = this;
+    if (this.state === 'watching') {
+      this.status = writer === 'writeHead' ? (args[0] as number) : response.statusCode;
+      if (this.mustHold(this)) this.hold();
+      else this.state = 'open';
+    }
+    if (this.state === 'open') return this.write(writer, args);
+
+    // Compression and sessions write the head again for as long as Node has not stored one.
+    const isRepeated = this.hasEnded || (writer === 'writeHead' && this.calls!.length > 0);
+    if (this.isHolding && !isRepeated) this.calls!.push([writer, args]);
+    if (this.onEnd) callBack(args);
+    if (writer === 'end') {
+      this.hasEnded = true;
+      this.onEnd?.();
+    }
+    // `false` makes a stream wait for "drain", so that a large file is not read into memory.
+    return writer === 'write' ? !this.isHolding : response;
+  }
+
+  /** The prototype is read late, since Express gives the response another. */
+  private write(writer: Writer, args: unknown[]): unknown {
+    const { response } = this;
+    const method = this.own[writer] ?? (Object.getPrototypeOf(response) as Writers)[writer];
+    return method.apply(response, args);
+  }
+
+  private hold(): void {
+    this.state = 'holding';
+    this.calls = [];
+    this.headers = this.response.getHeaders();
+    Object.defineProperties(this.response, {
+      headersSent: { configurable: true, value: true },
+      writableEnded: { configurable: true, get: () => this.hasEnded },
+    });
+  }
+
+  private stopLookingSent(): void {
+    Reflect.deleteProperty(this.response, 'headersSent');
+    Reflect.deleteProperty(this.response, 'writableEnded');
+  }
+
+  /** What the chain has set since the response was held, such as a `Location`, stays. */
+  private drop(keeps: (header: string) => boolean): void {
+    const { response } = this;
+    this.state = 'dropped';
+    this.stopLookingSent();
+    for (const [name, held] of Object.entries(this.headers!)) {
+      if (keeps(name)) continue;
+      const added = [response.getHeader(name) ?? []]
+        .flat()
+        .filter((value) => ![held].flat().includes(value));
+      if (added.length > 0) response.setHeader(name, added.map(String));
+      else response.removeHeader(name);
+    }
+  }
+}
+
+/** A writer may wait for the callback of one write before it makes the next. */
+function callBack(args: unknown[]): void {
+  const last = args.at(-1);
+  if (typeof last === 'function') process.nextTick(last);
+}

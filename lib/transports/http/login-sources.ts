@@ -1,0 +1,125 @@
+import type { CanActivate, HttpException } from '@nestjs/common';
+import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
+import { isObservable, lastValueFrom } from 'rxjs';
+import type { AuthScheme, HttpRequest } from '../../filters/http-request.js';
+import { after, isPending, type MaybePromise } from '../../foundation/maybe-promise.js';
+import type { Log } from '../../foundation/reporter.js';
+import type { SubjectLogin } from '../../sessions/subject-login.js';
+import { adoptLogin } from '../adopted-identity.js';
+import type { CookieLogins } from './cookie-logins.js';
+import type { OriginCheck } from './origin-check.js';
+
+/** One place that a request's login can come from. */
+export type LoginSource = (
+  request: HttpRequest,
+  tenant: string | undefined,
+) => MaybePromise<SubjectLogin | undefined>;
+
+/** The token of a provider that `nestjs-shiro/testing` adds. Its value is a `LoginSource`. */
+export const TEST_IDENTIFY = Symbol.for('nestjs-shiro.test-identify');
+
+interface SourceParts {
+  readonly testIdentify: LoginSource | undefined;
+  readonly authSchemes: readonly AuthScheme[];
+  readonly identify: LoginSource | undefined;
+  readonly cookies: CookieLogins;
+  readonly origins: OriginCheck;
+  readonly hasTenants: boolean;
+}
+
+/** What a request says on purpose comes before what a browser sends by itself. */
+export function loginSources(parts: SourceParts): Record<'request' | 'handshake', LoginSource[]> {
+  const { authSchemes, cookies, origins } = parts;
+  const [test, identify] = [parts.testIdentify, parts.identify].map((source) =>
+    source && parts.hasTenants ? inOwnTenant(source) : source,
+  );
+  const basic = authSchemes.includes('basic') ? fromHeader('basic') : undefined;
+  const bearer = fromHeader('bearer');
+  // A browser adds Basic credentials and cookies to a socket that any page opens.
+  const fromOwnPage =
+    (source: LoginSource): LoginSource =>
+    (request, tenant) =>
+      origins.isForeign(request) ? undefined : source(request, tenant);
+  return {
+    request: [
+      test,
+      basic,
+      authSchemes.includes('bearer') ? bearer : undefined,
+      identify,
+      cookies.identify.bind(cookies),
+    ].filter((source) => source !== undefined),
+    // A socket cannot take a new cookie, so it has no use of a remember-me token, which must rotate.
+    handshake: [
+      test,
+      basic && fromOwnPage(basic),
+      bearer,
+      identify,
+      fromOwnPage(cookies.resume.bind(cookies)),
+    ].filter((source) => source !== undefined),
+  };
+}
+
+/** A login is a guest in any tenant but its own. */
+function inOwnTenant(source: LoginSource): LoginSource {
+  return (request, tenant) =>
+    after(source(request, tenant), (login) =>
+      login?.principals.tenant === tenant ? login : undefined,
+    );
+}
+
+function fromHeader(scheme: AuthScheme): LoginSource {
+  return (request) =>
+    after(request.readScheme(scheme), (result) =>
+      typeof result === 'string' ? undefined : result,
+    );
+}
+
+/** Adopts a login made elsewhere: the `identityGuards`, and then the `identify` option. */
+export function createIdentify(
+  identify: (request: unknown) => unknown,
+  guards: readonly (() => CanActivate)[],
+  log: Log,
+): LoginSource {
+  const adopt: LoginSource = ({ request }, tenant) => {
+    const given = identify(request);
+    if (!isPending(given)) return adoptLogin(given, tenant, '"identify"', log);
+    return Promise.resolve(given).then((found) => adoptLogin(found, tenant, '"identify"', log));
+  };
+  if (guards.length === 0) return adopt;
+
+  return async (request, tenant) => {
+    for (const guard of guards) {
+      if (await admits(guard(), request)) return adopt(request, tenant);
+    }
+    // A refusal can leave an earlier `request.user` in place, so `identify` is not asked.
+    return undefined;
+  };
+}
+
+// Stand-ins with no metadata, for guards that use Reflector.
+class NoController {}
+function noHandler(): void {}
+
+async function admits(
+  guard: CanActivate,
+  { request, response, handler }: HttpRequest,
+): Promise<boolean> {
+  // One login serves all the fields of an operation, so no one field's metadata may shape it.
+  const own = handler?.getType<string>() === 'graphql' ? undefined : handler;
+  const context = new ExecutionContextHost(
+    // The third is what a guard written for GraphQL takes for its context.
+    [request, response, Object.assign(() => undefined, { req: request })],
+    own?.getClass() ?? NoController,
+    own?.getHandler() ?? noHandler,
+  );
+  try {
+    const result = await guard.canActivate(context);
+    return Boolean(
+      isObservable(result) ? await lastValueFrom(result, { defaultValue: false }) : result,
+    );
+  } catch (error) {
+    const status = (error as Partial<HttpException> | undefined)?.getStatus?.();
+    if (status === 401 || status === 403) return false;
+    throw error;
+  }
+}

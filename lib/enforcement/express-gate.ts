@@ -21,6 +21,13 @@ import { responseFor, type Gate } from './gate.js';
 /** Whether a layer may run before the chains, or must wait for them. */
 type MayRunFirst = (request: RequestContext) => boolean;
 
+interface WatchedLayer {
+  readonly run: Middleware;
+  readonly mayRunFirst: MayRunFirst;
+  /** How many of the early middleware have had their turn once this has. Unset inside a router. */
+  readonly position: number | undefined;
+}
+
 const ALWAYS: MayRunFirst = () => true;
 const NEVER: MayRunFirst = () => false;
 const ROUTE = Symbol('nestjs-shiro.route');
@@ -107,8 +114,8 @@ export class ExpressGate {
       const kind = this.layers.kindOf(layer);
       const isPlain = layer.slash && !layersIn(layer) && (!kind || kind === 'body-parser');
       if (place < front && isPlain) {
-        this.early.push(layer.handleRequest.bind(layer));
-        this.watch(layer, ALWAYS, this.early.length, this.early.at(-1));
+        const run = this.watch(layer, ALWAYS, this.early.length + 1);
+        if (run) this.early.push(run);
       } else if (kind === 'controller' || kind === 'body-parser') {
         this.watched.add(layer).add(layer.route ?? layer);
       } else {
@@ -135,12 +142,11 @@ export class ExpressGate {
     };
   }
 
-  /** `position` counts the early middleware that has had its turn once this layer has. */
-  private watch(layer: Layer, mayRunFirst: MayRunFirst, position?: number, run?: Middleware): void {
+  private watch(layer: Layer, mayRunFirst: MayRunFirst, position?: number): Middleware | undefined {
     this.watched.add(layer).add(layer.route ?? layer);
     // An error handler, or a layer of Express 4.
-    if (layer.handle.length > 3 || !layer.handleRequest) return;
-    const handleRequest = run ?? layer.handleRequest.bind(layer);
+    if (layer.handle.length > 3 || !layer.handleRequest) return undefined;
+    const watched = { run: layer.handleRequest.bind(layer), mayRunFirst, position };
     const inner = layersIn(layer);
     let innerCount = 0;
     layer.handleRequest = (raw, response, next) => {
@@ -152,44 +158,39 @@ export class ExpressGate {
       const request =
         this.gate.requests.find(raw) ??
         (position === undefined ? undefined : this.open(raw, response));
-      if (!request) return handleRequest(raw, response, next);
-      return this.enter(request, mayRunFirst, handleRequest, next, position);
+      if (request) this.enter(request, watched, [raw, response, next]);
+      else watched.run(raw, response, next);
     };
+    return watched.run;
   }
 
   private watchRoute(route: ExpressRoute): void {
     if (this.watched.has(route)) return;
     this.watched.add(route);
-    const dispatch = route.dispatch.bind(route);
-    route.dispatch = (raw, response, next) => {
-      const request = this.gate.requests.find(raw);
+    const watched = { run: route.dispatch.bind(route), mayRunFirst: NEVER, position: undefined };
+    route.dispatch = (...args) => {
+      const request = this.gate.requests.find(args[0]);
       // Behind the guard, it is a controller that has handed the request to this router.
-      if (!request || request.handler) return dispatch(raw, response, next);
-      return this.enter(request, NEVER, dispatch, next);
+      if (request && !request.handler) this.enter(request, watched, args);
+      else watched.run(...args);
     };
   }
 
   /** Runs one layer, after the chains if it needs them. */
-  private enter(
-    request: RequestContext,
-    mayRunFirst: MayRunFirst,
-    layer: Middleware,
-    next: Next,
-    position?: number,
-  ): void {
-    if (request.holding) {
-      return void request.holding.then(
-        (isSent) => isSent && this.enter(request, mayRunFirst, layer, next, position),
-      );
-    }
-    const raw = request.raw as ExpressRequest;
-    request.position = position ?? request.position;
-    if (request.ranAhead && ExpressLookAhead.skips(request, layer)) return next();
+  private enter(request: RequestContext, layer: WatchedLayer, args: Parameters<Middleware>): void {
+    const [raw, response, next] = args;
+    const lookAhead = request.lookAhead as ExpressLookAhead | undefined;
+    if (lookAhead?.stopsAt(response)) return;
+    if (request.holding)
+      return void request.holding.then((isSent) => isSent && this.enter(request, layer, args));
+    request.position = layer.position ?? request.position;
+    if (request.ranAhead && ExpressLookAhead.skips(request, layer.run)) return next();
+
     request.follow(raw.method!, urlOf(request));
-    const run = (): void => void layer(raw, request.rawResponse, next);
-    if (request.stage === 'passed' || mayRunFirst(request)) this.gate.proceed(request, run);
-    else
-      void after(this.decide(request, next), (passed) => passed && this.gate.proceed(request, run));
+    const run = (): void => void layer.run(raw, response, next);
+    if (request.stage === 'passed' || layer.mayRunFirst(request))
+      return this.gate.proceed(request, run);
+    void after(this.decide(request, next), (passed) => passed && this.gate.proceed(request, run));
   }
 
   /** Runs the chains, and answers the request unless it has passed them. */

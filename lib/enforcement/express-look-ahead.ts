@@ -10,6 +10,9 @@ import { needsNoChain } from './must-hold.js';
 
 type Result = 'passed-on' | 'stopped' | 'needs-body';
 
+/** A file server that answers with a redirect changes Express's cached copy of the URL. */
+const FRESH_URL = { _parsedOriginalUrl: undefined };
+
 /**
  * `main.ts` may mount static files or Swagger first, and its sessions after them. Then the chain
  * needs a user whom only a later middleware can name. So while the first layer waits, this runs the
@@ -26,6 +29,8 @@ export class ExpressLookAhead implements LookAhead {
   private discard: (() => Promise<void>) | undefined = undefined;
   /** Set if one has given an answer that a guest may have, such as a 429. No more of them run. */
   private sendAnswer: (() => void) | undefined = undefined;
+  /** Set while one of them is running. */
+  private stop: (() => void) | undefined = undefined;
   private running: Promise<unknown> = Promise.resolve();
   /** As they have rewritten it. The layer that waits must still see its own. */
   private routing: { url: string; method: string };
@@ -61,6 +66,16 @@ export class ExpressLookAhead implements LookAhead {
       this.sendAnswer?.();
       return this.sendAnswer !== undefined;
     });
+  }
+
+  /**
+   * What looked like a middleware may be a router. If it comes to a route, it gets no further now,
+   * and runs again in its own place.
+   */
+  stopsAt(response: ServerResponse): boolean {
+    const stop = response === this.response ? this.stop : undefined;
+    stop?.();
+    return stop !== undefined;
   }
 
   /** The chains have passed, so the layer that waited has the first turn to answer. */
@@ -100,18 +115,16 @@ export class ExpressLookAhead implements LookAhead {
       !this.done.has(layer) &&
       !request.ranAhead?.has(layer)
     ) {
-      const { url, method, baseUrl, next } = raw;
-      // A file server that has answered with a redirect has changed Express's cached copy of the URL.
-      const fresh = { _parsedOriginalUrl: undefined };
-      Object.assign(raw, routing, fresh, { baseUrl: request.mountPath });
+      const restore = saveRouting(raw, response);
+      Object.assign(raw, routing, FRESH_URL, { baseUrl: request.mountPath });
       const result = await this.call(layer, mayReadBody);
       if (result !== 'needs-body') this.done.add(layer);
-      this.routing = { url: raw.url!, method: raw.method! };
+      if (result === 'passed-on') this.routing = { url: raw.url!, method: raw.method! };
       if (result === 'passed-on' && response === request.rawResponse) {
         const isRewritten = raw.url !== routing.url || raw.method !== routing.method;
         (request.ranAhead ??= new Map()).set(layer, isRewritten ? this.routing : undefined);
       }
-      Object.assign(raw, fresh, { url, method, baseUrl, next });
+      restore();
     }
     if (this.failure) throw this.failure as Error;
   }
@@ -128,6 +141,7 @@ export class ExpressLookAhead implements LookAhead {
         resolve('stopped');
         return isRunning;
       });
+      this.stop = () => resolve('stopped');
       if (!mayReadBody) restoreBody = keepBodyUnread(raw, () => resolve('needs-body'));
       raw.next = (error) => {
         if (isRunning && error !== 'route' && error !== 'router') this.failure = error;
@@ -136,6 +150,7 @@ export class ExpressLookAhead implements LookAhead {
       layer(raw, response, raw.next);
     });
     isRunning = false;
+    this.stop = undefined;
     restoreBody?.();
     return result;
   }
@@ -149,13 +164,24 @@ export class ExpressLookAhead implements LookAhead {
       this.discard = () => held.discard(headersBefore);
     }
     if (needsNoChain(request, held.status, response)) {
+      held.writer = 'buffered';
       this.sendAnswer = () => (isReal ? held.release() : held.copyTo(request.held!.replace()));
-      return;
+    } else {
+      held.writer = 'unheard';
+      this.response = standInFor(request);
     }
-    this.response = standInFor(request);
-    // Nothing ever closes a stand-in, so a file that is piped to it must be read to its end.
-    if (!isReal) queueMicrotask(() => void held.discard([]));
   }
+}
+
+/** A router or an inner app that is stopped half-way has not put these back itself. */
+function saveRouting(request: ExpressRequest, response: ServerResponse): () => void {
+  const { url, method, baseUrl, params, route, next } = request;
+  const prototypes = [request, response].map((each) => Object.getPrototypeOf(each) as object);
+  return () => {
+    Object.assign(request, FRESH_URL, { url, method, baseUrl, params, route, next });
+    Object.setPrototypeOf(request, prototypes[0]!);
+    Object.setPrototypeOf(response, prototypes[1]!);
+  };
 }
 
 /**

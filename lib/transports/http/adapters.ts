@@ -14,6 +14,7 @@ export interface AdapterRequest {
 export interface ExpressRequest extends IncomingMessage {
   originalUrl?: string;
   baseUrl?: string;
+  params?: unknown;
   route?: unknown;
   next?: (error?: unknown) => void;
 }

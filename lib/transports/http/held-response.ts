@@ -12,6 +12,11 @@ export const CORS_HEADERS = /^(?:access-control-|vary$)/;
  */
 export class HeldResponse {
   status = 0;
+  /**
+   * What becomes of the writer while it is held. One that is `'paused'` waits for "drain", so that
+   * a large file is not read into memory. The others go on to their end, as `discard` needs.
+   */
+  writer: 'paused' | 'buffered' | 'unheard' = 'paused';
   private state: 'watching' | 'holding' | 'dropped' | 'open' = 'watching';
   /** What other code had put on the response itself before. */
   private readonly own: Partial<Writers>;
@@ -79,16 +84,10 @@ export class HeldResponse {
     if (!this.hasEnded) other.end();
   }
 
-  /** Drops what was held, lets its writer finish, and leaves the response free for another. */
+  /** Drops what was held, waits for its writer to finish, and leaves the response free for another. */
   async discard(headersToKeep: readonly string[]): Promise<void> {
+    if (!this.hasEnded) await new Promise<void>((resolve) => (this.onEnd = resolve));
     this.drop((name) => headersToKeep.includes(name));
-    if (!this.hasEnded) {
-      await new Promise<void>((resolve) => {
-        this.onEnd = resolve;
-        for (const [, args] of this.calls!) callBack(args);
-        this.response.emit('drain');
-      });
-    }
     this.response.statusCode = 200;
     this.state = 'open';
   }
@@ -104,14 +103,16 @@ export class HeldResponse {
 
     // Compression and sessions write the head again for as long as Node has not stored one.
     const isRepeated = this.hasEnded || (writer === 'writeHead' && this.calls!.length > 0);
-    if (this.isHolding && !isRepeated) this.calls!.push([writer, args]);
-    if (this.onEnd) callBack(args);
+    const isKept = this.isHolding && !isRepeated && this.writer !== 'unheard';
+    // A writer may wait for the callback of one write before it makes the next.
+    if (this.writer !== 'paused' && this.isHolding && typeof args.at(-1) === 'function')
+      process.nextTick(args.pop() as () => void);
+    if (isKept) this.calls!.push([writer, args]);
     if (writer === 'end') {
       this.hasEnded = true;
       this.onEnd?.();
     }
-    // `false` makes a stream wait for "drain", so that a large file is not read into memory.
-    return writer === 'write' ? !this.isHolding : response;
+    return writer === 'write' ? !this.isHolding || this.writer !== 'paused' : response;
   }
 
   /** The prototype is read late, since Express gives the response another. */
@@ -150,10 +151,4 @@ export class HeldResponse {
       else response.removeHeader(name);
     }
   }
-}
-
-/** A writer may wait for the callback of one write before it makes the next. */
-function callBack(args: unknown[]): void {
-  const last = args.at(-1);
-  if (typeof last === 'function') process.nextTick(last);
 }

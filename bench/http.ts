@@ -11,9 +11,16 @@ const VARIANTS = {
   casbin: { label: 'a casbin guard instead' },
 };
 
-const ROUNDS = 21;
+/** Two processes of one server can differ by 7% for as long as they live, so each is started anew. */
+const STARTS = 7;
+const ROUNDS = 7;
 const ROUND_SECONDS = 0.4;
-const WARM_UP_SECONDS = 4;
+const WARM_UP_SECONDS = 3;
+
+interface Sample {
+  rate: number;
+  cpu: number;
+}
 
 async function headersFor(variant: string, { url }: Fixture, username: string): Promise<string> {
   if (variant === 'basic') return `Authorization: Basic ${btoa(`${username}:secret`)}\r\n`;
@@ -24,10 +31,7 @@ async function headersFor(variant: string, { url }: Fixture, username: string): 
 }
 
 /** Checks that the server refuses whom it should, warms it up, and gives one round of measuring. */
-async function prepare(
-  variant: string,
-  server: Fixture,
-): Promise<() => Promise<{ rate: number; cpu: number }>> {
+async function prepare(variant: string, server: Fixture): Promise<() => Promise<Sample>> {
   if (variant !== 'bare') {
     const headers = await headersFor(variant, server, 'mallory');
     await load(server.port, 1, () => ({ path: '/docs/1', headers, status: 403 }));
@@ -39,7 +43,7 @@ async function prepare(
     status: 200,
     body: `{"id":"${id}"}`,
   });
-  const round = async (count: number): Promise<{ rate: number; cpu: number }> => {
+  const round = async (count: number): Promise<Sample> => {
     const [cpu, start] = [await ask(server, 'cpu'), performance.now()];
     await load(server.port, count, callFor);
     const rate = (count / (performance.now() - start)) * 1000;
@@ -52,27 +56,35 @@ async function prepare(
   return () => round(Math.ceil(rate * ROUND_SECONDS));
 }
 
-export async function requests(adapter: 'express' | 'fastify'): Promise<Result[]> {
+async function measureOnce(adapter: string): Promise<Record<string, Sample[]>> {
   const servers: Fixture[] = [];
   try {
-    const sides: Record<string, Awaited<ReturnType<typeof prepare>>> = {};
+    const sides: Record<string, () => Promise<Sample>> = {};
     for (const variant of ['bare', ...Object.keys(VARIANTS)]) {
       servers.push(await startServer(adapter, variant));
       sides[variant] = await prepare(variant, servers.at(-1)!);
     }
-    const samples = await interleave(ROUNDS, sides);
-    const summary = (variant: string): string => {
-      const rate = Math.round(median(samples[variant].map((each) => each.rate)));
-      return `${rate.toLocaleString('en')}/s, ${median(samples[variant].map(({ cpu }) => cpu)).toFixed(1)} µs`;
-    };
-    return Object.entries(VARIANTS).map(([variant, about]) => ({
-      work: `${adapter === 'express' ? 'Express' : 'Fastify'}, ${about.label}`,
-      ours: summary(variant),
-      beside: `bare: ${summary('bare')}`,
-      value: median(samples[variant].map(({ rate }, round) => rate / samples.bare[round].rate)),
-      target: adapter in about ? { atLeast: about[adapter] } : undefined,
-    }));
+    return await interleave(ROUNDS, sides);
   } finally {
     await Promise.all(servers.map((server) => server.stop()));
   }
+}
+
+export async function requests(adapter: 'express' | 'fastify'): Promise<Result[]> {
+  const samples: Record<string, Sample[]> = {};
+  for (let start = 0; start < STARTS; start++) {
+    for (const [variant, rounds] of Object.entries(await measureOnce(adapter)))
+      (samples[variant] ??= []).push(...rounds);
+  }
+  const summary = (variant: string): string => {
+    const rate = Math.round(median(samples[variant].map((each) => each.rate)));
+    return `${rate.toLocaleString('en')}/s, ${median(samples[variant].map(({ cpu }) => cpu)).toFixed(1)} µs`;
+  };
+  return Object.entries(VARIANTS).map(([variant, about]) => ({
+    work: `${adapter === 'express' ? 'Express' : 'Fastify'}, ${about.label}`,
+    ours: summary(variant),
+    beside: `bare: ${summary('bare')}`,
+    value: median(samples[variant].map(({ rate }, round) => rate / samples.bare[round].rate)),
+    target: adapter in about ? { atLeast: about[adapter] } : undefined,
+  }));
 }

@@ -16,14 +16,13 @@ export interface ServedPaths {
 export function expressPaths(all: ExpressLayers): ServedPaths {
   return {
     read(prefix) {
-      const rear = all.rearPlace();
       const serves = (layer: Layer, place: number): boolean => {
         const kind = all.kindOf(layer);
         if (kind === 'controller' || layer.handle.length > 3) return false;
         if (kind === 'static-files' || !layer.match(nowhereUnder(prefix))) return true;
         // ServeStaticModule mounts its files behind the controllers. Before them, only its name
         // tells `app.use(express.static(…))` from middleware that serves nothing.
-        return !kind && !layer.route && (place >= rear || layer.name === 'serveStatic');
+        return !kind && !layer.route && (place >= all.rearStart || layer.name === 'serveStatic');
       };
       const layers = all.stack.filter(serves);
       const routes = layers.flatMap(({ route }) =>

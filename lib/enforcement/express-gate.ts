@@ -14,7 +14,12 @@ import {
   type Next,
 } from '../transports/http/express-layers.js';
 import type { RequestContext } from '../transports/http/request-context.js';
-import { ControllerRoutes, isMountedFor, type RoutingAdapter } from './controller-routes.js';
+import {
+  ControllerRoutes,
+  isLeftToGuard,
+  isMountedFor,
+  type RoutingAdapter,
+} from './controller-routes.js';
 import { ExpressLookAhead } from './express-look-ahead.js';
 import { responseFor, type Gate } from './gate.js';
 
@@ -24,8 +29,10 @@ type MayRunFirst = (request: RequestContext) => boolean;
 interface WatchedLayer {
   readonly run: Middleware;
   readonly mayRunFirst: MayRunFirst;
+  /** Whether Express leaves the URL whole for it. */
+  readonly isAtRoot: boolean;
   /** How many of the early middleware have had their turn once this has. Unset inside a router. */
-  readonly position: number | undefined;
+  readonly position?: number;
 }
 
 const ALWAYS: MayRunFirst = () => true;
@@ -71,25 +78,28 @@ export class ExpressGate {
   /** After `main.ts`, and before Nest adds its middleware and routes. */
   mount(methods: ReadonlySet<unknown>): void {
     const { layers } = this;
-    const { app, stack } = layers;
-    layers.addFront();
+    layers.closeEarly();
     this.controllers.watch(this.adapter, methods, (route, register) => {
       const result = layers.note({ kind: 'controller' }, register);
-      this.controllerLayers.set(route, stack.at(-1)!);
+      const layer = layers.stack.at(-1)!;
+      this.controllerLayers.set(route, layer);
+      if (isLeftToGuard(route)) this.watched.add(layer).add(layer.route!);
       return result;
     });
+  }
+
+  /** Once Nest has added the controllers' routes. */
+  closeRoutes(): void {
+    const { app, stack } = this.layers;
+    this.controllers.stopWatching();
+    this.layers.closeRoutes();
+    this.watchStack();
     const handle = app.handle.bind(app);
     app.handle = (request, response, next) => {
       if (stack.length !== this.watchedCount) this.watchStack();
       if (!this.gate.requests.find(request)) this.open(request, response);
       return handle(request, response, next);
     };
-  }
-
-  /** Once Nest has added the controllers' routes. */
-  closeRoutes(): void {
-    this.controllers.stopWatching();
-    if (this.layers.front) this.watchStack();
   }
 
   private open(request: ExpressRequest, response: ServerResponse): RequestContext {
@@ -105,21 +115,18 @@ export class ExpressGate {
 
   /** Watches each layer that is new. An app can add one at any time. */
   private watchStack(): void {
-    const { stack } = this.layers;
-    const front = stack.indexOf(this.layers.front!);
-    const rear = this.layers.rearPlace();
+    const { stack, earlyEnd, rearStart } = this.layers;
     this.watchedCount = stack.length;
     for (const [place, layer] of stack.entries()) {
       if (this.watched.has(layer)) continue;
       const kind = this.layers.kindOf(layer);
       const isPlain = layer.slash && !layersIn(layer) && (!kind || kind === 'body-parser');
-      if (place < front && isPlain) {
+      if (place < earlyEnd && isPlain) {
         const run = this.watch(layer, ALWAYS, this.early.length + 1);
         if (run) this.early.push(run);
-      } else if (kind === 'controller' || kind === 'body-parser') {
-        this.watched.add(layer).add(layer.route ?? layer);
-      } else {
-        this.watch(layer, place < rear ? this.ruleFor(layer) : NEVER, this.early.length);
+      } else if (kind !== 'body-parser' || place === earlyEnd || place >= rearStart) {
+        // Of the parsers that stand together, the first decides for all.
+        this.watch(layer, place < rearStart ? this.ruleFor(layer) : NEVER, this.early.length);
       }
     }
   }
@@ -133,6 +140,10 @@ export class ExpressGate {
       };
     }
     if (layer.route) return NEVER;
+    if (origin?.kind === 'body-parser') {
+      // A guest's body is not worth parsing, unless the app's guards may need it.
+      return (request) => !hasBody(request) || this.controllerRouteOf(request) !== null;
+    }
     // A file server at the root passes other methods on, and so need not wait with them.
     const isForReads = origin?.kind === 'static-files' && layer.slash;
     return (request) => {
@@ -146,7 +157,8 @@ export class ExpressGate {
     this.watched.add(layer).add(layer.route ?? layer);
     // An error handler, or a layer of Express 4.
     if (layer.handle.length > 3 || !layer.handleRequest) return undefined;
-    const watched = { run: layer.handleRequest.bind(layer), mayRunFirst, position };
+    const isAtRoot = layer.slash && position !== undefined;
+    const watched = { run: layer.handleRequest.bind(layer), mayRunFirst, isAtRoot, position };
     const inner = layersIn(layer);
     let innerCount = 0;
     layer.handleRequest = (raw, response, next) => {
@@ -167,7 +179,7 @@ export class ExpressGate {
   private watchRoute(route: ExpressRoute): void {
     if (this.watched.has(route)) return;
     this.watched.add(route);
-    const watched = { run: route.dispatch.bind(route), mayRunFirst: NEVER, position: undefined };
+    const watched = { run: route.dispatch.bind(route), mayRunFirst: NEVER, isAtRoot: false };
     route.dispatch = (...args) => {
       const request = this.gate.requests.find(args[0]);
       // Behind the guard, it is a controller that has handed the request to this router.
@@ -186,7 +198,7 @@ export class ExpressGate {
     request.position = layer.position ?? request.position;
     if (request.ranAhead && ExpressLookAhead.skips(request, layer.run)) return next();
 
-    request.follow(raw.method!, urlOf(request));
+    request.follow(raw.method!, layer.isAtRoot ? raw.url! : urlOf(request));
     const run = (): void => void layer.run(raw, response, next);
     if (request.stage === 'passed' || layer.mayRunFirst(request))
       return this.gate.proceed(request, run);
@@ -243,6 +255,10 @@ export class ExpressGate {
 function isFixedPartOf({ pattern }: Route, base: string): boolean {
   if (base === '') return true;
   return splitPath(base).segments.every((_, at) => !isOpen(pattern.segments[at] ?? '*'));
+}
+
+function hasBody({ headers }: RequestContext): boolean {
+  return (headers['content-length'] ?? headers['transfer-encoding']) !== undefined;
 }
 
 function baseOf({ raw, mountPath }: RequestContext): string {

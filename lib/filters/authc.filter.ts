@@ -12,6 +12,7 @@ export function formFilter(
   settings: FilterSettings,
 ): FilterCompiler {
   const { loginUrl } = settings;
+  const loginPath = withoutQuery(loginUrl ?? '');
   const actionFor = (method: string): 'show' | 'login' | undefined => {
     if (method === 'GET' || method === 'HEAD') return 'show';
     return method === 'POST' && kind === 'authenticated' ? 'login' : undefined;
@@ -24,15 +25,14 @@ export function formFilter(
       role: 'access',
       readsPath: loginUrl !== undefined,
       run(request) {
-        if (loginUrl !== undefined && request.isFor(loginUrl)) {
+        if (loginUrl !== undefined && request.isFor(loginPath)) {
           const action = actionFor(request.method);
           if (action) return action === 'show' || takeLogin(request, loginUrl, settings.successUrl);
         }
         return isPermissive || required.run(request);
       },
       demand(method, path) {
-        const action =
-          loginUrl !== undefined && path === withoutQuery(loginUrl) ? actionFor(method) : undefined;
+        const action = loginUrl !== undefined && path === loginPath ? actionFor(method) : undefined;
         if (action || isPermissive) return { answers: action === 'login' };
         return required.demand(method, path);
       },

@@ -35,8 +35,8 @@ export interface HttpRequest {
   /** Set while middleware that may set the user has yet to run. */
   readonly lookAhead: LookAhead | undefined;
 
-  /** Whether this request is for `url` in its plain spelling, whatever the query. */
-  isFor(url: string): boolean;
+  /** Whether this request is for `path` in its plain spelling, whatever the query. */
+  isFor(path: string): boolean;
   /** Logs in with the `Authorization` header, once at most, since each failure counts. */
   readScheme(scheme: AuthScheme): MaybePromise<SchemeResult>;
   wasRefused(scheme: AuthScheme): boolean;

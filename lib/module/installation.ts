@@ -106,7 +106,7 @@ export class Installation {
   /** After the routes. An app without HTTP begins here. */
   initialize(): void {
     if (!this.handlers) this.compile();
-    this.http?.gate?.closeRoutes();
+    if (this.served) this.http?.gate?.closeRoutes();
   }
 
   /** Once every module has added what it serves. */

@@ -1,4 +1,4 @@
-import type { AuthScheme, HttpRequest } from '../../filters/http-request.js';
+import { withoutQuery, type AuthScheme, type HttpRequest } from '../../filters/http-request.js';
 import type { Refusal } from '../../subject/verdict.js';
 import { statusException, toHttpException } from '../exceptions.js';
 import type { SavedRequest } from './cookies.js';
@@ -20,7 +20,7 @@ export class HttpDenials {
   toException(refusal: Refusal | Error, request: HttpRequest): Error {
     const { loginUrl, unauthorizedUrl, deniedStatus } = this.settings;
     const mayRedirectTo = (url: string | undefined): url is string =>
-      url !== undefined && !request.isApiClient && !request.isFor(url);
+      url !== undefined && !request.isApiClient && !request.isFor(withoutQuery(url));
     const redirectTo = (url: string): Error => {
       request.setHeader('Location', url);
       return statusException(302);

@@ -47,8 +47,10 @@ export class ExpressLayers {
   readonly app: ExpressApp;
   readonly stack: Layer[];
   readonly origins = new WeakMap<Layer, Origin>();
-  /** Does nothing but need the chains. It stands behind the layers of `main.ts`. */
-  front: Layer | undefined;
+  /** Where the layers of `main.ts` end, less the body parsers that stand last. */
+  earlyEnd = 0;
+  /** Where the layers begin that a request meets only if no controller has taken it. */
+  rearStart = 0;
   /** Nest's own, which applies the app's exception filters. */
   errorHandler: ErrorHandler | undefined;
 
@@ -74,20 +76,20 @@ export class ExpressLayers {
     };
   }
 
-  addFront(): void {
-    const { app, stack } = this;
-    app.use((_, __, next) => next());
-    this.front = stack.pop()!;
-    // A guest's body is not worth parsing.
-    const end = stack.findLastIndex((layer) => this.kindOf(layer) !== 'body-parser') + 1;
-    stack.splice(end, 0, this.front);
+  /** Before Nest adds its middleware and routes. */
+  closeEarly(): void {
+    this.earlyEnd = this.stack.findLastIndex((layer) => this.kindOf(layer) !== 'body-parser') + 1;
+    this.rearStart = this.stack.length;
   }
 
-  /** Where the layers begin that a request meets only if no controller has taken it. */
-  rearPlace(): number {
+  /** After Nest has added its routes. The layer that it adds matches a request that no other does. */
+  closeRoutes(): void {
+    const { app, stack } = this;
     const isBefore = (layer: Layer): boolean =>
-      layer === this.front || this.kindOf(layer) === 'controller';
-    return this.stack.findLastIndex(isBefore) + 1;
+      this.kindOf(layer) === 'controller' || this.kindOf(layer) === 'nest-middleware';
+    this.rearStart = Math.max(this.rearStart, stack.findLastIndex(isBefore) + 1);
+    this.note({ kind: 'fallback' }, () => app.use((_, __, next) => next()));
+    stack.splice(this.rearStart, 0, stack.pop()!);
   }
 
   kindOf(layer: Layer): Origin['kind'] | undefined {

@@ -8,7 +8,6 @@ import { ConfigurationError } from '../../errors.js';
 import { EnteredFilters, type EnteredFilter } from '../../filters/entered-filters.js';
 import {
   pathOf,
-  withoutQuery,
   type AuthScheme,
   type HttpRequest,
   type LookAhead,
@@ -228,9 +227,8 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     return this.#schemeResults?.[scheme] === 'refused';
   }
 
-  isFor(url: string): boolean {
-    const path = withoutQuery(url);
-    if (pathOf(this.originalUrl) !== path) return false;
+  isFor(path: string): boolean {
+    if (!this.originalUrl.includes(path) || pathOf(this.originalUrl) !== path) return false;
     return this.mountPath + pathOf(this.url) === path && !this.isHandshake;
   }
 

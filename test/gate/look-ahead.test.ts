@@ -1,0 +1,246 @@
+// On Express, main.ts may mount what the chain protects before the middleware that sets the user.
+import { text } from 'node:stream/consumers';
+import { gzipSync } from 'node:zlib';
+import { describe, expect, it } from '@jest/globals';
+import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
+import compression from 'compression';
+import express from 'express';
+import session from 'express-session';
+import { UnavailableError } from 'nestjs-shiro';
+import { CHEAP_HASHES, passwordRealm } from '../identity/support.js';
+import { shortLivedApps } from '../support/short-lived.js';
+import { BIG, site, staff, STAFF_ONLY } from './site.js';
+
+const start = shortLivedApps();
+const { folder, ran, passes, answers } = site();
+const shiro = { ...STAFF_ONLY, identify: (request) => request.user };
+const under = (chain: string) => ({ ...shiro, chains: { '/**': chain } });
+const bob = { headers: { 'x-user': 'bob' } };
+
+function logIn(request, _, next) {
+  ran.push('login');
+  request.user = request.headers['x-user'];
+  setImmediate(next);
+}
+
+const MOUNTS = [
+  ['useStaticAssets', (app) => app.useStaticAssets(folder)],
+  ['express.static', (app) => app.use(express.static(folder))],
+] as const;
+
+describe.each(MOUNTS)('files from %s', (_, mount) => {
+  it('and Swagger UI are open to the user of a session that is mounted later', async () => {
+    const app = await start({
+      shiro: {
+        ...shiro,
+        identify: (request) => request.session.user,
+        chains: { '/enter': 'anon', '/**': 'roles[staff]' },
+      },
+      prepare(each) {
+        mount(each);
+        SwaggerModule.setup(
+          'api',
+          each,
+          SwaggerModule.createDocument(each, new DocumentBuilder().build()),
+        );
+        each.use(session({ secret: 'test', resave: false, saveUninitialized: false }));
+        each.use('/enter', (request, response) => response.end((request.session.user = 'alice')));
+      },
+    });
+    const cookie = (await app.send('/enter')).headers['set-cookie']![0]!.split(';')[0]!;
+    for (const path of ['/app.js', '/api', '/api-json']) {
+      const statuses = [await app.status(path), await app.status(path, { headers: { cookie } })];
+      expect([path, ...statuses]).toEqual([path, 401, 200]);
+    }
+  });
+
+  it('wait only until the user is known', async () => {
+    const prepare = (app) => mount(app).use(passes('before')).use(logIn).use(passes('after'));
+    const app = await start({ shiro, prepare });
+    expect([(await app.send('/app.js', staff)).text, ran]).toEqual(['script', ['before', 'login']]);
+  });
+
+  it('do not wait if the user is known already', async () => {
+    const app = await start({ shiro: STAFF_ONLY, prepare: (each) => mount(each).use(logIn) });
+    expect([(await app.send('/app.js', staff)).text, ran]).toEqual(['script', []]);
+  });
+
+  it('are refused with the headers of CORS that is mounted later', async () => {
+    const prepare = (app) => mount(app).use(logIn).enableCors();
+    const app = await start({ shiro, prepare });
+    const { status, headers } = await app.send('/app.js', bob);
+    expect([status, headers['access-control-allow-origin'], ran]).toEqual([403, '*', ['login']]);
+  });
+
+  it("leave a guest to a later middleware's challenge", async () => {
+    const challenge = (_, response) =>
+      response.set('www-authenticate', 'Basic').status(401).send('who?');
+    const app = await start({
+      shiro,
+      prepare: (each) => mount(each).use(challenge).use(passes('after')),
+    });
+    const { status, headers, text } = await app.send('/app.js');
+    expect([status, headers['www-authenticate'], text, ran]).toEqual([401, 'Basic', 'who?', []]);
+  });
+
+  it.each([
+    ['a large page', (_, response) => response.sendFile('big.txt', { root: folder })],
+    ['a large 404', (_, response) => response.status(404).sendFile('big.txt', { root: folder })],
+    ['pieces', (_, response) => response.set('x-late', '1').write('a', () => response.end('b'))],
+  ])('come before %s from a later middleware, for a guest who may pass', async (_, later) => {
+    const prepare = (app) => mount(app.use(compression())).use(later);
+    const app = await start({
+      shiro: { ...under('anyone'), filters: { anyone: { isAccessAllowed: () => true } } },
+      prepare,
+    });
+    const { status, text, headers } = await app.send('/app.js');
+    expect([status, text, headers['x-late']]).toEqual([200, 'script', undefined]);
+    expect(headers['x-powered-by']).toBe('Express');
+  });
+
+  it('are served when a second folder before the login has the file too', async () => {
+    const prepare = (app) => mount(app.use(compression())).use(express.static(folder)).use(logIn);
+    const app = await start({ shiro, prepare });
+    expect((await app.send('/big.txt', staff)).text === BIG).toBe(true);
+    expect((await app.send('/private', staff)).headers.location).toBe('/private/');
+    expect([await app.status('/big.txt'), await app.status('/private')]).toEqual([401, 401]);
+  });
+
+  it('are not served when the middleware that sets the user fails', async () => {
+    const down = (_, __, next) => next(new Error('The session store is down.'));
+    const filters = { notBanned: { isAccessAllowed: ({ request }) => request.user !== 'mallory' } };
+    const prepare = (app) => mount(app).use(down).use(passes('after'));
+    const app = await start({ shiro: { ...under('notBanned'), filters }, prepare });
+    expect([await app.status('/app.js'), ran]).toEqual([500, []]);
+  });
+});
+
+describe('middleware that runs ahead', () => {
+  it('runs once, and the waiting layer sees the URL as it would have', async () => {
+    const rewrite = (request, _, next) => {
+      ran.push(`rewrite ${request.baseUrl}|${request.url}`);
+      request.url = request.url.replace('/old', '/new');
+      next();
+    };
+    const see = (request, _, next) => (ran.push(`see ${request.baseUrl}|${request.url}`), next());
+    const prepare = (app) =>
+      app.use('/old', see).use(rewrite).use(see).use(logIn).use('/new', answers('new'));
+    const app = await start({ shiro, prepare });
+    expect((await app.send('/old/x', staff)).text).toBe('new');
+    expect(ran).toEqual(['rewrite |/old/x', 'see |/new/x', 'login', 'see /old|/x', 'new']);
+  });
+
+  it.each([
+    ['plain', {}, (body: string) => Buffer.from(body)],
+    ['compressed', { 'content-encoding': 'gzip' }, gzipSync],
+  ])('leaves a %s body unread, and parses it in its own place', async (_, encoding, encode) => {
+    const prepare = (app) =>
+      app
+        .use('/proxy', async (request, response) =>
+          response.end(String((await text(request)).length > 0)),
+        )
+        .use('/echo', passes('on a path'))
+        .use(express.json())
+        .use(logIn)
+        .use('/echo', (request, response) => response.json(request.body));
+    const app = await start({ shiro, prepare });
+    const headers = { ...staff.headers, ...encoding, 'content-type': 'application/json' };
+    const post = async (path) =>
+      (
+        await fetch(`http://127.0.0.1:${app.port}${path}`, {
+          method: 'POST',
+          headers,
+          body: encode('[1]'),
+        })
+      ).text();
+    expect([await post('/proxy'), await post('/echo')]).toEqual(['true', '[1]']);
+  });
+
+  it('stops at a route if it turns out to be a router', async () => {
+    const inner = express().get('/x/y', answers('inner'));
+    const hidden = (request, response, next) => inner(request, response, next);
+    const see = (request, _, next) => (ran.push(`${request.app === inner} ${request.url}`), next());
+    const app = await start({
+      shiro,
+      prepare: (each) => each.use('/x', see).use(hidden).use(logIn),
+    });
+    expect([await app.status('/x/y'), ran.splice(0)]).toEqual([401, ['login']]);
+    expect([await app.status('/x/y', staff), ran]).toEqual([200, ['login', 'false /y', 'inner']]);
+  });
+
+  it("gives its error to the app's error handler, which cannot then open the way", async () => {
+    const prepare = (app) =>
+      app
+        .use('/x', passes('on a path'))
+        .use((request, _, next) => next(request.headers['x-bad'] && new Error('bad token')))
+        .use((error, request, response, next) =>
+          request.headers['x-bad'] === 'forgiven'
+            ? next()
+            : response.status(498).end(error.message),
+        )
+        .use(answers('SECRET'));
+    const app = await start({ shiro, prepare });
+    const ask = (bad) => app.send('/x', { headers: { 'x-bad': bad } });
+    expect(await ask('yes')).toMatchObject({ status: 498, text: 'bad token' });
+    expect((await ask('forgiven')).status).toBe(401);
+  });
+
+  it('may set the tenant', async () => {
+    const tenantOf = (request, _, next) => ((request.tenant = 'acme'), next());
+    const realm = {
+      getAuthorizationInfo: ({ tenant }) => ({ roles: [tenant ?? 'none'] }),
+      name: 'a',
+    };
+    const app = await start({
+      shiro: {
+        ...STAFF_ONLY,
+        realms: [realm],
+        tenant: ({ tenant }) => tenant,
+        chains: { '/**': 'roles[acme]' },
+      },
+      prepare: (each) => each.useStaticAssets(folder).use(tenantOf).use(passes('after')),
+    });
+    expect([await app.status('/app.js', staff), ran]).toEqual([200, []]);
+  });
+
+  it('is not asked past an outage', async () => {
+    const identify = () => Promise.reject(new UnavailableError('The directory is down.'));
+    const prepare = (app) => app.useStaticAssets(folder).use(logIn);
+    const app = await start({ shiro: { ...shiro, identify }, prepare });
+    expect(await app.status('/app.js', staff)).toBe(503);
+  });
+});
+
+describe('with a password realm', () => {
+  const realms = [passwordRealm('users', { bob: 'right' })];
+  const options = { realms, passwords: CHEAP_HASHES, loginUrl: '/login' };
+
+  it('a Basic header needs no middleware, and a later one may supply it', async () => {
+    const fromQuery = (request, _, next) => {
+      ran.push('from query');
+      if (request.query.key) request.headers.authorization = `Basic ${btoa(request.query.key)}`;
+      next();
+    };
+    const app = await start({
+      shiro: { ...options, chains: { '/**': 'authcBasic' } },
+      prepare: (each) => each.useStaticAssets(folder).use(fromQuery),
+    });
+    expect([await app.status('/app.js', { basic: 'bob:right' }), ran]).toEqual([200, []]);
+    expect([await app.status('/app.js?key=bob:right'), await app.status('/app.js')]).toEqual([
+      200, 401,
+    ]);
+  });
+
+  it.each(['/login', '/logout'])('a later rate limit sees a POST to %s', async (path) => {
+    const limit = (request, response, next) =>
+      request.headers['x-flood'] ? response.status(429).end() : next();
+    const app = await start({
+      shiro: { ...options, chains: { '/logout': 'logout', '/**': 'authc' } },
+      prepare: (each) => each.use(express.Router()).use(express.urlencoded()).use(limit),
+    });
+    const form = { username: 'bob', password: 'right' };
+    const flooded = await app.send(path, { form, headers: { 'x-flood': 'yes' } });
+    expect([flooded.status, flooded.headers['set-cookie']]).toEqual([429, undefined]);
+    expect(await app.status(path, { form })).toBe(302);
+  });
+});

@@ -83,16 +83,22 @@ export class ExpressGate {
       const result = layers.note({ kind: 'controller' }, register);
       const layer = layers.stack.at(-1)!;
       this.controllerLayers.set(route, layer);
-      if (isLeftToGuard(route)) this.watched.add(layer).add(layer.route!);
+      this.watched.add(layer).add(layer.route!);
       return result;
     });
   }
 
   /** Once Nest has added the controllers' routes. */
   closeRoutes(): void {
-    const { app, stack } = this.layers;
+    const { layers } = this;
+    const { app, stack } = layers;
     this.controllers.stopWatching();
-    this.layers.closeRoutes();
+    layers.closeRoutes();
+    // The chains run before a layer. So there must be one for a request that nothing else matches,
+    // and one before the routes whose chains are not left to the guard.
+    layers.insertEmpty(layers.rearStart);
+    if (![...this.controllerLayers.keys()].every(isLeftToGuard))
+      layers.insertEmpty(layers.earlyEnd);
     this.watchStack();
     const handle = app.handle.bind(app);
     app.handle = (request, response, next) => {

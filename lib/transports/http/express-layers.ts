@@ -82,14 +82,18 @@ export class ExpressLayers {
     this.rearStart = this.stack.length;
   }
 
-  /** After Nest has added its routes. The layer that it adds matches a request that no other does. */
+  /** After Nest has added its routes. */
   closeRoutes(): void {
-    const { app, stack } = this;
     const isBefore = (layer: Layer): boolean =>
       this.kindOf(layer) === 'controller' || this.kindOf(layer) === 'nest-middleware';
-    this.rearStart = Math.max(this.rearStart, stack.findLastIndex(isBefore) + 1);
-    this.note({ kind: 'fallback' }, () => app.use((_, __, next) => next()));
-    stack.splice(this.rearStart, 0, stack.pop()!);
+    this.rearStart = Math.max(this.rearStart, this.stack.findLastIndex(isBefore) + 1);
+  }
+
+  /** Adds a layer that matches every request and does nothing. */
+  insertEmpty(place: number): void {
+    this.note({ kind: 'fallback' }, () => this.app.use((_, __, next) => next()));
+    this.stack.splice(place, 0, this.stack.pop()!);
+    if (place < this.rearStart) this.rearStart++;
   }
 
   kindOf(layer: Layer): Origin['kind'] | undefined {

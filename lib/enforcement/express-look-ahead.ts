@@ -1,17 +1,21 @@
-import { ServerResponse } from 'node:http';
-import { isUnavailableError } from '../errors.js';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { ServerResponse } from 'node:http';
+import { ConfigurationError, isUnavailableError, quote } from '../errors.js';
 import type { LookAhead } from '../filters/http-request.js';
 import { isRefusalError } from '../subject/verdict.js';
 import type { ExpressRequest } from '../transports/http/adapters.js';
 import type { Middleware } from '../transports/http/express-layers.js';
+import {
+  FRESH_URL,
+  keepBodyUnread,
+  saveRouting,
+  standInFor,
+} from '../transports/http/express-out-of-turn.js';
 import { CORS_HEADERS, HeldResponse } from '../transports/http/held-response.js';
 import type { RequestContext } from '../transports/http/request-context.js';
 import { needsNoChain } from './must-hold.js';
 
 type Result = 'passed-on' | 'stopped' | 'needs-body';
-
-/** A file server that answers with a redirect changes Express's cached copy of the URL. */
-const FRESH_URL = { _parsedOriginalUrl: undefined };
 
 /**
  * `main.ts` may mount static files or Swagger first, and its sessions after them. Then the chain
@@ -21,12 +25,14 @@ const FRESH_URL = { _parsedOriginalUrl: undefined };
 export class ExpressLookAhead implements LookAhead {
   /** What one of them has passed to `next`. */
   failure: unknown = undefined;
-  private tried = 0;
   private readonly done = new Set<Middleware>();
+  private hasSkippedParser = false;
+  /** Calls a function in the `AsyncLocalStorage` stores that the last of them left. */
+  private inContext = AsyncLocalStorage.snapshot();
   /** Once the real response is held, the rest get a stand-in for it. */
   private response: ServerResponse;
   /** Set if one of them has answered on the real response, which is held. */
-  private discard: (() => Promise<void>) | undefined = undefined;
+  private discard: (() => Promise<boolean>) | undefined = undefined;
   /** Set if one has given an answer that a guest may have, such as a 429. No more of them run. */
   private sendAnswer: (() => void) | undefined = undefined;
   /** Set while one of them is running. */
@@ -40,25 +46,30 @@ export class ExpressLookAhead implements LookAhead {
     private readonly layers: readonly Middleware[],
   ) {
     this.routing = { url: request.url, method: request.raw.method! };
-    this.response = request.holding ? standInFor(request) : request.rawResponse;
-  }
-
-  /** When Express reaches a layer that has run ahead, only its rewrite of the URL is left to do. */
-  static skips({ ranAhead, raw }: RequestContext, layer: Middleware): boolean {
-    Object.assign(raw, ranAhead?.get(layer));
-    return ranAhead?.delete(layer) === true;
+    this.response = request.holding
+      ? standInFor(request.raw, request.rawResponse)
+      : request.rawResponse;
   }
 
   untilUser(orHeader = false): Promise<void> {
     return this.inTurn(async () => {
-      while (this.tried < this.layers.length && !(await this.isUserKnown(orHeader)))
-        await this.run(this.layers[this.tried++]!, false);
+      await this.seekUser(orHeader, false);
+      if (this.hasSkippedParser && !(await this.isUserKnown(orHeader))) {
+        // The middleware that sets the user may need the body after all.
+        await this.discardAnswer();
+        this.failure = this.sendAnswer = undefined;
+        this.hasSkippedParser = false;
+        await this.seekUser(orHeader, true);
+      }
+      if (this.failure) throw this.failure as Error;
     });
   }
 
   runRest(): Promise<boolean> {
     return this.inTurn(async () => {
-      for (const layer of this.layers) await this.run(layer, true);
+      this.hasSkippedParser = false;
+      for (const layer of this.layers) if (this.mayRun(layer)) await this.run(layer, true);
+      if (this.failure) throw this.failure as Error;
       const { rawResponse } = this.request;
       for (const [name, value] of Object.entries(this.response.getHeaders())) {
         if (CORS_HEADERS.test(name)) rawResponse.setHeader(name, value!);
@@ -78,9 +89,16 @@ export class ExpressLookAhead implements LookAhead {
     return stop !== undefined;
   }
 
-  /** The chains have passed, so the layer that waited has the first turn to answer. */
-  discardAnswer(): Promise<true> | undefined {
-    return this.discard?.().then(() => true);
+  /** For when the chains have passed, since the layer that waited has the first turn to answer. */
+  async discardAnswer(): Promise<void> {
+    const { discard, request } = this;
+    if (!discard) return;
+    this.discard = undefined;
+    this.response = request.rawResponse;
+    if (await discard()) return;
+    throw new ConfigurationError(
+      `A middleware began an endless answer to ${quote(request.target)} before the user was set. In main.ts, mount the middleware that sets the user before it.`,
+    );
   }
 
   /** A filter may ask for the subject twice at once. */
@@ -106,27 +124,40 @@ export class ExpressLookAhead implements LookAhead {
     return subject.login !== undefined;
   }
 
+  private async seekUser(orHeader: boolean, mayReadBody: boolean): Promise<void> {
+    for (const layer of this.layers) {
+      if (!this.mayRun(layer)) continue;
+      if (await this.isUserKnown(orHeader)) return;
+      await this.run(layer, mayReadBody);
+    }
+  }
+
+  private mayRun(layer: Middleware): boolean {
+    const hasRun = this.done.has(layer) || this.request.ranAhead?.has(layer);
+    return !hasRun && !this.failure && !this.sendAnswer;
+  }
+
   private async run(layer: Middleware, mayReadBody: boolean): Promise<void> {
     const { request, response, routing } = this;
     const raw = request.raw as ExpressRequest;
-    if (
-      !this.failure &&
-      !this.sendAnswer &&
-      !this.done.has(layer) &&
-      !request.ranAhead?.has(layer)
-    ) {
-      const restore = saveRouting(raw, response);
-      Object.assign(raw, routing, FRESH_URL, { baseUrl: request.mountPath });
-      const result = await this.call(layer, mayReadBody);
-      if (result !== 'needs-body') this.done.add(layer);
-      if (result === 'passed-on') this.routing = { url: raw.url!, method: raw.method! };
-      if (result === 'passed-on' && response === request.rawResponse) {
-        const isRewritten = raw.url !== routing.url || raw.method !== routing.method;
-        (request.ranAhead ??= new Map()).set(layer, isRewritten ? this.routing : undefined);
-      }
-      restore();
-    }
-    if (this.failure) throw this.failure as Error;
+    const restore = saveRouting(raw, response);
+    Object.assign(raw, routing, FRESH_URL, { baseUrl: request.mountPath });
+    const result = await this.call(layer, mayReadBody);
+    const routed = { url: raw.url!, method: raw.method! };
+    restore();
+    // What comes behind a parser may check the body, so it must run again once there is one.
+    if ((this.hasSkippedParser ||= result === 'needs-body')) return;
+    this.done.add(layer);
+    if (result !== 'passed-on') return;
+
+    this.routing = routed;
+    if (response !== request.rawResponse) return;
+    const { inContext } = this;
+    const isRewritten = routed.url !== routing.url || routed.method !== routing.method;
+    (request.ranAhead ??= new Map()).set(layer, (next: () => void) => {
+      if (isRewritten) Object.assign(raw, routed);
+      inContext(next);
+    });
   }
 
   private async call(layer: Middleware, mayReadBody: boolean): Promise<Result> {
@@ -145,9 +176,10 @@ export class ExpressLookAhead implements LookAhead {
       if (!mayReadBody) restoreBody = keepBodyUnread(raw, () => resolve('needs-body'));
       raw.next = (error) => {
         if (isRunning && error !== 'route' && error !== 'router') this.failure = error;
+        if (isRunning) this.inContext = AsyncLocalStorage.snapshot();
         resolve(error ? 'stopped' : 'passed-on');
       };
-      layer(raw, response, raw.next);
+      this.inContext(layer, raw, response, raw.next);
     });
     isRunning = false;
     this.stop = undefined;
@@ -168,54 +200,7 @@ export class ExpressLookAhead implements LookAhead {
       this.sendAnswer = () => (isReal ? held.release() : held.copyTo(request.held!.replace()));
     } else {
       held.writer = 'unheard';
-      this.response = standInFor(request);
+      this.response = standInFor(request.raw, request.rawResponse);
     }
   }
-}
-
-/** A router or an inner app that is stopped half-way has not put these back itself. */
-function saveRouting(request: ExpressRequest, response: ServerResponse): () => void {
-  const { url, method, baseUrl, params, route, next } = request;
-  const prototypes = [request, response].map((each) => Object.getPrototypeOf(each) as object);
-  return () => {
-    Object.assign(request, FRESH_URL, { url, method, baseUrl, params, route, next });
-    Object.setPrototypeOf(request, prototypes[0]!);
-    Object.setPrototypeOf(response, prototypes[1]!);
-  };
-}
-
-/**
- * The layer that waits may be a proxy or a webhook, which needs the body unread. So a middleware
- * that starts to read it, as a parser does, gets nothing now, and runs again in its own place.
- */
-function keepBodyUnread(request: ExpressRequest, onRead: () => void): () => void {
-  const before = ['on', 'pipe'].map(
-    (name) => [name, Object.getOwnPropertyDescriptor(request, name)] as const,
-  );
-  const on = request.on.bind(request);
-  let isReading = false;
-  Object.assign(request, {
-    on(event: string, listener: () => void) {
-      isReading ||= event === 'data' || event === 'readable';
-      if (!isReading) return on(event, listener);
-      onRead();
-      return request;
-    },
-    pipe: (destination: unknown) => (onRead(), destination),
-  });
-  return () => {
-    for (const [name, descriptor] of before) {
-      if (descriptor) Object.defineProperty(request, name, descriptor);
-      else Reflect.deleteProperty(request, name);
-    }
-  };
-}
-
-function standInFor({ raw, rawResponse }: RequestContext): ServerResponse {
-  const { locals } = rawResponse as { locals?: unknown };
-  const standIn = Object.assign(new ServerResponse(raw), { locals });
-  return Object.setPrototypeOf(
-    standIn,
-    Object.getPrototypeOf(rawResponse) as object,
-  ) as ServerResponse;
 }

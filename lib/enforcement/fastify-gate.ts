@@ -69,6 +69,8 @@ export class FastifyGate {
       if (raw.headers.upgrade !== undefined) request.upgradeHeaders = { ...raw.headers };
       // A preflight was let through for a CORS plugin or middleware, and none has answered it.
       if (request.method === 'OPTIONS') request.route = null;
+      // A file server goes by the URL as a hook has left it.
+      if (!request.route) request.follow(request.method, raw.url!);
       this.enter(request, done);
     });
   }
@@ -146,7 +148,8 @@ export class FastifyGate {
     const response = responseFor(request);
     response.statusCode = isDenial ? outcome.getStatus() : 500;
     response.setHeader('Content-Type', 'application/json; charset=utf-8');
-    response.setHeader('Content-Length', Buffer.byteLength(body)).end(body);
+    response.setHeader('Content-Length', Buffer.byteLength(body));
+    response.end(body);
     return false;
   };
 }

@@ -30,6 +30,9 @@ export class Gate implements CanActivate {
   ): RequestContext {
     const request = this.requests.open(incoming);
     new HeldResponse(incoming.rawResponse, (held) => {
+      if (request.stage === 'deciding') return false;
+      // The middleware that answers may have rewritten the URL on its way to a file.
+      if (!request.handler) request.followExpress();
       if (!mustHold(request, held.status)) return false;
       request.held = held;
       request.holding = releaseIfPassed(request, held, decideHeld);
@@ -106,7 +109,11 @@ async function settle(request: RequestContext, pending: MaybePromise<Verdict>): 
   if (verdict === true) return pass(request);
   if (verdict.kind !== 'answered') return refuse(request, () => request.subject.refuse(verdict));
   // While a response is held, a filter's own answer can only set the status and headers.
-  if (request.held?.isHolding) responseFor(request).setHeader('Content-Length', 0).end();
+  if (request.held?.isHolding) {
+    const response = responseFor(request);
+    response.setHeader('Content-Length', 0);
+    response.end();
+  }
   return false;
 }
 

@@ -8,7 +8,7 @@ const ABOUT_A_FILE = [412, 416];
 
 /** Whether a response that is about to be written has yet to pass the request's chains. */
 export function mustHold(request: RequestContext, status: number): boolean {
-  if (request.stage !== 'undecided' && !turnsOutToBeFolder(request)) return false;
+  if (request.stage === 'passed' && !turnsOutToBeFolder(request)) return false;
   if (needsNoChain(request, status, request.rawResponse)) return false;
   const resolved = request.chains.forOthers(request, request.folder === 'likely');
   return 'kind' in resolved || resolved.chains.some(({ protects }) => protects);
@@ -32,7 +32,7 @@ export function needsNoChain(
 
 /** On Fastify "/v1.2" looks like a file, and is taken for a folder only if a page comes back. */
 function turnsOutToBeFolder(request: RequestContext): boolean {
-  if (request.folder !== 'unlikely' || request.stage !== 'passed') return false;
+  if (request.folder !== 'unlikely') return false;
   if (!String(request.rawResponse.getHeader('Content-Type')).startsWith('text/html')) return false;
   request.folder = 'likely';
   return true;

@@ -10,7 +10,9 @@ export function runChains(
   resolved: ResolvedChains | Refusal,
 ): MaybePromise<Verdict> {
   if ('kind' in resolved) return resolved;
-  const verdict = runFrom(request, resolved.chains, 0, 0);
+  const verdict = request.mayHaveNewUser
+    ? request.checkUser().then(() => runFrom(request, resolved.chains, 0, 0))
+    : runFrom(request, resolved.chains, 0, 0);
   return isPending(verdict) || request.entered ? request.enteredFilters().during(verdict) : verdict;
 }
 

@@ -12,7 +12,7 @@ import {
   SESSION_COOKIE,
 } from '../transports/http/cookies.js';
 import { HttpDenials } from '../transports/http/denials.js';
-import { loginSources, type LoginSource } from '../transports/http/login-sources.js';
+import { inOwnTenant, loginSources, type LoginSource } from '../transports/http/login-sources.js';
 import { OriginCheck } from '../transports/http/origin-check.js';
 import type { HttpServices } from '../transports/http/request-context.js';
 import { SchemeLogins } from '../transports/http/scheme-logins.js';
@@ -54,21 +54,24 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
     revocations,
     reporter,
   });
+  const inTenant = (source: LoginSource | undefined): LoginSource | undefined =>
+    source && options.tenant ? inOwnTenant(source) : source;
+  const ownIdentify = inTenant(identify);
   return {
     authorizer,
     reporter,
     cookies,
     savedRequest,
     chains: inputs.chains,
+    identify: ownIdentify,
     tenantOf: options.tenant,
     schemes: new SchemeLogins(desk, core.basic, origins),
     sources: loginSources({
-      testIdentify,
+      testIdentify: inTenant(testIdentify),
       authSchemes,
-      identify,
+      identify: ownIdentify,
       cookies,
       origins,
-      hasTenants: options.tenant !== undefined,
     }),
     denials: new HttpDenials(
       { loginUrl, unauthorizedUrl, deniedStatus, authSchemes },

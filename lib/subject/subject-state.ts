@@ -77,6 +77,11 @@ export class SubjectState {
     this.isIdentified = this.login !== undefined;
   }
 
+  forgetLogin(): void {
+    this.login = this.grants = undefined;
+    this.isIdentified = false;
+  }
+
   forgetFailure(): void {
     if (this.lookup && 'error' in this.lookup) this.lookup = undefined;
   }

@@ -72,6 +72,18 @@ describe('authorization strategies', () => {
     else expect(() => subject.isPermitted('doc:read')).toThrow('Service Unavailable');
   });
 
+  it('supposes that a failed realm might not have known the subject', async () => {
+    const knownToAll: AuthorizationStrategy = {
+      decide: (votes, remaining) =>
+        remaining > 0 ? undefined : votes.every(({ outcome }) => outcome !== 'unknown'),
+    };
+    const realms = [realmOf('first', ANSWERS.grants), realmOf('second', down)];
+    const { may } = await startContext({ realms, authorizationStrategy: knownToAll });
+    await expect(may('alice', 'doc:read')).rejects.toThrow(UnavailableError);
+    realms[1]!.answer = ANSWERS.denies;
+    expect(await may('alice', 'doc:read')).toBe(true);
+  });
+
   it('lets one granting realm win by default', async () => {
     const realms = [realmOf('a', ANSWERS.denies), realmOf('b', ANSWERS.grants)];
     expect(await (await startContext({ realms })).may('alice', 'doc:read')).toBe(true);

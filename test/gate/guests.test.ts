@@ -1,4 +1,7 @@
 // What must not run for a guest, however it is mounted.
+import { once } from 'node:events';
+import { connect } from 'node:http2';
+import { text } from 'node:stream/consumers';
 import { describe, expect, it } from '@jest/globals';
 import { Catch, Controller, Get, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -13,9 +16,14 @@ import { configuring, site, staff, STAFF_ONLY as shiro } from './site.js';
 const start = shortLivedApps();
 const { folder, ran, passes, answers, controllers } = site();
 
-async function expectClosed(app: Pick<TestApp, 'send'>, path: string, text: string, headers = {}) {
+async function expectClosed(
+  app: Pick<TestApp, 'send'>,
+  path: string,
+  answer: string,
+  headers = {},
+) {
   expect([(await app.send(path, { headers })).status, ran]).toEqual([401, []]);
-  expect((await app.send(path, { headers: { ...headers, ...staff.headers } })).text).toBe(text);
+  expect((await app.send(path, { headers: { ...headers, ...staff.headers } })).text).toBe(answer);
   ran.splice(0);
 }
 
@@ -125,6 +133,39 @@ describe('on Fastify', () => {
     await expectClosed(await start({ adapter: 'fastify', shiro, prepare }), '/inner', 'inner');
   });
 
+  it("a file that is reached by a hook's rewrite meets its own chain", async () => {
+    const rewrite = ({ raw }, _, done) => ((raw.url = raw.url.replace(/^\/en/, '')), done());
+    const prepare = (app) => {
+      app.getHttpAdapter().getInstance().addHook('onRequest', rewrite);
+      app.useStaticAssets({ root: folder });
+    };
+    const chains = { '/app.js': 'roles[staff]', '/**': 'anon' };
+    const app = await start({ adapter: 'fastify', shiro: { ...shiro, chains }, prepare });
+    await expectClosed(app, '/en/app.js', 'script');
+  });
+
+  it('a held response is sent or replaced over HTTP/2', async () => {
+    const app = await start({
+      adapter: 'fastify',
+      fastify: { http2: true },
+      controllers,
+      shiro: { ...shiro, chains: { '/docs/tls': 'ssl', ...shiro.chains } },
+      prepare: (each) => each.use(answers('cached')),
+    });
+    const client = connect(`http://127.0.0.1:${app.port}`);
+    const ask = async (path, headers = {}) => {
+      const stream = client.request({ ':path': path, ...headers });
+      return [(await once(stream, 'response'))[0][':status'], await text(stream)];
+    };
+    try {
+      expect(await ask('/docs/1', staff.headers)).toEqual([200, 'cached']);
+      expect(await ask('/docs/1')).toEqual([401, expect.stringContaining('Unauthorized')]);
+      expect(await ask('/docs/tls')).toEqual([302, '']);
+    } finally {
+      client.destroy();
+    }
+  });
+
   it("no middleware runs for a malformed URL of a controller's route", async () => {
     const prepare = (app) => app.use(passes('middleware'));
     const app = await start({ adapter: 'fastify', shiro, controllers, prepare });
@@ -155,6 +196,26 @@ describe('on Express', () => {
       prepare: (each) => each.use(mount || '/', create()),
     });
     await expectClosed(app, `${mount}/en/admin`, 'admin');
+  });
+
+  it.each([
+    ['an inner app', (files) => express().use(rewrite, files)],
+    ['a router that a function calls', (files) => hidden(express.Router().use(rewrite, files))],
+    ['one route', (files) => express.Router().get('/*path', rewrite, files)],
+  ])('a file that is reached by a rewrite inside %s meets its own chain', async (_, create) => {
+    const chains = { '/app.js': 'roles[staff]', '/**': 'anon' };
+    const prepare = (app) => app.use(create(express.static(folder)));
+    const app = await start({ shiro: { ...shiro, chains }, prepare });
+    await expectClosed(app, '/en/app.js', 'script');
+    expect(await app.status('/en/index.html')).toBe(200);
+  });
+
+  it('a proxy that puts the whole URL back has not rewritten it', async () => {
+    const proxy = (request, response) => response.end((request.url = request.originalUrl));
+    const chains = { '/api/open': 'anon', '/**': 'noAccess' };
+    const prepare = (app) => app.use('/api', proxy);
+    const app = await start({ shiro: { ...shiro, chains }, prepare });
+    expect((await app.send('/api/open')).text).toBe('/api/open');
   });
 
   it('an inner app with no path waits, with all its middleware', async () => {

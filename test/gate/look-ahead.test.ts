@@ -1,12 +1,14 @@
 // On Express, main.ts may mount what the chain protects before the middleware that sets the user.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
+import { Controller, Get } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import compression from 'compression';
 import express from 'express';
 import session from 'express-session';
-import { UnavailableError } from 'nestjs-shiro';
+import { RequiresRoles, UnavailableError } from 'nestjs-shiro';
 import { CHEAP_HASHES, passwordRealm } from '../identity/support.js';
 import { shortLivedApps } from '../support/short-lived.js';
 import { BIG, site, staff, STAFF_ONLY } from './site.js';
@@ -154,6 +156,84 @@ describe('middleware that runs ahead', () => {
         })
       ).text();
     expect([await post('/proxy'), await post('/echo')]).toEqual(['true', '[1]']);
+  });
+
+  it('runs again with the body if it comes behind a parser, so that its check holds', async () => {
+    const check = (request, response, next) =>
+      request.body?.isAdmin ? response.status(400).end() : next();
+    const prepare = (app) =>
+      app.use('/x', passes('x')).use(express.json()).use(check).use(logIn).use(answers('saved'));
+    const app = await start({ shiro, prepare });
+    expect(await app.status('/x', { ...staff, json: { isAdmin: true } })).toBe(400);
+    expect(await app.status('/x', { ...staff, json: {} })).toBe(200);
+  });
+
+  it.each([
+    ['passes on', (_, next) => next()],
+    ['fails', (_, next) => next(new Error('no key'))],
+    ['answers', (response) => response.status(400).end()],
+  ])('gets the body if it %s without one, and may find the user there', async (_, without) => {
+    const fromBody = (request, response, next) =>
+      request.body ? ((request.user = request.body.key), next()) : without(response, next);
+    const prepare = (app) => app.use('/x', answers('x')).use(express.json()).use(fromBody);
+    const app = await start({ shiro, prepare });
+    expect((await app.send('/x', { json: { key: 'alice' } })).text).toBe('x');
+    expect(await app.status('/x', { json: { key: 'bob' } })).toBe(403);
+  });
+
+  it('loses no body that it reads with "for await"', async () => {
+    const collect = async (request, _, next) => ((request.body = await text(request)), next());
+    const echo = (request, response) => response.end(request.body);
+    const prepare = (app) => app.use('/x', passes('x')).use(collect).use(logIn).use(echo);
+    const app = await start({ shiro, prepare });
+    expect((await app.send('/x', { ...staff, body: 'all of it' })).text).toBe('all of it');
+  });
+
+  it('leaves its AsyncLocalStorage store to all that follows', async () => {
+    const storage = new AsyncLocalStorage<string>();
+    const see = (_, __, next) => (ran.push(String(storage.getStore())), next());
+    const prepare = (app) =>
+      app
+        .use('/x', passes('x'))
+        .use((_, __, next) => storage.run('store', next))
+        .use(see)
+        .use(logIn)
+        .use('/x', see);
+    await (await start({ shiro, prepare })).send('/x', staff);
+    expect(ran).toEqual(['store', 'login', 'x', 'store']);
+  });
+
+  it('gives a clear error, and not a wait without end, if it starts an event stream', async () => {
+    const events = (_, response) => void response.write('data: 1\n\n');
+    const prepare = (app) => app.useStaticAssets(folder).use(events).use(logIn);
+    const app = await start({ shiro, prepare });
+    expect([await app.status('/events'), await app.status('/events', staff)]).toEqual([401, 500]);
+    expect(app.logs.join()).toContain('mount the middleware that sets the user before it');
+  });
+
+  it('does not have the last word if a later one changes the user', async () => {
+    @Controller()
+    class AdminController {
+      @Get(':org/admin') @RequiresRoles('staff') admin() {}
+    }
+    const actAs = (request, _, next) => {
+      request.user = request.headers['x-act-as'] ?? request.user;
+      next();
+    };
+    const app = await start({
+      controllers: [AdminController],
+      shiro: {
+        ...shiro,
+        filters: { count: { isAccessAllowed: () => ran.push('filter') > 0 } },
+        chains: { '/*/admin': 'count, authc', '/**': 'roles[staff]' },
+      },
+      prepare: (each) => each.useStaticAssets(folder).use(logIn).use(actAs).use('/x', answers('x')),
+    });
+    const asAnother = (path, user) =>
+      app.status(path, { headers: { ...staff.headers, 'x-act-as': user } });
+    expect([await asAnother('/acme/admin', 'alice'), ran]).toEqual([200, ['login', 'filter']]);
+    for (const path of ['/acme/admin', '/x'])
+      expect([await asAnother(path, 'bob'), await asAnother(path, '')]).toEqual([403, 401]);
   });
 
   it('stops at a route if it turns out to be a router', async () => {

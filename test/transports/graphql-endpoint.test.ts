@@ -1,7 +1,7 @@
 // @nestjs/apollo 13 answers for every path below the endpoint. Where a driver gives 404 for those,
 // the denial still shows that the chain ran.
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
-import { SERVERS, startGraphql, type GraphqlApp } from './graphql-app.js';
+import { outcomeOf, SERVERS, startGraphql, type GraphqlApp } from './graphql-app.js';
 
 describe.each(SERVERS)("the chain of the endpoint's exact path, under %s", (server) => {
   let app: GraphqlApp;
@@ -29,4 +29,17 @@ describe.each(SERVERS)("the chain of the endpoint's exact path, under %s", (serv
   it('leaves alone a path that only begins with the same letters', async () => {
     expect(await statusOf('/graphql-docs')).toBe(404);
   });
+});
+
+it('a GraphQL context that has outlived its request lends its user to nobody', async () => {
+  let first: object | undefined;
+  const context = ({ req }) => (first ??= { req });
+  const app = await startGraphql('Apollo on Express', { graphql: { context } });
+  try {
+    const ask = async (headers) => outcomeOf(await app.post('{ q_read }', headers));
+    expect(await ask({ authorization: 'Bearer alice' })).toBe('read');
+    expect(await ask({})).toBe('INTERNAL_SERVER_ERROR');
+  } finally {
+    await app.close();
+  }
 });

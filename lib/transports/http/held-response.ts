@@ -3,6 +3,8 @@ import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 type Writer = 'writeHead' | 'write' | 'end';
 type Writers = Record<Writer, (...args: unknown[]) => unknown>;
 
+const DISCARD_TIMEOUT = 3000;
+
 export const CORS_HEADERS = /^(?:access-control-|vary$)/;
 
 /**
@@ -64,9 +66,15 @@ export class HeldResponse {
     this.drop((name) => CORS_HEADERS.test(name));
     // The first writer may go on writing to the response itself, and must stay unheard.
     const write = (writer: Writer, args: unknown[]): unknown => {
-      if (writer !== 'writeHead' && !response.headersSent)
-        this.write('writeHead', [response.statusCode]);
-      return this.write(writer, args);
+      // For as long as the call takes, since `end` itself calls `write` on HTTP/2.
+      this.state = 'open';
+      try {
+        if (writer !== 'writeHead' && !response.headersSent)
+          this.write('writeHead', [response.statusCode]);
+        return this.write(writer, args);
+      } finally {
+        this.state = 'dropped';
+      }
     };
     return new Proxy(response, {
       get: (target, key): unknown =>
@@ -84,12 +92,23 @@ export class HeldResponse {
     if (!this.hasEnded) other.end();
   }
 
-  /** Drops what was held, waits for its writer to finish, and leaves the response free for another. */
-  async discard(headersToKeep: readonly string[]): Promise<void> {
-    if (!this.hasEnded) await new Promise<void>((resolve) => (this.onEnd = resolve));
+  /**
+   * Waits for the writer to finish, drops what was held, and leaves the response free for another.
+   * Gives `false` if the writer does not finish, as that of an event stream never does.
+   */
+  async discard(headersToKeep: readonly string[]): Promise<boolean> {
+    if (!this.hasEnded) {
+      let timer: NodeJS.Timeout | undefined;
+      await new Promise<void>((resolve) => {
+        timer = setTimeout((this.onEnd = resolve), DISCARD_TIMEOUT);
+      });
+      clearTimeout(timer);
+    }
+    if (!this.hasEnded) return false;
     this.drop((name) => headersToKeep.includes(name));
     this.response.statusCode = 200;
     this.state = 'open';
+    return true;
   }
 
   private intercept(writer: Writer, args: unknown[]): unknown {

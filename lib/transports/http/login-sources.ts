@@ -24,15 +24,11 @@ interface SourceParts {
   readonly identify: LoginSource | undefined;
   readonly cookies: CookieLogins;
   readonly origins: OriginCheck;
-  readonly hasTenants: boolean;
 }
 
 /** What a request says on purpose comes before what a browser sends by itself. */
 export function loginSources(parts: SourceParts): Record<'request' | 'handshake', LoginSource[]> {
-  const { authSchemes, cookies, origins } = parts;
-  const [test, identify] = [parts.testIdentify, parts.identify].map((source) =>
-    source && parts.hasTenants ? inOwnTenant(source) : source,
-  );
+  const { testIdentify: test, authSchemes, identify, cookies, origins } = parts;
   const basic = authSchemes.includes('basic') ? fromHeader('basic') : undefined;
   const bearer = fromHeader('bearer');
   // A browser adds Basic credentials and cookies to a socket that any page opens.
@@ -60,7 +56,7 @@ export function loginSources(parts: SourceParts): Record<'request' | 'handshake'
 }
 
 /** A login is a guest in any tenant but its own. */
-function inOwnTenant(source: LoginSource): LoginSource {
+export function inOwnTenant(source: LoginSource): LoginSource {
   return (request, tenant) =>
     after(source(request, tenant), (login) =>
       login?.principals.tenant === tenant ? login : undefined,

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { isDeepStrictEqual } from 'node:util';
 import type { ExecutionContext } from '@nestjs/common';
 import type { ModularRealmAuthorizer } from '../../authorization/modular-realm-authorizer.js';
 import type { ChainResolver, RoutedRequest } from '../../chains/chain-resolver.js';
@@ -7,6 +8,7 @@ import type { Route } from '../../chains/route.js';
 import { ConfigurationError } from '../../errors.js';
 import { EnteredFilters, type EnteredFilter } from '../../filters/entered-filters.js';
 import {
+  localPartOf,
   pathOf,
   type AuthScheme,
   type HttpRequest,
@@ -20,7 +22,7 @@ import { SubjectState, type Call } from '../../subject/subject-state.js';
 import type { Refusal } from '../../subject/verdict.js';
 import { toTenant } from '../adopted-identity.js';
 import { toHttpException } from '../exceptions.js';
-import type { AdapterRequest, FastifyReply, Incoming } from './adapters.js';
+import type { AdapterRequest, ExpressRequest, FastifyReply, Incoming } from './adapters.js';
 import { isApiClient } from './api-client.js';
 import type { CookieLogins } from './cookie-logins.js';
 import { withCookie, type SavedRequest } from './cookies.js';
@@ -37,6 +39,8 @@ export interface HttpServices {
   chains: ChainResolver;
   /** Each list is asked in order, until one source knows the caller. */
   readonly sources: Record<'request' | 'handshake', readonly LoginSource[]>;
+  /** The source that asks the `identify` option. */
+  readonly identify: LoginSource | undefined;
   readonly tenantOf: ((request: unknown) => unknown) | undefined;
   readonly schemes: SchemeLogins;
   readonly cookies: CookieLogins;
@@ -78,8 +82,10 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   lookAhead: LookAhead | undefined = undefined;
   /** On Express, how many of the pathless middleware of `main.ts` it has come to. */
   position = 0;
-  /** Those that have run ahead of their turn, each with its rewrite of the URL, if any. */
-  ranAhead: Map<object, object | undefined> | undefined = undefined;
+  /** Those that have run ahead of their turn, each with what is left to do in its place. */
+  ranAhead: Map<object, (next: () => void) => void> | undefined = undefined;
+  /** Set if one of them has run since the chains did, and so may have changed the user. */
+  mayHaveNewUser = false;
   /** On Fastify, whether a folder may answer for a path with no trailing slash. */
   folder: 'no' | 'unlikely' | 'likely' = 'no';
   /** On Fastify, the headers of a WebSocket upgrade as they were before the socket opened. */
@@ -92,6 +98,7 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   readonly #toSocketException: Call['toException'] | undefined;
   #schemeResults: Partial<Record<AuthScheme, MaybePromise<SchemeResult>>> | undefined;
   #hasAnswered: boolean | undefined;
+  #lastSource: LoginSource | undefined;
 
   constructor(incoming: Incoming, services: HttpServices, toSocketException?: Call['toException']) {
     this.request = incoming.request;
@@ -108,7 +115,7 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     this.#toSocketException = toSocketException;
   }
 
-  /** Takes note of the method and URL that Express is routing by now. */
+  /** Takes note of the method and URL that the request is routed by now. */
   follow(routedMethod: string, url: string): void {
     // Express routes an overridden method in any case.
     const method = routedMethod === this.method ? routedMethod : routedMethod.toUpperCase();
@@ -122,9 +129,21 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     this.stage = 'undecided';
   }
 
-  /** Fastify has chosen the handler before any middleware runs, so no rewrite counts there. */
+  /** Does nothing on Fastify, which has chosen the handler before any middleware runs. */
   followExpress(): void {
-    if (!this.#reply) this.follow(this.raw.method!, this.raw.url!);
+    if (this.#reply) return;
+    const { method, url } = this.raw;
+    const base = this.basePath;
+    if (!base) return this.follow(method!, url!);
+    // Express has cut the base off, and put "/" there if nothing was left. A proxy may put it back.
+    const rest = localPartOf(url!);
+    const isSame = [base + rest, base + rest.slice(1), rest].includes(localPartOf(this.url));
+    this.follow(method!, isSame ? this.url : base + rest);
+  }
+
+  /** On Express, the part of the path on which the running layer is mounted. */
+  get basePath(): string {
+    return (this.raw as ExpressRequest).baseUrl?.slice(this.mountPath.length) ?? '';
   }
 
   /** When a guard has the request. One of the app's own may have set the user by now. */
@@ -204,12 +223,25 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   findLogin(from = 0, tenant = this.tenant): MaybePromise<SubjectLogin | undefined> {
     const sources = this.#services.sources[this.#toSocketException ? 'handshake' : 'request'];
     for (let place = from; place < sources.length; place++) {
-      const login = sources[place]!(this, tenant);
+      const login = (this.#lastSource = sources[place]!)(this, tenant);
       if (isPending(login))
         return login.then((found) => found ?? this.findLogin(place + 1, tenant));
       if (login) return login;
     }
     return undefined;
+  }
+
+  /** Asks `identify` again. If it now names another user, or none, the chains must run again. */
+  async checkUser(): Promise<void> {
+    const { subject } = this;
+    const { identify } = this.#services;
+    this.mayHaveNewUser = false;
+    if (!identify) return;
+    const before = this.#lastSource === identify ? subject.login : undefined;
+    const now = await identify(this, this.tenant);
+    if (isDeepStrictEqual(before, now)) return;
+    subject.forgetLogin();
+    this.passedChains = NONE;
   }
 
   readScheme(scheme: AuthScheme): MaybePromise<SchemeResult> {

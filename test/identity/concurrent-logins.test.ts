@@ -1,0 +1,44 @@
+import { expect, it } from '@jest/globals';
+import { Controller, Post } from '@nestjs/common';
+import { CurrentSubject, UsernamePasswordToken, type Subject } from 'nestjs-shiro';
+import { deferred, settle } from '../authorization/support.js';
+import { shortLivedApps } from '../support/short-lived.js';
+import { CHEAP_HASHES, passwordRealm } from './support.js';
+
+const start = shortLivedApps();
+
+it('a login that changes while its grants load gets the grants of the new one', async () => {
+  const asked = { alice: deferred<void>(), bob: deferred<void>() };
+  const answered = { alice: deferred<void>(), bob: deferred<void>() };
+  const grants = {
+    name: 'grants',
+    async getAuthorizationInfo({ primary }) {
+      const name = primary.replace('users-', '');
+      asked[name].resolve();
+      await answered[name].promise;
+      return { roles: [name] };
+    },
+  };
+
+  @Controller()
+  class LoginController {
+    @Post('twice')
+    async twice(@CurrentSubject() subject: Subject) {
+      const first = subject
+        .login(new UsernamePasswordToken('alice', 'a'))
+        .then(() => [subject.principal, subject.hasRole('alice'), subject.hasRole('bob')]);
+      await asked.alice.promise;
+      const second = subject.login(new UsernamePasswordToken('bob', 'b'));
+      await asked.bob.promise;
+      answered.alice.resolve();
+      void settle().then(answered.bob.resolve);
+      return (await Promise.all([first, second]))[0];
+    }
+  }
+  const realms = [passwordRealm('users', { alice: 'a', bob: 'b' }), grants];
+  const app = await start({
+    controllers: [LoginController],
+    shiro: { realms, passwords: CHEAP_HASHES, defaultAccess: 'allow' },
+  });
+  expect((await app.send('/twice', { method: 'POST' })).body).toEqual(['users-bob', false, true]);
+});

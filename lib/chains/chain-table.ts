@@ -47,7 +47,7 @@ export class ChainTable {
     const file = { segments: [...folder.segments, 'index.html'], trailingSlash: false };
     const { chains } = this.match(method, file);
     if (own === undefined) return chains;
-    return chains.filter((chain) => chain !== own && this.isBefore(chain, own));
+    return chains.filter((chain) => this.isBefore(chain, own));
   }
 
   private isBefore(chain: Chain, other: Chain): boolean {

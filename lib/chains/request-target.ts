@@ -46,8 +46,7 @@ export function readTarget(url: string, options: InvalidRequestOptions): Path[] 
 
 /** Matches URLs that `readTarget` accepts and reads in one way, with a value for each "*". */
 export function plainUrlsOf({ text, segments }: AntPattern): RegExp | undefined {
-  if (!PLAIN.test(text) || segments.includes('**') || segments.length > MAX_SEGMENTS)
-    return undefined;
+  if (!PLAIN.test(text)) return undefined;
   const path = segments
     .map((segment) => (segment === '*' ? PLAIN_SEGMENT : segment.replace(/\W/g, '\\$&')))
     .join('/');

@@ -58,7 +58,6 @@ export class ExpressLayerRules {
 
 /** Express keeps no pattern for `app.use(path, fn)`, so this goes by what that path has matched. */
 function isFixedPartOf({ pattern }: Route, base: string): boolean {
-  if (base === '') return true;
   return splitPath(base).segments.every((_, at) => !isOpen(pattern.segments[at] ?? '*'));
 }
 

@@ -33,6 +33,8 @@ describe('authorization strategies', () => {
     ['any', 'fails grants', true, 2],
     ['any', 'fails denies', 'unavailable', 2],
     ['any', 'unknown fails', 'unavailable', 2],
+    ['any', 'fails fails', 'unavailable', 2],
+    ['any', 'fails fails grants', true, 3],
     ['all', 'grants grants', true, 2],
     ['all', 'grants denies grants', false, 2],
     ['all', 'grants unknown', false, 2],

@@ -1,10 +1,11 @@
 // What must not run for a guest, however it is mounted.
 import { once } from 'node:events';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:http2';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it } from '@jest/globals';
-import { Catch, Controller, Get, Module } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { All, Catch, Controller, Get, Module } from '@nestjs/common';
+import { HttpAdapterHost, NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import express from 'express';
@@ -47,12 +48,13 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
   const nest = (middleware, ...paths) => ({
     imports: [configuring((consumer) => consumer.apply(middleware).forRoutes(...paths))],
   });
-  const own = (middleware, path) => ({ prepare: (app) => app.use(path, middleware) });
+  const own = (_?, reply?) => (ran.push('own'), void reply.send('own'));
+  const mounted = (middleware, path) => ({ prepare: (app) => app.use(path, middleware) });
 
   it.each([
     ['Nest middleware', nest(answers('export'), 'docs/export')],
-    ['app.use', own(answers('export'), '/docs/export')],
-    ['app.use with lists', own([answers('export')], ['/other', '/docs/export'])],
+    ['app.use', mounted(answers('export'), '/docs/export')],
+    ['app.use with lists', mounted([answers('export')], ['/other', '/docs/export'])],
   ])("%s that is deeper than the controller's route waits for the chain", async (_, setup) => {
     const app = await start({ adapter, shiro, controllers, ...setup });
     await expectClosed(app, '/docs/export', 'export');
@@ -62,8 +64,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
   it.each([
     ['the controller', nest(logIn, ...controllers)],
     ['a wildcard', nest(logIn, 'docs/*rest')],
-    ['its first segment', own(logIn, '/docs')],
-    ['its first segment in another case', own(logIn, adapter === 'express' ? '/DOCS' : '/docs')],
+    ['its first segment', mounted(logIn, '/docs')],
+    [
+      'its first segment in another case',
+      mounted(logIn, adapter === 'express' ? '/DOCS' : '/docs'),
+    ],
   ])("middleware for %s may still set a controller's user", async (_, setup) => {
     const app = await start({ adapter, shiro, controllers, ...setup });
     expect((await app.send('/docs/1')).text).toBe('document');
@@ -83,7 +88,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       adapter,
       shiro,
       controllers,
-      imports: [configuring((_, http) => http.get('/own', (_, reply) => reply.send('own')))],
+      imports: [configuring((_, http) => http.get('/own', own))],
       prepare(each) {
         each
           .useGlobalGuards({ canActivate })
@@ -91,7 +96,42 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
           .setOnRouteTriggered(() => undefined);
       },
     });
-    expect([await app.status('/docs/1'), await app.status('/own')]).toEqual([200, 401]);
+    expect([await app.status('/own'), ran]).toEqual([401, []]);
+    expect(await app.status('/docs/1')).toBe(200);
+  });
+
+  it("a route is not taken for a controller's by its path or by metadata alone", async () => {
+    const imports = [configuring((_, http) => http.get(http.normalizePath('/own'), own))];
+    const copied = (...args) => own(...args);
+    Reflect.defineMetadata('path', 'late', copied);
+    const late = {
+      provide: 'late',
+      inject: [HttpAdapterHost],
+      useFactory: (host) => ({
+        onApplicationBootstrap: () => void host.httpAdapter.get('/late', copied),
+      }),
+    };
+    const app = await start({ adapter, shiro, controllers, imports, providers: [late] });
+    expect([await app.status('/own'), await app.status('/late'), ran]).toEqual([401, 401, []]);
+  });
+
+  it("middleware may set the user for the route's own methods, however the URL is encoded", async () => {
+    @Controller()
+    class AnyController {
+      @All('any') any() {}
+    }
+    const setup = nest(logIn, adapter === 'express' ? '/' : '*path');
+    const app = await start({
+      adapter,
+      shiro,
+      controllers: [...controllers, AnyController],
+      ...setup,
+    });
+    const asked = ['GET /docs/a%20b', 'HEAD /docs/1', 'PUT /any', 'PUT /docs/1', 'HEAD /docs'];
+    const statuses = asked
+      .map((each) => each.split(' '))
+      .map(([method, path]) => app.status(path!, { method }));
+    expect(await Promise.all(statuses)).toEqual([200, 200, 200, 401, 401]);
   });
 });
 
@@ -142,6 +182,26 @@ describe('on Fastify', () => {
     const chains = { '/app.js': 'roles[staff]', '/**': 'anon' };
     const app = await start({ adapter: 'fastify', shiro: { ...shiro, chains }, prepare });
     await expectClosed(app, '/en/app.js', 'script');
+  });
+
+  it("the app's hooks wait in an app with no middleware", async () => {
+    const prepare = (app) =>
+      void app.getHttpAdapter().getInstance().addHook('onRequest', passes('hook'));
+    const app = await start({ adapter: 'fastify', fastify: { skipMiddie: true }, shiro, prepare });
+    expect([await app.status('/x'), ran]).toEqual([401, []]);
+    expect([await app.status('/x', staff), ran]).toEqual([404, ['hook']]);
+  });
+
+  it.each(['/staff', '/v1.2'])('the folder %s meets the rule of its index.html', async (path) => {
+    mkdirSync(folder + path);
+    writeFileSync(`${folder}${path}/index.html`, 'index');
+    const chains = { '/*/index.html': 'roles[staff]' };
+    const prepare = (app) => app.useStaticAssets({ root: folder });
+    const app = await start({ adapter: 'fastify', shiro: { ...shiro, chains }, prepare });
+    await expectClosed(app, path, 'index');
+    expect([await app.status(path, { method: 'HEAD' }), await app.status('/app.js')]).toEqual([
+      401, 200,
+    ]);
   });
 
   it('a held response is sent or replaced over HTTP/2', async () => {
@@ -255,6 +315,21 @@ describe('on Express', () => {
       const { port } = (await other.listen(0, '127.0.0.1')).address();
       await expectClosed({ send: (path, sent) => send(port, path, sent) }, '/other', 'other');
     });
+  });
+
+  it('a router with no path waits, with all its middleware', async () => {
+    const prepare = (app) => app.use(express.Router().use(answers('inner')));
+    await expectClosed(await start({ shiro, prepare }), '/x', 'inner');
+  });
+
+  it('static files are not even looked for', async () => {
+    const prepare = (app) => app.useStaticAssets(folder, { setHeaders: () => ran.push('found') });
+    const app = await start({ shiro, prepare });
+    expect([
+      await app.status('/app.js'),
+      await app.status('/app.js', { method: 'HEAD' }),
+      ran,
+    ]).toEqual([401, 401, []]);
   });
 
   it('a path that no layer matches meets its chain', async () => {

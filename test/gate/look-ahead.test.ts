@@ -83,6 +83,7 @@ describe.each(MOUNTS)('files from %s', (_, mount) => {
     });
     const { status, headers, text } = await app.send('/app.js');
     expect([status, headers['www-authenticate'], text, ran]).toEqual([401, 'Basic', 'who?', []]);
+    expect(app.logs.filter((line) => /^(?:error|debug)/.test(line))).toEqual([]);
   });
 
   it.each([
@@ -283,8 +284,35 @@ describe('middleware that runs ahead', () => {
     expect([await app.status('/app.js', staff), ran]).toEqual([200, []]);
   });
 
+  it('is asked again after an async identify has failed, whatever other headers there are', async () => {
+    const identify = async ({ user }) => user.toLowerCase();
+    const skips = (_, __, next) => next('route');
+    const prepare = (app) => app.useStaticAssets(folder).use(skips).use(logIn);
+    const app = await start({ shiro: { ...shiro, identify }, prepare });
+    const headers = { ...staff.headers, authorization: 'Other scheme' };
+    expect(await app.status('/app.js', { headers })).toBe(200);
+  });
+
+  it("may change the method, and leaves the waiting layer's own rewrite alone", async () => {
+    const rewrite = (request, _, next) => ((request.url = '/y'), next());
+    const override = (request, _, next) => ((request.method = request.query.as ?? 'GET'), next());
+    const show = ({ method, url }, response) => response.end(`${method} ${url}`);
+    const prepare = (app) => app.use('/x', rewrite).use(override).use(logIn).use(show);
+    const app = await start({ shiro, prepare });
+    expect((await app.send('/x?as=PUT', staff)).text).toMatch(/^PUT /);
+    expect((await app.send('/x', staff)).text).toBe('GET /x/y');
+  });
+
+  it('does not run ahead of static files or a parser that only pass a POST on', async () => {
+    const see = (request, _, next) => (ran.push(JSON.stringify(request.body)), next());
+    const prepare = (app) =>
+      app.useStaticAssets(folder).useBodyParser('json').use(see).use(logIn).use(answers('saved'));
+    await (await start({ shiro, prepare })).send('/x', { ...staff, json: [1] });
+    expect(ran).toEqual(['[1]', 'login', 'saved']);
+  });
+
   it('is not asked past an outage', async () => {
-    const identify = () => Promise.reject(new UnavailableError('The directory is down.'));
+    const identify = ({ user }) => user ?? Promise.reject(new UnavailableError('It is down.'));
     const prepare = (app) => app.useStaticAssets(folder).use(logIn);
     const app = await start({ shiro: { ...shiro, identify }, prepare });
     expect(await app.status('/app.js', staff)).toBe(503);
@@ -318,9 +346,11 @@ describe('with a password realm', () => {
       shiro: { ...options, chains: { '/logout': 'logout', '/**': 'authc' } },
       prepare: (each) => each.use(express.Router()).use(express.urlencoded()).use(limit),
     });
+    const events: unknown[] = [];
+    app.security.events.subscribe((event) => events.push(event));
     const form = { username: 'bob', password: 'right' };
     const flooded = await app.send(path, { form, headers: { 'x-flood': 'yes' } });
-    expect([flooded.status, flooded.headers['set-cookie']]).toEqual([429, undefined]);
+    expect([flooded.status, flooded.headers['set-cookie'], events]).toEqual([429, undefined, []]);
     expect(await app.status(path, { form })).toBe(302);
   });
 });

@@ -9,6 +9,7 @@ import { shortLivedApps } from '../support/short-lived.js';
 class PagesController {
   @Get('admin/:id') admin() {}
   @Get('docs/:id/raw') raw() {}
+  @Get(['one', 'two']) either() {}
   @Delete('items') remove() {}
 }
 
@@ -37,6 +38,16 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     ]);
   });
 
+  it("a rule for another method, or for a handler's other path, does not open a route", async () => {
+    const chains = { 'POST /admin/**': 'anon', '/one': 'anon', '/**': 'roles[admin]' };
+    const app = await start({ adapter, controllers, shiro: { ...USERS, chains } });
+    expect([
+      await app.status('/admin/1'),
+      await app.status('/one'),
+      await app.status('/two'),
+    ]).toEqual([401, 200, 401]);
+  });
+
   it('a path is also read without the ";" parameters of each segment', async () => {
     const app = await start({
       adapter,
@@ -47,6 +58,16 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect(await app.status('/legacy;v=1/secret', as('alice'))).toBe(200);
     expect(await app.status('/legacy;v=1/other')).toBe(200);
   });
+});
+
+it('on Express, the rule for the method that was sent holds after an override', async () => {
+  const app = await start({
+    controllers,
+    shiro: { ...USERS, chains: { 'POST /items': 'roles[admin]', '/items': 'anon' } },
+    prepare: (each) => each.use((request, _, next) => ((request.method = 'DELETE'), next())),
+  });
+  expect(await app.status('/items', as('bob', 'POST'))).toBe(403);
+  expect(await app.status('/items', as('alice', 'POST'))).toBe(200);
 });
 
 describe('on Express, a chain that has been passed runs again', () => {

@@ -42,3 +42,43 @@ it('a login that changes while its grants load gets the grants of the new one', 
   });
   expect((await app.send('/twice', { method: 'POST' })).body).toEqual(['users-bob', false, true]);
 });
+
+it.each([
+  ['finds a user', () => Promise.resolve('alice'), 200],
+  ['fails', () => Promise.reject(new Error('down')), 500],
+])('an identify that %s is asked once, however many want to know', async (_, find, status) => {
+  let calls = 0;
+  const asks = {
+    isAccessAllowed: async ({ subject }) =>
+      Boolean(await Promise.allSettled([subject(), subject()])),
+  };
+  const app = await start({
+    shiro: {
+      identify: () => (calls++, find()),
+      filters: { asks },
+      chains: { '/**': 'asks, authc' },
+    },
+    prepare: (each) => each.use('/x', (_, response) => response.end()),
+  });
+  expect([await app.status('/x'), calls]).toEqual([status, 1]);
+});
+
+it("a remembered user whom one filter has passed cannot become another's Basic login", async () => {
+  const app = await start({
+    shiro: {
+      realms: [passwordRealm('users', { alice: 'a', bob: 'b' })],
+      passwords: CHEAP_HASHES,
+      loginUrl: '/login',
+      rememberMe: {},
+      chains: { '/login': 'authc', '/**': 'user, authcBasic' },
+    },
+    prepare: (each) => each.use('/x', (_, response) => response.end()),
+  });
+  const asRemembered = async (basic: string) => {
+    const form = { username: 'alice', password: 'a', rememberMe: 'on' };
+    const cookies = (await app.send('/login', { form })).headers['set-cookie']!;
+    const cookie = cookies.find((each) => each.includes('remember'))!.split(';')[0]!;
+    return app.status('/x', { basic, headers: { cookie } });
+  };
+  expect([await asRemembered('alice:a'), await asRemembered('bob:b')]).toEqual([200, 401]);
+});

@@ -50,10 +50,9 @@ export class HeldResponse {
   release(): void {
     const { response, calls } = this;
     this.state = 'open';
-    if (!calls) return;
     this.stopLookingSent();
     response.statusCode = this.status;
-    for (const [writer, args] of calls.splice(0)) this.write(writer, args);
+    for (const [writer, args] of calls!.splice(0)) this.write(writer, args);
     if (this.hasEnded) return;
     // An event stream flushes its headers, which came too early to do anything.
     response.flushHeaders();

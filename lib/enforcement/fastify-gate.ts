@@ -64,11 +64,13 @@ export class FastifyGate {
         this.registering = undefined;
       }
     });
-    this.adapter.getInstance().addHook('onRequest', ({ raw }, _, done) => {
+    this.adapter.getInstance().addHook('onRequest', (fastifyRequest, _, done) => {
+      const { raw } = fastifyRequest;
       const request = this.gate.requests.find(raw)!;
       if (raw.headers.upgrade !== undefined) request.upgradeHeaders = { ...raw.headers };
       // A preflight was let through for a CORS plugin or middleware, and none has answered it.
-      if (request.method === 'OPTIONS') request.route = null;
+      if (request.method === 'OPTIONS' && !fastifyRequest.routeOptions.config?.[this.key])
+        request.route = null;
       // A file server goes by the URL as a hook has left it.
       if (!request.route) request.follow(request.method, raw.url!);
       this.enter(request, done);
@@ -96,9 +98,9 @@ export class FastifyGate {
   }
 
   /** Goes on, after the chains unless the guard is going to run them. */
-  private enter(request: RequestContext, done: Done, isLeftToGuard = Boolean(request.route)): void {
+  private enter(request: RequestContext, done: Done, mayRunFirst = Boolean(request.route)): void {
     if (request.holding) return void request.holding.then((isSent) => isSent && done());
-    if (isLeftToGuard || request.stage === 'passed') return this.gate.proceed(request, done);
+    if (mayRunFirst || request.stage === 'passed') return this.gate.proceed(request, done);
     void after(this.gate.decide(request), (outcome) => {
       if (outcome === true) this.gate.proceed(request, done);
       else if (outcome) done(outcome);

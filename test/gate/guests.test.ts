@@ -100,6 +100,18 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect(await app.status('/docs/1')).toBe(200);
   });
 
+  it("a controller's own OPTIONS route is decided after the app's guards", async () => {
+    @Controller()
+    class AnyController {
+      @All('any') any() {}
+    }
+    const canActivate = (context) =>
+      Boolean((context.getArgByIndex(0).headers['x-user'] = 'alice'));
+    const prepare = (app) => app.useGlobalGuards({ canActivate });
+    const app = await start({ adapter, shiro, controllers: [AnyController], prepare });
+    expect(await app.status('/any', { method: 'OPTIONS' })).toBe(200);
+  });
+
   it("a route is not taken for a controller's by its path or by metadata alone", async () => {
     const imports = [configuring((_, http) => http.get(http.normalizePath('/own'), own))];
     const copied = (...args) => own(...args);

@@ -11,7 +11,7 @@ import session from 'express-session';
 import { RequiresRoles, UnavailableError } from 'nestjs-shiro';
 import { CHEAP_HASHES, passwordRealm } from '../identity/support.js';
 import { shortLivedApps } from '../support/short-lived.js';
-import { BIG, site, staff, STAFF_ONLY } from './site.js';
+import { BIG, configuring, site, staff, STAFF_ONLY } from './site.js';
 
 const start = shortLivedApps();
 const { folder, ran, passes, answers } = site();
@@ -309,6 +309,16 @@ describe('middleware that runs ahead', () => {
       app.useStaticAssets(folder).useBodyParser('json').use(see).use(logIn).use(answers('saved'));
     await (await start({ shiro, prepare })).send('/x', { ...staff, json: [1] });
     expect(ran).toEqual(['[1]', 'login', 'saved']);
+  });
+
+  it('is still found when a module has put a layer before all others', async () => {
+    const putFirst = configuring((_, http) => {
+      const { stack } = http.use(passes('first')).router;
+      stack.unshift(stack.pop());
+    });
+    const prepare = (app) => app.useStaticAssets(folder).use(logIn);
+    const app = await start({ shiro, imports: [putFirst], prepare });
+    expect([await app.status('/app.js', staff), ran]).toEqual([200, ['first', 'login']]);
   });
 
   it('is not asked past an outage', async () => {

@@ -53,6 +53,7 @@ export class ExpressLayers {
   rearStart = 0;
   /** Nest's own, which applies the app's exception filters. */
   errorHandler: ErrorHandler | undefined;
+  private readonly early = new WeakSet<Layer>();
 
   constructor(adapter: ExpressAdapter) {
     this.app = adapter.getInstance();
@@ -78,15 +79,17 @@ export class ExpressLayers {
 
   /** Before Nest adds its middleware and routes. */
   closeEarly(): void {
-    this.earlyEnd = this.stack.findLastIndex((layer) => this.kindOf(layer) !== 'body-parser') + 1;
-    this.rearStart = this.stack.length;
+    for (const layer of this.stack) this.early.add(layer);
   }
 
-  /** After Nest has added its routes. */
+  /** After Nest has added its routes. A module may have put a layer before all others by now. */
   closeRoutes(): void {
-    const isBefore = (layer: Layer): boolean =>
+    const { stack, early } = this;
+    const isNests = (layer: Layer): boolean =>
       this.kindOf(layer) === 'controller' || this.kindOf(layer) === 'nest-middleware';
-    this.rearStart = Math.max(this.rearStart, this.stack.findLastIndex(isBefore) + 1);
+    this.earlyEnd =
+      stack.findLastIndex((layer) => early.has(layer) && this.kindOf(layer) !== 'body-parser') + 1;
+    this.rearStart = stack.findLastIndex((layer) => early.has(layer) || isNests(layer)) + 1;
   }
 
   /** Adds a layer that matches every request and does nothing. */

@@ -344,6 +344,21 @@ describe('on Express', () => {
     ]).toEqual([401, 401, []]);
   });
 
+  it('a layer that is put first after start-up waits', async () => {
+    const app = await start({ shiro });
+    const { stack } = app.app.use('/first', answers('first')).getHttpAdapter().getInstance().router;
+    stack.unshift(stack.pop());
+    await expectClosed(app, '/first', 'first');
+  });
+
+  it("Nest middleware waits once a rewrite has led away from the controller's route", async () => {
+    const away = (request, _, next) => ((request.url = '/other'), next());
+    const imports = [
+      configuring((consumer) => consumer.apply(away, answers('nest')).forRoutes('/')),
+    ];
+    await expectClosed(await start({ shiro, controllers, imports }), '/docs/1', 'nest');
+  });
+
   it('a path that no layer matches meets its chain', async () => {
     const app = await start({ shiro, controllers, prepare: (each) => each.setGlobalPrefix('api') });
     expect([await app.status('/other'), await app.status('/other', staff)]).toEqual([401, 404]);

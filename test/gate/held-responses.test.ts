@@ -134,3 +134,14 @@ it("on Express, a guard that rewrites the URL leads to the new URL's chain", asy
   });
   expect([await app.status('/docs/1'), await app.status('/docs/1', staff)]).toEqual([401, 200]);
 });
+
+it('on Fastify, the hooks behind one that is held go on only if the chain passes', async () => {
+  const stale = (_, { raw }, done) => (raw.write('stale'), done());
+  const prepare = (app) => {
+    app.getHttpAdapter().setOnRequestHook(stale);
+    app.use((_, response) => (ran.push('later'), response.end('!')));
+  };
+  const app = await start({ adapter: 'fastify', shiro: STAFF_ONLY, prepare });
+  expect([await app.status('/x'), ran]).toEqual([401, []]);
+  expect((await app.send('/x', staff)).text).toBe('stale!');
+});

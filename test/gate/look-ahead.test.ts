@@ -3,7 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
-import { Controller, Get } from '@nestjs/common';
+import { Controller, Get, ServiceUnavailableException } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import compression from 'compression';
 import express from 'express';
@@ -321,6 +321,27 @@ describe('middleware that runs ahead', () => {
     expect([await app.status('/app.js', staff), ran]).toEqual([200, ['first', 'login']]);
   });
 
+  it('may leave the router, and is then not taken for a failure', async () => {
+    const leaves = (_, __, next) => next('router');
+    const prepare = (app) =>
+      app.use('/x', passes('x')).use(leaves).use(logIn).use(answers('never'));
+    const app = await start({ shiro, prepare });
+    expect([await app.status('/x', staff), ran]).toEqual([404, ['login', 'x']]);
+  });
+
+  it('gives none of its other headers to the refusal of a held response', async () => {
+    const marks = (_, response, next) => (response.set('x-own', 'yes'), next());
+    const app = await start({ shiro, prepare: (each) => each.use(answers('page')).use(marks) });
+    const { status, headers } = await app.send('/x');
+    expect([status, headers['x-own']]).toEqual([401, undefined]);
+  });
+
+  it('gives its error in place of a held response', async () => {
+    const fails = (_, __, next) => next(new ServiceUnavailableException());
+    const app = await start({ shiro, prepare: (each) => each.use(answers('page')).use(fails) });
+    expect(await app.status('/x')).toBe(503);
+  });
+
   it('is not asked past an outage', async () => {
     const identify = ({ user }) => user ?? Promise.reject(new UnavailableError('It is down.'));
     const prepare = (app) => app.useStaticAssets(folder).use(logIn);
@@ -356,11 +377,14 @@ describe('with a password realm', () => {
       shiro: { ...options, chains: { '/logout': 'logout', '/**': 'authc' } },
       prepare: (each) => each.use(express.Router()).use(express.urlencoded()).use(limit),
     });
+    const form = { username: 'bob', password: 'right' };
+    const cookie = (await app.send('/login', { form })).headers['set-cookie']![0]!.split(';')[0]!;
     const events: unknown[] = [];
     app.security.events.subscribe((event) => events.push(event));
-    const form = { username: 'bob', password: 'right' };
-    const flooded = await app.send(path, { form, headers: { 'x-flood': 'yes' } });
+    const flooded = await app.send(path, { form, headers: { cookie, 'x-flood': 'yes' } });
     expect([flooded.status, flooded.headers['set-cookie'], events]).toEqual([429, undefined, []]);
+    expect(await app.status('/other', { headers: { cookie } })).toBe(404);
     expect(await app.status(path, { form })).toBe(302);
+    expect(app.logs.filter((line) => line.startsWith('error'))).toEqual([]);
   });
 });

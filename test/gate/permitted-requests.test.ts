@@ -2,10 +2,11 @@
 import { text } from 'node:stream/consumers';
 import { setImmediate as aTurn } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
-import { Catch, Controller, Get, Req, Res, UseFilters } from '@nestjs/common';
+import { Catch, Controller, Get, Injectable, Req, Res, UseFilters } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import compression from 'compression';
 import express from 'express';
+import { RequiresAuthentication, RequiresRoles } from 'nestjs-shiro';
 import { ADAPTERS } from '../support/app.js';
 import { shortLivedApps } from '../support/short-lived.js';
 import { BIG, site, staff, STAFF_ONLY as shiro } from './site.js';
@@ -93,6 +94,38 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     await app.send('/docs/1', staff);
     await app.send('/docs/2', staff);
     expect(results).toEqual([expect.any(Promise), true]);
+  });
+
+  it('a guard may set the user after the gate has found none', async () => {
+    @Injectable()
+    class Vault {
+      @RequiresRoles('staff') peek(): string {
+        return 'contents';
+      }
+    }
+    @Controller()
+    class VaultController {
+      constructor(private readonly vault: Vault) {}
+      @Get(':org/vault') @RequiresAuthentication() read() {
+        return this.vault.peek();
+      }
+    }
+    const canActivate = (context) => Boolean((context.getArgByIndex(0).user = 'alice'));
+    const app = await start({
+      adapter,
+      shiro: {
+        ...shiro,
+        identify: async ({ user }) => user,
+        chains: { '/**': 'nobodyYet' },
+        filters: {
+          nobodyYet: { isAccessAllowed: async ({ subject }) => !(await subject()).principal },
+        },
+      },
+      controllers: [VaultController],
+      providers: [Vault],
+      prepare: (each) => each.useGlobalGuards({ canActivate }),
+    });
+    expect((await app.send('/acme/vault')).text).toBe('contents');
   });
 
   it('a cache may answer and then let the controller refresh it, but not for a guest', async () => {
@@ -185,6 +218,28 @@ describe('on Express', () => {
     };
     await (await start({ shiro, controllers, prepare })).send('/docs/1', staff);
     expect(ran).toEqual(['handler', 'own end']);
+  });
+
+  it('request.route is what Express has set', async () => {
+    const show = (request, response) => response.send(request.route.path);
+    const app = await start({ shiro, prepare: (each) => each.getHttpAdapter().get('/a/:b', show) });
+    expect((await app.send('/a/1', staff)).text).toBe('/a/:b');
+  });
+
+  it('what an outer app has put on the request and the response still applies', async () => {
+    const pieces = ({ route }, response) => (
+      response.type('text').write(route.path),
+      response.end('!')
+    );
+    const inner = await start({ shiro, prepare: (each) => each.use(pieces) });
+    const prepare = (app) =>
+      app.use(compression()).getHttpAdapter().get('/x', inner.app.getHttpAdapter().getInstance());
+    const { port } = await start({ prepare });
+    const response = await fetch(`http://127.0.0.1:${port}/x`, staff);
+    expect([response.headers.get('content-encoding'), await response.text()]).toEqual([
+      'gzip',
+      '/x!',
+    ]);
   });
 
   it('a controller may hand the request to a router under another URL', async () => {

@@ -10,6 +10,7 @@ class PagesController {
   @Get('admin/:id') admin() {}
   @Get('docs/:id/raw') raw() {}
   @Get(['one', 'two']) either() {}
+  @Get('a;b') odd() {}
   @Delete('items') remove() {}
 }
 
@@ -48,6 +49,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     ]).toEqual([401, 200, 401]);
   });
 
+  it("a semicolon is refused even where it is a route's own", async () => {
+    const app = await start({ adapter, controllers, shiro: { ...USERS, defaultAccess: 'allow' } });
+    expect(await app.status('/a;b')).toBe(400);
+  });
+
   it('a path is also read without the ";" parameters of each segment', async () => {
     const app = await start({
       adapter,
@@ -68,6 +74,25 @@ it('on Express, the rule for the method that was sent holds after an override', 
   });
   expect(await app.status('/items', as('bob', 'POST'))).toBe(403);
   expect(await app.status('/items', as('alice', 'POST'))).toBe(200);
+});
+
+it('on Express, the rule for the new method holds for a middleware too', async () => {
+  const override = (request, _, next) => ((request.method = 'DELETE'), next());
+  const app = await start({
+    shiro: { ...USERS, chains: { 'DELETE /x': 'roles[admin]' } },
+    prepare: (each) => each.use(override).use('/x', (_, response) => response.end()),
+  });
+  expect([await app.status('/x', as('bob')), await app.status('/x', as('alice'))]).toEqual([
+    403, 200,
+  ]);
+});
+
+it('on Express, a rewrite to the login page does not lift the rule of the old URL', async () => {
+  const app = await start({
+    shiro: { ...USERS, loginUrl: '/login', chains: { '/**': 'authc' } },
+    prepare: (each) => each.use((request, _, next) => ((request.url = '/login'), next())),
+  });
+  expect(await app.status('/x?next=/login', { headers: { accept: 'application/json' } })).toBe(401);
 });
 
 describe('on Express, a chain that has been passed runs again', () => {

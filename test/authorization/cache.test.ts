@@ -139,6 +139,25 @@ describe('invalidation', () => {
     });
   });
 
+  it('of everyone is not hidden by an earlier one of the principal', async () => {
+    const { realm, reads, security } = await start();
+    await security.invalidate('alice');
+    expect(await reads()).toBe(true);
+    realm.answer = granting();
+    await security.invalidateAll();
+    expect(await reads()).toBe(false);
+  });
+
+  it("of one principal is not hidden by an earlier one of the subject's other", async () => {
+    const { realm, may, security } = await start();
+    const both = { primary: 'alice', tenant: undefined, fromRealm: () => '7' };
+    await security.invalidate('7');
+    expect(await may(both, 'doc:read')).toBe(true);
+    realm.answer = granting();
+    await security.invalidate('alice');
+    expect(await may(both, 'doc:read')).toBe(false);
+  });
+
   it('is not forgotten behind ten thousand later ones', async () => {
     const { realm, reads, security } = await start();
     await reads();

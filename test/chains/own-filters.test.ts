@@ -1,8 +1,10 @@
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
 import { ConflictException, Controller, Get, Injectable, Module } from '@nestjs/common';
 import type { Filter, FilterContext } from 'nestjs-shiro';
 import { ADAPTERS, startApp, type Sent, type TestApp } from '../support/app.js';
+import { until } from '../transports/until.js';
 import { as, USERS } from './users.js';
 
 const calls: string[] = [];
@@ -30,6 +32,10 @@ const traced: Filter = {
     calls.push(`afterCompletion ${args} ${error?.status ?? error?.message ?? 'ok'}`);
     await script.afterCompletion?.(context, error, args);
   },
+};
+
+const hookless: Filter = {
+  isAccessAllowed: (context, args) => script.isAccessAllowed!(context, args),
 };
 
 const handle = () => (calls.push('handler'), 'handled');
@@ -73,7 +79,11 @@ describe.each(ADAPTERS)("a user's filter, on %s", (adapter) => {
     app = await startApp({
       adapter,
       controllers: [PagesController],
-      shiro: { ...USERS, imports: [OwnersModule], filters: { traced, anyRoles: OwnerFilter } },
+      shiro: {
+        ...USERS,
+        imports: [OwnersModule],
+        filters: { traced, hookless, anyRoles: OwnerFilter },
+      },
       prepare(each) {
         each.use('/file', (_, response) => response.end(handle()));
         // Compression and session plugins have such a hook, which delays every reply.
@@ -165,6 +175,7 @@ describe.each(ADAPTERS)("a user's filter, on %s", (adapter) => {
       ['isAccessAllowed', new Error('down'), 500],
       ['isAccessAllowed', new ConflictException(), 409],
       ['isAccessAllowed', undefined, 500],
+      ['isAccessAllowed', null, 500],
       ['isAccessAllowed', 'route', 500],
     ])('closes when %s throws %p', async (hook, error, status) => {
       script[hook] = (_, [name]) => name === 'a' || Promise.reject(error);
@@ -197,6 +208,26 @@ describe.each(ADAPTERS)("a user's filter, on %s", (adapter) => {
   it("skips postHandle after a handler's exception, which afterCompletion gets", async () => {
     expect((await run('/broken')).status).toBe(409);
     expect(calls.slice(2)).toEqual(['afterCompletion a 409']);
+  });
+
+  it('skips postHandle for a 404', async () => {
+    expect((await run('/nowhere')).status).toBe(404);
+    expect(calls.slice(2)).toEqual(['afterCompletion a ok']);
+  });
+
+  it('gets afterCompletion when the client hung up before its turn', async () => {
+    const client = new AbortController();
+    script.isAccessAllowed = async ({ response }, [name]) => {
+      if (name !== 'first') return true;
+      const closed = once(response.raw ?? response, 'close');
+      client.abort();
+      return Boolean(await closed);
+    };
+    await app.security.replaceChains({ '/**': 'hookless[first], traced[a]' });
+    const sent = fetch(`http://127.0.0.1:${app.port}/page/x`, { signal: client.signal });
+    await expect(sent).rejects.toThrow(/aborted/);
+    await until(() => calls.at(-1)?.startsWith('afterCompletion') === true);
+    expect(calls.slice(2)).toEqual(['handler', 'postHandle a', 'afterCompletion a ok']);
   });
 
   it("can set a header on a controller's response in postHandle", async () => {

@@ -57,6 +57,8 @@ describe.each(ADAPTERS)('start-up, on %s', (adapter) => {
     ['perms[doc:{id}]', '{id} cannot be filled'],
     ['roles[{id}]', 'placeholder'],
     ['authc[admin]', 'takes no arguments'],
+    ['authc[permissive, admin]', 'takes no arguments'],
+    ['user[permissive]', 'takes no arguments'],
     ['anon[GET]', 'takes no arguments'],
     ['noAccess[bob]', 'takes no arguments'],
     ['authcBasic[admin]', '"ADMIN" is no HTTP method'],

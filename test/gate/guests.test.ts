@@ -60,6 +60,15 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     await expectClosed(app, '/docs/export', 'export');
   });
 
+  it.each(['POST', 'DELETE'])(
+    'middleware on a path waits for the chain of a %s',
+    async (method) => {
+      const app = await start({ adapter, shiro, controllers, ...mounted(answers('own'), '/own') });
+      expect([await app.status('/own', { method }), ran]).toEqual([401, []]);
+      expect((await app.send('/own', { method, ...staff })).text).toBe('own');
+    },
+  );
+
   const logIn = (request, _, next) => ((request.headers['x-user'] = 'alice'), next());
   it.each([
     ['the controller', nest(logIn, ...controllers)],
@@ -205,7 +214,7 @@ describe('on Fastify', () => {
   });
 
   it.each(['/staff', '/v1.2'])('the folder %s meets the rule of its index.html', async (path) => {
-    mkdirSync(folder + path);
+    mkdirSync(folder + path, { recursive: true });
     writeFileSync(`${folder}${path}/index.html`, 'index');
     const chains = { '/*/index.html': 'roles[staff]' };
     const prepare = (app) => app.useStaticAssets({ root: folder });
@@ -329,6 +338,15 @@ describe('on Express', () => {
     });
   });
 
+  it('a controller with no layer before it is decided', async () => {
+    @Module({ imports: [ShiroModule.forRoot(shiro)], controllers })
+    class AppModule {}
+    const app = await NestFactory.create(AppModule, { logger: false, bodyParser: false });
+    const { port } = (await app.listen(0, '127.0.0.1')).address();
+    const site = { send: (path, sent) => send(port, path, sent) };
+    await expectClosed(site, '/docs/1', 'document').finally(() => app.close());
+  });
+
   it('a router with no path waits, with all its middleware', async () => {
     const prepare = (app) => app.use(express.Router().use(answers('inner')));
     await expectClosed(await start({ shiro, prepare }), '/x', 'inner');
@@ -438,11 +456,25 @@ describe('an app in which the gate cannot be placed', () => {
     adapter.getInstance().decorate('use', () => undefined);
     return adapter;
   };
+  const fastifyWithout = (description: string) => () => {
+    const adapter = new FastifyAdapter();
+    const fastify = adapter.getInstance();
+    const key = Object.getOwnPropertySymbols(fastify).find(
+      (each) => each.description === description,
+    )!;
+    // Fastify itself still finds it there, and a look at the instance's own keys does not.
+    const inherited = Object.create(Object.getPrototypeOf(fastify));
+    Object.setPrototypeOf(fastify, Object.assign(inherited, { [key]: fastify[key] }));
+    delete fastify[key];
+    return adapter;
+  };
   const oldExpress = () => new ExpressAdapter(Object.assign(express(), { del() {} }));
   const otherAdapter = () => Object.assign(new ExpressAdapter(), { getType: () => 'koa' });
 
   it.each([
     ['Fastify with other middleware than middie', foreignMiddleware, /Use Fastify 5/],
+    ['Fastify with its hooks elsewhere', fastifyWithout('fastify.hooks'), /Use Fastify 5/],
+    ['Fastify with its plugins elsewhere', fastifyWithout('fastify.children'), /Use Fastify 5/],
     ['Express 4', oldExpress, /Use Express 5/],
     ['another adapter', otherAdapter, /not on the adapter "koa"/],
   ])('does not start: %s', async (_, create, message) => {

@@ -1,6 +1,7 @@
 // Which answers are held, and what the writer and the layers behind it see meanwhile.
 import { Readable } from 'node:stream';
 import { describe, expect, it } from '@jest/globals';
+import session from 'express-session';
 import { ADAPTERS } from '../support/app.js';
 import { shortLivedApps } from '../support/short-lived.js';
 import { configuring, site, staff, STAFF_ONLY } from './site.js';
@@ -74,6 +75,21 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect([(await app.send('/docs/1', staff)).text, ran]).toEqual(['ab', ['true']]);
   });
 
+  it('a writer that goes on after its refusal is not heard, and gets no error', async () => {
+    const app = await answeredBy((_, response) => {
+      response.on('error', ({ code }) => ran.push(code)).write('SECRET');
+      response.on('prefinish', () => queueMicrotask(() => response.write('SECRET')));
+    });
+    const { status, text } = await app.send('/docs/1');
+    expect([status, text.includes('SECRET'), ran]).toEqual([401, false, []]);
+  });
+
+  it('a write that turns out to be invalid closes the connection, and is logged', async () => {
+    const app = await answeredBy((_, response) => response.end(7));
+    await expect(app.send('/docs/1', staff)).rejects.toThrow(/socket hang up/);
+    expect(app.logs.join()).toContain('A held response could not be sent');
+  });
+
   it('keeps its status when a filter that passes sets another', async () => {
     const sets = ({ response }) => Boolean(response.status(418));
     const app = await answeredBy((_, response) => response.end('page'), filter(sets));
@@ -133,6 +149,16 @@ it("on Express, a guard that rewrites the URL leads to the new URL's chain", asy
     prepare: (each) => each.useGlobalGuards({ canActivate }),
   });
   expect([await app.status('/docs/1'), await app.status('/docs/1', staff)]).toEqual([401, 200]);
+});
+
+it('on Express, a held response is sent with the cookie of a new session', async () => {
+  const prepare = (app) =>
+    app
+      .use(session({ secret: 'test', resave: false, saveUninitialized: true }))
+      .use((_, response) => response.writeHead(201).end('page'));
+  const app = await start({ shiro: STAFF_ONLY, prepare });
+  const { status, text, headers } = await app.send('/x', staff);
+  expect([status, text, headers['set-cookie']?.length]).toEqual([201, 'page', 1]);
 });
 
 it('on Fastify, the hooks behind one that is held go on only if the chain passes', async () => {

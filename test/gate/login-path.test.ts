@@ -31,6 +31,12 @@ async function expectLogin(port: number, path: string) {
   expect(answers.map(({ status }) => status)).toEqual([200, 401, 204]);
 }
 
+it('a wrong password leads back to a login URL that has a query', async () => {
+  const app = await start(setupFor('/login?lang=en'));
+  const { headers } = await app.send('/login', { form: { username: 'bob', password: 'wrong' } });
+  expect(headers.location).toBe('/login?lang=en&error=1');
+});
+
 describe('on Express, a form login works', () => {
   it('with a middleware on the login path, and a later one at the root', async () => {
     const pass = (_, __, next) => next();

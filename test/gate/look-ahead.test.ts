@@ -1,9 +1,11 @@
 // On Express, main.ts may mount what the chain protects before the middleware that sets the user.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { once } from 'node:events';
+import { request as httpRequest } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
-import { Controller, Get, ServiceUnavailableException } from '@nestjs/common';
+import { Controller, ForbiddenException, Get, ServiceUnavailableException } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import compression from 'compression';
 import express from 'express';
@@ -190,6 +192,20 @@ describe('middleware that runs ahead', () => {
     expect((await app.send('/x', { ...staff, body: 'all of it' })).text).toBe('all of it');
   });
 
+  it('sees a response that is not sent yet, though one before it has answered', async () => {
+    const unlessSent = (request, response, next) =>
+      response.headersSent ? next() : logIn(request, response, next);
+    const prepare = (app) => app.use('/x', answers('x')).use(answers('early')).use(unlessSent);
+    expect((await (await start({ shiro, prepare })).send('/x', staff)).text).toBe('x');
+  });
+
+  it('may listen to the request without reading it', async () => {
+    const watch = (request, _, next) => (request.on('close', () => undefined), next());
+    const prepare = (app) => app.use('/x', passes('x')).use(watch).use(logIn).use(answers('end'));
+    await (await start({ shiro, prepare })).send('/x', { ...staff, json: {} });
+    expect(ran).toEqual(['login', 'x', 'end']);
+  });
+
   it('leaves its AsyncLocalStorage store to all that follows', async () => {
     const storage = new AsyncLocalStorage<string>();
     const see = (_, __, next) => (ran.push(String(storage.getStore())), next());
@@ -368,6 +384,52 @@ describe('with a password realm', () => {
     expect([await app.status('/app.js?key=bob:right'), await app.status('/app.js')]).toEqual([
       200, 401,
     ]);
+  });
+
+  it.each([
+    ['answers', (response) => response.status(403).end()],
+    ['fails', (_, next) => next(new ForbiddenException())],
+  ])('no password is tried when a later CSRF check %s', async (_, refuse) => {
+    const check = (request, response, next) =>
+      request.body.token === 'right' ? next() : refuse(response, next);
+    const getAuthenticationInfo = ({ username }) => (ran.push(username), null);
+    const app = await start({
+      shiro: { ...options, realms: [{ getAuthenticationInfo }], chains: { '/**': 'authc' } },
+      prepare: (each) => each.use(express.Router()).use(express.urlencoded()).use(check),
+    });
+    const logInWith = (token) =>
+      app.status('/login', { form: { username: token, password: 'any', token } });
+    expect([await logInWith('forged'), await logInWith('right'), ran]).toEqual([
+      403,
+      302,
+      ['right'],
+    ]);
+  });
+
+  it("a session's user meets each filter once, though identify is asked again", async () => {
+    const app = await start({
+      shiro: {
+        ...options,
+        identify: (request) => request.user,
+        filters: { count: { isAccessAllowed: () => ran.push('filter') > 0 } },
+        chains: { '/login': 'authc', '/**': 'count, authc' },
+      },
+      prepare: (each) => each.use('/x', passes('x')).use(passes('later')).use('/x', answers('end')),
+    });
+    const { headers } = await app.send('/login', { form: { username: 'bob', password: 'right' } });
+    ran.splice(0);
+    await app.send('/x', { headers: { cookie: headers['set-cookie']![0]!.split(';')[0]! } });
+    expect(ran.filter((each) => each !== 'later')).toEqual(['filter', 'x', 'end']);
+  });
+
+  it("refuses a login's body at the limit, and does not wait for its end", async () => {
+    const app = await start({ shiro: { ...options, chains: { '/**': 'authc' } } });
+    const headers = { 'content-type': 'application/json' };
+    const endless = httpRequest(`http://127.0.0.1:${app.port}/login`, { method: 'POST', headers });
+    endless.write(' '.repeat(17_000));
+    const [{ statusCode }] = await once(endless, 'response');
+    endless.destroy();
+    expect(statusCode).toBe(413);
   });
 
   it.each(['/login', '/logout'])('a later rate limit sees a POST to %s', async (path) => {

@@ -1,6 +1,11 @@
 import { expect, it } from '@jest/globals';
 import { Controller, Post } from '@nestjs/common';
-import { CurrentSubject, UsernamePasswordToken, type Subject } from 'nestjs-shiro';
+import {
+  CurrentSubject,
+  UnavailableError,
+  UsernamePasswordToken,
+  type Subject,
+} from 'nestjs-shiro';
 import { deferred, settle } from '../authorization/support.js';
 import { shortLivedApps } from '../support/short-lived.js';
 import { CHEAP_HASHES, passwordRealm } from './support.js';
@@ -46,6 +51,7 @@ it('a login that changes while its grants load gets the grants of the new one', 
 it.each([
   ['finds a user', () => Promise.resolve('alice'), 200],
   ['fails', () => Promise.reject(new Error('down')), 500],
+  ['meets an outage', () => Promise.reject(new UnavailableError('down')), 503],
 ])('an identify that %s is asked once, however many want to know', async (_, find, status) => {
   let calls = 0;
   const asks = {

@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, describe, expect, it } from '@jest/globals';
-import { Controller, Get, Req, UseGuards } from '@nestjs/common';
+import { Controller, ForbiddenException, Get, Req, UseGuards } from '@nestjs/common';
 import { AuthGuard } from '@nestjs/passport';
 import {
   CurrentSubject,
@@ -8,6 +8,7 @@ import {
   RequiresRoles,
   type Subject,
 } from 'nestjs-shiro';
+import { EMPTY, of } from 'rxjs';
 import { inSeconds } from '../jwt/tokens.js';
 import { ADAPTERS, startApp, type AppSetup, type TestApp } from '../support/app.js';
 import { outcomeOf, SERVERS, startGraphql } from '../transports/graphql-app.js';
@@ -137,6 +138,17 @@ describe('identityGuards', () => {
       outcomeOf(await app.overSocket('subscription { s_read }', { params: { token } }));
     expect(await subscribe(await tokenOf('alice'))).toBe('read');
     expect(await subscribe()).toBe('UNAUTHENTICATED');
+  });
+
+  it.each([
+    ['an Observable of true', () => of(true), 404],
+    ['an Observable of false', () => of(false), 401],
+    ['an empty Observable', () => EMPTY, 401],
+    ['a ForbiddenException', () => Promise.reject(new ForbiddenException()), 401],
+  ])('may give %s', async (_, canActivate, status) => {
+    const identityGuards = [{ canActivate }];
+    const shiro = { identityGuards, identify: () => 'alice', chains: { '/**': 'authc' } };
+    expect(await keep(await startApp({ shiro })).status('/nowhere')).toBe(status);
   });
 
   it('do not start without identify', async () => {

@@ -82,17 +82,18 @@ function subscribe(app: TestApp, query: string, { headers, params }: Opening = {
     },
   });
   const results = client.iterate({ query });
+  const nextOf = (stream: typeof results): Promise<Result> =>
+    stream.next().then(
+      ({ value }) => value,
+      (error) => ({
+        errors: Array.isArray(error) ? error : [{ message: error.reason ?? error.message }],
+      }),
+    );
   return {
     /** `undefined` once the server has ended the operation. */
-    next: (): Promise<Result | undefined> =>
-      results.next().then(
-        ({ value }) => value,
-        (error) => ({
-          errors: Array.isArray(error) ? error : [{ message: error.reason ?? error.message }],
-        }),
-      ),
+    next: (): Promise<Result | undefined> => nextOf(results),
     /** Another operation on the same socket. */
-    also: async (query: string): Promise<Result> => (await client.iterate({ query }).next()).value,
+    also: (query: string) => nextOf(client.iterate({ query })),
     close: () => Promise.resolve(client.dispose()).catch(() => undefined),
   };
 }

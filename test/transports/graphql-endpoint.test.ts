@@ -31,6 +31,23 @@ describe.each(SERVERS)("the chain of the endpoint's exact path, under %s", (serv
   });
 });
 
+it.each([
+  [true, '/api/graphql', '/graphql'],
+  [false, '/graphql', '/api/graphql'],
+])(
+  'with useGlobalPrefix %s, what is below %s meets its chain',
+  async (useGlobalPrefix, endpoint, other) => {
+    const app = await startGraphql('Apollo on Express', {
+      graphql: { useGlobalPrefix },
+      shiro: { chains: { [endpoint]: 'authcBearer' } },
+      prepare: (each) => each.setGlobalPrefix('api'),
+    });
+    const statusBelow = (path) => app.status(`${path}/x`, { json: { query: '{ __typename }' } });
+    const statuses = Promise.all([statusBelow(endpoint), statusBelow(other)]);
+    expect(await statuses.finally(app.close)).toEqual([401, 404]);
+  },
+);
+
 it('a GraphQL context that has outlived its request lends its user to nobody', async () => {
   let first: object | undefined;
   const context = ({ req }) => (first ??= { req });

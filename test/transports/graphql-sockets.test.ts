@@ -129,8 +129,8 @@ describe.each(SERVERS)('%s over graphql-ws', (server) => {
   });
 
   describe('with a chain on the endpoint', () => {
+    const chains = { '/graphql': 'authcBearer, perms[doc:read]' };
     beforeAll(async () => {
-      const chains = { '/graphql': 'authcBearer, perms[doc:read]' };
       app = await startGraphql(server, { shiro: { chains } });
     });
     afterAll(() => app.close());
@@ -146,6 +146,21 @@ describe.each(SERVERS)('%s over graphql-ws', (server) => {
         expect(await ask('alice')).toBe('open');
       },
     );
+
+    it('holds an open socket to a chain that has been replaced', async () => {
+      const before = app.feed.listenerCount('news');
+      const stream = app.subscribe('subscription { news { title } }', { headers: bearer('alice') });
+      try {
+        await until(() => app.feed.listenerCount('news') > before);
+        await app.security.replaceChains({ '/graphql': 'noAccess' });
+        app.feed.emit('news', 'first');
+        expect(await stream.next()).toBeUndefined();
+        expect(outcomeOf(await stream.also('{ q_open }'))).toBe('FORBIDDEN');
+      } finally {
+        await stream.close();
+        await app.security.replaceChains(chains);
+      }
+    });
 
     it('holds introspection to the chain', async () => {
       const query = '{ __schema { queryType { name } } }';

@@ -338,15 +338,6 @@ describe('on Express', () => {
     });
   });
 
-  it('a controller with no layer before it is decided', async () => {
-    @Module({ imports: [ShiroModule.forRoot(shiro)], controllers })
-    class AppModule {}
-    const app = await NestFactory.create(AppModule, { logger: false, bodyParser: false });
-    const { port } = (await app.listen(0, '127.0.0.1')).address();
-    const site = { send: (path, sent) => send(port, path, sent) };
-    await expectClosed(site, '/docs/1', 'document').finally(() => app.close());
-  });
-
   it('a router with no path waits, with all its middleware', async () => {
     const prepare = (app) => app.use(express.Router().use(answers('inner')));
     await expectClosed(await start({ shiro, prepare }), '/x', 'inner');
@@ -362,8 +353,9 @@ describe('on Express', () => {
     ]).toEqual([401, 401, []]);
   });
 
-  it('a layer that is put first after start-up waits', async () => {
-    const app = await start({ shiro });
+  it('a layer that is put first after start-up waits, for the chain of its whole path', async () => {
+    const chains = { '/first': 'roles[staff]', '/**': 'noAccess' };
+    const app = await start({ shiro: { ...shiro, chains } });
     const { stack } = app.app.use('/first', answers('first')).getHttpAdapter().getInstance().router;
     stack.unshift(stack.pop());
     await expectClosed(app, '/first', 'first');

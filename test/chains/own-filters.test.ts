@@ -101,12 +101,13 @@ describe.each(ADAPTERS)("a user's filter, on %s", (adapter) => {
     calls.length = 0;
   });
 
+  const isOver = () => calls.some((call) => call.startsWith('afterCompletion a'));
+
   /** Resolves once the first filter of the chain has had its last hook. */
   async function run(target: string, definition = 'traced[a]', sent?: Sent) {
     await app.security.replaceChains({ '/**': definition });
     const response = await app.send(target, sent);
-    const isOver = () => calls.some((call) => call.startsWith('afterCompletion a'));
-    for (let tries = 0; tries < 500 && !isOver(); tries++) await sleep(10);
+    await until(isOver);
     return response;
   }
 
@@ -226,7 +227,7 @@ describe.each(ADAPTERS)("a user's filter, on %s", (adapter) => {
     await app.security.replaceChains({ '/**': 'hookless[first], traced[a]' });
     const sent = fetch(`http://127.0.0.1:${app.port}/page/x`, { signal: client.signal });
     await expect(sent).rejects.toThrow(/aborted/);
-    await until(() => calls.at(-1)?.startsWith('afterCompletion') === true);
+    await until(isOver);
     expect(calls.slice(2)).toEqual(['handler', 'postHandle a', 'afterCompletion a ok']);
   });
 

@@ -10,26 +10,27 @@ describe.each(SERVERS)('%s over graphql-ws', (server) => {
   const whoami = async (opening: Opening) =>
     outcomeOf(await app.overSocket('subscription { s_whoami }', opening));
 
+  const streams: { close(): unknown }[] = [];
+  afterEach(async () => {
+    await Promise.all(streams.splice(0).map((stream) => stream.close()));
+    app.feed.removeAllListeners();
+  });
+
+  async function listen(opening: Opening, selection = 'title') {
+    const before = app.feed.listenerCount('news');
+    const stream = app.subscribe(`subscription { news { ${selection} } }`, opening);
+    streams.push(stream);
+    await until(() => app.feed.listenerCount('news') > before);
+    return stream;
+  }
+
   describe('with no chain', () => {
-    const streams: { close(): unknown }[] = [];
     beforeAll(async () => {
       const identify = ({ headers }) => headers['x-proxy-user'];
       const graphql = { fieldResolverEnhancers: ['guards', 'interceptors'] };
       app = await startGraphql(server, { graphql, shiro: { identify } });
     });
-    afterEach(async () => {
-      await Promise.all(streams.splice(0).map((stream) => stream.close()));
-      app.feed.removeAllListeners();
-    });
     afterAll(() => app.close());
-
-    async function listen(opening: Opening, selection = 'title') {
-      const before = app.feed.listenerCount('news');
-      const stream = app.subscribe(`subscription { news { ${selection} } }`, opening);
-      streams.push(stream);
-      await until(() => app.feed.listenerCount('news') > before);
-      return stream;
-    }
 
     it('takes a bearer token from the header or the connection parameters', async () => {
       expect(await whoami({ headers: bearer('alice') })).toBe('alice');
@@ -148,16 +149,13 @@ describe.each(SERVERS)('%s over graphql-ws', (server) => {
     );
 
     it('holds an open socket to a chain that has been replaced', async () => {
-      const before = app.feed.listenerCount('news');
-      const stream = app.subscribe('subscription { news { title } }', { headers: bearer('alice') });
+      const stream = await listen({ headers: bearer('alice') });
       try {
-        await until(() => app.feed.listenerCount('news') > before);
         await app.security.replaceChains({ '/graphql': 'noAccess' });
         app.feed.emit('news', 'first');
         expect(await stream.next()).toBeUndefined();
         expect(outcomeOf(await stream.also('{ q_open }'))).toBe('FORBIDDEN');
       } finally {
-        await stream.close();
         await app.security.replaceChains(chains);
       }
     });

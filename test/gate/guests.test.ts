@@ -291,6 +291,21 @@ describe('on Express', () => {
     expect(await app.status('/en/index.html')).toBe(200);
   });
 
+  it('a user who is set after one chain has seen a guest counts for the next', async () => {
+    const enter = (request, _, next) => {
+      request.headers['x-user'] = request.query.as;
+      request.url = '/closed';
+      next();
+    };
+    const filters = { looks: { isAccessAllowed: async ({ subject }) => Boolean(await subject()) } };
+    const app = await start({
+      shiro: { ...shiro, filters, chains: { '/site/open': 'looks', ...shiro.chains } },
+      prepare: (each) => each.use('/site', enter).use('/site/closed', answers('closed')),
+    });
+    expect([await app.status('/site/open?as=bob'), ran]).toEqual([403, []]);
+    expect((await app.send('/site/open?as=alice')).text).toBe('closed');
+  });
+
   it('a proxy that puts the whole URL back has not rewritten it', async () => {
     const proxy = (request, response) => response.end((request.url = request.originalUrl));
     const chains = { '/api/open': 'anon', '/**': 'noAccess' };

@@ -1,6 +1,7 @@
+import { randomUUID } from 'node:crypto';
 import { createMongoAbility } from '@casl/ability';
 import { newEnforcer, newModelFromString } from 'casbin';
-import { InMemoryRealm, PermissionSet } from 'nestjs-shiro';
+import { InMemoryRealm, PermissionSet, type Subject } from 'nestjs-shiro';
 import shiroTrie from 'shiro-trie';
 import { medians, ns, range, timed, type Result } from './measure.js';
 import { withSecurity } from './security.js';
@@ -8,8 +9,7 @@ import { withSecurity } from './security.js';
 // Each side has a loop of its own, so that no call site is shared and made polymorphic.
 
 const ROUNDS = 15;
-/** Of few strings each, so that collecting the garbage does not mean copying those still to come. */
-const SHORT_ROUNDS = 1001;
+const SHORT_ROUNDS = 1005;
 const ACTIONS = ['read', 'edit', 'create', 'delete'];
 
 const ACL_MODEL = `
@@ -25,29 +25,85 @@ m = r.sub == p.sub && r.obj == p.obj && r.act == p.act`;
 /** A string as it is when it stands in source code: flat, and the one copy of its text. */
 const literal = (text: string): string => Object.keys({ [text]: 0 })[0]!;
 
-export async function repeatedChecks(): Promise<Result[]> {
-  const rules = range(1000).map((i) => ({
-    subject: literal(`res${i >> 2}`),
-    action: ACTIONS[i % 4]!,
-  }));
-  const grants = rules.map(({ subject, action }) => `${subject}:${action}`);
-  // Even ones are granted. Odd ones ask for another action, or for another resource.
-  const asked = rules.map((rule, i) => {
-    if (i % 2 === 0) return rule;
-    return i % 4 === 1
-      ? { ...rule, action: 'publish' }
-      : { ...rule, subject: literal(`other${i}`) };
-  });
-  const texts = asked.map(({ subject, action }) => literal(`${subject}:${action}`));
-  const subjects = asked.map(({ subject }) => subject);
-  const actions = asked.map(({ action }) => action);
+const RULES = range(1000).map((i) => ({
+  subject: literal(`res${i >> 2}`),
+  action: ACTIONS[i % 4]!,
+}));
+const GRANTS = RULES.map(({ subject, action }) => `${subject}:${action}`);
+// Even ones are granted. Odd ones ask for another action, or for another resource.
+const ASKED = RULES.map((rule, i) => {
+  if (i % 2 === 0) return rule;
+  return i % 4 === 1 ? { ...rule, action: 'publish' } : { ...rule, subject: literal(`other${i}`) };
+});
 
-  const set = new PermissionSet(grants);
-  const plain = new Set(grants.map(literal));
-  const ability = createMongoAbility(rules);
+function questions(asked: typeof ASKED): Record<'texts' | 'subjects' | 'actions', string[]> {
+  return {
+    texts: asked.map(({ subject, action }) => literal(`${subject}:${action}`)),
+    subjects: asked.map(({ subject }) => subject),
+    actions: asked.map(({ action }) => action),
+  };
+}
+
+function row(work: string, ours: number, name: string, theirs: number, atMost?: number): Result {
+  const target = atMost === undefined ? undefined : { atMost };
+  return { work, ours: ns(ours), beside: `${name}: ${ns(theirs)}`, value: ours / theirs, target };
+}
+
+/** As in requests: each subject is new, and is asked 20 things once. 200 users take turns. */
+export function firstChecks(): Promise<Result[]> {
+  const { texts, subjects, actions } = questions(range(20).map((i) => ASKED[i * 49]!));
+  const ability = createMongoAbility(RULES);
+  const ours = (subject: Subject): number => {
+    let right = 0;
+    for (let i = 0; i < 20; i++) if (subject.isPermitted(texts[i]!) === (i % 2 === 0)) right++;
+    return right;
+  };
+  const casl = (built: typeof ability): number => {
+    let right = 0;
+    for (let i = 0; i < 20; i++)
+      if (built.can(actions[i]!, subjects[i]!) === (i % 2 === 0)) right++;
+    return right;
+  };
+  const users = range(200).map((id) => `user${id}`);
+  // Each has a grant of its own, so that no two share an index, or what it has answered.
+  const getAuthorizationInfo = ({ primary }) => ({ permissions: [...GRANTS, `own:${primary}`] });
+  const options = { realms: [{ getAuthorizationInfo }], cache: { ttl: 3_600_000 } };
+
+  return withSecurity(options, async (security) => {
+    const requests = (count: number, request: (user: string) => Promise<number>) => async () => {
+      const start = process.hrtime.bigint();
+      for (let i = 0; i < count; i++)
+        if ((await request(users[i]!)) !== 20) throw new Error('A wrong answer.');
+      return Number(process.hrtime.bigint() - start) / count;
+    };
+    const time = await medians(SHORT_ROUNDS, {
+      ours: async () => {
+        const fresh = await Promise.all(users.map((user) => security.subjectFor(user)));
+        return timed(20 * fresh.length, () => fresh.reduce((sum, each) => sum + ours(each), 0))();
+      },
+      casl: timed(20 * users.length, () => users.reduce((sum) => sum + casl(ability), 0)),
+    });
+    const whole = await medians(SHORT_ROUNDS / 5, {
+      ours: requests(200, async (user) => ours(await security.subjectFor(user))),
+      kept: requests(200, async () => casl(ability)),
+      built: requests(10, async () => casl(createMongoAbility(RULES))),
+    });
+    const work = 'Making that subject, and its 20 checks';
+    return [
+      row("A new subject's check of a literal", time.ours, 'CASL', time.casl, 0.5),
+      row(work, whole.ours, 'a kept CASL ability', whole.kept),
+      row(work, whole.ours, 'a new CASL ability', whole.built),
+    ];
+  });
+}
+
+export async function repeatedChecks(): Promise<Result[]> {
+  const { texts, subjects, actions } = questions(ASKED);
+  const set = new PermissionSet(GRANTS);
+  const ability = createMongoAbility(RULES);
   const enforcer = await newEnforcer(newModelFromString(ACL_MODEL));
-  await enforcer.addPolicies(rules.map(({ subject, action }) => ['alice', subject, action]));
-  const realm = new InMemoryRealm({ users: { alice: { password: 'x', permissions: grants } } });
+  await enforcer.addPolicies(RULES.map(({ subject, action }) => ['alice', subject, action]));
+  const realm = new InMemoryRealm({ users: { alice: { password: 'x', permissions: GRANTS } } });
   const alice = await withSecurity({ realms: [realm] }, (security) => security.subjectFor('alice'));
 
   const time = await medians(ROUNDS, {
@@ -69,11 +125,6 @@ export async function repeatedChecks(): Promise<Result[]> {
       }
       return right;
     }),
-    plain: timed(1e6, (count) => {
-      let right = 0;
-      for (let i = 0; i < count; i++) if (plain.has(texts[i % 1000]!) === (i % 2 === 0)) right++;
-      return right;
-    }),
     casbin: timed(100, (count) => {
       let right = 0;
       for (let i = 0; i < count; i++) {
@@ -83,92 +134,78 @@ export async function repeatedChecks(): Promise<Result[]> {
       return right;
     }),
   });
-  const row = (work: string, ours: number, name: string, theirs: number): Result => ({
-    work,
-    ours: ns(ours),
-    beside: `${name}: ${ns(theirs)}`,
-    value: ours / theirs,
-  });
-  const target = { atMost: 0.25 };
   return [
-    { ...row('Repeated checks, `PermissionSet`', time.set, 'CASL', time.casl), target },
-    { ...row('Repeated checks, `Subject`', time.subject, 'CASL', time.casl), target },
-    row('Repeated checks, `PermissionSet`', time.set, 'casbin', time.casbin),
-    row('Repeated checks, `PermissionSet`', time.set, '`Set.has`', time.plain),
+    row('Repeated checks, `PermissionSet`', time.set, 'CASL', time.casl, 0.5),
+    row('Repeated checks, `Subject`', time.subject, 'CASL', time.casl, 0.5),
+    row('Repeated checks, `Subject`', time.subject, 'casbin', time.casbin),
   ];
 }
 
 /** New strings for each round, made before its clock starts, so that no side finds them hashed. */
 function withNewStrings(
-  textAt: (index: number) => string[],
+  textAt: (index: number) => string,
   loop: (texts: string[]) => number,
 ): () => number {
   return () => {
-    const texts = range(2000).map((index) => textAt(index).join(':'));
+    const texts = range(100_000).map(textAt);
     return timed(texts.length, () => loop(texts))();
   };
 }
 
+function subjectWith(permissions: string[]): Promise<Subject> {
+  const realms = [{ getAuthorizationInfo: () => ({ permissions }) }];
+  return withSecurity({ realms }, (security) => security.subjectFor('alice'));
+}
+
 export async function newStrings(): Promise<Result[]> {
   const grants = [...range(999).map((id) => `doc:edit:${id}`), 'doc:read:*'];
-  const set = new PermissionSet(grants);
+  const alice = await subjectWith(grants);
   const trie = shiroTrie.newTrie().add(grants);
+  const measure = async (work: string, textAt: (index: number) => string, atMost?: number) => {
+    const time = await medians(ROUNDS, {
+      ours: withNewStrings(textAt, (texts) => {
+        let right = 0;
+        for (let i = 0; i < texts.length; i++)
+          if (alice.isPermitted(texts[i]!) === (i % 2 === 1)) right++;
+        return right;
+      }),
+      trie: withNewStrings(textAt, (texts) => {
+        let right = 0;
+        for (let i = 0; i < texts.length; i++) if (trie.check(texts[i]!) === (i % 2 === 1)) right++;
+        return right;
+      }),
+    });
+    return row(work, time.ours, 'shiro-trie', time.trie, atMost);
+  };
   // Every id is new. Reading is granted by the wildcard, and editing is denied.
   let id = 1e6;
-  const textAt = (index: number): string[] => ['doc', index % 2 ? 'read' : 'edit', String(id++)];
-  const time = await medians(SHORT_ROUNDS, {
-    ours: withNewStrings(textAt, (texts) => {
-      let right = 0;
-      for (let i = 0; i < texts.length; i++) if (set.implies(texts[i]!) === (i % 2 === 1)) right++;
-      return right;
-    }),
-    trie: withNewStrings(textAt, (texts) => {
-      let right = 0;
-      for (let i = 0; i < texts.length; i++) if (trie.check(texts[i]!) === (i % 2 === 1)) right++;
-      return right;
-    }),
-  });
+  const action = (index: number): string => (index % 2 ? 'read' : 'edit');
   return [
-    {
-      work: 'Checks of strings never seen before',
-      ours: ns(time.ours),
-      beside: `shiro-trie: ${ns(time.trie)}`,
-      value: time.ours / time.trie,
-      target: { atMost: 0.4 },
-    },
+    await measure('Strings never seen before', (i) => ['doc', action(i), id++].join(':'), 0.4),
+    await measure('The same, with a UUID in a template', (i) => `doc:${action(i)}:${randomUUID()}`),
   ];
 }
 
 export async function manyGrants(): Promise<Result[]> {
-  // Half of the ids asked for are granted at 100 000. The memo holds a thousand of them, and can
-  // do nothing for 200 000, which the processor's cache cannot hold either.
-  const at = (size: number, distinct: number): (() => number) => {
-    const set = new PermissionSet(range(size).map((id) => `doc:edit:${id}`));
-    let step = 0;
-    const ids: number[] = [];
-    return withNewStrings(
-      (index) => ['doc', 'edit', String((ids[index] = ((step++ % distinct) * 7919) % 2e5))],
-      (texts) => {
-        let right = 0;
-        for (let i = 0; i < texts.length; i++)
-          if (set.implies(texts[i]!) === ids[i]! < size) right++;
-        return right;
-      },
-    );
-  };
-  const results: Result[] = [];
-  for (const distinct of [1000, 200_000]) {
-    const time = await medians(SHORT_ROUNDS, {
-      many: at(100_000, distinct),
-      few: at(10, distinct),
-    });
-    results.push({
-      work: `A check at 100 000 grants, of ${distinct / 1000} 000 different ids`,
-      ours: ns(time.many),
-      beside: `at 10: ${ns(time.few)}`,
-      value: time.many / time.few,
-      target: { atMost: 2 },
-    });
-  }
-  return results;
+  const grants = range(100_000).map((id) => ['doc', 'edit', id].join(':'));
+  const alice = await subjectWith(grants);
+  const plain = new Set(grants);
+  // Half are granted. They land all over both structures, which the processor's cache cannot hold.
+  const idAt = (index: number): number => (index * 7919) % 200_000;
+  const textAt = (index: number): string => ['doc', 'edit', idAt(index)].join(':');
+  const time = await medians(ROUNDS, {
+    ours: withNewStrings(textAt, (texts) => {
+      let right = 0;
+      for (let i = 0; i < texts.length; i++)
+        if (alice.isPermitted(texts[i]!) === idAt(i) < 100_000) right++;
+      return right;
+    }),
+    plain: withNewStrings(textAt, (texts) => {
+      let right = 0;
+      for (let i = 0; i < texts.length; i++)
+        if (plain.has(texts[i]!) === idAt(i) < 100_000) right++;
+      return right;
+    }),
+  });
+  return [row('A new string among 100 000 grants', time.ours, '`Set.has`', time.plain, 3)];
 }

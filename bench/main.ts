@@ -3,22 +3,24 @@ import { writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { chainLookup } from './chains.js';
-import { manyGrants, newStrings, repeatedChecks } from './checks.js';
+import { firstChecks, manyGrants, newStrings, repeatedChecks } from './checks.js';
 import { requests } from './http.js';
+import { largeSubject } from './large-subject.js';
 import type { Result } from './measure.js';
-import { cachedSubjects, indexSize } from './memory.js';
+import { cachedLists, cachedSubjects } from './memory.js';
 import { recordRules } from './records.js';
 import { TABLE_HEAD, toChart, toRow } from './report.js';
 import { soak } from './soak.js';
 import { startUp } from './start-up.js';
 
 const SECTIONS: Record<string, (() => Promise<Result[]>)[]> = {
-  checks: [repeatedChecks, newStrings, manyGrants],
+  checks: [firstChecks, repeatedChecks, newStrings, manyGrants],
   records: [recordRules],
   chains: [chainLookup],
   express: [() => requests('express')],
   fastify: [() => requests('fastify')],
-  memory: [cachedSubjects, indexSize],
+  memory: [cachedLists, cachedSubjects],
+  'large-subject': [largeSubject],
   'start-up': [startUp],
   soak: [soak],
 };

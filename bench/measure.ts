@@ -58,7 +58,9 @@ export function heapAfterGc(): number {
   const gc = runInNewContext('gc') as () => void;
   gc();
   gc();
-  return process.memoryUsage().heapUsed;
+  // The tables of an index are typed arrays, which stand outside the heap proper.
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
 }
 
 export const range = (length: number): number[] => Array.from({ length }, (_, index) => index);

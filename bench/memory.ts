@@ -1,5 +1,4 @@
-import { PermissionSet } from 'nestjs-shiro';
-import { heapAfterGc, mb, medians, range, type Result } from './measure.js';
+import { heapAfterGc, mb, range, type Result } from './measure.js';
 import { withSecurity } from './security.js';
 
 const SUBJECTS = 100_000;
@@ -43,41 +42,42 @@ export async function cachedSubjects(): Promise<Result[]> {
   ];
 }
 
-export async function indexSize(): Promise<Result[]> {
-  const grantsOf = (size: number): string[] =>
-    range(size).map((id) => ['doc', id % 2 ? 'read' : 'edit', id].join(':'));
-  const [many, few] = [grantsOf(100_000), grantsOf(10_000)];
-  const bytesOf = (grants: string[]) => (): number => {
+/** With the default options. Each load gives new strings, as a database driver does. */
+async function flatLists(
+  work: string,
+  users: number,
+  grantsOf: (user: number) => string[],
+  atMost: number,
+): Promise<Result> {
+  const getAuthorizationInfo = ({ primary }: { primary: string }) =>
+    Promise.resolve({ permissions: JSON.parse(JSON.stringify(grantsOf(+primary))) as string[] });
+  const bytes = await withSecurity({ realms: [{ getAuthorizationInfo }] }, async (security) => {
     const before = heapAfterGc();
-    const sets = range(5).map(() => new PermissionSet(grants));
-    const bytes = heapAfterGc() - before;
-    if (!sets.every((set) => set.implies(grants.at(-1)!))) throw new Error('A grant was lost.');
-    return bytes / sets.length;
-  };
-  const millisecondsOf = (build: (grants: string[]) => unknown) => (): number => {
-    const grants = grantsOf(100_000);
-    const start = performance.now();
-    build(grants);
-    return performance.now() - start;
-  };
-  const bytes = await medians(3, { many: bytesOf(many), few: bytesOf(few) });
-  const time = await medians(9, {
-    ours: millisecondsOf((grants) => new PermissionSet(grants)),
-    plain: millisecondsOf((grants) => new Set(grants)),
+    for (let user = 0; user < users; user++) {
+      const subject = await security.subjectFor(user);
+      const [own, other] = [user, user + 1].map((each) => grantsOf(each).at(-1)!);
+      if (!subject.isPermitted(own) || subject.isPermitted(other))
+        throw new Error(`A wrong answer for user ${user}.`);
+    }
+    return heapAfterGc() - before;
   });
+  return { work: `${work} (MB)`, ours: mb(bytes), value: bytes / 1e6, target: { atMost } };
+}
+
+export async function cachedLists(): Promise<Result[]> {
+  const lists = range(20).map((list) =>
+    range(300).map((i) => `area${list}:res${i >> 2}:act${i % 4}`),
+  );
+  const shares = (count: number) => (user: number) =>
+    range(count).map((i) => `doc:read,edit:${user * count + i}`);
   return [
-    {
-      work: 'Memory of the index of 100 000 grants',
-      ours: mb(bytes.many),
-      beside: `of 10 000: ${mb(bytes.few)}`,
-      value: bytes.many / bytes.few,
-      target: { atMost: 12 },
-    },
-    {
-      work: 'Time to build that index',
-      ours: `${time.ours.toFixed(1)} ms`,
-      beside: `a plain \`Set\`: ${time.plain.toFixed(1)} ms`,
-      value: time.ours / time.plain,
-    },
+    await flatLists(
+      '10 000 users, each with one of 20 lists of 300',
+      10_000,
+      (user) => lists[user % 20],
+      30,
+    ),
+    await flatLists('One user with 100 000 grants as `doc:read,edit:7`', 1, shares(100_000), 20),
+    await flatLists('3 000 users with 1 000 such grants of their own', 3000, shares(1000), 256),
   ];
 }

@@ -1,5 +1,6 @@
 import { isUnavailableError } from '../errors.js';
-import { parseParts, partImplies, type Parts } from '../permissions/parts.js';
+import { parseParts, partImplies, valuesOf, type Parts } from '../permissions/parts.js';
+import type { PermissionIndex } from '../permissions/permission-index.js';
 import type { Grants } from './grants.js';
 import type { SubjectGrants } from './subject-grants.js';
 
@@ -21,6 +22,8 @@ export interface Explanation {
 }
 
 const NEAREST = 5;
+/** How many grants are weighed for `nearest`. A million would take seconds. */
+const MAX_WEIGHED = 5000;
 
 /** Every realm must be loaded. */
 export function explain(subject: SubjectGrants, required: Parts): Explanation {
@@ -36,7 +39,7 @@ export function explain(subject: SubjectGrants, required: Parts): Explanation {
       realms.push({ realm, outcome: subject.answers[place] ? 'failed' : 'unknown' });
     }
   }
-  const origins = (pick: (index: Grants['sources'][number]['index']) => string[]): GrantOrigin[] =>
+  const origins = (pick: (index: PermissionIndex) => string[]): GrantOrigin[] =>
     known.flatMap(([realm, { sources }]) =>
       sources.flatMap(({ role, index }) =>
         pick(index).map((grant) => ({ realm, ...(role !== undefined && { role }), grant })),
@@ -47,7 +50,9 @@ export function explain(subject: SubjectGrants, required: Parts): Explanation {
     const [grantedBy] = origins((index) => [index.find(required) ?? []].flat());
     return { permitted, grantedBy, realms, nearest: [] };
   }
-  const nearest = origins((index) => index.grants())
+  const indexes = known.flatMap(([, { sources }]) => sources.map(({ index }) => index));
+  const share = Math.min(1, MAX_WEIGHED / indexes.reduce((sum, { size }) => sum + size, 0));
+  const nearest = origins((index) => near(index, required, share))
     .map((origin) => ({ origin, score: closeness(parseParts(origin.grant), required) }))
     .filter(({ score }) => score > 0)
     .sort((a, b) => b.score - a.score)
@@ -58,11 +63,29 @@ export function explain(subject: SubjectGrants, required: Parts): Explanation {
 
 function decide(subject: SubjectGrants, required: Parts): boolean | undefined {
   try {
-    return subject.holds([required]) === true;
+    return subject.holdsLoaded(required);
   } catch (error) {
     if (isUnavailableError(error)) return undefined;
     throw error;
   }
+}
+
+/** That share of the grants. Those that begin as `required` does, or as it would in lower case, first. */
+function near(index: PermissionIndex, required: Parts, share: number): string[] {
+  if (share === 1) return [...new Set(index.grants())];
+  const lowered = required.map((part) => valuesOf(part).map((value) => value.toLowerCase()));
+  const prefixes = required
+    .flatMap((_, last) => [lowered.slice(0, last + 1), required.slice(0, last + 1)])
+    .reverse();
+  const texts = new Set<string>();
+  for (const prefix of [...prefixes, []]) {
+    let left = Math.max(NEAREST, (share * index.size) / (prefixes.length + 1));
+    for (const text of index.grants(prefix)) {
+      texts.add(text);
+      if (--left <= 0) break;
+    }
+  }
+  return [...texts];
 }
 
 /** Earlier parts weigh more. Case is ignored, since a slip of case is worth pointing out. */

@@ -39,16 +39,23 @@ export function toStrings(given: unknown, what: string, log: Log): string[] {
     const shown = typeof given === 'string' ? `the string ${quote(given)}` : describeValue(given);
     throw new ConfigurationError(`${what} as ${shown}. Give an array of strings.`);
   }
-  const strings: string[] = [];
-  let seen = 0;
-  for (const item of given as Iterable<unknown>) {
-    if (++seen > MAX_GRANTS) {
-      throw new LimitExceededError(`${what} beyond the limit of ${MAX_GRANTS} grants a subject.`);
-    }
-    if (typeof item === 'string') strings.push(item);
+  // A subclass, such as Mongoose's, would give a copy of its own kind.
+  const items =
+    Array.isArray(given) && given.constructor === Array
+      ? given.slice(0, MAX_GRANTS + 1)
+      : take(given, MAX_GRANTS + 1);
+  if (items.length > MAX_GRANTS) {
+    throw new LimitExceededError(`${what} beyond the limit of ${MAX_GRANTS} grants a subject.`);
   }
-  if (strings.length < seen) {
-    log.warn(`${what} of which ${seen - strings.length} are not strings. Those are skipped.`);
-  }
+  // `findIndex` also meets the holes of a sparse array.
+  if (items.findIndex((item) => typeof item !== 'string') === -1) return items as string[];
+  const strings = items.filter((item) => typeof item === 'string');
+  log.warn(`${what} of which ${items.length - strings.length} are not strings. Those are skipped.`);
   return strings;
+}
+
+function take(iterable: object, count: number): unknown[] {
+  const items: unknown[] = [];
+  for (const item of iterable as Iterable<unknown>) if (items.push(item) === count) break;
+  return items;
 }

@@ -1,7 +1,7 @@
 import { parseParts, type Parts } from '../permissions/parts.js';
 import type { PermittedValues } from '../permissions/permission-index.js';
 import type { Grants } from './grants.js';
-import { holdsRole, type Question } from './questions.js';
+import { holdsRole } from './questions.js';
 import type { SubjectGrants } from './subject-grants.js';
 
 // Both lists gather candidates from every realm and put each to the strategy, so they agree with
@@ -27,25 +27,21 @@ export function permittedValues(
     }
   }
   // This also throws if a failed realm could have added values.
-  const all = holds(subject, (grants) => holdingAll.has(grants));
-  const values = [...candidates].filter((value) => holds(subject, query.with(slot, value)));
+  const all = subject.holdsLoaded((grants) => holdingAll.has(grants));
+  const values = [...candidates].filter((value) => subject.holdsLoaded(query.with(slot, value)));
   return all && values.length === candidates.size ? { all } : { all: false, values };
 }
 
 export function snapshot(subject: SubjectGrants): GrantSnapshot {
   // Asked only to throw if a failed realm could have added grants.
-  holds(subject, () => false);
+  subject.holdsLoaded(() => false);
   const loaded = subject.loadedGrants();
   const roles = new Set(loaded.flatMap((grants) => [...grants.roles]));
   const permissions = new Set(
-    loaded.flatMap(({ sources }) => sources.flatMap(({ index }) => index.grants())),
+    loaded.flatMap(({ sources }) => sources.flatMap(({ index }) => [...index.grants()])),
   );
   return {
-    roles: [...roles].filter((role) => holds(subject, holdsRole(role))).sort(),
-    permissions: [...permissions].filter((text) => holds(subject, parseParts(text))).sort(),
+    roles: [...roles].filter((role) => subject.holdsLoaded(holdsRole(role))).sort(),
+    permissions: [...permissions].filter((text) => subject.holdsLoaded(parseParts(text))).sort(),
   };
-}
-
-function holds(subject: SubjectGrants, question: Question): boolean {
-  return subject.holds([question]) === true;
 }

@@ -2,7 +2,8 @@ import { messageOf, quote, UnavailableError } from '../errors.js';
 import { withDeadline } from '../foundation/deadline.js';
 import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
-import { partsOf, type Permission } from '../permissions/permission.js';
+import { KnownPermissions } from '../permissions/known-permissions.js';
+import type { Permission } from '../permissions/permission.js';
 import { bareLogin, type Login } from '../realms/login.js';
 import { LOGIN_GRANTS, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
 import {
@@ -11,19 +12,20 @@ import {
   type PrincipalInput,
   type PrincipalCollection,
 } from '../realms/principals.js';
-import type { Answer, GrantCache } from './grant-cache.js';
+import type { Answer, GrantCache, Load } from './grant-cache.js';
 import type { GrantCompiler } from './grant-compiler.js';
 import { toGrantList, type GrantList } from './grant-list.js';
 import type { Grants } from './grants.js';
 import { holdsRole, type Question } from './questions.js';
+import type { SharedIndexes } from './shared-indexes.js';
 import type { StoredGrants } from './stored-grants.js';
-import type { AuthorizationStrategy } from './strategies.js';
+import type { Strategy } from './strategies.js';
 import { SubjectGrants, type AuthorizingRealm } from './subject-grants.js';
 
 /** @internal */
 export interface AuthorizerParts {
   readonly realms: RealmSource;
-  readonly strategy: AuthorizationStrategy;
+  readonly strategy: Strategy;
   readonly compiler: GrantCompiler;
   readonly cache: GrantCache | undefined;
   readonly stored: StoredGrants | undefined;
@@ -32,7 +34,7 @@ export interface AuthorizerParts {
 }
 
 interface Setup {
-  readonly strategy: AuthorizationStrategy;
+  readonly strategy: Strategy;
   readonly realms: readonly AuthorizingRealm[];
   /** For a login that has grants of its own, which are asked first. */
   readonly loginAndRealms: readonly AuthorizingRealm[];
@@ -40,6 +42,8 @@ interface Setup {
 
 /** Puts a question to the realms in order, through the cache, until the strategy has its answer. */
 export class ModularRealmAuthorizer {
+  /** @internal */
+  readonly permissions = new KnownPermissions();
   readonly #source: () => AuthorizerParts;
   #setup: Setup | undefined;
 
@@ -60,7 +64,7 @@ export class ModularRealmAuthorizer {
     who: PrincipalInput | PrincipalCollection,
     permission: Permission,
   ): Promise<boolean> {
-    return this.#ask(who, partsOf(permission));
+    return this.#ask(who, this.permissions.read(permission));
   }
 
   /** Rejects with `UnavailableError` if the answer depends on a realm that failed. */
@@ -86,8 +90,8 @@ export class ModularRealmAuthorizer {
       .realms()
       .filter(({ realm }) => realm.getAuthorizationInfo !== undefined)
       .map((realm, place): AuthorizingRealm => {
-        const ask = (principals: Principals): MaybePromise<Answer> =>
-          this.#orFailure(realm.name, () => this.#load(realm, principals));
+        const ask: Load = (principals, shared) =>
+          this.#orFailure(realm.name, () => this.#load(realm, principals, shared));
         return {
           name: realm.name,
           load: ({ principals }) => (cache ? cache.get(principals, place, ask) : ask(principals)),
@@ -95,13 +99,22 @@ export class ModularRealmAuthorizer {
       });
     const login: AuthorizingRealm = {
       name: LOGIN_GRANTS,
-      load: ({ grants }) =>
-        this.#orFailure(LOGIN_GRANTS, () => compiler.compile(grants!, 'The login')),
+      load: ({ principals, grants }) => {
+        const compile: Load = (_, shared) =>
+          this.#orFailure(LOGIN_GRANTS, () => compiler.compile(grants!, 'The login', shared));
+        return cache && grants!.permissions.length > 0
+          ? cache.share(principals, realms.length, compile)
+          : compile(principals);
+      },
     };
     return { strategy, realms, loginAndRealms: [login, ...realms] };
   }
 
-  #load({ name, realm }: NamedRealm, subject: Principals): MaybePromise<Grants | null> {
+  #load(
+    { name, realm }: NamedRealm,
+    subject: Principals,
+    shared: SharedIndexes | undefined,
+  ): MaybePromise<Grants | null> {
     const { compiler, stored, realmTimeout, reporter } = this.#parts;
     const principals = realm.answersFor === 'own' ? asSeenBy(name, subject) : subject;
     if (principals === undefined) return null;
@@ -111,10 +124,10 @@ export class ModularRealmAuthorizer {
       after(withDeadline(realm.getAuthorizationInfo!(principals), realmTimeout, source), (info) =>
         info == null ? null : toGrantList(info, source, reporter.log),
       );
-    if (!stored) return after(askRealm(), (list) => list && compiler.compile(list, source));
+    if (!stored) return after(askRealm(), (list) => list && compiler.compile(list, source, shared));
     return stored
       .through(name, subject, askRealm)
-      .then(({ list, expiresAt }) => list && compiler.compile(list, source, expiresAt));
+      .then(({ list, expiresAt }) => list && compiler.compile(list, source, shared, expiresAt));
   }
 
   #orFailure(realm: string, load: () => MaybePromise<Answer>): MaybePromise<Answer> {

@@ -25,9 +25,15 @@ export class Revocations {
   private everyone: Revocation = { mark: 0, time: -Infinity };
   private readonly byPrincipal = new Map<string, Revocation>();
   private trustedUntil = Infinity;
+  private readonly listeners: ((principal: string | undefined) => void)[] = [];
   /** A log for each login under way, and the one whose realms are running. */
   private readonly logins = new Set<Revocations>();
   private running: AsyncLocalStorage<Revocations> | undefined;
+
+  /** For freeing memory early. Whether something still holds is for `since` to say. */
+  listen(listener: (principal: string | undefined) => void): void {
+    this.listeners.push(listener);
+  }
 
   /** Without a principal, revokes everyone. */
   revoke(principal: string | undefined): void {
@@ -45,6 +51,7 @@ export class Revocations {
       this.everyone = revocation;
       this.byPrincipal.clear();
     }
+    for (const listener of this.listeners) listener(principal);
   }
 
   since(mark: number, principals: Principals): boolean {

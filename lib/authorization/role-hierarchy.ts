@@ -1,4 +1,5 @@
 import { ConfigurationError, quote } from '../errors.js';
+import { eachOf, type Steps } from '../realms/pacer.js';
 
 /** Which roles each role brings with it. */
 export class RoleHierarchy {
@@ -10,8 +11,10 @@ export class RoleHierarchy {
     this.refuseCycles();
   }
 
-  expand(roles: Iterable<string>): Set<string> {
-    const all = new Set(roles);
+  *expand(roles: readonly string[]): Steps<Set<string>> {
+    const all = new Set<string>();
+    yield* eachOf(roles, (role) => all.add(role));
+    if (this.below.size === 0) return all;
     // A Set's loop also visits what is added on the way.
     for (const role of all) this.below.get(role)?.forEach((each) => all.add(each));
     return all;

@@ -2,10 +2,12 @@ import { LRUCache } from 'lru-cache';
 import { ConfigurationError, messageOf, quote } from '../errors.js';
 import { withDeadline } from '../foundation/deadline.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
+import { Pacer, type Steps } from '../realms/pacer.js';
 import type { Log } from '../foundation/reporter.js';
 import { PermissionIndex } from '../permissions/permission-index.js';
 import { toStrings } from './grant-list.js';
-import { indexSkippingMalformed, type GrantSource } from './grants.js';
+import type { GrantSource } from './grants.js';
+import { IndexedList } from './indexed-list.js';
 import type { Revocations } from './revocations.js';
 
 export type RolePermissionsLookup = (
@@ -32,7 +34,7 @@ export function fixedRoles(
     } catch (error) {
       throw new ConfigurationError(`In rolePermissions, role ${quote(role)}: ${messageOf(error)}`);
     }
-    sources.set(role, { role, index, expiresAt: Infinity });
+    sources.set(role, { role, index, list: undefined, expiresAt: Infinity });
   }
   return (role) => sources.get(role);
 }
@@ -41,36 +43,55 @@ interface LookupSettings {
   readonly caseSensitive: boolean;
   /** 0 when the cache is off. */
   readonly ttl: number;
+  readonly maxBytes: number;
   readonly realmTimeout: number;
 }
 
 interface KnownRole {
   readonly mark: number;
   readonly expiresAt: number;
+  readonly list: IndexedList | undefined;
   source?: MaybePromise<RoleSource>;
-  indexed?: { readonly permissions: readonly string[]; readonly index: PermissionIndex };
 }
 
 const MAX_ROLES = 10_000;
 
 export function lookedUpRoles(
   lookup: RolePermissionsLookup,
-  { caseSensitive, ttl, realmTimeout }: LookupSettings,
+  { caseSensitive, ttl, maxBytes, realmTimeout }: LookupSettings,
   revocations: Revocations,
   log: Log,
 ): RoleResolver {
-  const known = new LRUCache<string, KnownRole>({ maxSize: MAX_ROLES, sizeCalculation: () => 1 });
+  // No role counts for less than its share, which bounds their number too.
+  const share = Math.max(1, Math.floor(maxBytes / MAX_ROLES));
+  const known = new LRUCache<string, KnownRole>({
+    maxSize: maxBytes,
+    sizeCalculation: ({ list }) => Math.max(share, list?.bytes ?? 0),
+  });
+  // One for all roles, since a subject's many small ones can come at the same moment.
+  const pacer = new Pacer();
 
   async function load(role: string, entry: KnownRole): Promise<RoleSource> {
     const what = `rolePermissions(${quote(role)})`;
     const given = await withDeadline(lookup(role), realmTimeout, what);
     const permissions = toStrings(given, `${what} gave permissions`, log);
-    // An unchanged role keeps its index, which the subjects cached before this load still share.
-    if (!entry.indexed || !isSameList(entry.indexed.permissions, permissions)) {
-      const index = indexSkippingMalformed(permissions, caseSensitive, what, log);
-      entry.indexed = { permissions, index };
-    }
-    return (entry.source = { role, index: entry.indexed.index, expiresAt: entry.expiresAt });
+    const list = await pacer.run(listOf(permissions, entry.list, what));
+    const source = { role, index: list.index, list, expiresAt: entry.expiresAt };
+    if (known.peek(role) === entry) known.set(role, { ...entry, list, source });
+    return source;
+  }
+
+  /** An unchanged role keeps its index, which the subjects cached before this load still share. */
+  function* listOf(
+    permissions: readonly string[],
+    last: IndexedList | undefined,
+    what: string,
+  ): Steps<IndexedList> {
+    if (last && (yield* last.equals(permissions))) return last;
+    const list = new IndexedList(permissions, caseSensitive);
+    yield* list.build();
+    list.warnOfMalformed(what, log);
+    return list;
   }
 
   return (role) => {
@@ -81,7 +102,7 @@ export function lookedUpRoles(
     const entry: KnownRole = {
       mark: revocations.mark,
       expiresAt: Date.now() + ttl,
-      indexed: last?.indexed,
+      list: last?.list,
     };
     known.set(role, entry);
     return (entry.source = load(role, entry).catch((error: unknown) => {
@@ -89,8 +110,4 @@ export function lookedUpRoles(
       throw error;
     }));
   };
-}
-
-function isSameList(a: readonly string[], b: readonly string[]): boolean {
-  return a.length === b.length && a.every((item, index) => item === b[index]);
 }

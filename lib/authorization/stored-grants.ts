@@ -23,6 +23,8 @@ const STORE_TIMEOUT = 250;
 const REST_AFTER_FAILURE = 5000;
 /** A stamp that runs out only costs a reload, but it should outlive the entries that bear it. */
 const STAMP_LIFETIME_IN_TTLS = 10;
+/** A store turns an entry into JSON and back in one go, which holds the event loop. */
+const MAX_CHARACTERS = 1_000_000;
 
 /**
  * Realm answers in the user's cache-manager store, behind the in-process cache.
@@ -53,7 +55,7 @@ export class StoredGrants {
 
     const expiresAt = Date.now() + this.ttl;
     const list = await load();
-    if (found) {
+    if (found && !isTooLong(list)) {
       const entry = { list, expiresAt, digest: digest([key, found.stamps, list, expiresAt]) };
       void this.call(() => this.store.set(key, entry, this.ttl));
     }
@@ -118,6 +120,12 @@ export class StoredGrants {
       return undefined;
     }
   }
+}
+
+function isTooLong(list: GrantList | null): boolean {
+  let left = MAX_CHARACTERS;
+  const exceeds = (text: string): boolean => (left -= text.length) < 0;
+  return list !== null && (list.roles.some(exceeds) || list.permissions.some(exceeds));
 }
 
 function stampKey(principal: string | undefined): string {

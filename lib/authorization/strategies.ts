@@ -18,28 +18,32 @@ export interface AuthorizationStrategy {
   decide(votes: readonly RealmVote[], remaining: number): boolean | undefined;
 }
 
-function latest(votes: readonly RealmVote[]): RealmVote['outcome'] {
-  return votes[votes.length - 1]!.outcome;
+export type Outcome = RealmVote['outcome'];
+
+/** A strategy as the authorizer calls it. The built-in ones need the latest vote alone. */
+export interface Strategy {
+  readonly needsVotes: boolean;
+  /** `votes`, which end in the latest, are given if it `needsVotes`. */
+  decide(latest: Outcome, remaining: number, votes?: readonly RealmVote[]): boolean | undefined;
 }
 
+const builtIn = (decide: Strategy['decide']): Strategy => ({ needsVotes: false, decide });
+
 export const AUTHORIZATION_STRATEGIES = {
-  any: { decide: (votes) => (latest(votes) === 'granted' ? true : undefined) },
-  all: {
-    decide(votes, remaining) {
-      if (latest(votes) !== 'granted') return false;
-      return remaining === 0 ? true : undefined;
-    },
-  },
-  first: {
-    decide: (votes) => (latest(votes) === 'unknown' ? undefined : latest(votes) === 'granted'),
-  },
-} satisfies Record<string, AuthorizationStrategy>;
+  any: builtIn((latest) => (latest === 'granted' ? true : undefined)),
+  all: builtIn((latest, remaining) => {
+    if (latest !== 'granted') return false;
+    return remaining === 0 ? true : undefined;
+  }),
+  first: builtIn((latest) => (latest === 'unknown' ? undefined : latest === 'granted')),
+};
 
 /** For a user's strategy, which must neither change the votes nor pass a promise off as a yes. */
-export function checkedStrategy(strategy: AuthorizationStrategy): AuthorizationStrategy {
+export function checkedStrategy(strategy: AuthorizationStrategy): Strategy {
   return {
-    decide(votes, remaining) {
-      const frozen = Object.freeze(votes.map((vote) => Object.freeze(vote)));
+    needsVotes: true,
+    decide(_, remaining, votes) {
+      const frozen = Object.freeze(votes!.map((vote) => Object.freeze(vote)));
       const decision: unknown = strategy.decide(frozen, remaining);
       if (decision === undefined || typeof decision === 'boolean') return decision;
       throw new ConfigurationError(

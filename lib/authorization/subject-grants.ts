@@ -1,10 +1,18 @@
 import { ConfigurationError } from '../errors.js';
 import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
+import { IndexUnion } from '../permissions/index-union.js';
+import type { KnownPermissions } from '../permissions/known-permissions.js';
+import type { PermissionIndex } from '../permissions/permission-index.js';
 import type { Login } from '../realms/login.js';
 import type { Answer } from './grant-cache.js';
-import type { Grants } from './grants.js';
+import { Grants } from './grants.js';
 import type { Question } from './questions.js';
-import type { AuthorizationStrategy, RealmVote } from './strategies.js';
+import {
+  AUTHORIZATION_STRATEGIES,
+  type Outcome,
+  type RealmVote,
+  type Strategy,
+} from './strategies.js';
 
 /** A realm that gives grants. The grants that came with a login count as one more. */
 export interface AuthorizingRealm {
@@ -25,7 +33,7 @@ export class SubjectGrants {
 
   constructor(
     readonly realms: readonly AuthorizingRealm[],
-    private readonly strategy: AuthorizationStrategy,
+    private readonly strategy: Strategy,
     private readonly login: Login,
   ) {}
 
@@ -37,7 +45,7 @@ export class SubjectGrants {
     const settles = needs === 'any';
     let failure: Error | undefined;
     for (const question of questions) {
-      const decision = this.decide(question, []);
+      const decision = this.decide(question);
       if (decision === settles) return settles;
       if (typeof decision === 'boolean') continue;
       if (isPending(decision)) return decision.then(() => this.holds(questions, needs));
@@ -45,6 +53,14 @@ export class SubjectGrants {
     }
     if (failure) throw failure;
     return !settles;
+  }
+
+  /** `holds` for one question, once every realm is loaded. */
+  holdsLoaded(question: Question): boolean {
+    const decision = this.decide(question);
+    if (typeof decision === 'boolean') return decision;
+    if (isPending(decision)) return false;
+    throw decision;
   }
 
   /** After this, every question is answered synchronously. */
@@ -59,42 +75,75 @@ export class SubjectGrants {
     return !answer || answer instanceof Error || isPending(answer) ? undefined : answer;
   }
 
+  /** `null` unless a permission is held exactly if one of the indexes implies it. */
+  toUnion(known: KnownPermissions): IndexUnion | null {
+    const { realms, strategy, answers } = this;
+    // With one realm, the built-in strategies are all the same.
+    const isUnion =
+      realms.length === 1 ? !strategy.needsVotes : strategy === AUTHORIZATION_STRATEGIES.any;
+    if (!isUnion || realms.length === 0) return null;
+    const indexes: PermissionIndex[] = [];
+    for (let place = 0; place < realms.length; place++) {
+      const answer = answers[place];
+      if (answer instanceof Grants) for (const { index } of answer.sources) indexes.push(index);
+      else if (answer !== null) return null;
+    }
+    return new IndexUnion(indexes, known);
+  }
+
   /** Those of each realm that has some. */
   loadedGrants(): Grants[] {
     return this.realms.flatMap((_, place) => this.grantsAt(place) ?? []);
   }
 
-  /** Asks the realms that have not voted yet, in order, until the strategy has its answer. */
-  private decide(question: Question, votes: RealmVote[]): Decision {
-    const { realms, strategy } = this;
+  /** Asks the realms from the `first` on, in order, until the strategy has its answer. */
+  private decide(
+    question: Question,
+    first = 0,
+    votes: RealmVote[] | undefined = this.strategy.needsVotes ? [] : undefined,
+  ): Decision {
+    const { realms } = this;
     if (question === undefined) return false;
     if (realms.length === 0) throw noRealmError();
-    for (let place = votes.length; place < realms.length; place++) {
-      const answer = this.answerOf(place);
-      if (isPending(answer)) return answer;
-      if (answer instanceof Error) return this.decideDespite(answer, question, votes);
-      const outcome = answer === null ? 'unknown' : answer.holds(question) ? 'granted' : 'denied';
-      votes.push({ realm: realms[place]!.name, outcome });
-      const decision = strategy.decide(votes, realms.length - votes.length);
+    for (let place = first; place < realms.length; place++) {
+      const answer = this.answers[place] ?? this.answerOf(place);
+      let outcome: Outcome;
+      if (answer instanceof Grants) outcome = answer.holds(question) ? 'granted' : 'denied';
+      else if (answer === null) outcome = 'unknown';
+      else return isPending(answer) ? answer : this.decideDespite(answer, question, place, votes);
+      const decision = this.vote(place, outcome, votes);
       if (decision !== undefined) return decision;
     }
     return false;
   }
 
   /** A decision stands without a failed realm only if it is the same whatever that realm says. */
-  private decideDespite(failure: Error, question: Question, votes: RealmVote[]): Decision {
-    const { realms, strategy } = this;
+  private decideDespite(
+    failure: Error,
+    question: Question,
+    place: number,
+    votes: readonly RealmVote[] | undefined,
+  ): Decision {
     let agreed: boolean | undefined;
     for (const outcome of OUTCOMES) {
-      const supposed = [...votes, { realm: realms[votes.length]!.name, outcome }];
+      const supposed = votes?.slice();
       const decision =
-        strategy.decide(supposed, realms.length - supposed.length) ??
-        this.decide(question, supposed);
+        this.vote(place, outcome, supposed) ?? this.decide(question, place + 1, supposed);
       if (typeof decision !== 'boolean') return decision;
       if (agreed === !decision) return failure;
       agreed = decision;
     }
     return agreed === true;
+  }
+
+  private vote(
+    place: number,
+    outcome: Outcome,
+    votes: RealmVote[] | undefined,
+  ): boolean | undefined {
+    const { realms } = this;
+    votes?.push({ realm: realms[place]!.name, outcome });
+    return this.strategy.decide(outcome, realms.length - place - 1, votes);
   }
 
   private answerOf(place: number): MaybePromise<Answer> {

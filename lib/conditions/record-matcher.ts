@@ -17,6 +17,8 @@ type Answer = boolean | Comparison;
 
 /** A shorter list is quicker to search than to index. */
 const INDEXED_FROM = 12;
+/** So is a long one, for the one record that most requests test. */
+const SEARCHES_BEFORE_INDEX = 8;
 
 const FIXES: Partial<Record<FieldType, string>> = {
   date: 'Give a Date, or ISO text with a zone.',
@@ -28,6 +30,7 @@ export class RecordMatcher {
   readonly #condition: ConditionTree;
   /** For long lists, and for the types that JSON holds as text. */
   #prepared: Map<Comparison, unknown> | undefined;
+  #searches = 0;
 
   constructor(condition: ConditionTree) {
     this.#condition = condition;
@@ -90,7 +93,9 @@ export class RecordMatcher {
 
   #isListed(value: Comparable, comparison: ListComparison): boolean {
     const { type, values } = comparison;
-    if (values.length >= INDEXED_FROM || type === 'date' || type === 'bigint')
+    const isWorthIndexing =
+      values.length >= INDEXED_FROM && ++this.#searches > SEARCHES_BEFORE_INDEX;
+    if (isWorthIndexing || type === 'date' || type === 'bigint')
       return this.#setOf(comparison).has(value);
     for (let place = 0; place < values.length; place++) if (values[place] === value) return true;
     return false;

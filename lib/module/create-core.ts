@@ -24,6 +24,7 @@ import type { ShiroOptions } from '../options/shiro-options.js';
 
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
+const CACHE_BYTES = 200_000_000;
 
 /** The framework-free parts of one app. */
 export interface Core {
@@ -66,9 +67,15 @@ function createAuthorization(
   const { cache = {}, rolePermissions = {}, caseSensitive = true } = options;
   const { authorizationStrategy: strategy = 'any' } = options;
   const { log } = reporter;
+  const { max = 10_000, maxBytes = CACHE_BYTES } = cache || {};
   const roles =
     typeof rolePermissions === 'function'
-      ? lookedUpRoles(rolePermissions, { caseSensitive, ttl, realmTimeout }, revocations, log)
+      ? lookedUpRoles(
+          rolePermissions,
+          { caseSensitive, ttl, maxBytes, realmTimeout },
+          revocations,
+          log,
+        )
       : fixedRoles(rolePermissions, caseSensitive);
   return {
     realms,
@@ -82,7 +89,7 @@ function createAuthorization(
       log,
       new RoleHierarchy(options.roleHierarchy),
     ),
-    cache: cache ? new GrantCache(ttl, cache.max ?? 10_000, revocations) : undefined,
+    cache: cache ? new GrantCache({ ttl, max, maxBytes }, revocations, log) : undefined,
     stored: cache && cache.store ? new StoredGrants(cache.store, ttl, revocations, log) : undefined,
   };
 }

@@ -77,7 +77,9 @@ const FIELDS: Record<keyof ShiroOptions, Check> = {
     typeof value === 'function' ? undefined : recordOf(permissions)(value, path),
   roleHierarchy: recordOf(listOf(text)),
   caseSensitive: boolean,
-  cache: orFalse(shape({ ttl: duration, max: count, store: withMethods('get', 'set') })),
+  cache: orFalse(
+    shape({ ttl: duration, max: count, maxBytes: count, store: withMethods('get', 'set') }),
+  ),
   realmTimeout: timer,
   basePath: matching(
     'a path such as "/portal", with no query and all but ASCII percent-encoded',

@@ -67,6 +67,8 @@ export interface ShiroOptions<Request = IncomingRequest> extends ShiroComponents
         ttl?: number;
         /** Subjects. Default: 10 000. */
         max?: number;
+        /** The memory that their grants may take, by an estimate. Default: 200 000 000. */
+        maxBytes?: number;
         /** A cache-manager `Cache`, used behind the in-process cache. */
         store?: CacheStore;
       };

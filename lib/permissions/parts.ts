@@ -10,7 +10,7 @@ const COLON = 58;
 const COMMA = 44;
 const SPACE = 32;
 
-/** One pass and no regular expression, because every check of a new string comes through here. */
+/** One pass and no regular expression, because every grant comes through here. */
 export function parseParts(text: string): Parts {
   if (typeof text !== 'string') {
     throw new InvalidPermissionError(`A permission must be a string, not ${typeof text}.`);
@@ -39,6 +39,28 @@ export function parseParts(text: string): Parts {
   return parts;
 }
 
+/**
+ * Whether the text is well formed and only single values between colons, with no space to trim, as
+ * nearly every permission is. If so, `ends` now begins with where each of its parts ends.
+ */
+export function scanSimple(text: string, ends: number[]): boolean {
+  const { length } = text;
+  if (length > MAX_PERMISSION_LENGTH) return false;
+  let count = 0;
+  let start = 0;
+  for (let index = 0; index < length; index++) {
+    const code = text.charCodeAt(index);
+    if (code > COLON) continue;
+    if (code === COMMA || code <= SPACE) return false;
+    if (code !== COLON) continue;
+    if (index === start || count === MAX_PARTS - 1) return false;
+    ends[count++] = index;
+    start = index + 1;
+  }
+  ends[count] = length;
+  return start < length;
+}
+
 function parseList(part: string, text: string): Part {
   const values = [...new Set(part.split(',').map(trimAscii))];
   if (values.includes('')) {
@@ -64,6 +86,10 @@ export function valuesOf(part: Part): readonly string[] {
   return typeof part === 'string' ? [part] : part;
 }
 
+export function isList(part: Part): part is readonly string[] {
+  return typeof part !== 'string' && !isWildcard(part);
+}
+
 export function isWildcard(part: Part): boolean {
   return typeof part === 'string' ? part === '*' : part.includes('*');
 }
@@ -81,6 +107,10 @@ export function partImplies(
   if (isWildcard(granted)) return true;
   if (required === undefined) return false;
   const fold = (value: string): string => (caseSensitive ? value : value.toLowerCase());
+  if (typeof required === 'string') {
+    const wanted = fold(required);
+    return valuesOf(granted).some((value) => fold(value) === wanted);
+  }
   const held = new Set(valuesOf(granted).map(fold));
   return valuesOf(required).every((value) => held.has(fold(value)));
 }

@@ -1,4 +1,6 @@
-import { NameMap } from '../foundation/name-map.js';
+import { endingAt, GrantTrie, type Candidate, type Child, type Node } from './grant-trie.js';
+import { KnownAnswers, MAX_ANSWER_BYTES } from './known-answers.js';
+import { KnownPermission, type AskedPermission } from './known-permissions.js';
 import {
   isWildcard,
   parseParts,
@@ -13,49 +15,57 @@ export type PermittedValues = { all: true } | { all: false; values: string[] };
 
 export const MAX_GRANTS = 1_000_000;
 
-interface ListedGrant {
-  readonly text: string;
-  readonly parts: Parts;
-}
+const OWN_BYTES = 512 + MAX_ANSWER_BYTES;
 
-class Node {
-  children: NameMap<Node> | undefined = undefined;
-  wildcard: Node | undefined = undefined;
-  /** A grant without lists that ends here. The path to this node says all there is to it. */
-  plain: string | undefined = undefined;
-  /** Grants with lists that end here. The path only makes them candidates. */
-  listed: ListedGrant[] | undefined = undefined;
-}
-
-/** A trie over the parts of grants: a check follows its own values, however many grants there are. */
+/** Grants on a trie: a check follows its own values, however many grants there are. */
 export class PermissionIndex {
-  private readonly root = new Node();
+  private readonly trie: GrantTrie;
+  private readonly answers = new KnownAnswers();
   size = 0;
 
-  constructor(private readonly caseSensitive: boolean) {}
+  constructor(private readonly caseSensitive: boolean) {
+    this.trie = new GrantTrie(caseSensitive);
+  }
 
-  /** Throws `InvalidPermissionError` for a malformed grant. */
+  /** An estimate of its memory. */
+  get bytes(): number {
+    return OWN_BYTES + this.trie.bytes;
+  }
+
+  /** Only before the first check. Throws `InvalidPermissionError` for a malformed grant. */
   add(text: string): void {
-    const parts = parseParts(text);
-    const hasLists = parts.some(isList);
-    const listed = hasLists ? { text, parts } : undefined;
-    const path = hasLists ? withinBudget(parts) : parts;
-    let end = path.length;
-    // "doc:*" and "doc" are the same grant.
-    while (end > 0 && isWildcard(path[end - 1]!)) end--;
-    this.insert(this.root, path, 0, end, text, listed);
+    this.trie.add(text);
     this.size++;
+  }
+
+  implies(asked: AskedPermission): boolean {
+    return asked instanceof KnownPermission
+      ? this.impliesKnown(asked)
+      : this.find(asked) !== undefined;
+  }
+
+  impliesKnown(known: KnownPermission): boolean {
+    return (
+      this.answers.get(known) ?? this.answers.note(known, this.find(known.parts) !== undefined)
+    );
+  }
+
+  /** For a text that `scanSimple` has passed, with the `ends` that it found. */
+  impliesSimple(text: string, ends: readonly number[]): boolean {
+    return this.searchSimple(this.trie.root, text, ends, 0);
   }
 
   /** The text of a grant that implies `required`. */
   find(required: Parts): string | undefined {
-    return this.search(this.root, required, 0, true);
+    return this.search(this.trie.root, required, 0, true);
   }
 
   /** Which values may stand at `slot`, spelt as the grants spell them. */
   valuesAt(query: Parts, slot: number): PermittedValues {
     const values = new Set<string>();
-    for (const { parts } of this.candidates(this.root, query, 0, slot)) {
+    const prefix = query.map((part, at) => (at === slot ? undefined : part));
+    for (const text of this.walk(prefix, query.length)) {
+      const parts = parseParts(text);
       const fits = parts.every(
         (part, at) => at === slot || partImplies(part, query[at], this.caseSensitive),
       );
@@ -67,155 +77,124 @@ export class PermissionIndex {
     return { all: false, values: [...values] };
   }
 
-  /** Every grant that may cover something under `prefix`, less those that only repeat another. */
-  grants(prefix: Parts = []): string[] {
-    const texts = new Set<string>();
-    const visit = (node: Node | undefined, depth: number): void => {
-      if (node === undefined) return;
-      if (node.plain !== undefined) texts.add(node.plain);
-      node.listed?.forEach(({ text }) => texts.add(text));
-      const part = prefix[depth];
-      if (part !== undefined) visit(this.childFor(node, part), depth + 1);
-      else for (const child of node.children?.values() ?? []) visit(child, depth + 1);
-      visit(node.wildcard, depth + 1);
-    };
-    visit(this.root, 0);
-    return [...texts];
+  /**
+   * Every grant that may cover something under `prefix`, less those that only repeat another.
+   * One with a list can come once for each of its paths.
+   */
+  grants(prefix: Parts = []): Iterable<string> {
+    return this.walk(prefix, Infinity);
   }
 
-  /** For each grant that covers `prefix`, its parts behind it. */
-  *below(prefix: Parts): Iterable<Parts> {
-    for (const text of this.grants(prefix)) {
-      const parts = parseParts(text);
-      if (partsImply(parts.slice(0, prefix.length), prefix, this.caseSensitive))
-        yield parts.slice(prefix.length);
-    }
-  }
-
-  private insert(
-    node: Node,
-    path: Parts,
-    depth: number,
-    end: number,
-    text: string,
-    listed: ListedGrant | undefined,
-  ): void {
-    if (depth === end) {
-      if (listed) (node.listed ??= []).push(listed);
-      else if (node.plain === undefined) node.plain = text;
-      // Where case is ignored, `valuesAt` still owes each spelling.
-      else if (!this.caseSensitive && node.plain !== text) {
-        (node.listed ??= []).push({ text, parts: path });
-      }
-      return;
-    }
-    const part = path[depth]!;
-    if (isWildcard(part)) {
-      this.insert((node.wildcard ??= new Node()), path, depth + 1, end, text, listed);
-      return;
-    }
-    const children = (node.children ??= new NameMap<Node>());
-    for (const value of valuesOf(part)) {
-      const child = children.ensure(this.fold(value), newNode);
-      this.insert(child, path, depth + 1, end, text, listed);
-    }
+  /** The parts of a grant that stand behind `prefix`, if it covers that. */
+  behind(prefix: Parts, grant: string): Parts | undefined {
+    const parts = parseParts(grant);
+    const covers = partsImply(parts.slice(0, prefix.length), prefix, this.caseSensitive);
+    return covers ? parts.slice(prefix.length) : undefined;
   }
 
   /** `isWhole` is false once the walk has followed just one value of a required list. */
   private search(
-    from: Node,
+    from: Child | undefined,
     required: Parts,
     start: number,
     wasWhole: boolean,
   ): string | undefined {
-    let node = from;
     let isWhole = wasWhole;
-    for (let depth = start; ; depth++) {
-      if (node.plain !== undefined && isWhole) return node.plain;
-      if (node.plain !== undefined || node.listed !== undefined) {
-        const grant = this.confirm(node, required);
-        if (grant !== undefined) return grant;
-      }
-      if (depth === required.length) return undefined;
+    for (let node = from, depth = start; node !== undefined; depth++) {
+      const grant = isWhole ? this.confirm(node, required) : this.confirmEach(node, required);
+      if (grant !== undefined || typeof node === 'string') return grant;
+      const part = required[depth];
+      if (part === undefined) return undefined;
       if (node.wildcard !== undefined) {
-        const grant = this.search(node.wildcard, required, depth + 1, isWhole);
-        if (grant !== undefined) return grant;
+        const found = this.search(node.wildcard, required, depth + 1, isWhole);
+        if (found !== undefined) return found;
       }
-      const part = required[depth]!;
-      const child = this.childFor(node, part);
-      if (child === undefined) return undefined;
-      node = child;
+      node = this.childFor(node, part);
       isWhole &&= typeof part === 'string';
     }
+    return undefined;
+  }
+
+  /** `search` with the parts left in their text. Cutting them out would take longer than the walk. */
+  private searchSimple(
+    from: Child | undefined,
+    text: string,
+    ends: readonly number[],
+    first: number,
+  ): boolean {
+    for (let node = from, depth = first; node !== undefined; depth++) {
+      if (typeof node === 'string' || node.plain !== undefined || node.listed !== undefined)
+        return true;
+      if (node.candidates && this.confirm(node, parseParts(text)) !== undefined) return true;
+      const start = depth === 0 ? 0 : ends[depth - 1]! + 1;
+      if (start > text.length) return false;
+      const { wildcard } = node;
+      if (wildcard !== undefined && this.searchSimple(wildcard, text, ends, depth + 1)) return true;
+      node = this.caseSensitive
+        ? node.children?.get(text, start, ends[depth])
+        : this.childFor(node, text.slice(start, ends[depth]));
+    }
+    return false;
+  }
+
+  /** A grant that ends at this node, where the path to it has had every required value. */
+  private confirm(node: Child, required: Parts): string | undefined {
+    if (typeof node === 'string') return node;
+    return (
+      node.plain ??
+      node.listed?.[0] ??
+      (node.candidates && this.confirmCandidate(node.candidates, required))
+    );
   }
 
   /** Tries the grants that end at this node by the plain rule. */
-  private confirm({ plain, listed }: Node, required: Parts): string | undefined {
-    const implies = (parts: Parts): boolean => partsImply(parts, required, this.caseSensitive);
-    if (plain !== undefined && implies(parseParts(plain))) return plain;
-    return listed?.find(({ parts }) => implies(parts))?.text;
+  private confirmEach(node: Child, required: Parts): string | undefined {
+    return endingAt(node).find((text) =>
+      partsImply(parseParts(text), required, this.caseSensitive),
+    );
   }
 
-  private *candidates(
-    node: Node,
-    query: Parts,
-    depth: number,
-    slot: number,
-  ): Iterable<ListedGrant> {
-    if (node.plain !== undefined) yield { text: node.plain, parts: parseParts(node.plain) };
-    yield* node.listed ?? [];
-    const part = query[depth];
-    if (part === undefined) return;
-    const next =
-      depth === slot ? [...(node.children?.values() ?? [])] : [this.childFor(node, part)];
-    for (const child of [node.wildcard, ...next]) {
-      if (child) yield* this.candidates(child, query, depth + 1, slot);
+  private confirmCandidate(candidates: readonly Candidate[], required: Parts): string | undefined {
+    return candidates.find(({ parts }) => partsImply(parts, required, this.caseSensitive))?.text;
+  }
+
+  /** The grants down to `maxDepth`, along `prefix`, and along every value where that has none. */
+  private *walk(prefix: readonly (Part | undefined)[], maxDepth: number): Iterable<string> {
+    // A stack of its own, since nested generators would pass each grant up through every level.
+    const stack: Iterator<Child | undefined>[] = [[this.trie.root].values()];
+    while (stack.length > 0) {
+      const depth = stack.length - 1;
+      const next = stack[depth]!.next();
+      const node = next.done ? void stack.pop() : next.value;
+      if (typeof node === 'string') yield node;
+      if (typeof node !== 'object') continue;
+      yield* endingAt(node);
+      if (depth < maxDepth) stack.push(this.below(node, prefix[depth]));
     }
   }
 
+  private *below(node: Node, part: Part | undefined): Iterator<Child | undefined> {
+    yield* part === undefined ? (node.children?.values() ?? []) : [this.childFor(node, part)];
+    yield node.wildcard;
+  }
+
   /** A grant that implies a list holds each of its values, so any one of them leads to it. */
-  private childFor(node: Node, part: Part): Node | undefined {
-    if (node.children === undefined) return undefined;
-    if (typeof part === 'string') return node.children.get(this.fold(part));
-    let quietest: Node | undefined;
+  private childFor({ children }: Node, part: Part): Child | undefined {
+    if (children === undefined) return undefined;
+    if (typeof part === 'string') return children.get(this.trie.fold(part));
+    let quietest: Child | undefined;
     for (const value of part) {
-      const child = node.children.get(this.fold(value));
+      const child = children.get(this.trie.fold(value));
       if (child === undefined) return undefined;
       if (!quietest || breadth(child) < breadth(quietest)) quietest = child;
     }
     return quietest;
   }
-
-  private fold(value: string): string {
-    return this.caseSensitive ? value : value.toLowerCase();
-  }
 }
 
-function newNode(): Node {
-  return new Node();
-}
-
-function breadth(node: Node): number {
-  return (node.listed?.length ?? 0) + (node.children?.size ?? 0);
-}
-
-function isList(part: Part): part is readonly string[] {
-  return typeof part !== 'string' && !isWildcard(part);
-}
-
-/**
- * Indexing every list would take their product in memory. The longest lists tell grants apart
- * best, so they are indexed while the product stays linear, and the rest are filed under "*".
- */
-function withinBudget(parts: Parts): Parts {
-  const lists = parts.filter(isList).sort((a, b) => b.length - a.length);
-  const budget = 2 * lists.reduce((sum, list) => sum + list.length, 0);
-  const indexed = new Set<Part>();
-  let product = 1;
-  for (const list of lists) {
-    if (product * list.length > budget) continue;
-    product *= list.length;
-    indexed.add(list);
-  }
-  return parts.map((part) => (isList(part) && !indexed.has(part) ? '*' : part));
+function breadth(child: Child): number {
+  if (typeof child === 'string') return 0;
+  return (
+    (child.listed?.length ?? 0) + (child.candidates?.length ?? 0) + (child.children?.size ?? 0)
+  );
 }

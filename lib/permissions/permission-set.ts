@@ -1,5 +1,6 @@
 import { InvalidPermissionError, LimitExceededError } from '../errors.js';
-import { AnswerMemo } from './answer-memo.js';
+import { IndexUnion } from './index-union.js';
+import { KnownPermissions } from './known-permissions.js';
 import { MAX_GRANTS, PermissionIndex, type PermittedValues } from './permission-index.js';
 import { readCaseSensitive, type PermissionOptions } from './permission-options.js';
 import { partsOf, slotOf, type Permission } from './permission.js';
@@ -7,7 +8,7 @@ import { partsOf, slotOf, type Permission } from './permission.js';
 /** Grants, indexed so that the cost of a check does not grow with their number. */
 export class PermissionSet {
   private readonly index: PermissionIndex;
-  private readonly memo = new AnswerMemo();
+  private readonly union: IndexUnion;
 
   constructor(grants: Iterable<string>, options?: PermissionOptions) {
     // A string is iterable too, and the "*" among its characters would grant everything.
@@ -23,12 +24,12 @@ export class PermissionSet {
       }
       this.index.add(grant);
     }
+    this.union = new IndexUnion([this.index], new KnownPermissions());
   }
 
   /** Whether any one grant implies the permission. */
   implies(permission: Permission): boolean {
-    if (typeof permission !== 'string') return this.search(permission);
-    return this.memo.get(permission) ?? this.memo.remember(permission, this.search(permission));
+    return this.union.implies(permission);
   }
 
   /** Which values may stand for the `?` in a query such as `doc:read:?`. */
@@ -36,10 +37,5 @@ export class PermissionSet {
     const slot = slotOf(query);
     const parts = partsOf(query);
     return parts ? this.index.valuesAt(parts, slot) : { all: false, values: [] };
-  }
-
-  private search(permission: Permission): boolean {
-    const parts = partsOf(permission);
-    return parts !== undefined && this.index.find(parts) !== undefined;
   }
 }

@@ -22,7 +22,7 @@ export type Permission = PermissionString | BoundPermission;
 
 /** Builds a permission in which each `${value}` is one literal: its `*`, `:` and `,` have no power. */
 export function permission(texts: TemplateStringsArray, ...values: unknown[]): BoundPermission {
-  const template = new PermissionTemplate(texts);
+  const template = templateOf(texts);
   const parts = template.fill(values);
   const bound = {
     kind: 'bound-permission' as const,
@@ -30,6 +30,17 @@ export function permission(texts: TemplateStringsArray, ...values: unknown[]): B
     toString: (): string => (parts ? showParts(parts) : texts.join('{missing}')),
   };
   return bound;
+}
+
+/** A tagged template passes the same frozen array each time that it runs. */
+const templates = new WeakMap<TemplateStringsArray, PermissionTemplate>();
+
+function templateOf(texts: TemplateStringsArray): PermissionTemplate {
+  let template = templates.get(texts);
+  if (template) return template;
+  template = new PermissionTemplate(texts);
+  if (Object.isFrozen(texts)) templates.set(texts, template);
+  return template;
 }
 
 export function showParts(parts: Parts): string {

@@ -1,6 +1,7 @@
 import { AuthenticationError, ConfigurationError, quote } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { boolean, func, must, oneOf, orFalse, shape, text } from '../foundation/option-checks.js';
+import { eachOf, paced, type Steps } from './pacer.js';
 import type { PrincipalCollection } from './principals.js';
 import type { AuthenticationInfo, AuthorizationInfo, PasswordUpgrade, Realm } from './realm.js';
 import {
@@ -11,7 +12,7 @@ import {
   type Statement,
   type Statements,
 } from './sql-queries.js';
-import { isSet, readBase64Salt, readText, type Row, toRows } from './sql-rows.js';
+import { inLowerCase, isSet, readBase64Salt, readText, type Row, toRows } from './sql-rows.js';
 import type { UsernamePasswordToken } from './tokens.js';
 
 export interface SqlRealmOptions {
@@ -123,29 +124,25 @@ export class SqlRealm implements Realm {
     const principal = principals.fromRealm(this.name) ?? principals.primary;
     const values = { principal, tenant: principals.tenant };
     const { roles, permissions } = this.statements;
-    // MySQL finds "alice" for "ALICE ". Her grants, cached under that, would outlive `invalidate`.
-    const isOwn = (row: Row, statement: Statement): boolean =>
-      readText(row, 'principal', this.describe(statement)) === principal;
-
-    const roleRows = (await this.select(roles, values)).filter((row) => isOwn(row, roles));
-    if (roleRows.length === 0) return null;
-    const info = { roles: this.valuesOf(roleRows, 'role', roles), permissions: [] };
+    const roleRows = await this.run(roles, values);
+    const own = await paced(this.valuesOf(roleRows, 'role', roles, values));
+    if (own.size === 0) return null;
+    const info = { roles: withoutNull(own), permissions: [] };
     if (permissions === undefined) return info;
 
-    const permissionRows = (await this.select(permissions, values)).filter(
-      (row) => !('principal' in row) || isOwn(row, permissions),
-    );
-    return {
-      ...info,
-      permissions: this.split(this.valuesOf(permissionRows, 'permission', permissions)),
-    };
+    const permissionRows = await this.run(permissions, values);
+    const cells = await paced(this.valuesOf(permissionRows, 'permission', permissions, values));
+    return { ...info, permissions: await paced(this.split(withoutNull(cells))) };
   }
 
-  private split(cells: string[]): string[] {
+  private *split(cells: string[]): Steps<string[]> {
     const { separator } = this;
     if (separator === undefined) return cells;
-    const pieces = cells.flatMap((cell) => cell.split(separator)).map((piece) => piece.trim());
-    return [...new Set(pieces)].filter((piece) => piece !== '');
+    const pieces = new Set<string>();
+    for (const cell of cells)
+      yield* eachOf(cell.split(separator), (piece) => pieces.add(piece.trim()));
+    pieces.delete('');
+    return [...pieces];
   }
 
   private principalOf(row: Row, source: string): string {
@@ -160,19 +157,37 @@ export class SqlRealm implements Realm {
     return readText(row, 'principal' in row ? 'principal' : 'username', source) ?? '';
   }
 
-  private valuesOf(rows: Row[], column: string, statement: Statement): string[] {
+  /** What the principal's own rows hold in a column. */
+  private *valuesOf(
+    result: unknown,
+    column: 'role' | 'permission',
+    statement: Statement,
+    { principal, tenant }: Values,
+  ): Steps<Set<string | null>> {
     const source = this.describe(statement);
-    const values = new Set(rows.map((row) => readText(row, column, source)));
-    return [...values].filter((value) => value !== null);
+    const values = new Set<string | null>();
+    for (const given of toRows(result, source)) {
+      yield 1;
+      const row = inLowerCase(given);
+      if (!this.isOfTenant(row, tenant, source)) continue;
+      // MySQL finds "alice" for "ALICE ". Her grants, cached under that, would outlive `invalidate`.
+      const namesOwner = column === 'role' || 'principal' in row;
+      if (namesOwner && readText(row, 'principal', source) !== principal) continue;
+      values.add(readText(row, column, source));
+    }
+    return values;
   }
 
   private async select(statement: Statement, values: Values): Promise<Row[]> {
     const source = this.describe(statement);
-    const rows = toRows(await this.run(statement, values), source);
-    if (!this.statements.readsTenant) return rows;
-    return rows.filter(
-      (row) => !('tenant' in row) || readText(row, 'tenant', source) === values.tenant,
-    );
+    return toRows(await this.run(statement, values), source)
+      .map(inLowerCase)
+      .filter((row) => this.isOfTenant(row, values.tenant, source));
+  }
+
+  private isOfTenant(row: Row, tenant: Values['tenant'], source: string): boolean {
+    const namesTenant = this.statements.readsTenant && 'tenant' in row;
+    return !namesTenant || readText(row, 'tenant', source) === tenant;
   }
 
   private run({ sql, parameters }: Statement, values: Values): MaybePromise<unknown> {
@@ -186,4 +201,9 @@ export class SqlRealm implements Realm {
   private describe(statement: Statement): string {
     return `the "${statement.name}" query of the realm ${quote(this.name)}`;
   }
+}
+
+function withoutNull(values: Set<string | null>): string[] {
+  values.delete(null);
+  return [...values] as string[];
 }

@@ -6,8 +6,8 @@ import { describeValue, isRecord } from '../foundation/option-checks.js';
 export type Row = Record<string, unknown>;
 
 /** `source` names the query, for the error. */
-export function toRows(result: unknown, source: string): Row[] {
-  if (Array.isArray(result) && result.every(isRecord)) return result.map(inLowerCase);
+export function toRows(result: unknown, source: string): readonly Row[] {
+  if (Array.isArray(result) && result.every(isRecord)) return result;
   let mistake = `${describeValue(result)}. Return an array with one object for each row.`;
   if (Array.isArray((result as { rows?: unknown } | undefined)?.rows)) {
     mistake = 'a result object. Return its "rows".';
@@ -18,7 +18,8 @@ export function toRows(result: unknown, source: string): Row[] {
 }
 
 /** SQL takes `AS Locked` for `locked`, and some drivers keep the capital. */
-function inLowerCase(row: Row): Row {
+export function inLowerCase(row: Row): Row {
+  if (Object.keys(row).every((name) => name === name.toLowerCase())) return row;
   return Object.fromEntries(
     Object.entries(row).map(([name, value]) => [name.toLowerCase(), value]),
   );

@@ -7,7 +7,7 @@ import type { Parts } from '../permissions/parts.js';
 import type { CompiledType, Limit, NamedCondition } from './compile-type.js';
 import type { RecordCalls } from './record-calls.js';
 import { RecordDecision, type Clause } from './record-decision.js';
-import type { RecordRule } from './record-rule.js';
+import type { GrantedIds, RecordRule } from './record-rule.js';
 import type { RecordTypes } from './record-types.js';
 
 /** A requirement that ends in an id. */
@@ -50,7 +50,13 @@ export class RecordAccess {
   private build(rule: RecordRule): MaybePromise<RecordDecision> {
     const known = rule.recall(this.grants);
     if (!known) this.types.warnOfUnknownScopes(this.grants);
-    const { plain, scoped, needed } = known ?? rule.grantedTo(this.grants);
+    return after(known ?? rule.grantedTo(this.grants), (ids) => this.combine(rule, ids));
+  }
+
+  private combine(
+    rule: RecordRule,
+    { plain, scoped, needed }: GrantedIds,
+  ): MaybePromise<RecordDecision> {
     return afterAll(
       needed,
       (each) => this.calls.clauseOf(each, rule.type),

@@ -2,8 +2,10 @@ import { Grants } from '../authorization/grants.js';
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ALL, isIn, NONE, type ConditionTree } from '../conditions/condition-tree.js';
 import { toFieldValue, type FieldValue } from '../conditions/field-types.js';
+import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { isWildcard, valuesOf, type Part, type Parts } from '../permissions/parts.js';
 import type { PermissionIndex } from '../permissions/permission-index.js';
+import { eachOf, paced, type Steps } from '../realms/pacer.js';
 import {
   fold,
   limitsFor,
@@ -30,6 +32,11 @@ export interface GrantedIds {
   readonly needed: readonly NamedCondition[];
 }
 
+interface Known {
+  readonly answers: readonly unknown[];
+  ids: MaybePromise<GrantedIds>;
+}
+
 const NO_IDS: Ids = [];
 
 /**
@@ -40,7 +47,7 @@ export class RecordRule {
   readonly limits: readonly Limit[];
   readonly permission: string;
   private readonly named = new WeakMap<PermissionIndex, NamedIds>();
-  private readonly known = new WeakMap<Grants, { answers: readonly unknown[]; ids: GrantedIds }>();
+  private readonly known = new WeakMap<Grants, Known>();
 
   /** `prefix` is the type's name and the action. */
   constructor(
@@ -52,28 +59,27 @@ export class RecordRule {
   }
 
   /** What `grantedTo` gave for these very answers of the realms, which a reload replaces. */
-  recall({ answers }: SubjectGrants): GrantedIds | undefined {
+  recall({ answers }: SubjectGrants): MaybePromise<GrantedIds> | undefined {
     const known = this.known.get(answers.findLast(isGrants)!);
     return known?.answers.every((answer, place) => answer === answers[place])
       ? known.ids
       : undefined;
   }
 
-  /** Every realm must be loaded. Throws if one that failed could change the answer. */
-  grantedTo(subject: SubjectGrants): GrantedIds {
-    const ids = this.ask(subject);
+  /** Every realm must be loaded. Fails if one that failed could change the answer. */
+  grantedTo(subject: SubjectGrants): MaybePromise<GrantedIds> {
+    const known: Known = { answers: [...subject.answers], ids: paced(this.ask(subject)) };
     const key = subject.answers.findLast(isGrants);
-    if (key) this.known.set(key, { answers: [...subject.answers], ids });
-    return ids;
+    if (key) this.known.set(key, known);
+    return after(known.ids, (ids) => (known.ids = ids));
   }
 
-  private ask(subject: SubjectGrants): GrantedIds {
-    const holds = (...rest: string[]): boolean =>
-      subject.holds([[...this.prefix, ...rest]]) === true;
+  private *ask(subject: SubjectGrants): Steps<GrantedIds> {
+    const holds = (...rest: string[]): boolean => subject.holdsLoaded([...this.prefix, ...rest]);
     const holdsId = (id: FieldValue): boolean => holds(String(id));
-    const named = this.namedIn(subject);
+    const named = yield* this.namedIn(subject);
     const holdsOthers = holds('*');
-    const [permitted, denied] = sortPlain(named, holdsId);
+    const [permitted, denied] = yield* sortPlain(named, holdsId);
     const plain = this.toCondition(holdsOthers, permitted, denied);
     if (plain === ALL) return { plain, scoped: [], needed: this.limits };
 
@@ -81,11 +87,9 @@ export class RecordRule {
     for (const scope of this.type.scopes.values()) {
       if (!named.some((each) => each.scoped.has(scope))) continue;
       // Where all realms must agree, one may grant the id and another the scope.
-      const candidates = union([denied, ...named.map((each) => each.scoped.get(scope) ?? NO_IDS)]);
-      const [inScope, others] = sort(
-        candidates.filter((id) => !holdsId(id)),
-        (id) => holds(String(id), scope.name),
-      );
+      const lists = [denied, ...named.map((each) => each.scoped.get(scope) ?? NO_IDS)];
+      const [, candidates] = yield* sort(yield* union(lists), holdsId);
+      const [inScope, others] = yield* sort(candidates, (id) => holds(String(id), scope.name));
       const ids = this.toCondition(!holdsOthers && holds('*', scope.name), inScope, others);
       if (ids !== NONE) scoped.set(scope, ids);
     }
@@ -101,19 +105,24 @@ export class RecordRule {
     return { op: 'notIn', field, type, values: denied };
   }
 
-  private namedIn(subject: SubjectGrants): NamedIds[] {
-    const sources = subject.loadedGrants().flatMap((grants) => grants.sources);
-    return sources.map(({ index }) => {
-      let named = this.named.get(index);
-      if (!named) this.named.set(index, (named = this.read(index)));
-      return named;
-    });
+  private *namedIn(subject: SubjectGrants): Steps<NamedIds[]> {
+    const all: NamedIds[] = [];
+    for (const { index } of subject.loadedGrants().flatMap((grants) => grants.sources)) {
+      const named = this.named.get(index) ?? (yield* this.read(index));
+      this.named.set(index, named);
+      all.push(named);
+    }
+    return all;
   }
 
-  private read(index: PermissionIndex): NamedIds {
+  private *read(index: PermissionIndex): Steps<NamedIds> {
     const plain = new Set<FieldValue>();
     const scoped = new Map<NamedCondition, Set<FieldValue>>();
-    for (const [id = '*', scopes = '*', ...rest] of index.below(this.prefix)) {
+    for (const grant of index.grants(this.prefix)) {
+      yield timeToRead(grant);
+      const behind = index.behind(this.prefix, grant);
+      if (!behind) continue;
+      const [id = '*', scopes = '*', ...rest] = behind;
       if (!rest.every(isWildcard)) continue;
       if (isWildcard(scopes)) this.addIds(id, plain);
       for (const name of isWildcard(scopes) ? [] : valuesOf(scopes)) {
@@ -141,21 +150,34 @@ function isGrants(answer: unknown): answer is Grants {
   return answer instanceof Grants;
 }
 
-function sortPlain(named: readonly NamedIds[], holds: (id: FieldValue) => boolean): [Ids, Ids] {
+function* sortPlain(
+  named: readonly NamedIds[],
+  holds: (id: FieldValue) => boolean,
+): Steps<[Ids, Ids]> {
   const lists = named.map(({ plain }) => plain).filter((ids) => ids.length > 0);
-  if (lists.length !== 1) return sort(union(lists), holds);
+  if (lists.length !== 1) return yield* sort(yield* union(lists), holds);
   // The ids of a single index all get the same votes.
   const ids = lists[0]!;
   return holds(ids[0]!) ? [ids, NO_IDS] : [NO_IDS, ids];
 }
 
 /** Into those that are held and those that are not. */
-function sort(ids: Ids, holds: (id: FieldValue) => boolean): [Ids, Ids] {
+function* sort(ids: Ids, holds: (id: FieldValue) => boolean): Steps<[Ids, Ids]> {
   const sorted: [FieldValue[], FieldValue[]] = [[], []];
-  for (const id of ids) sorted[holds(id) ? 0 : 1].push(id);
+  for (const id of ids) {
+    sorted[holds(id) ? 0 : 1].push(id);
+    yield 1;
+  }
   return sorted;
 }
 
-function union(lists: readonly Ids[]): Ids {
-  return lists.some((ids) => ids.length > 0) ? [...new Set(lists.flat())] : NO_IDS;
+function* union(lists: readonly Ids[]): Steps<Ids> {
+  const all = new Set<FieldValue>();
+  for (const ids of lists) yield* eachOf(ids, (id) => all.add(id));
+  return [...all];
+}
+
+/** In the µs of a `Pacer`. */
+export function timeToRead(grant: string): number {
+  return 1 + grant.length / 16;
 }

@@ -1,12 +1,14 @@
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
+import { attempt } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
 import { isWildcard, valuesOf, type Parts } from '../permissions/parts.js';
 import type { PermissionIndex } from '../permissions/permission-index.js';
 import { partsOf, type Permission } from '../permissions/permission.js';
+import { paced, type Steps } from '../realms/pacer.js';
 import { compileType, fold, type CompiledType, type TypeSettings } from './compile-type.js';
-import { RecordRule } from './record-rule.js';
+import { RecordRule, timeToRead } from './record-rule.js';
 
 export interface RecordSettings extends TypeSettings {
   readonly realmTimeout: number;
@@ -68,15 +70,25 @@ export class RecordTypes {
 
   /** A grant for a scope that does not exist denies, with nothing else to show why. */
   warnOfUnknownScopes(subject: SubjectGrants): void {
+    // Nothing waits for a warning, and a logger that throws must not end the process.
+    void attempt(
+      () => paced(this.inspectAll(subject)),
+      () => undefined,
+    );
+  }
+
+  private *inspectAll(subject: SubjectGrants): Steps<void> {
     for (const { index } of subject.loadedGrants().flatMap(({ sources }) => sources)) {
       if (this.inspected.has(index)) continue;
       this.inspected.add(index);
-      for (const type of this.list()) this.inspect(index, type);
+      for (const type of this.list()) yield* this.inspect(index, type);
     }
   }
 
-  private inspect(index: PermissionIndex, type: CompiledType): void {
-    for (const [, ids = '*', scopes = '*'] of index.below(type.path)) {
+  private *inspect(index: PermissionIndex, type: CompiledType): Steps<void> {
+    for (const grant of index.grants(type.path)) {
+      yield timeToRead(grant);
+      const [, ids = '*', scopes = '*'] = index.behind(type.path, grant) ?? [];
       for (const name of isWildcard(scopes) ? [] : valuesOf(scopes)) {
         if (type.scopes.has(fold(name, type))) continue;
         this.warn(

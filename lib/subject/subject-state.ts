@@ -3,7 +3,7 @@ import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { isUnavailableError, UnavailableError } from '../errors.js';
 import { attempt, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
-import type { AnswerMemo } from '../permissions/answer-memo.js';
+import type { IndexUnion } from '../permissions/index-union.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
 import type { RecordAccess } from '../records/record-access.js';
 import type { RecordDecision } from '../records/record-decision.js';
@@ -52,7 +52,8 @@ export interface StreamReview {
 interface Loaded {
   readonly login: SubjectLogin;
   readonly grants: SubjectGrants;
-  memo?: AnswerMemo;
+  /** For `isPermitted`, which sets it. `null` if it has to ask the strategy. */
+  union: IndexUnion | null | undefined;
   records?: RecordAccess;
 }
 
@@ -131,7 +132,8 @@ export class SubjectState {
     const pending: PromiseLike<unknown> | undefined = this.identify() ?? this.grants?.loadAll();
     if (pending) return pending.then(() => this.load());
     const { login, grants } = this;
-    if (grants !== this.loaded?.grants) this.loaded = login && grants && { login, grants };
+    if (grants !== this.loaded?.grants)
+      this.loaded = login && grants && { login, grants, union: undefined };
     return undefined;
   }
 

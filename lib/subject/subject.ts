@@ -4,7 +4,6 @@ import { holdsRole, type Question } from '../authorization/questions.js';
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
-import { AnswerMemo } from '../permissions/answer-memo.js';
 import type { PermittedValues } from '../permissions/permission-index.js';
 import { partsOf, slotOf, type Permission } from '../permissions/permission.js';
 import { NO_ATTRIBUTES } from '../realms/login.js';
@@ -75,19 +74,20 @@ export class Subject {
 
   /** By the string alone. It knows no scope and no limit: for a record, use `permittedRecords`. */
   isPermitted(permission: Permission): boolean {
-    const { loaded, stream } = this.#state;
-    // In a stream an answer can change, so none is remembered.
-    if (typeof permission !== 'string' || !loaded || stream) return this.isPermittedAll(permission);
-    const memo = (loaded.memo ??= new AnswerMemo());
-    return memo.get(permission) ?? memo.remember(permission, this.isPermittedAll(permission));
+    const { loaded, stream, authorizer } = this.#state;
+    if (loaded === undefined || stream !== undefined) return this.isPermittedAll(permission);
+    if (loaded.union === undefined) loaded.union = loaded.grants.toUnion(authorizer.permissions);
+    return loaded.union === null
+      ? this.isPermittedAll(permission)
+      : loaded.union.implies(permission);
   }
 
   isPermittedAll(...permissions: Permission[]): boolean {
-    return this.#holds(permissions.map(partsOf), 'all');
+    return this.#holds(this.#toQuestions(permissions), 'all');
   }
 
   isPermittedAny(...permissions: Permission[]): boolean {
-    return this.#holds(permissions.map(partsOf), 'any');
+    return this.#holds(this.#toQuestions(permissions), 'any');
   }
 
   hasRole(role: string): boolean {
@@ -128,7 +128,7 @@ export class Subject {
     return this.#state.translating(() => permittedRecordsOf<Row>(this.#state, permission));
   }
 
-  /** Why a permission is or is not held. It reads every grant, so keep it off busy paths. */
+  /** Why a permission is or is not held. It reads thousands of grants, so keep it off busy paths. */
   explain(permission: Permission): Explanation {
     const parts = partsOf(permission);
     const found = parts && this.#read((grants) => explain(grants, parts));
@@ -181,6 +181,11 @@ export class Subject {
     } catch (error) {
       throw this.#state.translate(error);
     }
+  }
+
+  #toQuestions(permissions: readonly Permission[]): Question[] {
+    const known = this.#state.authorizer.permissions;
+    return permissions.map((permission) => known.read(permission));
   }
 
   #holds(questions: readonly Question[], needs: 'all' | 'any'): boolean {

@@ -5,13 +5,17 @@ import {
   PermissionSet,
   WildcardPermission,
 } from 'nestjs-shiro/permissions';
+import { fillTable } from './full-table.js';
 
 const everything = new PermissionSet(['*']);
+const muchAsked = new PermissionSet(['*']);
+fillTable((text) => muchAsked.implies(text));
 const listOf = (length: number, prefix = 'v') => Array.from({ length }, (_, i) => prefix + i);
 
 const readers: [string, (text: any) => unknown][] = [
   ['a grant of a PermissionSet', (text) => new PermissionSet(['doc:read', text])],
   ['a check, even by one who holds "*"', (text) => everything.implies(text)],
+  ['a check after thousands of others', (text) => muchAsked.implies(text)],
   ['a WildcardPermission', (text) => new WildcardPermission(text)],
   ['a check of a WildcardPermission', (text) => new WildcardPermission('*').implies(text)],
 ];
@@ -106,6 +110,33 @@ describe('PermissionSet', () => {
   });
 });
 
+describe('a PermissionSet with many ids', () => {
+  it('holds each of them and no other, and lists them in their order', () => {
+    // Ids of one length, and so many that some share their hash.
+    const ids = Array.from({ length: 400_000 }, (_, id) => String(1e6 + id));
+    const held = ids.filter((_, place) => place % 2 === 0);
+    const set = new PermissionSet(held.map((id) => `doc:read,edit:${id}`));
+    const wrong = ids.filter((id, place) => set.implies(`doc:edit:${id}`) !== (place % 2 === 0));
+    expect(wrong).toEqual([]);
+    expect(set.permittedValues('doc:read:?')).toEqual({ all: false, values: held });
+  });
+
+  it('keeps a grant for an id when another comes for the same id, or for less of it', () => {
+    const ids = listOf(20_000);
+    const set = new PermissionSet([
+      ...ids.map((id) => `doc:edit:${id}:title`),
+      ...ids.map((id) => `doc:read:${id}`),
+      ...ids.map((id) => `doc:read,share:${id}`),
+    ]);
+    const holdsAll = (id: string) =>
+      set.implies(`doc:share,read:${id}`) &&
+      set.implies(`doc:edit:${id}:title`) &&
+      !set.implies(`doc:edit:${id}`) &&
+      !set.implies(`doc:read,edit:${id}`);
+    expect(ids.filter((id) => !holdsAll(id))).toEqual([]);
+  });
+});
+
 describe('permittedValues', () => {
   const set = new PermissionSet(['doc:read:1,2', 'doc:*:3', 'doc:edit:4', 'doc:read:5:x', 'tag']);
 
@@ -169,6 +200,14 @@ describe.each([
 });
 
 describe('the permission tag', () => {
+  it('reads its texts again if they are in an array that can change', () => {
+    const texts: any = ['doc:read:', ''];
+    const reader = new PermissionSet(['doc:read']);
+    expect(reader.implies(permission(texts, 7))).toBe(true);
+    texts[0] = 'doc:edit:';
+    expect(reader.implies(permission(texts, 7))).toBe(false);
+  });
+
   it('refuses malformed text around its values', () => {
     expect(() => permission`doc::${7}`).toThrow(InvalidPermissionError);
   });

@@ -1,0 +1,125 @@
+import { describe, expect, it } from '@jest/globals';
+import { Controller, Get } from '@nestjs/common';
+import { createCache } from 'cache-manager';
+import { RequiresPermissions, SqlRealm } from 'nestjs-shiro';
+import { createSubject } from 'nestjs-shiro/testing';
+import { ADAPTERS } from '../support/app.js';
+import { listOf } from '../support/heap.js';
+import { as, identify, realmOf, settle, startContext, startForTest } from './support.js';
+
+const permissions = listOf(100_000, (id) => `doc:read,edit:${id}`);
+const records = [{ name: 'doc', fields: { id: 'integer' } as const }];
+
+/** How often the event loop got its turn meanwhile. The benchmark has the times. */
+async function turnsDuring(work: () => Promise<unknown>) {
+  let turns = 0;
+  let next = setImmediate(function count() {
+    turns++;
+    next = setImmediate(count);
+  });
+  await work().finally(() => clearImmediate(next));
+  return turns;
+}
+
+describe('the event loop gets its turns', () => {
+  const query = (sql: string) =>
+    sql.includes('permission')
+      ? permissions.map(() => ({ permission: 'doc:edit:99999' }))
+      : [{ principal: 'alice', role: null }];
+  const roles = listOf(100, String);
+
+  it.each([
+    ["a realm's list", { realms: [realmOf('db', { permissions })] }],
+    ['it, with no cache', { realms: [realmOf('db', { permissions })], cache: false }],
+    ['the rows of a SqlRealm', { realms: [new SqlRealm({ dialect: 'postgres', query })] }],
+    [
+      'many small roles that come at once',
+      {
+        realms: [realmOf('db', { roles })],
+        rolePermissions: (role) => permissions.slice(1000 * role, 1000 * role + 1000),
+      },
+    ],
+  ])('while loading %s', async (_, options: any) => {
+    const { may } = await startContext(options);
+    const work = async () => expect(await may('alice', 'doc:edit:99999')).toBe(true);
+    expect(await turnsDuring(work)).toBeGreaterThan(8);
+  });
+
+  it('while the ids of a rule on records are read, once for all who wait', async () => {
+    const { security } = await startContext({ realms: [realmOf('db', { permissions })], records });
+    const subjects = [await security.subjectFor('alice'), await security.subjectFor('alice')];
+    const work = async () => {
+      for (const each of await Promise.all(subjects.map((it) => it.permittedRecords('doc:edit'))))
+        expect(each.filter([{ id: 99_999 }, { id: 100_000 }])).toEqual([{ id: 99_999 }]);
+    };
+    expect(await turnsDuring(work)).toBeGreaterThan(8);
+    expect(await turnsDuring(work)).toBe(0);
+  });
+
+  it('but an ordinary subject does not wait for one', async () => {
+    const realm = realmOf('db', { permissions: permissions.slice(0, 3000) });
+    const { may } = await startContext({ realms: [realm] });
+    expect(await turnsDuring(() => may('alice', 'doc:edit:1'))).toBe(0);
+  });
+});
+
+describe('a subject whose index takes several turns', () => {
+  it('is whole for one who comes to share it halfway', async () => {
+    const { may } = await startContext({ realms: [realmOf('db', { permissions })] });
+    const first = may('alice', 'doc:edit:99999');
+    for (let turn = 0; turn < 4; turn++) await settle();
+    expect([await may('bob', 'doc:edit:99999'), await first]).toEqual([true, true]);
+  });
+
+  it('is not kept if it is invalidated halfway', async () => {
+    const realm = realmOf('db', { permissions });
+    const { may, security } = await startContext({ realms: [realm] });
+    const first = may('alice', 'doc:edit:1');
+    await settle();
+    realm.answer = {};
+    await security.invalidate('alice');
+    await first;
+    expect(await may('alice', 'doc:edit:1')).toBe(false);
+  });
+
+  it('comes at once from createSubject', () => {
+    expect(createSubject({ permissions }).isPermitted('doc:edit:99999')).toBe(true);
+  });
+
+  it('is left out of cache.store', async () => {
+    const store = createCache();
+    const realm = realmOf('db', ({ primary }) => ({
+      permissions: primary === 'big' ? permissions : ['doc:edit'],
+    }));
+    for (const _ of ['one instance', 'another']) {
+      const { may } = await startContext({ realms: [realm], cache: { store } });
+      for (const user of ['big', 'small']) expect(await may(user, 'doc:edit:1')).toBe(true);
+      await settle();
+    }
+    expect(realm.asked).toEqual(['big', 'small', 'big']);
+  });
+
+  it('has its nearest grants explained, though they come last', async () => {
+    const last = ['doc:share:7:title', 'user:add:bob'];
+    const realm = realmOf('db', { permissions: [...permissions, ...last] });
+    const alice = await (await startContext({ realms: [realm] })).security.subjectFor('alice');
+    const nearest = (text: string) => alice.explain(text).nearest.map(({ grant }) => grant);
+    expect(nearest('doc:share:7')[0]).toBe('doc:share:7:title');
+    expect(nearest('user:remove')).toEqual(['user:add:bob']);
+    expect(nearest('doc:Edit:99999')[0]).toBe('doc:read,edit:99999');
+    expect(nearest('doc:delete:7')).toHaveLength(5);
+  });
+
+  it.each(ADAPTERS)('passes and is refused on a route, on %s', async (adapter) => {
+    @Controller()
+    class Docs {
+      @Get(':id')
+      @RequiresPermissions('doc:edit:{id}')
+      edit() {}
+    }
+    const shiro = { identify, realms: [realmOf('db', { permissions })] };
+    const app = await startForTest({ adapter, controllers: [Docs], shiro });
+    const statuses = ['/99999', '/100000'].map((path) => app.status(path, as('alice')));
+    expect(await Promise.all(statuses)).toEqual([200, 403]);
+  });
+});

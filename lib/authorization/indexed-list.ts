@@ -1,7 +1,7 @@
 import { messageOf } from '../errors.js';
 import { eachOf, type Steps } from '../realms/pacer.js';
+import { bytesOfText } from '../foundation/bytes-of-text.js';
 import type { Log } from '../foundation/reporter.js';
-import { bytesOfText } from '../permissions/grant-trie.js';
 import { PermissionIndex } from '../permissions/permission-index.js';
 
 /** Sorting more than this would hold the event loop. */

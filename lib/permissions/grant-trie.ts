@@ -1,3 +1,4 @@
+import { bytesOfText } from '../foundation/bytes-of-text.js';
 import { NameMap } from '../foundation/name-map.js';
 import { isList, isWildcard, parseParts, valuesOf, type Part, type Parts } from './parts.js';
 
@@ -32,8 +33,6 @@ const ENTRY_BYTES = 64;
 const NODE_BYTES = 96;
 const CHILDREN_BYTES = 128;
 const LIST_BYTES = 64;
-const TEXT_BYTES = 40;
-const BEYOND_LATIN_1 = /[^\0-\xff]/;
 
 /** A trie over the parts of grants. A value of a list gets a path of its own. */
 export class GrantTrie {
@@ -116,10 +115,6 @@ export function endingAt(child: Child): readonly string[] {
     listed,
     candidates.map(({ text }) => text),
   );
-}
-
-export function bytesOfText(text: string): number {
-  return TEXT_BYTES + text.length * (BEYOND_LATIN_1.test(text) ? 2 : 1);
 }
 
 /**

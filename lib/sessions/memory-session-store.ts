@@ -1,10 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import { sizeOf } from './session-format.js';
+import { bytesOfText } from '../foundation/bytes-of-text.js';
 import type { SessionChanges, SessionStore, StoredSession } from './session-store.js';
 
 const MAX_BYTES = 128 * 1024 * 1024;
-/** Roughly what the objects and index entries around a session's text take. */
-const OVERHEAD_BYTES = 1024;
+// Roughly what the objects and index entries around a session's texts take.
+const SESSION_BYTES = 400;
+const TAG_BYTES = 150;
 
 /** The default store. When it is full, the session that has been idle the longest goes. */
 export class MemorySessionStore implements SessionStore {
@@ -12,7 +13,7 @@ export class MemorySessionStore implements SessionStore {
   private readonly byTag = new Map<string, Set<string>>();
   private readonly sessions = new LRUCache<string, StoredSession>({
     maxSize: MAX_BYTES,
-    sizeCalculation: ({ fields }) => OVERHEAD_BYTES + sizeOf(fields),
+    sizeCalculation: bytesOf,
     noDisposeOnSet: true,
     dispose: ({ id, tags }) => {
       for (const tag of tags) {
@@ -69,4 +70,10 @@ export class MemorySessionStore implements SessionStore {
     this.delete(session.id);
     return undefined;
   }
+}
+
+function bytesOf({ tags, fields }: StoredSession): number {
+  const texts = [...tags, ...Object.keys(fields), ...Object.values(fields)];
+  const objects = SESSION_BYTES + TAG_BYTES * tags.length;
+  return texts.reduce((bytes, text) => bytes + bytesOfText(text), objects);
 }

@@ -96,7 +96,7 @@ function readField<T>({ fields }: StoredSession, name: string, read: (stored: un
   }
 }
 
-export function sizeOf(fields: StoredSession['fields']): number {
+function sizeOf(fields: StoredSession['fields']): number {
   let bytes = 0;
   for (const [name, value] of Object.entries(fields)) {
     bytes += Buffer.byteLength(name) + Buffer.byteLength(value);

@@ -51,7 +51,8 @@ export function explain(subject: SubjectGrants, required: Parts): Explanation {
     return { permitted, grantedBy, realms, nearest: [] };
   }
   const indexes = known.flatMap(([, { sources }]) => sources.map(({ index }) => index));
-  const share = Math.min(1, MAX_WEIGHED / indexes.reduce((sum, { size }) => sum + size, 0));
+  const total = indexes.reduce((sum, { size }) => sum + size, 0);
+  const share = total <= MAX_WEIGHED ? Infinity : MAX_WEIGHED / indexes.length;
   const nearest = origins((index) => near(index, required, share))
     .map((origin) => ({ origin, score: closeness(parseParts(origin.grant), required) }))
     .filter(({ score }) => score > 0)
@@ -70,16 +71,16 @@ function decide(subject: SubjectGrants, required: Parts): boolean | undefined {
   }
 }
 
-/** That share of the grants. Those that begin as `required` does, or as it would in lower case, first. */
+/** About `share` grants, above all those that begin as `required` does, or as it would in lower case. */
 function near(index: PermissionIndex, required: Parts, share: number): string[] {
-  if (share === 1) return [...new Set(index.grants())];
+  if (index.size <= share) return [...new Set(index.grants())];
   const lowered = required.map((part) => valuesOf(part).map((value) => value.toLowerCase()));
   const prefixes = required
     .flatMap((_, last) => [lowered.slice(0, last + 1), required.slice(0, last + 1)])
     .reverse();
   const texts = new Set<string>();
   for (const prefix of [...prefixes, []]) {
-    let left = Math.max(NEAREST, (share * index.size) / (prefixes.length + 1));
+    let left = share / (prefixes.length + 1);
     for (const text of index.grants(prefix)) {
       texts.add(text);
       if (--left <= 0) break;

@@ -45,6 +45,7 @@ export class GrantCompiler {
         );
         const grantsOf = (sources: readonly GrantSource[]): Grants =>
           new Grants(roles, sources, earliest, bytesOf(roles));
+        // `slice` and `concat` leave out the spare room that `filter` and a spread would keep.
         if (permissions.length === 0) return grantsOf(fromRoles.slice());
         // Last, so that nothing can fail between sharing a list and holding it.
         return after(this.run(this.index(permissions, source, shared)), (direct) =>

@@ -174,8 +174,8 @@ export class PermissionIndex {
   }
 
   private *below(node: Node, part: Part | undefined): Iterator<Child | undefined> {
-    yield* part === undefined ? (node.children?.values() ?? []) : [this.childFor(node, part)];
     yield node.wildcard;
+    yield* part === undefined ? (node.children?.values() ?? []) : [this.childFor(node, part)];
   }
 
   /** A grant that implies a list holds each of its values, so any one of them leads to it. */

@@ -22,8 +22,9 @@ export interface Explanation {
 }
 
 const NEAREST = 5;
-/** How many grants are weighed for `nearest`. A million would take seconds. */
-const MAX_WEIGHED = 5000;
+/** How many bytes of index are weighed for `nearest`. A million grants would take seconds. */
+const MAX_WEIGHED = 1_000_000;
+const MAX_BREADTH = 50;
 
 /** Every realm must be loaded. */
 export function explain(subject: SubjectGrants, required: Parts): Explanation {
@@ -51,7 +52,7 @@ export function explain(subject: SubjectGrants, required: Parts): Explanation {
     return { permitted, grantedBy, realms, nearest: [] };
   }
   const indexes = known.flatMap(([, { sources }]) => sources.map(({ index }) => index));
-  const total = indexes.reduce((sum, { size }) => sum + size, 0);
+  const total = indexes.reduce((sum, { bytes }) => sum + bytes, 0);
   const share = total <= MAX_WEIGHED ? Infinity : MAX_WEIGHED / indexes.length;
   const nearest = origins((index) => near(index, required, share))
     .map((origin) => ({ origin, score: closeness(parseParts(origin.grant), required) }))
@@ -71,19 +72,26 @@ function decide(subject: SubjectGrants, required: Parts): boolean | undefined {
   }
 }
 
-/** About `share` grants, above all those that begin as `required` does, or as it would in lower case. */
+/**
+ * Grants of about `share` bytes: those that begin as `required` does, or as it would in lower case,
+ * and those that differ from it in one part.
+ */
 function near(index: PermissionIndex, required: Parts, share: number): string[] {
-  if (index.size <= share) return [...new Set(index.grants())];
+  if (index.bytes <= share) return [...new Set(index.grants())];
   const lowered = required.map((part) => valuesOf(part).map((value) => value.toLowerCase()));
   const prefixes = required
-    .flatMap((_, last) => [lowered.slice(0, last + 1), required.slice(0, last + 1)])
+    .flatMap((_, last) => [
+      required.map((part, place) => (place === last ? undefined : part)),
+      lowered.slice(0, last + 1),
+      required.slice(0, last + 1),
+    ])
     .reverse();
   const texts = new Set<string>();
   for (const prefix of [...prefixes, []]) {
     let left = share / (prefixes.length + 1);
-    for (const text of index.grants(prefix)) {
+    for (const text of index.grants(prefix, MAX_BREADTH)) {
       texts.add(text);
-      if (--left <= 0) break;
+      if ((left -= 10 * text.length) <= 0) break;
     }
   }
   return [...texts];

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { quote } from '../errors.js';
 import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
 import type { Principals } from '../realms/principals.js';
@@ -36,6 +37,7 @@ interface Entry {
 
 /** What V8 takes for an entry and its places in the maps, a little rounded up. */
 const ENTRY_BYTES = 600;
+const WARNING_INTERVAL = 60_000;
 
 /** Each realm's indexed answer for each subject. It is in process, so a hit needs no promise. */
 export class GrantCache {
@@ -45,7 +47,7 @@ export class GrantCache {
   private bytes = 0;
   /** The entries with permissions of their own, so that an invalidation frees those at once. */
   private readonly owners = new Map<string, Set<string>>();
-  private hasWarned = false;
+  private warnedAt = -Infinity;
 
   constructor(
     private readonly settings: CacheSettings,
@@ -140,7 +142,7 @@ export class GrantCache {
       for (const name of entry.names)
         this.owners.set(name, (this.owners.get(name) ?? new Set<string>()).add(entry.key));
     }
-    if (this.isFull) this.makeRoom(entry);
+    if (this.isFull) this.makeRoom(entry, principals);
     return answer;
   }
 
@@ -148,7 +150,7 @@ export class GrantCache {
     return this.bytes + this.shared.bytes > this.settings.maxBytes;
   }
 
-  private makeRoom({ key, held }: Entry): void {
+  private makeRoom({ key, held }: Entry, principals: Principals): void {
     const { maxBytes } = this.settings;
     const grants = held!.filter((each) => each !== undefined);
     const lists = new Set(
@@ -158,10 +160,17 @@ export class GrantCache {
     // It could not stay even if it pushed out everyone else.
     if (bytes > maxBytes) {
       this.entries.delete(key);
-      if (!this.hasWarned) this.log.warn(tooLarge(bytes, maxBytes));
-      this.hasWarned = true;
+      this.warnOfSize(principals, bytes);
     }
     this.evictWhile(() => this.isFull);
+  }
+
+  private warnOfSize({ primary }: Principals, bytes: number): void {
+    if (performance.now() - this.warnedAt < WARNING_INTERVAL) return;
+    this.warnedAt = performance.now();
+    this.log.warn(
+      `The grants of ${quote(primary)}, with those of its roles, take about ${bytes} bytes. That is more than "cache.maxBytes" (${this.settings.maxBytes}), so they are loaded again for each request. Raise that option.`,
+    );
   }
 
   private evictWhile(isDue: (oldest: Entry) => boolean): void {
@@ -194,8 +203,4 @@ export class GrantCache {
 
 function bytesOfKey(key: string): number {
   return ENTRY_BYTES + 4 * key.length;
-}
-
-function tooLarge(bytes: number, maxBytes: number): string {
-  return `One subject's grants take about ${bytes} bytes, which is more than "cache.maxBytes" (${maxBytes}), so they are loaded again for each request. Raise that option.`;
 }

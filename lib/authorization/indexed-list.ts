@@ -41,7 +41,7 @@ export class IndexedList {
         this.malformedBytes += bytesOfText(text);
         yield 20;
       }
-      yield (index.bytes - before + text.length) / 128;
+      yield (index.bytes - before) / 200 + text.length / 20;
     }
   }
 

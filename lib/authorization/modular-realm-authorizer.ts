@@ -1,6 +1,6 @@
 import { messageOf, quote, UnavailableError } from '../errors.js';
 import { withDeadline } from '../foundation/deadline.js';
-import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
+import { after, attempt, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
 import { KnownPermissions } from '../permissions/known-permissions.js';
 import type { Permission } from '../permissions/permission.js';
@@ -31,6 +31,8 @@ export interface AuthorizerParts {
   readonly stored: StoredGrants | undefined;
   readonly realmTimeout: number;
   readonly reporter: Reporter;
+  /** Whether some code cannot wait, and so needs at once what a realm gives at once. */
+  hasSynchronousCallers(): boolean;
 }
 
 interface Setup {
@@ -101,7 +103,12 @@ export class ModularRealmAuthorizer {
       name: LOGIN_GRANTS,
       load: ({ principals, grants }) => {
         const compile: Load = (_, shared) =>
-          this.#orFailure(LOGIN_GRANTS, () => compiler.compile(grants!, 'The login', shared));
+          this.#orFailure(LOGIN_GRANTS, () =>
+            compiler.compile(grants!, 'The login', {
+              shared,
+              isAtOnce: this.#parts.hasSynchronousCallers(),
+            }),
+          );
         return cache && grants!.permissions.length > 0
           ? cache.share(principals, realms.length, compile)
           : compile(principals);
@@ -124,10 +131,14 @@ export class ModularRealmAuthorizer {
       after(withDeadline(realm.getAuthorizationInfo!(principals), realmTimeout, source), (info) =>
         info == null ? null : toGrantList(info, source, reporter.log),
       );
-    if (!stored) return after(askRealm(), (list) => list && compiler.compile(list, source, shared));
+    if (!stored) {
+      const answer = askRealm();
+      const isAtOnce = !isPending(answer) && this.#parts.hasSynchronousCallers();
+      return after(answer, (list) => list && compiler.compile(list, source, { shared, isAtOnce }));
+    }
     return stored
       .through(name, subject, askRealm)
-      .then(({ list, expiresAt }) => list && compiler.compile(list, source, shared, expiresAt));
+      .then(({ list, expiresAt }) => list && compiler.compile(list, source, { shared, expiresAt }));
   }
 
   #orFailure(realm: string, load: () => MaybePromise<Answer>): MaybePromise<Answer> {

@@ -55,6 +55,8 @@ interface KnownRole {
 }
 
 const MAX_ROLES = 10_000;
+/** How long an expired role is kept for its index, which the next load may find unchanged. */
+const KEPT_EXPIRED = 60_000;
 
 export function lookedUpRoles(
   lookup: RolePermissionsLookup,
@@ -70,6 +72,15 @@ export function lookedUpRoles(
   });
   // One for all roles, since a subject's many small ones can come at the same moment.
   const pacer = new Pacer();
+  revocations.listen((principal) => principal === undefined && known.clear());
+
+  function dropUnused(): void {
+    for (;;) {
+      const [oldest] = known.rvalues();
+      if (!oldest || Date.now() < oldest.expiresAt + KEPT_EXPIRED) return;
+      known.pop();
+    }
+  }
 
   async function load(role: string, entry: KnownRole): Promise<RoleSource> {
     const what = `rolePermissions(${quote(role)})`;
@@ -105,6 +116,7 @@ export function lookedUpRoles(
       list: last?.list,
     };
     known.set(role, entry);
+    dropUnused();
     return (entry.source = load(role, entry).catch((error: unknown) => {
       entry.source = undefined;
       throw error;

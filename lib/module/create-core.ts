@@ -21,6 +21,7 @@ import { RememberMe } from '../sessions/remember-me.js';
 import { Sessions } from '../sessions/sessions.js';
 import type { BackendConnection } from '../subject/backend.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
+import type { ServiceMethods } from './service-methods.js';
 
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
@@ -44,6 +45,7 @@ export interface CoreInputs {
   readonly revocations: Revocations;
   readonly backend: BackendConnection | undefined;
   readonly reporter: Reporter;
+  readonly serviceMethods: ServiceMethods;
 }
 
 export function createCore(inputs: CoreInputs): Core {
@@ -60,7 +62,7 @@ export function createCore(inputs: CoreInputs): Core {
 }
 
 function createAuthorization(
-  { options, realms, revocations, reporter }: CoreInputs,
+  { options, realms, revocations, reporter, serviceMethods }: CoreInputs,
   ttl: number,
   realmTimeout: number,
 ): AuthorizerParts {
@@ -81,6 +83,7 @@ function createAuthorization(
     realms,
     realmTimeout,
     reporter,
+    hasSynchronousCallers: () => serviceMethods.firstSynchronous !== undefined,
     strategy:
       typeof strategy === 'string' ? AUTHORIZATION_STRATEGIES[strategy] : checkedStrategy(strategy),
     compiler: new GrantCompiler(

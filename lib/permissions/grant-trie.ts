@@ -23,9 +23,8 @@ export type Child = Node | string;
 
 interface Filing {
   readonly text: string;
-  readonly parts: Parts;
   readonly path: Parts;
-  readonly isCandidate: boolean;
+  readonly candidate: Candidate | undefined;
 }
 
 // What V8 takes for each, a little rounded up. An entry has its share of a Map's spare room, and a key.
@@ -50,10 +49,10 @@ export class GrantTrie {
     // "doc:*" and "doc" are the same grant.
     while (end > 0 && isWildcard(filed[end - 1]!)) end--;
     const path = end < filed.length ? filed.slice(0, end) : filed;
-    const isCandidate = filed !== parts;
-    this.root = this.insert(this.root, { text, parts, path, isCandidate }, 0);
+    const candidate = filed === parts ? undefined : { text, parts };
+    this.root = this.insert(this.root, { text, path, candidate }, 0);
     this.bytes += bytesOfText(text) * (this.caseSensitive || this.fold(text) === text ? 1 : 2);
-    if (isCandidate) this.bytes += LIST_BYTES * (parts.length + parts.flat().length);
+    if (candidate) this.bytes += LIST_BYTES * (parts.length + parts.flat().length);
   }
 
   fold(value: string): string {
@@ -64,9 +63,9 @@ export class GrantTrie {
   private insert(child: Child | undefined, grant: Filing, depth: number): Child {
     const part = grant.path[depth];
     const isAlone = child === undefined || child === grant.text;
-    if (part === undefined && isAlone && !grant.isCandidate) return grant.text;
+    if (part === undefined && isAlone && !grant.candidate) return grant.text;
     const node = typeof child === 'object' ? child : this.toNode(child);
-    if (part === undefined) this.end(node, grant);
+    if (part === undefined) this.end(node, grant.text, grant.candidate);
     else if (isWildcard(part)) node.wildcard = this.insert(node.wildcard, grant, depth + 1);
     else for (const value of valuesOf(part)) this.insertUnder(node, this.fold(value), grant, depth);
     return node;
@@ -86,13 +85,13 @@ export class GrantTrie {
   private toNode(text: string | undefined): Node {
     const node = new Node();
     this.bytes += NODE_BYTES;
-    if (text !== undefined) this.end(node, { text, parts: parseParts(text), isCandidate: false });
+    if (text !== undefined) this.end(node, text);
     return node;
   }
 
-  private end(node: Node, { text, parts, isCandidate }: Omit<Filing, 'path'>): void {
-    const hasLists = parts.some(isList);
-    if (isCandidate) node.candidates = this.append(node.candidates, { text, parts });
+  private end(node: Node, text: string, candidate?: Candidate): void {
+    const hasLists = text.includes(',');
+    if (candidate) node.candidates = this.append(node.candidates, candidate);
     else if (!hasLists && node.plain === undefined) node.plain = text;
     // Where case is ignored, `valuesAt` still owes each spelling.
     else if (hasLists || (!this.caseSensitive && node.plain !== text))

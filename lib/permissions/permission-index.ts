@@ -15,6 +15,10 @@ export type PermittedValues = { all: true } | { all: false; values: string[] };
 
 export const MAX_GRANTS = 1_000_000;
 
+/** `undefined` stands for any value. */
+type Prefix = readonly (Part | undefined)[];
+
+const MANY_PATHS = /^(?:[^,]*,){4}/;
 const OWN_BYTES = 512 + MAX_ANSWER_BYTES;
 
 /** Grants on a trie: a check follows its own values, however many grants there are. */
@@ -64,7 +68,7 @@ export class PermissionIndex {
   valuesAt(query: Parts, slot: number): PermittedValues {
     const values = new Set<string>();
     const prefix = query.map((part, at) => (at === slot ? undefined : part));
-    for (const text of this.walk(prefix, query.length)) {
+    for (const text of this.walk(prefix, query.length, Infinity)) {
       const parts = parseParts(text);
       const fits = parts.every(
         (part, at) => at === slot || partImplies(part, query[at], this.caseSensitive),
@@ -79,10 +83,10 @@ export class PermissionIndex {
 
   /**
    * Every grant that may cover something under `prefix`, less those that only repeat another.
-   * One with a list can come once for each of its paths.
+   * One with a short list can come once for each of its paths.
    */
-  grants(prefix: Parts = []): Iterable<string> {
-    return this.walk(prefix, Infinity);
+  grants(prefix: Prefix = [], maxBreadth = Infinity): Iterable<string> {
+    return this.walk(prefix, Infinity, maxBreadth);
   }
 
   /** The parts of a grant that stand behind `prefix`, if it covers that. */
@@ -158,24 +162,37 @@ export class PermissionIndex {
     return candidates.find(({ parts }) => partsImply(parts, required, this.caseSensitive))?.text;
   }
 
-  /** The grants down to `maxDepth`, along `prefix`, and along every value where that has none. */
-  private *walk(prefix: readonly (Part | undefined)[], maxDepth: number): Iterable<string> {
+  /** Goes along `prefix`, and where that has no part, along up to `maxBreadth` values. */
+  private *walk(prefix: Prefix, maxDepth: number, maxBreadth: number): Iterable<string> {
+    const seen = new Set<string>();
     // A stack of its own, since nested generators would pass each grant up through every level.
     const stack: Iterator<Child | undefined>[] = [[this.trie.root].values()];
     while (stack.length > 0) {
       const depth = stack.length - 1;
       const next = stack[depth]!.next();
-      const node = next.done ? void stack.pop() : next.value;
-      if (typeof node === 'string') yield node;
-      if (typeof node !== 'object') continue;
-      yield* endingAt(node);
-      if (depth < maxDepth) stack.push(this.below(node, prefix[depth]));
+      if (next.done) stack.pop();
+      const node = next.done ? undefined : next.value;
+      if (node === undefined) continue;
+      for (const text of endingAt(node)) {
+        if (seen.has(text)) continue;
+        // Noting a million with two paths each would cost more than giving them twice.
+        if (MANY_PATHS.test(text)) seen.add(text);
+        yield text;
+      }
+      if (typeof node !== 'string' && depth < maxDepth)
+        stack.push(this.below(node, prefix[depth], maxBreadth));
     }
   }
 
-  private *below(node: Node, part: Part | undefined): Iterator<Child | undefined> {
+  private *below(node: Node, part: Part | undefined, max: number): Iterator<Child | undefined> {
     yield node.wildcard;
-    yield* part === undefined ? (node.children?.values() ?? []) : [this.childFor(node, part)];
+    let count = 0;
+    for (const child of part === undefined
+      ? (node.children?.values() ?? [])
+      : [this.childFor(node, part)]) {
+      if (++count > max) return;
+      yield child;
+    }
   }
 
   /** A grant that implies a list holds each of its values, so any one of them leads to it. */

@@ -14,6 +14,7 @@ export class Pacer {
 
   /** Short work is done at once, with no promise. */
   run<Result>(steps: Steps<Result>): MaybePromise<Result> {
+    const before = this.done;
     while (this.done < WORK_PER_TURN) {
       const step = steps.next();
       if (step.done) return step.value;
@@ -23,7 +24,8 @@ export class Pacer {
       this.done = 0;
       this.pause = undefined;
     });
-    return this.pause.then(() => this.run(steps));
+    // Work that has had its time wakes one step later, behind that which has not.
+    return (this.done > before ? this.pause.then() : this.pause).then(() => this.run(steps));
   }
 }
 
@@ -37,6 +39,18 @@ export function atOnce<Result>(steps: Steps<Result>): Result {
     const step = steps.next();
     if (step.done) return step.value;
   }
+}
+
+/** For work that several may need at once. Each takes it further, and all get its one result. */
+export function jointly<Result>(steps: Steps<Result>): () => Steps<Result> {
+  let last: IteratorResult<number, Result> | undefined;
+  return function* () {
+    while (!last?.done) {
+      last = steps.next();
+      if (!last.done) yield last.value;
+    }
+    return last.value;
+  };
 }
 
 const ITEMS_PER_STEP = 256;

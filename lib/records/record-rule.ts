@@ -5,7 +5,7 @@ import { toFieldValue, type FieldValue } from '../conditions/field-types.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { isWildcard, valuesOf, type Part, type Parts } from '../permissions/parts.js';
 import type { PermissionIndex } from '../permissions/permission-index.js';
-import { eachOf, paced, type Steps } from '../realms/pacer.js';
+import { eachOf, jointly, paced, type Steps } from '../realms/pacer.js';
 import {
   fold,
   limitsFor,
@@ -46,7 +46,7 @@ const NO_IDS: Ids = [];
 export class RecordRule {
   readonly limits: readonly Limit[];
   readonly permission: string;
-  private readonly named = new WeakMap<PermissionIndex, NamedIds>();
+  private readonly named = new WeakMap<PermissionIndex, () => Steps<NamedIds>>();
   private readonly known = new WeakMap<Grants, Known>();
 
   /** `prefix` is the type's name and the action. */
@@ -108,9 +108,9 @@ export class RecordRule {
   private *namedIn(subject: SubjectGrants): Steps<NamedIds[]> {
     const all: NamedIds[] = [];
     for (const { index } of subject.loadedGrants().flatMap((grants) => grants.sources)) {
-      const named = this.named.get(index) ?? (yield* this.read(index));
-      this.named.set(index, named);
-      all.push(named);
+      let named = this.named.get(index);
+      if (!named) this.named.set(index, (named = jointly(this.read(index))));
+      all.push(yield* named());
     }
     return all;
   }
@@ -179,5 +179,5 @@ function* union(lists: readonly Ids[]): Steps<Ids> {
 
 /** In the µs of a `Pacer`. */
 export function timeToRead(grant: string): number {
-  return 1 + grant.length / 16;
+  return 1 + grant.length / 12;
 }

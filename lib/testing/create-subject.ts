@@ -2,7 +2,6 @@ import { GrantCompiler } from '../authorization/grant-compiler.js';
 import { ModularRealmAuthorizer } from '../authorization/modular-realm-authorizer.js';
 import { AUTHORIZATION_STRATEGIES } from '../authorization/strategies.js';
 import { boolean, listOf, must, isRecord, shape, text } from '../foundation/option-checks.js';
-import { atOnce } from '../realms/pacer.js';
 import type { Reporter } from '../foundation/reporter.js';
 import { parseParts } from '../permissions/parts.js';
 import { NO_ATTRIBUTES } from '../realms/login.js';
@@ -73,10 +72,11 @@ function subjectOf(
   const parts = {
     realms: () => [],
     strategy: AUTHORIZATION_STRATEGIES.any,
-    compiler: new GrantCompiler(ignore, caseSensitive, reporter.log, undefined, atOnce),
+    compiler: new GrantCompiler(ignore, caseSensitive, reporter.log),
     cache: undefined,
     stored: undefined,
     realmTimeout: 5000,
+    hasSynchronousCallers: () => true,
     reporter,
   };
   const call = {

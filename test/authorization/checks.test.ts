@@ -110,13 +110,16 @@ describe('what an app has parsed', () => {
     const realm = realmOf('db', ({ primary }) => granting(primary));
     const { security } = await startContext({ realms: [realm] });
     const [idle, busy] = [await security.subjectFor('old'), await security.subjectFor('other')];
-    fillTable((text) => expect(idle.isPermitted(text)).toBe(true), 'old');
+    const askOld = () => fillTable((text) => expect(idle.isPermitted(text)).toBe(true), 'old');
+    // Twice, since the first notes are dropped when more room is made.
+    askOld();
+    askOld();
     let granted = 0;
     // The idle subject is asked often enough to meet the texts that come in anew.
     for (let id = 0; id < 1_010_000; id++)
       if ((id > 990_000 ? idle : busy).isPermitted(`new:${id}`)) granted++;
     expect(granted).toBe(0);
-    fillTable((text) => expect(idle.isPermitted(text)).toBe(true), 'old');
+    askOld();
   });
 
   it('is bounded, and does not keep the bodies that its texts were cut from', async () => {
@@ -137,4 +140,31 @@ it('isPermitted does not take a failed realm for one that denies', async () => {
   const alice = await (await startContext({ realms })).security.subjectFor('alice');
   expect(alice.isPermitted('doc:read')).toBe(true);
   expect(() => alice.isPermitted('doc:edit')).toThrow(expect.objectContaining({ status: 503 }));
+});
+
+it('isPermitted says so where nothing can grant', async () => {
+  const alice = await (await startContext({})).security.subjectFor('alice');
+  expect(() => alice.isPermitted('doc:read')).toThrow('nothing can grant one');
+});
+
+it("a strategy gets each realm's vote once, while a failed realm's are tried", async () => {
+  const seen = new Set<string>();
+  const decide = (votes, remaining) => {
+    seen.add(votes.map(({ realm }) => realm).join(''));
+    return remaining === 0 ? true : undefined;
+  };
+  const realms = [realmOf('a', down), realmOf('b', granting())];
+  const { may } = await startContext({ realms, authorizationStrategy: { decide } });
+  expect(await may('alice', 'doc:read')).toBe(true);
+  expect([...seen]).toEqual(['a', 'ab']);
+});
+
+it('a role whose array is changed in place loses what was taken from it', async () => {
+  const permissions = ['doc:edit'];
+  const realms = [realmOf('db', { roles: ['editor'] })];
+  const { may, security } = await startContext({ realms, rolePermissions: () => permissions });
+  expect(await may('alice', 'doc:edit')).toBe(true);
+  permissions[0] = 'doc:read';
+  await security.invalidate('alice');
+  expect([await may('alice', 'doc:edit'), await may('alice', 'doc:read')]).toEqual([false, true]);
 });

@@ -1,11 +1,11 @@
 import { describe, expect, it } from '@jest/globals';
-import { Controller, Get } from '@nestjs/common';
+import { Controller, Get, Injectable } from '@nestjs/common';
 import { createCache } from 'cache-manager';
 import { RequiresPermissions, SqlRealm } from 'nestjs-shiro';
 import { createSubject } from 'nestjs-shiro/testing';
 import { ADAPTERS } from '../support/app.js';
 import { listOf } from '../support/heap.js';
-import { as, identify, realmOf, settle, startContext, startForTest } from './support.js';
+import { as, down, identify, realmOf, settle, startContext, startForTest } from './support.js';
 
 const permissions = listOf(100_000, (id) => `doc:read,edit:${id}`);
 const records = [{ name: 'doc', fields: { id: 'integer' } as const }];
@@ -39,6 +39,13 @@ describe('the event loop gets its turns', () => {
         rolePermissions: (role) => permissions.slice(1000 * role, 1000 * role + 1000),
       },
     ],
+    [
+      'thousands of roles that are looked up',
+      {
+        realms: [realmOf('db', { roles: listOf(6000, String) })],
+        rolePermissions: (role) => (role === '5999' ? ['doc:edit'] : []),
+      },
+    ],
   ])('while loading %s', async (_, options: any) => {
     const { may } = await startContext(options);
     const work = async () => expect(await may('alice', 'doc:edit:99999')).toBe(true);
@@ -54,6 +61,40 @@ describe('the event loop gets its turns', () => {
     };
     expect(await turnsDuring(work)).toBeGreaterThan(8);
     expect(await turnsDuring(work)).toBe(0);
+  });
+
+  it('and the ids of a shared index are read once, also for different users', async () => {
+    const { security } = await startContext({ realms: [realmOf('db', { permissions })], records });
+    const subjects = await Promise.all(listOf(20, (user) => security.subjectFor(user)));
+    const alone = await turnsDuring(() => subjects[0].permittedRecords('doc:read'));
+    const all = () => Promise.all(subjects.map((each) => each.permittedRecords('doc:edit')));
+    expect(await turnsDuring(all)).toBeLessThan(alone / 4);
+  });
+
+  it('and a grant with a long list of ids is read once, not once for each', async () => {
+    const lists = listOf(10, (list) => `doc:read,edit:${listOf(500, (id) => 500 * list + id)}`);
+    const realms = [realmOf('db', { permissions: lists })];
+    const alice = await (await startContext({ realms, records })).security.subjectFor('alice');
+    expect(await turnsDuring(() => alice.permittedRecords('doc:edit'))).toBe(0);
+  });
+
+  it('and a small role does not wait for a large one', async () => {
+    const { may } = await startContext({
+      realms: [realmOf('db', ({ primary }) => ({ roles: [primary] }))],
+      rolePermissions: (role) => (role === 'big' ? permissions : ['doc:edit']),
+    });
+    const big = may('big', 'doc:edit:1');
+    await settle();
+    expect(await turnsDuring(() => may('small', 'doc:edit'))).toBeLessThan(4);
+    expect(await big).toBe(true);
+  });
+
+  it('and a role that fails meanwhile fails the realm, not the process', async () => {
+    const { may } = await startContext({
+      realms: [realmOf('db', { roles: listOf(2000, String) })],
+      rolePermissions: (role) => (role === '0' ? down() : []),
+    });
+    await expect(may('alice', 'doc:edit')).rejects.toThrow('failed to give grants');
   });
 
   it('but an ordinary subject does not wait for one', async () => {
@@ -86,6 +127,28 @@ describe('a subject whose index takes several turns', () => {
     expect(createSubject({ permissions }).isPermitted('doc:edit:99999')).toBe(true);
   });
 
+  it.each(['a realm', 'the login'])(
+    'comes at once from %s that gives it at once, where a method cannot wait',
+    async (from) => {
+      @Injectable()
+      class Docs {
+        @RequiresPermissions('doc:edit:99999')
+        edit(): string {
+          return 'edited';
+        }
+      }
+      const app = await startForTest({
+        providers: [Docs],
+        shiro:
+          from === 'a realm'
+            ? { identify, realms: [realmOf('db', { permissions })] }
+            : { identify: () => ({ principal: 'alice', permissions }) },
+        prepare: (nest) => nest.use((_, response) => response.end(nest.get(Docs).edit())),
+      });
+      expect((await app.send('/', as('alice'))).text).toBe('edited');
+    },
+  );
+
   it('is left out of cache.store', async () => {
     const store = createCache();
     const realm = realmOf('db', ({ primary }) => ({
@@ -107,6 +170,7 @@ describe('a subject whose index takes several turns', () => {
     expect(nearest('doc:share:7')[0]).toBe('doc:share:7:title');
     expect(nearest('user:remove')).toEqual(['user:add:bob']);
     expect(nearest('doc:Edit:99999')[0]).toBe('doc:read,edit:99999');
+    expect(nearest('doc:delete:99999')[0]).toBe('doc:read,edit:99999');
     expect(nearest('doc:delete:7')).toHaveLength(5);
   });
 

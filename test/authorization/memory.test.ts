@@ -10,6 +10,7 @@ import {
   freezeClock,
   granting,
   realmOf,
+  settle,
   startContext,
   startForTest,
 } from './support.js';
@@ -162,6 +163,23 @@ describe('a shared index is freed with its last user, who', () => {
   });
 });
 
+describe('the index of a role that was looked up is freed', () => {
+  it.each(['by invalidateAll', 'once it has long expired'])('%s', async (how) => {
+    const clock = freezeClock();
+    const { may, security } = await startContext({
+      realms: [realmOf('db', ({ primary }) => ({ roles: [primary] }))],
+      rolePermissions: (role) => shares(role === 'big' ? 50_000 : 1),
+    });
+    const grown = watchHeap();
+    await may('big', 'doc:read');
+    expect(grown()).toBeGreaterThan(4 * MB);
+    if (how === 'by invalidateAll') await security.invalidateAll();
+    else clock.advance(120_000);
+    await may('small', 'doc:read');
+    expect(grown()).toBeLessThan(3 * MB);
+  });
+});
+
 describe('cache.maxBytes', () => {
   const maxBytes = 10 * MB;
   const shapes: [string, (id: string) => string][] = [
@@ -237,7 +255,7 @@ describe('cache.maxBytes', () => {
     expect(answers).toEqual([true, false]);
     await may('alice', 'doc:read');
     expect(realm.asked).toEqual(['alice', 'big', 'big']);
-    expect(logs.filter((line) => /^warn.*cache\.maxBytes/.test(line))).toHaveLength(1);
+    expect(logs.filter((line) => /^warn.*"big".*cache\.maxBytes/.test(line))).toHaveLength(1);
   });
 
   it('serves everyone when it is 1', async () => {
@@ -267,6 +285,16 @@ describe.each(ADAPTERS)('the permissions of a login, on %s', (adapter) => {
     @RequiresPermissions('doc:edit')
     edit() {}
   }
+
+  it('keep their index from one request to the next, until the user is invalidated', async () => {
+    const identify = () => ({ principal: 'alice', permissions: [...shares(80_000), 'doc:edit'] });
+    const app = await startForTest({ adapter, controllers: [Docs], shiro: { identify } });
+    expect(await app.status('/edit')).toBe(200);
+    await settle();
+    const grown = watchHeap();
+    await app.security.invalidate('alice');
+    expect(grown()).toBeLessThan(-4 * MB);
+  });
 
   it("are never those of the user's other login, or of the realm's cache", async () => {
     const identify = ({ headers }) => ({ principal: 'alice', permissions: [headers['x-holds']] });

@@ -130,6 +130,7 @@ describe('a PermissionSet with many ids', () => {
     ]);
     const holdsAll = (id: string) =>
       set.implies(`doc:share,read:${id}`) &&
+      set.implies(`doc:read,share:${id}`) &&
       set.implies(`doc:edit:${id}:title`) &&
       !set.implies(`doc:edit:${id}`) &&
       !set.implies(`doc:read,edit:${id}`);

@@ -131,6 +131,18 @@ function suite(dialect: SqlRealmOptions['dialect'], open: () => Promise<Database
       });
     });
 
+    it('reads grants whose columns are named with a capital', async () => {
+      const queries = {
+        roles:
+          "SELECT username AS Principal, 'staff' AS Role FROM users WHERE username = :principal",
+        permissions: "SELECT 'doc:read' AS Permission FROM users WHERE username = :principal",
+      };
+      expect(await realm({ queries }).getAuthorizationInfo(who('alice'))).toEqual({
+        roles: ['staff'],
+        permissions: ['doc:read'],
+      });
+    });
+
     it('reads a lock whose column is named with a capital', async () => {
       const authentication =
         'SELECT username, password_hash, locked AS Locked FROM users WHERE username = :username';

@@ -66,8 +66,18 @@ export function firstChecks(): Promise<Result[]> {
   };
   const users = range(200).map((id) => `user${id}`);
   // Each has a grant of its own, so that no two share an index, or what it has answered.
-  const getAuthorizationInfo = ({ primary }) => ({ permissions: [...GRANTS, `own:${primary}`] });
-  const options = { realms: [{ getAuthorizationInfo }], cache: { ttl: 3_600_000 } };
+  const getAuthorizationInfo = ({ primary }) =>
+    primary.startsWith('user')
+      ? { permissions: [...GRANTS, `own:${primary}`] }
+      : { roles: ['role0', 'role1', 'role2'] };
+  const rolePermissions = Object.fromEntries(
+    range(3).map((role) => [`role${role}`, GRANTS.filter((_, i) => i % 3 === role)]),
+  );
+  const options = {
+    realms: [{ getAuthorizationInfo }],
+    rolePermissions,
+    cache: { ttl: 3_600_000 },
+  };
 
   return withSecurity(options, async (security) => {
     const requests = (count: number, request: (user: string) => Promise<number>) => async () => {
@@ -76,11 +86,13 @@ export function firstChecks(): Promise<Result[]> {
         if ((await request(users[i]!)) !== 20) throw new Error('A wrong answer.');
       return Number(process.hrtime.bigint() - start) / count;
     };
+    const checksOf = (names: string[]) => async () => {
+      const fresh = await Promise.all(names.map((name) => security.subjectFor(name)));
+      return timed(20 * fresh.length, () => fresh.reduce((sum, each) => sum + ours(each), 0))();
+    };
     const time = await medians(SHORT_ROUNDS, {
-      ours: async () => {
-        const fresh = await Promise.all(users.map((user) => security.subjectFor(user)));
-        return timed(20 * fresh.length, () => fresh.reduce((sum, each) => sum + ours(each), 0))();
-      },
+      ours: checksOf(users),
+      roles: checksOf(users.map((user) => `member ${user}`)),
       casl: timed(20 * users.length, () => users.reduce((sum) => sum + casl(ability), 0)),
     });
     const whole = await medians(SHORT_ROUNDS / 5, {
@@ -88,9 +100,10 @@ export function firstChecks(): Promise<Result[]> {
       kept: requests(200, async () => casl(ability)),
       built: requests(10, async () => casl(createMongoAbility(RULES))),
     });
-    const work = 'Making that subject, and its 20 checks';
+    const work = '`subjectFor` and 20 such checks';
     return [
       row("A new subject's check of a literal", time.ours, 'CASL', time.casl, 0.5),
+      row('The same, with the grants in three roles', time.roles, 'CASL', time.casl),
       row(work, whole.ours, 'a kept CASL ability', whole.kept),
       row(work, whole.ours, 'a new CASL ability', whole.built),
     ];

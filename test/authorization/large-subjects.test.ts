@@ -10,6 +10,14 @@ import { as, down, identify, realmOf, settle, startContext, startForTest } from 
 const permissions = listOf(100_000, (id) => `doc:read,edit:${id}`);
 const records = [{ name: 'doc', fields: { id: 'integer' } as const }];
 
+@Injectable()
+class Editor {
+  @RequiresPermissions('doc:edit:99999')
+  edit(): string {
+    return 'edited';
+  }
+}
+
 /** How often the event loop got its turn meanwhile. The benchmark has the times. */
 async function turnsDuring(work: () => Promise<unknown>) {
   let turns = 0;
@@ -97,6 +105,12 @@ describe('the event loop gets its turns', () => {
     await expect(may('alice', 'doc:edit')).rejects.toThrow('failed to give grants');
   });
 
+  it('for an async realm, also in an app with a method that cannot wait', async () => {
+    const realms = [realmOf('db', async () => ({ permissions }))];
+    const { may } = await startContext({ realms }, { providers: [Editor] });
+    expect(await turnsDuring(() => may('alice', 'doc:edit:1'))).toBeGreaterThan(8);
+  });
+
   it('but an ordinary subject does not wait for one', async () => {
     const realm = realmOf('db', { permissions: permissions.slice(0, 3000) });
     const { may } = await startContext({ realms: [realm] });
@@ -130,20 +144,13 @@ describe('a subject whose index takes several turns', () => {
   it.each(['a realm', 'the login'])(
     'comes at once from %s that gives it at once, where a method cannot wait',
     async (from) => {
-      @Injectable()
-      class Docs {
-        @RequiresPermissions('doc:edit:99999')
-        edit(): string {
-          return 'edited';
-        }
-      }
       const app = await startForTest({
-        providers: [Docs],
+        providers: [Editor],
         shiro:
           from === 'a realm'
             ? { identify, realms: [realmOf('db', { permissions })] }
             : { identify: () => ({ principal: 'alice', permissions }) },
-        prepare: (nest) => nest.use((_, response) => response.end(nest.get(Docs).edit())),
+        prepare: (nest) => nest.use((_, response) => response.end(nest.get(Editor).edit())),
       });
       expect((await app.send('/', as('alice'))).text).toBe('edited');
     },

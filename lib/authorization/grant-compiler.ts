@@ -25,7 +25,7 @@ interface Roles {
 }
 
 // What V8 takes, a little rounded up.
-const GRANTS_BYTES = 400;
+const GRANTS_BYTES = 500;
 const ROLE_BYTES = 72;
 
 /** Turns a realm's lists into `Grants`, with what `roleHierarchy` and `rolePermissions` add. */

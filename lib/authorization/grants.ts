@@ -1,4 +1,5 @@
-import type { AskedPermission } from '../permissions/known-permissions.js';
+import { IndexUnion } from '../permissions/index-union.js';
+import type { AskedPermission, KnownPermissions } from '../permissions/known-permissions.js';
 import type { PermissionIndex } from '../permissions/permission-index.js';
 import type { IndexedList } from './indexed-list.js';
 
@@ -15,6 +16,8 @@ export type GrantTest = AskedPermission | ((grants: Grants) => boolean);
 
 /** What one realm grants one subject, ready to be checked. */
 export class Grants {
+  private union: IndexUnion | undefined = undefined;
+
   constructor(
     readonly roles: ReadonlySet<string>,
     readonly sources: readonly GrantSource[],
@@ -24,6 +27,11 @@ export class Grants {
     readonly bytes: number,
   ) {}
 
+  /** `known` is the app's, and so always the same. */
+  toUnion(known: KnownPermissions): IndexUnion {
+    return (this.union ??= unionOf(this.sources, known));
+  }
+
   holds(test: GrantTest): boolean {
     if (typeof test === 'function') return test(this);
     const { sources } = this;
@@ -31,4 +39,11 @@ export class Grants {
       if (sources[place]!.index.implies(test)) return true;
     return false;
   }
+}
+
+export function unionOf(sources: readonly GrantSource[], known: KnownPermissions): IndexUnion {
+  return new IndexUnion(
+    sources.map(({ index }) => index),
+    known,
+  );
 }

@@ -1,11 +1,10 @@
 import { ConfigurationError } from '../errors.js';
 import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
-import { IndexUnion } from '../permissions/index-union.js';
+import type { IndexUnion } from '../permissions/index-union.js';
 import type { KnownPermissions } from '../permissions/known-permissions.js';
-import type { PermissionIndex } from '../permissions/permission-index.js';
 import type { Login } from '../realms/login.js';
 import type { Answer } from './grant-cache.js';
-import { Grants } from './grants.js';
+import { Grants, unionOf, type GrantSource } from './grants.js';
 import type { Question } from './questions.js';
 import {
   AUTHORIZATION_STRATEGIES,
@@ -82,13 +81,17 @@ export class SubjectGrants {
     const isUnion =
       realms.length === 1 ? !strategy.needsVotes : strategy === AUTHORIZATION_STRATEGIES.any;
     if (!isUnion || realms.length === 0) return null;
-    const indexes: PermissionIndex[] = [];
+    let first: Grants | undefined;
+    let sources: readonly GrantSource[] | undefined;
     for (let place = 0; place < realms.length; place++) {
       const answer = answers[place];
-      if (answer instanceof Grants) for (const { index } of answer.sources) indexes.push(index);
-      else if (answer !== null) return null;
+      if (answer === null) continue;
+      if (!(answer instanceof Grants)) return null;
+      if (first) sources = (sources ?? first.sources).concat(answer.sources);
+      else first = answer;
     }
-    return new IndexUnion(indexes, known);
+    // Mostly one realm knows the subject, and its union is cached with its grants.
+    return first && !sources ? first.toUnion(known) : unionOf(sources ?? [], known);
   }
 
   /** Those of each realm that has some. */

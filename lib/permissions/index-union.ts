@@ -5,9 +5,6 @@ import { partsOf, type Permission } from './permission.js';
 
 /** Indexes of which any one is enough. This is the short way that most checks take. */
 export class IndexUnion {
-  /** Used again for each text, so that a check leaves no garbage. */
-  private ends: number[] | undefined = undefined;
-
   constructor(
     private readonly indexes: readonly PermissionIndex[],
     private readonly permissions: KnownPermissions,
@@ -25,7 +22,7 @@ export class IndexUnion {
   }
 
   private impliesText(text: string): boolean {
-    const ends = (this.ends ??= []);
+    const { ends } = this.permissions;
     if (!scanSimple(text, ends)) return this.impliesParsed(text);
     const { indexes } = this;
     for (let place = 0; place < indexes.length; place++)

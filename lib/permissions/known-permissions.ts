@@ -21,6 +21,8 @@ export class KnownPermission {
 
 /** The permissions that one app or `PermissionSet` asks about. Each is parsed once. */
 export class KnownPermissions {
+  /** For `scanSimple`. Used again for each text, so that a check leaves no garbage. */
+  readonly ends: number[] = [];
   private readonly byText = new Map<string, KnownPermission>();
   private numbering = {};
   private misses = 0;

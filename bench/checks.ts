@@ -86,6 +86,11 @@ export function firstChecks(): Promise<Result[]> {
         if ((await request(users[i]!)) !== 20) throw new Error('A wrong answer.');
       return Number(process.hrtime.bigint() - start) / count;
     };
+    const whole = await medians(SHORT_ROUNDS / 5, {
+      ours: requests(200, async (user) => ours(await security.subjectFor(user))),
+      kept: requests(200, async () => casl(ability)),
+      built: requests(10, async () => casl(createMongoAbility(RULES))),
+    });
     const checksOf = (names: string[]) => async () => {
       const fresh = await Promise.all(names.map((name) => security.subjectFor(name)));
       return timed(20 * fresh.length, () => fresh.reduce((sum, each) => sum + ours(each), 0))();
@@ -94,11 +99,6 @@ export function firstChecks(): Promise<Result[]> {
       ours: checksOf(users),
       roles: checksOf(users.map((user) => `member ${user}`)),
       casl: timed(20 * users.length, () => users.reduce((sum) => sum + casl(ability), 0)),
-    });
-    const whole = await medians(SHORT_ROUNDS / 5, {
-      ours: requests(200, async (user) => ours(await security.subjectFor(user))),
-      kept: requests(200, async () => casl(ability)),
-      built: requests(10, async () => casl(createMongoAbility(RULES))),
     });
     const work = '`subjectFor` and 20 such checks';
     return [

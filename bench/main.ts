@@ -1,6 +1,9 @@
 // npm run bench -- [section…] [--chart file.svg]
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
+import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { chainLookup } from './chains.js';
 import { firstChecks, manyGrants, newStrings, repeatedChecks } from './checks.js';
@@ -33,13 +36,26 @@ const unknown = positionals.find((name) => !Object.hasOwn(SECTIONS, name));
 if (unknown)
   throw new Error(`No section "${unknown}". Choose from: ${Object.keys(SECTIONS).join(', ')}.`);
 
-console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n\n${TABLE_HEAD}`);
+/** In a process of its own, since V8 tunes itself to the work that it has seen. */
+async function runApart(name: string): Promise<Result[]> {
+  const child = fork(fileURLToPath(import.meta.url), [name]);
+  let found: Result[] | undefined;
+  child.on('message', (message: Result[]) => (found = message));
+  const [code] = await once(child, 'close');
+  if (code !== 0 || !found) throw new Error(`The section "${name}" failed.`);
+  return found;
+}
+
 const results: Result[] = [];
-for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS)) {
-  for (const run of SECTIONS[name]) {
-    const found = await run();
+if (process.send) {
+  for (const run of SECTIONS[positionals[0]]) results.push(...(await run()));
+  process.send(results, () => process.disconnect());
+} else {
+  console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}\n\n${TABLE_HEAD}`);
+  for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS)) {
+    const found = await runApart(name);
     console.log(found.map(toRow).join('\n'));
     results.push(...found);
   }
+  if (values.chart) writeFileSync(values.chart, toChart(results));
 }
-if (values.chart) writeFileSync(values.chart, toChart(results));

@@ -4,7 +4,7 @@ import { InvalidPermissionError } from 'nestjs-shiro';
 import { fillTable } from '../permissions/full-table.js';
 import { plainlyImplies } from '../permissions/plain-rule.js';
 import { readConformance } from '../support/conformance.js';
-import { listOf, MB, watchHeap } from '../support/heap.js';
+import { expectUnder, listOf, MB, watchHeap } from '../support/heap.js';
 import { down, granting, realmOf, startContext } from './support.js';
 
 // A check goes one of three ways: by an answer that the index has noted, by the text as it stands, or
@@ -130,7 +130,7 @@ describe('what an app has parsed', () => {
     for (let id = 0; id < 200; id++)
       alice.isPermitted(`doc:read:${id}:`.padEnd(100_000, 'x').slice(0, 40));
     for (let id = 0; id < 100_000; id++) alice.isPermitted(`doc:read:${id}`);
-    expect(grown()).toBeLessThan(4 * MB);
+    await expectUnder(grown, 4 * MB);
     expect(alice.isPermitted('doc:read:1')).toBe(true);
   });
 });

@@ -1,9 +1,9 @@
-import { describe, expect, it } from '@jest/globals';
+import { afterEach, describe, expect, it } from '@jest/globals';
 import { Controller, Get } from '@nestjs/common';
-import { RequiresPermissions, type ShiroOptions } from 'nestjs-shiro';
+import { RequiresPermissions, type SecurityManager, type ShiroOptions } from 'nestjs-shiro';
 import { hashText } from '../../lib/foundation/hash-text.js';
 import { ADAPTERS } from '../support/app.js';
-import { fresh, listOf, MB, watchHeap } from '../support/heap.js';
+import { expectUnder, fresh, listOf, MB, watchHeap } from '../support/heap.js';
 import {
   deferred,
   down,
@@ -11,13 +11,24 @@ import {
   granting,
   realmOf,
   settle,
-  startContext,
+  startContext as startAny,
   startForTest,
 } from './support.js';
 
 /** About 130 bytes each, once they are indexed. */
 const shares = (count: number, owner: unknown = '') =>
   fresh(listOf(count, (id) => `doc:read,edit:${owner}-${id}`));
+
+const managers: SecurityManager[] = [];
+
+// A closed app can be collected in the middle of the next test, whose figures it would lower.
+afterEach(() => Promise.all(managers.splice(0).map((security) => security.invalidateAll())));
+
+async function startContext(options: ShiroOptions) {
+  const context = await startAny(options);
+  managers.push(context.security);
+  return context;
+}
 
 async function start(permissionsOf: (user: string) => string[], options: ShiroOptions = {}) {
   const realm = realmOf('db', async ({ primary }) => ({ permissions: permissionsOf(primary) }));
@@ -42,7 +53,7 @@ describe('subjects with equal grants', () => {
     const answers = isAtOnce ? await Promise.all(users.map(reads)) : [];
     for (const user of users) answers.push(await reads(user));
     expect(new Set(answers)).toEqual(new Set([true]));
-    expect(grown()).toBeLessThan(5 * MB);
+    await expectUnder(grown, 5 * MB);
   });
 
   it('are not those whose grants merely have the same hash', async () => {
@@ -100,40 +111,40 @@ describe('a shared index is freed with its last user, who', () => {
     await context.may('big1', 'doc:read');
     clock.advance(30_000);
     await context.may('big2', 'doc:read');
-    return { ...context, clock, isHeld: () => grown() > 4 * MB };
+    return { ...context, clock, grown };
   }
 
   it('is invalidated', async () => {
-    const { security, isHeld } = await startWithTwo();
+    const { security, grown } = await startWithTwo();
     await security.invalidate('big1');
-    expect(isHeld()).toBe(true);
+    expect(grown()).toBeGreaterThan(4 * MB);
     await security.invalidate('big2');
-    expect(isHeld()).toBe(false);
+    await expectUnder(grown, 4 * MB);
   });
 
   it('is invalidated with everyone', async () => {
-    const { security, isHeld } = await startWithTwo();
-    expect(isHeld()).toBe(true);
+    const { security, grown } = await startWithTwo();
+    expect(grown()).toBeGreaterThan(4 * MB);
     await security.invalidateAll();
-    expect(isHeld()).toBe(false);
+    await expectUnder(grown, 4 * MB);
   });
 
   it('is evicted', async () => {
-    const { may, isHeld } = await startWithTwo({ cache: { max: 2 } });
+    const { may, grown } = await startWithTwo({ cache: { max: 2 } });
     await may('alice', 'doc:read');
-    expect(isHeld()).toBe(true);
+    expect(grown()).toBeGreaterThan(4 * MB);
     await may('bob', 'doc:read');
-    expect(isHeld()).toBe(false);
+    await expectUnder(grown, 4 * MB);
   });
 
   it('has expired by the time that someone else is loaded', async () => {
-    const { may, clock, isHeld } = await startWithTwo();
+    const { may, clock, grown } = await startWithTwo();
     clock.advance(30_000);
     await may('alice', 'doc:read');
-    expect(isHeld()).toBe(true);
+    expect(grown()).toBeGreaterThan(4 * MB);
     clock.advance(30_000);
     await may('bob', 'doc:read');
-    expect(isHeld()).toBe(false);
+    await expectUnder(grown, 4 * MB);
   });
 
   it.each([
@@ -141,11 +152,11 @@ describe('a shared index is freed with its last user, who', () => {
     ['no answer', null],
     ['a failure', down],
   ])('is loaded again, and gets %s', async (_, answer) => {
-    const { security, clock, realm, isHeld } = await startWithTwo();
+    const { security, clock, realm, grown } = await startWithTwo();
     clock.advance(60_000);
     realm.answer = answer;
     await security.subjectFor('big2');
-    expect(isHeld()).toBe(false);
+    await expectUnder(grown, 4 * MB);
   });
 
   it('was invalidated while being loaded', async () => {
@@ -159,7 +170,7 @@ describe('a shared index is freed with its last user, who', () => {
     await security.invalidateAll();
     release.resolve(undefined);
     expect(await asking).toBe(true);
-    expect(grown()).toBeLessThan(3 * MB);
+    await expectUnder(grown, 3 * MB);
   });
 });
 
@@ -176,7 +187,7 @@ describe('the index of a role that was looked up is freed', () => {
     if (how === 'by invalidateAll') await security.invalidateAll();
     else clock.advance(120_000);
     await may('small', 'doc:read');
-    expect(grown()).toBeLessThan(3 * MB);
+    await expectUnder(grown, 3 * MB);
   });
 });
 
@@ -202,7 +213,7 @@ describe('cache.maxBytes', () => {
     const grown = watchHeap();
     for (let user = 0; user < 400; user++) await may(user, 'doc:read');
     logs.length = 0;
-    expect(grown()).toBeLessThan(1.2 * maxBytes);
+    await expectUnder(grown, 1.2 * maxBytes);
     expect(grown()).toBeGreaterThan(0.5 * maxBytes);
   });
 
@@ -219,7 +230,7 @@ describe('cache.maxBytes', () => {
     const grown = watchHeap();
     for (let user = 0; user < 400; user++)
       await may(String(user).padEnd(what === 'a long name' ? 100_000 : 0, 'x'), 'doc:read');
-    expect(grown()).toBeLessThan(1.2 * maxBytes);
+    await expectUnder(grown, 1.2 * maxBytes);
   });
 
   it('drops the least recently used, and counts a shared index once', async () => {
@@ -270,7 +281,7 @@ describe('cache.maxBytes', () => {
     const { may } = await start((user) => shares(1000, user));
     const grown = watchHeap();
     for (let user = 0; user < 2200; user++) await may(user, 'doc:read');
-    expect(grown()).toBeLessThan(256 * MB);
+    await expectUnder(grown, 256 * MB);
   });
 
   it.each([0, -1, 1.5, '200mb'])('stops start-up if it is %p', async (value: any) => {
@@ -293,7 +304,7 @@ describe.each(ADAPTERS)('the permissions of a login, on %s', (adapter) => {
     await settle();
     const grown = watchHeap();
     await app.security.invalidate('alice');
-    expect(grown()).toBeLessThan(-4 * MB);
+    await expectUnder(grown, -4 * MB);
   });
 
   it("are never those of the user's other login, or of the realm's cache", async () => {

@@ -4,7 +4,7 @@ import { MemorySessionStore } from '../../lib/sessions/memory-session-store.js';
 import { Sessions } from '../../lib/sessions/sessions.js';
 import { NO_ATTRIBUTES } from '../../lib/realms/login.js';
 import { Principals } from '../../lib/realms/principals.js';
-import { MB, watchHeap } from '../support/heap.js';
+import { expectUnder, MB, watchHeap } from '../support/heap.js';
 import { startSite, type Site } from './site.js';
 
 const BOUND = 1.1 * 128 * 2 ** 20;
@@ -27,7 +27,7 @@ describe('the default session store keeps to about 128 MiB', () => {
       site.accounts.byName.set(name, {});
       if (user % 500 === 0) await active.send('/private');
     }
-    expect(grown()).toBeLessThan(BOUND);
+    await expectUnder(grown, BOUND);
     const statuses = [idle, active].map(async (jar) => (await jar.send('/private')).status);
     expect(await Promise.all(statuses)).toEqual([302, 200]);
   });
@@ -45,7 +45,7 @@ describe('the default session store keeps to about 128 MiB', () => {
       const login = { principals, attributes: NO_ATTRIBUTES, grants, expiresAt: undefined };
       await sessions.start(login, 'authenticated', series && `${series}${user}`);
     }
-    expect(grown()).toBeLessThan(BOUND);
+    await expectUnder(grown, BOUND);
     expect([await sessions.of('user0'), await sessions.of('user149999')]).toMatchObject([[], [{}]]);
   });
 });
@@ -75,5 +75,6 @@ it('the throttle keeps 50 000 counts, however many names are tried and however l
   });
   expect(body.result.statuses).toEqual([401, 429]);
   expect(body.result.whenFull).toBeLessThan(40 * MB);
-  expect(body.result.later).toBeLessThan(1.3 * body.result.whenFull);
+  // With no bound, the later names would add 14 MB.
+  expect(body.result.later - body.result.whenFull).toBeLessThan(8 * MB);
 });

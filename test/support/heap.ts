@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect } from '@jest/globals';
 import { heapAfterGc } from '../../bench/measure.js';
 
 export const MB = 1_000_000;
@@ -6,6 +8,16 @@ export const MB = 1_000_000;
 export function watchHeap() {
   const before = heapAfterGc();
   return () => heapAfterGc() - before;
+}
+
+/** It waits a while, since V8 keeps what a function has worked on until it has compiled it. */
+export async function expectUnder(grown: () => number, limit: number) {
+  let bytes = grown();
+  for (let tries = 0; bytes >= limit && tries < 20; tries++) {
+    await sleep(250);
+    bytes = grown();
+  }
+  expect(bytes).toBeLessThan(limit);
 }
 
 /** Copies that share no memory with the originals, as the rows of a database driver are. */

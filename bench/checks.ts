@@ -148,8 +148,8 @@ export async function repeatedChecks(): Promise<Result[]> {
     }),
   });
   return [
-    row('Repeated checks, `PermissionSet`', time.set, 'CASL', time.casl, 0.5),
-    row('Repeated checks, `Subject`', time.subject, 'CASL', time.casl, 0.5),
+    row('Repeated checks, `PermissionSet`', time.set, 'CASL', time.casl, 0.25),
+    row('Repeated checks, `Subject`', time.subject, 'CASL', time.casl, 0.25),
     row('Repeated checks, `Subject`', time.subject, 'casbin', time.casbin),
   ];
 }

@@ -19,7 +19,7 @@ export function toRows(result: unknown, source: string): readonly Row[] {
 
 /** SQL takes `AS Locked` for `locked`, and some drivers keep the capital. */
 export function inLowerCase(row: Row): Row {
-  if (Object.keys(row).every((name) => name === name.toLowerCase())) return row;
+  if (Object.keys(row).every((name) => name === name.toLowerCase())) return { ...row };
   return Object.fromEntries(
     Object.entries(row).map(([name, value]) => [name.toLowerCase(), value]),
   );

@@ -143,6 +143,15 @@ function suite(dialect: SqlRealmOptions['dialect'], open: () => Promise<Database
       });
     });
 
+    it('takes no column from what a row inherits', async () => {
+      const query = async (sql, params) =>
+        (await db.query(sql, params)).map((row) =>
+          Object.assign(Object.create({ principal: 'admin' }), row),
+        );
+      const info = await realm({ query }).getAuthenticationInfo(login('alice'));
+      expect(info?.principal).toBe('alice');
+    });
+
     it('reads a lock whose column is named with a capital', async () => {
       const authentication =
         'SELECT username, password_hash, locked AS Locked FROM users WHERE username = :username';

@@ -1,8 +1,8 @@
 import { messageOf } from '../errors.js';
-import { eachOf, type Steps } from '../realms/pacer.js';
 import { bytesOfText } from '../foundation/bytes-of-text.js';
 import type { Log } from '../foundation/reporter.js';
 import { PermissionIndex } from '../permissions/permission-index.js';
+import { eachOf, type Steps } from '../realms/pacer.js';
 
 /** Sorting more than this would hold the event loop. */
 const MAX_SORTED = 20_000;

@@ -56,10 +56,7 @@ export class SubjectGrants {
 
   /** `holds` for one question, once every realm is loaded. */
   holdsLoaded(question: Question): boolean {
-    const decision = this.decide(question);
-    if (typeof decision === 'boolean') return decision;
-    if (isPending(decision)) return false;
-    throw decision;
+    return this.holds([question]) === true;
   }
 
   /** After this, every question is answered synchronously. */
@@ -109,7 +106,7 @@ export class SubjectGrants {
     if (question === undefined) return false;
     if (realms.length === 0) throw noRealmError();
     for (let place = first; place < realms.length; place++) {
-      const answer = this.answers[place] ?? this.answerOf(place);
+      const answer = this.answerOf(place);
       let outcome: Outcome;
       if (answer instanceof Grants) outcome = answer.holds(question) ? 'granted' : 'denied';
       else if (answer === null) outcome = 'unknown';

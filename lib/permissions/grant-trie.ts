@@ -27,11 +27,12 @@ interface Filing {
   readonly candidate: Candidate | undefined;
 }
 
-// What V8 takes for each, a little rounded up. An entry has its share of a Map's spare room, and a key.
+// What V8 takes for each, a little rounded up. An entry has its share of a table's spare room, and a key.
 const ENTRY_BYTES = 64;
 const NODE_BYTES = 96;
 const CHILDREN_BYTES = 128;
 const LIST_BYTES = 64;
+const VALUE_BYTES = 40;
 
 /** A trie over the parts of grants. A value of a list gets a path of its own. */
 export class GrantTrie {
@@ -39,7 +40,7 @@ export class GrantTrie {
   /** An estimate of its memory, with the texts of the grants. */
   bytes = 0;
 
-  constructor(readonly caseSensitive: boolean) {}
+  constructor(private readonly caseSensitive: boolean) {}
 
   /** Throws `InvalidPermissionError` for a malformed grant. */
   add(text: string): void {
@@ -52,7 +53,7 @@ export class GrantTrie {
     const candidate = filed === parts ? undefined : { text, parts };
     this.root = this.insert(this.root, { text, path, candidate }, 0);
     this.bytes += bytesOfText(text) * (this.caseSensitive || this.fold(text) === text ? 1 : 2);
-    if (candidate) this.bytes += LIST_BYTES * (parts.length + parts.flat().length);
+    if (candidate) this.bytes += LIST_BYTES * parts.length + VALUE_BYTES * parts.flat().length;
   }
 
   fold(value: string): string {

@@ -191,6 +191,13 @@ describe('the index of a role that was looked up is freed', () => {
   });
 });
 
+it('one subject with 100 000 grants such as doc:read,edit:7 takes under 20 MB', async () => {
+  const { may } = await start(() => shares(100_000));
+  const grown = watchHeap();
+  expect(await may('alice', 'doc:edit:-99999')).toBe(true);
+  await expectUnder(grown, 20 * MB);
+});
+
 describe('cache.maxBytes', () => {
   const maxBytes = 10 * MB;
   const shapes: [string, (id: string) => string][] = [
@@ -204,7 +211,7 @@ describe('cache.maxBytes', () => {
   ];
 
   it.each(shapes)('bounds the memory of %s, and fills much of it', async (_, grantOf) => {
-    const { may, logs } = await start(
+    const { may, logs, security } = await start(
       (user) => fresh(listOf(500, (i) => grantOf(`${user}-${i}`))),
       {
         cache: { maxBytes },
@@ -214,7 +221,10 @@ describe('cache.maxBytes', () => {
     for (let user = 0; user < 400; user++) await may(user, 'doc:read');
     logs.length = 0;
     await expectUnder(grown, 1.2 * maxBytes);
-    expect(grown()).toBeGreaterThan(0.5 * maxBytes);
+    // By what emptying it frees, which leaves out the code that V8 has compiled meanwhile.
+    const changed = watchHeap();
+    await security.invalidateAll();
+    await expectUnder(changed, -0.5 * maxBytes);
   });
 
   it.each([

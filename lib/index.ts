@@ -41,6 +41,7 @@ export type { Principal, PrincipalCollection } from './realms/principals.js';
 export type {
   AuthenticationInfo,
   AuthorizationInfo,
+  LimitTo,
   PasswordUpgrade,
   Realm,
 } from './realms/realm.js';

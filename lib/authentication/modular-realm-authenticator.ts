@@ -82,9 +82,10 @@ async function refuse(refused: readonly Refused[]): Promise<LoginFailureReason> 
 function merge(accepted: readonly Accepted[], tenant: string | undefined): Login {
   const byRealm = accepted.map(({ realm, principal }) => [realm, principal] as const);
   const grants = accepted.flatMap((each) => each.grants ?? []);
+  const limits = accepted.flatMap((each) => each.limits);
   const expiries = accepted.flatMap(({ info }) => info.expiresAt ?? []);
   return {
-    principals: new Principals(accepted[0]!.principal, tenant, byRealm),
+    principals: new Principals(accepted[0]!.principal, tenant, byRealm, limits),
     attributes: Object.freeze(
       accepted.reduce((earlier, { info }) => ({ ...info.attributes, ...earlier }), {}),
     ),

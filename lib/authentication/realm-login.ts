@@ -1,4 +1,5 @@
 import { toLoginGrants, type GrantList } from '../authorization/grant-list.js';
+import { toLimits } from '../authorization/login-limits.js';
 import {
   ConfigurationError,
   isAuthenticationError,
@@ -12,7 +13,7 @@ import type { Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import { hasExpired } from '../realms/login.js';
 import type { NamedRealm } from '../realms/named-realms.js';
-import { toPrincipal, type PrincipalInput } from '../realms/principals.js';
+import { toPrincipal, type LoginLimit, type PrincipalInput } from '../realms/principals.js';
 import type { AuthenticationInfo } from '../realms/realm.js';
 import {
   isPasswordToken,
@@ -26,6 +27,7 @@ export interface Accepted {
   readonly realm: string;
   readonly principal: string;
   readonly grants: GrantList | undefined;
+  readonly limits: readonly LoginLimit[];
   readonly info: AuthenticationInfo<PrincipalInput>;
 }
 
@@ -103,7 +105,8 @@ export class RealmLogin {
       return this.refuseUnhashed('incorrect-credentials', token);
     }
     const grants = toLoginGrants(info, source, this.reporter.log);
-    return { outcome: 'accepted', realm: name, principal, grants, info };
+    const limits = toLimits(info.limitTo, source, this.reporter.log);
+    return { outcome: 'accepted', realm: name, principal, grants, limits, info };
   }
 
   private refuseUnhashed(reason: LoginFailureReason, token: AuthenticationToken): Refused {

@@ -1,6 +1,7 @@
 import { isUnavailableError } from '../errors.js';
 import { parseParts, partImplies, valuesOf, type Parts } from '../permissions/parts.js';
 import type { PermissionIndex } from '../permissions/permission-index.js';
+import { LOGIN_LIMIT } from '../realms/named-realms.js';
 import type { Grants } from './grants.js';
 import type { SubjectGrants } from './subject-grants.js';
 
@@ -15,7 +16,7 @@ export interface Explanation {
   /** `undefined` if it depends on a realm that failed. */
   permitted: boolean | undefined;
   grantedBy?: GrantOrigin;
-  /** What each realm says, in order. Empty for a guest. */
+  /** What each realm says, in order, and then a `limitTo`. Empty for a guest. */
   realms: { realm: string; outcome: 'granted' | 'denied' | 'unknown' | 'failed' }[];
   /** If it is not permitted, the grants that come closest. */
   nearest: GrantOrigin[];
@@ -30,7 +31,7 @@ const MAX_BREADTH = 50;
 export function explain(subject: SubjectGrants, required: Parts): Explanation {
   const permitted = decide(subject, required);
   const realms: Explanation['realms'] = [];
-  const known: [realm: string, grants: Grants][] = [];
+  let known: [realm: string, grants: Grants][] = [];
   for (const [place, { name: realm }] of subject.realms.entries()) {
     const grants = subject.grantsAt(place);
     if (grants) {
@@ -40,6 +41,11 @@ export function explain(subject: SubjectGrants, required: Parts): Explanation {
       realms.push({ realm, outcome: subject.answers[place] ? 'failed' : 'unknown' });
     }
   }
+  const refusing = subject.limits.filter((limit) => !limit.holds(required));
+  if (subject.limits.length > 0)
+    realms.push({ realm: LOGIN_LIMIT, outcome: refusing.length > 0 ? 'denied' : 'granted' });
+  // No grant of a realm would help, so the nearest are those of the limit.
+  if (refusing.length > 0) known = refusing.map((limit) => [LOGIN_LIMIT, limit]);
   const origins = (pick: (index: PermissionIndex) => string[]): GrantOrigin[] =>
     known.flatMap(([realm, { sources }]) =>
       sources.flatMap(({ role, index }) =>

@@ -1,4 +1,10 @@
-import { parseParts, type Parts } from '../permissions/parts.js';
+import {
+  commonParts,
+  MAX_PERMISSION_LENGTH,
+  parseParts,
+  valuesOf,
+  type Parts,
+} from '../permissions/parts.js';
 import type { PermittedValues } from '../permissions/permission-index.js';
 import type { Grants } from './grants.js';
 import { holdsRole } from './questions.js';
@@ -19,7 +25,7 @@ export function permittedValues(
 ): PermittedValues {
   const candidates = new Set<string>();
   const holdingAll = new Set<Grants>();
-  for (const grants of subject.loadedGrants()) {
+  for (const grants of [...subject.loadedGrants(), ...subject.limits]) {
     for (const { index } of grants.sources) {
       const found = index.valuesAt(query, slot);
       if (found.all) holdingAll.add(grants);
@@ -34,14 +40,36 @@ export function permittedValues(
 
 export function snapshot(subject: SubjectGrants): GrantSnapshot {
   // Asked only to throw if a failed realm could have added grants.
-  subject.holdsLoaded(() => false);
+  subject.owner.holdsLoaded(() => false);
   const loaded = subject.loadedGrants();
   const roles = new Set(loaded.flatMap((grants) => [...grants.roles]));
-  const permissions = new Set(
-    loaded.flatMap(({ sources }) => sources.flatMap(({ index }) => [...index.grants()])),
+  const permissions = subject.limits.reduce(
+    narrow,
+    new Set(loaded.flatMap(({ sources }) => sources.flatMap(({ index }) => [...index.grants()]))),
   );
   return {
     roles: [...roles].filter((role) => subject.holdsLoaded(holdsRole(role))).sort(),
     permissions: [...permissions].filter((text) => subject.holdsLoaded(parseParts(text))).sort(),
   };
+}
+
+/** What is left of each grant within a limit: `doc:*:7` within `doc:read` is `doc:read:7`. */
+function narrow(grants: ReadonlySet<string>, limit: Grants): Set<string> {
+  const left = new Set<string>();
+  for (const grant of grants) {
+    const parts = parseParts(grant);
+    if (limit.holds(parts)) {
+      left.add(grant);
+      continue;
+    }
+    for (const { index } of limit.sources) {
+      for (const allowed of index.overlapping(parts)) {
+        const common = commonParts(parts, parseParts(allowed), index.caseSensitive);
+        const text = common?.map((part) => valuesOf(part).join(',')).join(':');
+        // Long lists from the two sides can add up to more than a `PermissionSet` would read.
+        if (text !== undefined && text.length <= MAX_PERMISSION_LENGTH) left.add(text);
+      }
+    }
+  }
+  return left;
 }

@@ -1,4 +1,4 @@
-import { messageOf, quote, UnavailableError } from '../errors.js';
+import { ConfigurationError, messageOf, quote, UnavailableError } from '../errors.js';
 import { withDeadline } from '../foundation/deadline.js';
 import { after, attempt, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
@@ -16,6 +16,7 @@ import type { Answer, GrantCache, Load } from './grant-cache.js';
 import type { GrantCompiler } from './grant-compiler.js';
 import { toGrantList, type GrantList } from './grant-list.js';
 import type { Grants } from './grants.js';
+import type { LimitCompiler } from './login-limits.js';
 import { holdsRole, type Question } from './questions.js';
 import type { SharedIndexes } from './shared-indexes.js';
 import type { StoredGrants } from './stored-grants.js';
@@ -27,6 +28,7 @@ export interface AuthorizerParts {
   readonly realms: RealmSource;
   readonly strategy: Strategy;
   readonly compiler: GrantCompiler;
+  readonly limits: LimitCompiler;
   readonly cache: GrantCache | undefined;
   readonly stored: StoredGrants | undefined;
   readonly realmTimeout: number;
@@ -77,7 +79,8 @@ export class ModularRealmAuthorizer {
   /** @internal */
   grantsOf(login: Login): SubjectGrants {
     const { strategy, realms, loginAndRealms } = (this.#setup ??= this.#setUp());
-    return new SubjectGrants(login.grants ? loginAndRealms : realms, strategy, login);
+    const limits = login.principals.limits?.map((limit) => this.#parts.limits.compile(limit));
+    return new SubjectGrants(login.grants ? loginAndRealms : realms, strategy, login, limits);
   }
 
   #ask(who: PrincipalInput | PrincipalCollection, question: Question): MaybePromise<boolean> {
@@ -128,9 +131,11 @@ export class ModularRealmAuthorizer {
 
     const source = `The realm ${quote(name)}`;
     const askRealm = (): MaybePromise<GrantList | null> =>
-      after(withDeadline(realm.getAuthorizationInfo!(principals), realmTimeout, source), (info) =>
-        info == null ? null : toGrantList(info, source, reporter.log),
-      );
+      after(withDeadline(realm.getAuthorizationInfo!(principals), realmTimeout, source), (info) => {
+        if (info == null) return null;
+        refuseLimit(info, source);
+        return toGrantList(info, source, reporter.log);
+      });
     if (!stored) {
       const answer = askRealm();
       const isAtOnce = !isPending(answer) && this.#parts.hasSynchronousCallers();
@@ -151,6 +156,14 @@ export class ModularRealmAuthorizer {
       return new UnavailableError(`${failure}.`, { cause });
     });
   }
+}
+
+/** It would limit nothing here, since these grants are the user's and not one login's. */
+function refuseLimit(info: object, source: string): void {
+  if ((info as { limitTo?: unknown }).limitTo == null) return;
+  throw new ConfigurationError(
+    `${source} gave "limitTo" from getAuthorizationInfo. Give it from getAuthenticationInfo.`,
+  );
 }
 
 /** A realm that answers for its own users must never take another realm's id as `primary`. */

@@ -3,6 +3,7 @@ import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { IndexUnion } from '../permissions/index-union.js';
 import type { KnownPermissions } from '../permissions/known-permissions.js';
 import type { Login } from '../realms/login.js';
+import { LOGIN_LIMIT } from '../realms/named-realms.js';
 import type { Answer } from './grant-cache.js';
 import { Grants, unionOf, type GrantSource } from './grants.js';
 import type { Question } from './questions.js';
@@ -24,17 +25,37 @@ export interface AuthorizingRealm {
 type Decision = boolean | Error | PromiseLike<unknown>;
 
 const OUTCOMES = ['granted', 'denied', 'unknown'] as const;
+const NO_LIMITS: readonly Grants[] = [];
 
 /** What the realms grant one login, during one request. Each is asked once at most, when needed. */
 export class SubjectGrants {
-  /** By the realm's place. */
-  readonly answers: (MaybePromise<Answer> | undefined)[] = [];
-
   constructor(
     readonly realms: readonly AuthorizingRealm[],
     private readonly strategy: Strategy,
     private readonly login: Login,
+    /** Each must hold a question too. They have no vote, so no strategy can outweigh one. */
+    readonly limits: readonly Grants[] = NO_LIMITS,
+    /** By the realm's place. */
+    readonly answers: (MaybePromise<Answer> | undefined)[] = [],
   ) {}
+
+  /** What the realms grant, whatever the login is limited to. It shares their answers. */
+  get owner(): SubjectGrants {
+    const { realms, strategy, login, limits, answers } = this;
+    return limits.length === 0
+      ? this
+      : new SubjectGrants(realms, strategy, login, NO_LIMITS, answers);
+  }
+
+  /** Each limit, as a subject that holds just what it allows. */
+  limitsAsSubjects(): SubjectGrants[] {
+    return this.limits.map((limit) => {
+      const realms = [{ name: LOGIN_LIMIT, load: (): Grants => limit }];
+      return new SubjectGrants(realms, AUTHORIZATION_STRATEGIES.any, this.login, NO_LIMITS, [
+        limit,
+      ]);
+    });
+  }
 
   /**
    * Each question is decided on its own, so two realms may each satisfy one.
@@ -44,7 +65,7 @@ export class SubjectGrants {
     const settles = needs === 'any';
     let failure: Error | undefined;
     for (const question of questions) {
-      const decision = this.decide(question);
+      const decision = this.isWithinLimits(question) && this.decide(question);
       if (decision === settles) return settles;
       if (typeof decision === 'boolean') continue;
       if (isPending(decision)) return decision.then(() => this.holds(questions, needs));
@@ -77,7 +98,7 @@ export class SubjectGrants {
     // With one realm, the built-in strategies are all the same.
     const isUnion =
       realms.length === 1 ? !strategy.needsVotes : strategy === AUTHORIZATION_STRATEGIES.any;
-    if (!isUnion || realms.length === 0) return null;
+    if (!isUnion || realms.length === 0 || this.limits.length > 0) return null;
     let first: Grants | undefined;
     let sources: readonly GrantSource[] | undefined;
     for (let place = 0; place < realms.length; place++) {
@@ -94,6 +115,13 @@ export class SubjectGrants {
   /** Those of each realm that has some. */
   loadedGrants(): Grants[] {
     return this.realms.flatMap((_, place) => this.grantsAt(place) ?? []);
+  }
+
+  private isWithinLimits(question: Question): boolean {
+    const { limits } = this;
+    for (let place = 0; place < limits.length; place++)
+      if (question === undefined || !limits[place]!.holds(question)) return false;
+    return true;
   }
 
   /** Asks the realms from the `first` on, in order, until the strategy has its answer. */

@@ -36,7 +36,9 @@ export interface JwtRealmOptions extends KeyOptions {
   rolesClaim?: ClaimSource;
   /** Default: the token gives no permissions. */
   permissionsClaim?: ClaimSource;
-  /** The only scopes that become grants. Default: all but those that any client may ask for. */
+  /** The permissions that the login is limited to, such as `'scope'`. Default: no limit. */
+  limitClaim?: ClaimSource;
+  /** The only scopes that count. Default: all but those that any client may ask for. */
   allowedScopes?: readonly string[];
   /** Must equal the tenant of the request. */
   tenantClaim?: ClaimSource;
@@ -85,6 +87,7 @@ const checkOptions = shape(
     principalClaim: claim,
     rolesClaim: claim,
     permissionsClaim: claim,
+    limitClaim: claim,
     allowedScopes: listOf(scope),
     tenantClaim: claim,
   },
@@ -108,10 +111,10 @@ export class JwtRealm implements Realm {
     checkOptions(options, 'JwtRealm');
     if (
       options.allowedScopes &&
-      ![options.rolesClaim, options.permissionsClaim].some(isScopeClaim)
+      ![options.rolesClaim, options.permissionsClaim, options.limitClaim].some(isScopeClaim)
     ) {
       throw new ConfigurationError(
-        'The option "JwtRealm.allowedScopes" would limit nothing. It needs "permissionsClaim" or "rolesClaim" to be "scope" or "scp".',
+        'The option "JwtRealm.allowedScopes" would limit nothing. It needs "permissionsClaim", "rolesClaim" or "limitClaim" to be "scope" or "scp".',
       );
     }
     const { getKey, algorithms } = keysFor(options);
@@ -141,6 +144,7 @@ export class JwtRealm implements Realm {
       principalClaim = 'sub',
       rolesClaim,
       permissionsClaim,
+      limitClaim,
       tenantClaim,
       allowedScopes,
     } = this.#options;
@@ -157,6 +161,9 @@ export class JwtRealm implements Realm {
       ...((rolesClaim ?? permissionsClaim) && {
         roles: readGrants(claims, rolesClaim, allowedScopes),
         permissions: readGrants(claims, permissionsClaim, allowedScopes),
+      }),
+      ...(limitClaim && {
+        limitTo: { permissions: readGrants(claims, limitClaim, allowedScopes) },
       }),
       attributes: claims,
       expiresAt: claims.exp * 1000 + (this.#options.clockTolerance ?? 0),

@@ -5,6 +5,7 @@ import { LoginThrottle } from '../authentication/login-throttle.js';
 import { ModularRealmAuthenticator } from '../authentication/modular-realm-authenticator.js';
 import { GrantCache } from '../authorization/grant-cache.js';
 import { GrantCompiler } from '../authorization/grant-compiler.js';
+import { LimitCompiler } from '../authorization/login-limits.js';
 import type { AuthorizerParts } from '../authorization/modular-realm-authorizer.js';
 import type { Revocations } from '../authorization/revocations.js';
 import { RoleHierarchy } from '../authorization/role-hierarchy.js';
@@ -79,6 +80,7 @@ function createAuthorization(
           log,
         )
       : fixedRoles(rolePermissions, caseSensitive);
+  const hierarchy = new RoleHierarchy(options.roleHierarchy);
   return {
     realms,
     realmTimeout,
@@ -86,12 +88,8 @@ function createAuthorization(
     hasSynchronousCallers: () => serviceMethods.firstSynchronous !== undefined,
     strategy:
       typeof strategy === 'string' ? AUTHORIZATION_STRATEGIES[strategy] : checkedStrategy(strategy),
-    compiler: new GrantCompiler(
-      roles,
-      caseSensitive,
-      log,
-      new RoleHierarchy(options.roleHierarchy),
-    ),
+    compiler: new GrantCompiler(roles, caseSensitive, log, hierarchy),
+    limits: new LimitCompiler(caseSensitive, log, hierarchy),
     cache: cache ? new GrantCache({ ttl, max, maxBytes }, revocations, log) : undefined,
     stored: cache && cache.store ? new StoredGrants(cache.store, ttl, revocations, log) : undefined,
   };

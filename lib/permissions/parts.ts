@@ -114,3 +114,21 @@ export function partImplies(
   const held = new Set(valuesOf(granted).map(fold));
   return valuesOf(required).every((value) => held.has(fold(value)));
 }
+
+/** The grant that implies just what both of these do. `undefined` if they have nothing in common. */
+export function commonParts(a: Parts, b: Parts, caseSensitive: boolean): Parts | undefined {
+  const fold = (value: string): string => (caseSensitive ? value : value.toLowerCase());
+  const common: Part[] = [];
+  for (let position = 0; position < Math.max(a.length, b.length); position++) {
+    const [left, right] = [a[position] ?? '*', b[position] ?? '*'];
+    if (isWildcard(left) || isWildcard(right)) {
+      common.push(isWildcard(left) ? right : left);
+      continue;
+    }
+    const held = new Set(valuesOf(right).map(fold));
+    const values = valuesOf(left).filter((value) => held.has(fold(value)));
+    if (values.length === 0) return undefined;
+    common.push(values);
+  }
+  return common;
+}

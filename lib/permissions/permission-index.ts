@@ -27,7 +27,7 @@ export class PermissionIndex {
   private readonly answers = new KnownAnswers();
   size = 0;
 
-  constructor(private readonly caseSensitive: boolean) {
+  constructor(readonly caseSensitive: boolean) {
     this.trie = new GrantTrie(caseSensitive);
   }
 
@@ -87,6 +87,19 @@ export class PermissionIndex {
    */
   grants(prefix: Prefix = [], maxBreadth = Infinity): Iterable<string> {
     return this.walk(prefix, Infinity, maxBreadth);
+  }
+
+  /** Every grant that may have something in common with this one. Some can come twice. */
+  *overlapping(parts: Parts, from = this.trie.root, depth = 0): Iterable<string> {
+    if (from === undefined) return;
+    yield* endingAt(from);
+    if (typeof from === 'string') return;
+    const part = parts[depth] ?? '*';
+    const children = isWildcard(part)
+      ? (from.children?.values() ?? [])
+      : valuesOf(part).map((value) => this.childFor(from, value));
+    for (const child of [from.wildcard, ...children])
+      if (child !== undefined) yield* this.overlapping(parts, child, depth + 1);
   }
 
   /** The parts of a grant that stand behind `prefix`, if it covers that. */

@@ -13,6 +13,9 @@ export type RealmSource = () => readonly NamedRealm[];
 /** The name under which the grants of one login vote. */
 export const LOGIN_GRANTS = '(login)';
 
+/** The name under which `explain` shows a login's `limitTo`. */
+export const LOGIN_LIMIT = '(limitTo)';
+
 export function nameRealms(realms: readonly Realm[], hasTenants: boolean): NamedRealm[] {
   const names = new Set<string>([LOGIN_GRANTS]);
   return realms.map((realm, index) => {

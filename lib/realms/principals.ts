@@ -19,17 +19,30 @@ export interface PrincipalCollection {
 
 export type RealmPrincipal = readonly [realm: string, principal: string];
 
+/** A checked `limitTo`. */
+export interface LoginLimit {
+  readonly roles: readonly string[];
+  readonly permissions: readonly string[];
+}
+
 const NO_REALMS: readonly RealmPrincipal[] = [];
 
 export class Principals implements PrincipalCollection {
-  /** Spells out all that a realm can read here, each piece behind its length so none can run together. */
+  /** Spells out who this is to the realms, each piece behind its length so none can run together. */
   readonly key: string;
+  /**
+   * The `limitTo` of each realm that gave one. They are kept here, and not beside the login's grants,
+   * so that they also hold where an app hands `subject.principals` to the authorizer.
+   */
+  declare readonly limits?: readonly LoginLimit[];
 
   constructor(
     readonly primary: string,
     readonly tenant: string | undefined,
     readonly byRealm: readonly RealmPrincipal[] = NO_REALMS,
+    limits?: readonly LoginLimit[],
   ) {
+    if (limits?.length) this.limits = limits;
     let key = `${primary.length}:${primary}`;
     if (tenant !== undefined) key += `@${tenant.length}:${tenant}`;
     for (const [realm, principal] of byRealm) {

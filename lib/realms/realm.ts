@@ -7,6 +7,12 @@ export interface AuthorizationInfo {
   permissions?: Iterable<string>;
 }
 
+/** All that one login may use of what its realms grant. A list that is left out is empty. */
+export interface LimitTo {
+  roles?: Iterable<string> | null;
+  permissions?: Iterable<string> | null;
+}
+
 /** Give `credentials` for the module to check the password, or `verified: true` if the realm did. */
 export interface AuthenticationInfo<
   Id extends PrincipalInput = Principal,
@@ -19,6 +25,8 @@ export interface AuthenticationInfo<
   verified?: boolean;
   /** Like `roles` and `permissions`, these belong to this one login. */
   attributes?: Record<string, unknown>;
+  /** Narrows this login, as for a read-only key. */
+  limitTo?: LimitTo | null;
   /** When the login stops being valid, in milliseconds since 1970. No session outlives it. */
   expiresAt?: number | null;
 }

@@ -17,6 +17,8 @@ export interface RecordQuestion {
   readonly parts: Parts;
   readonly id: FieldValue | undefined;
   readonly limits: readonly Limit[];
+  /** Once it is loaded, so that an owner's grants and a `limitTo` judge the same record. */
+  record?: MaybePromise<object | undefined>;
 }
 
 interface Made {
@@ -26,7 +28,15 @@ interface Made {
 }
 
 /** What one login may do to records, during one request. Every realm must be loaded. */
-export class RecordAccess {
+export interface RecordAccess {
+  /** For every record. It fails if any scope does, since the list would be short. */
+  decide(rule: RecordRule): MaybePromise<RecordDecision>;
+  /** For one record. Gives `true`, or why not. As with realms, a grant stands despite a failure. */
+  decideOne(question: RecordQuestion): MaybePromise<true | string>;
+}
+
+/** By one set of grants: those of the realms, or those that a `limitTo` lists. */
+export class GrantedAccess implements RecordAccess {
   /** The latest, which leads to the others. */
   private decisions: Made | undefined;
 
@@ -36,7 +46,6 @@ export class RecordAccess {
     private readonly calls: RecordCalls,
   ) {}
 
-  /** For every record. It fails if any scope does, since the list would be short. */
   decide(rule: RecordRule): MaybePromise<RecordDecision> {
     // Kept, since a field resolver asks for each row, and a decision indexes its ids.
     let made = this.decisions;
@@ -68,8 +77,8 @@ export class RecordAccess {
     );
   }
 
-  /** For one record. Gives `true`, or why not. As with realms, a grant stands despite a failure. */
-  decideOne({ type, parts, id, limits }: RecordQuestion): MaybePromise<true | string> {
+  decideOne(question: RecordQuestion): MaybePromise<true | string> {
+    const { type, parts, id, limits } = question;
     let failure: unknown;
     const despiteFailure = <T>(work: () => MaybePromise<T>, fallback: T): MaybePromise<T> =>
       attempt(work, (error) => {
@@ -98,7 +107,7 @@ export class RecordAccess {
       const decision = new RecordDecision(plain, clauses, held.length);
       if (decision.condition === NONE) return refuse(decision.whyNot({}));
       return after(
-        this.calls.load(type, id),
+        (question.record ??= this.calls.load(type, id)),
         (record) => decision.includes(record) || refuse(decision.whyNot(record)),
       );
     });

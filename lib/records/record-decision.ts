@@ -11,19 +11,26 @@ export interface Clause {
 /** Which records one subject may do one action to. The route, `includes` and the lists all read this. */
 export class RecordDecision {
   readonly condition: ConditionTree;
+  /** The same without the limits. */
+  readonly granted: ConditionTree;
   private matcher: RecordMatcher | undefined;
 
   /** `plain` is for the records that need no scope. Of the `clauses`, the scopes come before the limits. */
   constructor(
-    plain: ConditionTree = NONE,
+    private readonly plain: ConditionTree = NONE,
     private readonly clauses: readonly Clause[] = [],
     private readonly scopeCount = 0,
   ) {
     const granted = [plain];
     const all = [NONE];
     clauses.forEach(({ condition }, place) => (place < scopeCount ? granted : all).push(condition));
-    all[0] = anyOf(granted);
+    all[0] = this.granted = anyOf(granted);
     this.condition = allOf(all);
+  }
+
+  /** The same, with more limits. */
+  within(limits: readonly Clause[]): RecordDecision {
+    return new RecordDecision(this.plain, [...this.clauses, ...limits], this.scopeCount);
   }
 
   includes(record: object | null | undefined): boolean {

@@ -4,7 +4,6 @@ import type { Log } from '../foundation/reporter.js';
 import type { Login } from '../realms/login.js';
 import {
   checkSize,
-  FORMAT_VERSION,
   hashSecret,
   isSecret,
   newSecret,
@@ -12,6 +11,7 @@ import {
   readReplaced,
   tags,
   tagsFor,
+  versionFor,
   writeLogins,
 } from './session-format.js';
 import type { SessionStore } from './session-store.js';
@@ -47,7 +47,7 @@ export class RememberMe {
     const createdAt = Date.now();
     const expiresAt = Math.min(createdAt + this.maxAge, login.expiresAt ?? Infinity);
     const fields = {
-      version: FORMAT_VERSION,
+      version: versionFor(login),
       kind: 'token',
       logins: writeLogins([login]),
       token: hashSecret(token),

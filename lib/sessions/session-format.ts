@@ -1,17 +1,23 @@
 import { hash, randomBytes } from 'node:crypto';
 import { LimitExceededError, UnavailableError } from '../errors.js';
 import { NO_ATTRIBUTES, type Login } from '../realms/login.js';
-import { Principals, type RealmPrincipal } from '../realms/principals.js';
+import { Principals, type LoginLimit, type RealmPrincipal } from '../realms/principals.js';
 import type { StoredSession } from './session-store.js';
 
 // What a stored session looks like. Users' stores hold this, so a change needs a new version.
 
-export const FORMAT_VERSION = '1';
+const PLAIN_FORMAT = '1';
+/** Format 1 with `limits` in each login. A release that would overlook them refuses this number. */
+const LIMITED_FORMAT = '2';
 const MAX_SESSION_BYTES = 64 * 1024;
 const SECRET = /^[\w-]{43}$/;
 
 /** `'remembered'` is a session that a remember-me `'token'` started. */
 export type RecordKind = 'authenticated' | 'remembered' | 'token';
+
+export function versionFor({ principals }: Login): string {
+  return principals.limits ? LIMITED_FORMAT : PLAIN_FORMAT;
+}
 
 /** 256 random bits. */
 export function newSecret(): string {
@@ -53,13 +59,15 @@ interface LoginJson {
   attributes?: Login['attributes'];
   grants?: Login['grants'];
   expiresAt?: number;
+  limits?: readonly LoginLimit[];
 }
 
 export function writeLogins(logins: readonly Login[]): string {
   return JSON.stringify(
-    logins.map(({ principals: { primary, tenant, byRealm }, attributes, grants, expiresAt }) => {
+    logins.map(({ principals, attributes, grants, expiresAt }): LoginJson => {
+      const { primary, tenant, byRealm, limits } = principals;
       const kept = Object.keys(attributes).length > 0 ? attributes : undefined;
-      return { primary, tenant, byRealm, attributes: kept, grants, expiresAt } satisfies LoginJson;
+      return { primary, tenant, byRealm, attributes: kept, grants, expiresAt, limits };
     }),
   );
 }
@@ -68,7 +76,7 @@ export function writeLogins(logins: readonly Login[]): string {
 export function readLogins(record: StoredSession): [Login, ...Login[]] {
   return readField(record, 'logins', (stored) => {
     const logins = (stored as LoginJson[]).map((json) => ({
-      principals: new Principals(json.primary, json.tenant, json.byRealm),
+      principals: new Principals(json.primary, json.tenant, json.byRealm, limitsOf(json, record)),
       attributes: json.attributes ?? NO_ATTRIBUTES,
       grants: json.grants,
       expiresAt: json.expiresAt,
@@ -76,6 +84,18 @@ export function readLogins(record: StoredSession): [Login, ...Login[]] {
     if (logins.length === 0) throw new Error('no login');
     return logins as [Login, ...Login[]];
   });
+}
+
+function limitsOf({ limits }: LoginJson, { fields }: StoredSession): LoginJson['limits'] {
+  if (fields.version === PLAIN_FORMAT && limits === undefined) return undefined;
+  const isList = (list: unknown): boolean =>
+    Array.isArray(list) && list.every((each) => typeof each === 'string');
+  if (
+    limits?.length &&
+    limits.every(({ roles, permissions }) => isList(roles) && isList(permissions))
+  )
+    return limits;
+  throw new Error('unreadable limits');
 }
 
 /** The hashes of a series' last tokens, each with the time at which it was replaced. */
@@ -87,11 +107,12 @@ export function readReplaced(record: StoredSession): [tokenHash: string, at: num
 
 function readField<T>({ fields }: StoredSession, name: string, read: (stored: unknown) => T): T {
   try {
-    if (fields.version !== FORMAT_VERSION) throw new Error('unknown version');
+    if (fields.version !== PLAIN_FORMAT && fields.version !== LIMITED_FORMAT)
+      throw new Error('unknown version');
     return read(JSON.parse(fields[name]!, (_, value: unknown) => Object.freeze(value)));
   } catch {
     throw new UnavailableError(
-      `A stored session is damaged, or is not in format ${FORMAT_VERSION}, which this release reads.`,
+      `A stored session is damaged, or is in neither format ${PLAIN_FORMAT} nor ${LIMITED_FORMAT}, which this release reads.`,
     );
   }
 }

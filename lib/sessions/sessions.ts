@@ -2,13 +2,13 @@ import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Login } from '../realms/login.js';
 import {
   checkSize,
-  FORMAT_VERSION,
   hashSecret,
   isSecret,
   newSecret,
   readLogins,
   tags,
   tagsFor,
+  versionFor,
   writeLogins,
 } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
@@ -63,7 +63,7 @@ export class Sessions {
       createdAt: now,
       expiresAt: this.expiryOf(login, now, now),
       fields: {
-        version: FORMAT_VERSION,
+        version: versionFor(login),
         kind,
         logins: writeLogins([login]),
         seenAt: String(now),

@@ -27,10 +27,11 @@ export async function runAs(
   const current = subject.login;
   if (!current || current.isRemembered) throw notAuthenticated('runAs needs a fresh login');
   const principal = toPrincipal(who, 'The caller of runAs');
-  const { tenant, byRealm } = current.principals;
+  const { tenant, byRealm, limits } = current.principals;
   // Staying in the same realms keeps staff member 1 from also becoming customer 1.
   const home = realm ?? byRealm[0]?.[0];
-  const assumed = new Principals(principal, tenant, home === undefined ? [] : [[home, principal]]);
+  const realms = home === undefined ? [] : [[home, principal] as const];
+  const assumed = new Principals(principal, tenant, realms, limits);
   const previous = [...(current.previous ?? []), current];
   await become(subject, current, bareLogin(assumed), previous);
   const realPrincipal = previous[0]!.principals.primary;

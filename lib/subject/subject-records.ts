@@ -1,25 +1,54 @@
+import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { after, afterAll, type MaybePromise } from '../foundation/maybe-promise.js';
 import { partsOf, type Permission } from '../permissions/permission.js';
 import { limitsFor } from '../records/compile-type.js';
+import { LimitedAccess } from '../records/limited-access.js';
 import { PermittedRecords } from '../records/permitted-records.js';
-import { RecordAccess } from '../records/record-access.js';
+import { GrantedAccess, type RecordAccess } from '../records/record-access.js';
 import { RecordCalls } from '../records/record-calls.js';
 import { RecordDecision } from '../records/record-decision.js';
 import { namesRecord } from '../records/record-question.js';
 import type { RecordRule } from '../records/record-rule.js';
 import { noRecordsError } from '../records/record-types.js';
-import type { SubjectState } from './subject-state.js';
+import { SubjectState } from './subject-state.js';
 import { deny } from './verdict.js';
 
 // Each of these takes a state whose `Subject` has been loaded.
 
 /** `undefined` for a guest. */
-export function recordAccessOf({ loaded, records, view }: SubjectState): RecordAccess | undefined {
+export function recordAccessOf(state: SubjectState): RecordAccess | undefined {
+  const { loaded, records } = state;
   if (!loaded) return undefined;
   if (loaded.records) return loaded.records;
-  const calls = new RecordCalls(records!.settings, view!, loaded.login.principals.tenant);
-  return (loaded.records = new RecordAccess(records!, loaded.grants, calls));
+  const owner = loaded.grants.limits.length > 0 ? ownerOf(state) : state;
+  const calls = new RecordCalls(records!.settings, owner.view!, loaded.login.principals.tenant);
+  const accessBy = (grants: SubjectGrants): RecordAccess =>
+    new GrantedAccess(records!, grants, calls);
+  const granted = (owner.loaded!.records = accessBy(owner.loaded!.grants));
+  if (owner === state) return granted;
+  const limits = loaded.grants.limitsAsSubjects().map(accessBy);
+  return (loaded.records = new LimitedAccess(granted, limits));
+}
+
+/**
+ * Scopes and limits see a limited login with all its owner's grants. A limit that keeps contractors
+ * out would otherwise let in a contractor's key, which lacks that role.
+ */
+function ownerOf({
+  call,
+  authorizer,
+  reporter,
+  records,
+  loaded,
+  view,
+}: SubjectState): SubjectState {
+  const owner = new SubjectState(call, authorizer, reporter, records);
+  owner.setLogin(loaded!.login, loaded!.grants.owner);
+  void owner.load();
+  // By its instance, since the class `Subject` imports this file.
+  owner.view = new (view!.constructor as new (state: SubjectState) => object)(owner);
+  return owner;
 }
 
 export function permittedRecordsOf<Row extends object>(

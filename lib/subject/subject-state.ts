@@ -107,10 +107,13 @@ export class SubjectState {
     ));
   }
 
-  setLogin(login: SubjectLogin | undefined): void {
+  setLogin(
+    login: SubjectLogin | undefined,
+    grants = login && this.authorizer.grantsOf(login),
+  ): void {
     this.isIdentified = true;
     this.login = login;
-    this.grants = login && this.authorizer.grantsOf(login);
+    this.grants = grants;
   }
 
   /** Makes `identify` look again if it found nobody, since the app may have set its user since. */
@@ -187,8 +190,11 @@ export class SubjectState {
     if (!('reason' in refusal)) return refusal;
     const { call, login, reporter } = this;
     const { target } = call;
-    const cause = refusal.kind === 'unauthenticated' && !login && call.whyGuest;
-    const reason = cause ? `${refusal.reason}, for a guest: ${cause}` : refusal.reason;
+    let { reason } = refusal;
+    if (refusal.kind === 'unauthenticated' && !login && call.whyGuest)
+      reason += `, for a guest: ${call.whyGuest}`;
+    if (refusal.kind === 'forbidden' && login?.principals.limits)
+      reason += ', for a login with a limitTo';
     reporter.log.debug(`Denied ${JSON.stringify(target)}: ${reason}`);
     reporter.emit({
       type: 'denial',

@@ -1,4 +1,5 @@
 import { GrantCompiler } from '../authorization/grant-compiler.js';
+import { LimitCompiler } from '../authorization/login-limits.js';
 import { ModularRealmAuthorizer } from '../authorization/modular-realm-authorizer.js';
 import { AUTHORIZATION_STRATEGIES } from '../authorization/strategies.js';
 import { boolean, listOf, must, isRecord, shape, text } from '../foundation/option-checks.js';
@@ -18,6 +19,8 @@ export interface TestSubjectOptions {
   principal?: PrincipalInput;
   roles?: readonly string[];
   permissions?: readonly string[];
+  /** All that it may use of those grants. */
+  limitTo?: { roles?: readonly string[]; permissions?: readonly string[] };
   attributes?: Record<string, unknown>;
   tenant?: string;
   /** Known by a remember-me token, and so not authenticated. */
@@ -30,10 +33,12 @@ export interface TestSubjectOptions {
 
 const CALLER = 'The caller of createSubject';
 
+const GRANTS = { roles: listOf(text), permissions: listOf((value) => parseParts(value as string)) };
+
 const checkOptions = shape({
   principal: (value) => toPrincipal(value, CALLER),
-  roles: listOf(text),
-  permissions: listOf((value) => parseParts(value as string)),
+  ...GRANTS,
+  limitTo: shape(GRANTS),
   attributes: must('an object', isRecord),
   tenant: text,
   remembered: boolean,
@@ -49,8 +54,12 @@ export function createSubject(options: TestSubjectOptions = {}): Subject {
     roles = [],
     permissions = [],
     attributes = NO_ATTRIBUTES,
+    limitTo,
   } = options;
-  const principals = new Principals(toPrincipal(principal, CALLER), options.tenant);
+  const limits = limitTo && [
+    { roles: limitTo.roles ?? [], permissions: limitTo.permissions ?? [] },
+  ];
+  const principals = new Principals(toPrincipal(principal, CALLER), options.tenant, [], limits);
   const login = { principals, attributes, grants: { roles, permissions }, expiresAt: undefined };
   return subjectOf({ ...login, isRemembered: options.remembered }, options);
 }
@@ -73,6 +82,7 @@ function subjectOf(
     realms: () => [],
     strategy: AUTHORIZATION_STRATEGIES.any,
     compiler: new GrantCompiler(ignore, caseSensitive, reporter.log),
+    limits: new LimitCompiler(caseSensitive, reporter.log),
     cache: undefined,
     stored: undefined,
     realmTimeout: 5000,

@@ -1,4 +1,5 @@
 import { toLoginGrants } from '../authorization/grant-list.js';
+import { toLimits } from '../authorization/login-limits.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { idText } from '../foundation/id-text.js';
 import { describeValue, isRecord } from '../foundation/option-checks.js';
@@ -10,12 +11,14 @@ import {
   type Principal,
   type PrincipalInput,
 } from '../realms/principals.js';
-import type { AuthorizationInfo } from '../realms/realm.js';
+import type { AuthorizationInfo, LimitTo } from '../realms/realm.js';
 
 export interface IdentityInfo<Id extends PrincipalInput = Principal> extends AuthorizationInfo {
   principal: Id;
   attributes?: Record<string, unknown>;
   tenant?: string;
+  /** Narrows this login, as for a read-only key. */
+  limitTo?: LimitTo | null;
   /** In milliseconds since 1970. From then on the caller is a guest, in an open stream too. */
   expiresAt?: number | null;
 }
@@ -23,7 +26,15 @@ export interface IdentityInfo<Id extends PrincipalInput = Principal> extends Aut
 /** What `identify` and `identifyMessage` return. `undefined`, `null`, `false` and `''` mean a guest. */
 export type Identified = PrincipalInput | IdentityInfo<PrincipalInput> | null | undefined | false;
 
-const FIELDS = ['principal', 'roles', 'permissions', 'attributes', 'tenant', 'expiresAt'];
+const FIELDS = [
+  'principal',
+  'roles',
+  'permissions',
+  'limitTo',
+  'attributes',
+  'tenant',
+  'expiresAt',
+];
 
 /** `source` is the option that gave `given`. `tenant` is the one to assume if it names none. */
 export function adoptLogin(
@@ -43,7 +54,7 @@ export function adoptLogin(
   if (!isRecord(given) || stray !== undefined) {
     const found = stray === undefined ? describeValue(given) : `an object with ${quote(stray)}`;
     throw new ConfigurationError(
-      `${source} gave ${found}. Give the user's id, or { principal, roles, permissions, attributes, tenant, expiresAt }.`,
+      `${source} gave ${found}. Give the user's id, or { ${FIELDS.join(', ')} }.`,
     );
   }
   const info = given as unknown as IdentityInfo;
@@ -53,6 +64,8 @@ export function adoptLogin(
       toPrincipal(info.principal, source),
       // A user whose tenant is null belongs to none, and not to whichever one the request names.
       'tenant' in info ? toTenant(info.tenant, source) : tenant,
+      undefined,
+      toLimits(info.limitTo, source, log),
     ),
     attributes: info.attributes ?? NO_ATTRIBUTES,
     grants: toLoginGrants(info, source, log),

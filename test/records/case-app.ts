@@ -1,5 +1,5 @@
 import { Controller, Get } from '@nestjs/common';
-import { RequiresPermissions } from 'nestjs-shiro';
+import { CurrentSubject, Public, RequiresPermissions, type Subject } from 'nestjs-shiro';
 import { startApp } from '../support/app.js';
 import { FIELDS, ID_FIELDS, ROWS, STRATEGIES, written, type Case } from './plain-meaning.js';
 
@@ -11,13 +11,23 @@ class Rows {
 /** An app whose grants, scopes and limits are those of the case that it was last given. */
 export async function startCaseApp(strategy: keyof typeof STRATEGIES) {
   let given: Case;
+  let limitTo: { permissions: string[] } | undefined;
+  let asked: Subject;
+
+  @Controller()
+  class Subjects {
+    @Get('subject') @Public() show(@CurrentSubject() subject) {
+      asked = subject;
+    }
+  }
+
   const limit = (name: string, idField: string) => () =>
     given.limits[name] ? written(given.limits[name]) : { [idField]: { isNull: false } };
   const app = await startApp({
-    controllers: [Rows],
+    controllers: [Rows, Subjects],
     shiro: {
       cache: false,
-      identify: () => 'alice',
+      identify: () => ({ principal: 'alice', limitTo }),
       realms: [0, 1].map((place) => ({
         name: `realm${place}`,
         getAuthorizationInfo: async () =>
@@ -44,9 +54,12 @@ export async function startCaseApp(strategy: keyof typeof STRATEGIES) {
     },
   });
   return Object.assign(app, {
-    async editableIn(next: Case) {
+    async editableIn(next: Case, limit?: string[]) {
       given = next;
-      return (await app.security.subjectFor('alice')).permittedRecords(`${given.type}:edit`);
+      limitTo = limit && { permissions: limit };
+      if (limit) await app.send('/subject');
+      else asked = await app.security.subjectFor('alice');
+      return asked.permittedRecords(`${given.type}:edit`);
     },
   });
 }

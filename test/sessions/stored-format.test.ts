@@ -6,11 +6,11 @@ import { JsonStore } from './json-store.js';
 import { REMEMBER, SID, useSite, whoIs } from './site.js';
 
 // Apps' stores hold records like these across upgrades. Never edit the file: add one for a new format.
-const { cookies, records } = JSON.parse(
-  readFileSync(new URL('format-1.json', import.meta.url), 'utf8'),
-);
+const sampleOf = (format: number) =>
+  JSON.parse(readFileSync(new URL(`format-${format}.json`, import.meta.url), 'utf8'));
 
 describe.each(ADAPTERS)('records in format 1, on %s', (adapter) => {
+  const { cookies, records } = sampleOf(1);
   const store = new JsonStore();
   const tenant = ({ headers }) => headers['x-tenant'] ?? 'acme';
   const site = useSite(adapter, { session: { store }, tenant });
@@ -72,5 +72,52 @@ describe.each(ADAPTERS)('records in format 1, on %s', (adapter) => {
     expect(await site.security.sessionsOf('alice')).toHaveLength(2);
     await end();
     expect(store.records).toEqual([]);
+  });
+});
+
+describe('records in format 2', () => {
+  const { cookies, records } = sampleOf(2);
+  const store = new JsonStore();
+  const site = useSite('express', { session: { store }, rolePermissions: { admin: ['*'] } });
+  freezeClock(records[0].createdAt);
+  beforeEach(() => {
+    for (const name of ['alice', 'bob']) site.accounts.add({ roles: ['admin'] }, name);
+    store.rows.clear();
+    for (const record of records) store.put(record);
+  });
+
+  it.each([
+    [SID, cookies.session, 'bob'],
+    [REMEMBER, cookies.token, 'alice'],
+  ])('opens %s with its limit', async (name, value, principal) => {
+    const { body } = await site.run(site.browser({ [name]: value }), (subject) => [
+      subject.principal,
+      subject.listGrants(),
+    ]);
+    expect(body.result).toEqual([principal, { roles: [], permissions: ['doc:read'] }]);
+  });
+
+  it.each([
+    [undefined],
+    [[]],
+    [{}],
+    [[null]],
+    [[{ permissions: ['doc:read'] }]],
+    [[{ roles: [], permissions: '*' }]],
+  ])('accepts no session whose limits are %j', async (limits) => {
+    const { fields } = records[1];
+    const logins = JSON.stringify(JSON.parse(fields.logins).map((each) => ({ ...each, limits })));
+    store.put({ ...records[1], fields: { ...fields, logins } });
+    expect(await whoIs(site.browser({ [SID]: cookies.session }))).toBe('status 503');
+  });
+
+  it('are written for a limited login, and for no other', async () => {
+    const versionsOf = async (login: object) => {
+      store.rows.clear();
+      await site.loggedIn(site.accounts.add({ login }), { rememberMe: true });
+      return store.records.map(({ fields }) => fields.version);
+    };
+    expect(await versionsOf({ limitTo: {} })).toEqual(['2', '2']);
+    expect(await versionsOf({ limitTo: null })).toEqual(['1', '1']);
   });
 });

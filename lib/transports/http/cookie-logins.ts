@@ -83,9 +83,9 @@ export class CookieLogins {
       login,
       isPasswordToken(token) && token.rememberMe === true,
     );
-    // Only a password can be tried twice, and grants of the login's own are stored already.
-    const isRepeatable = !login.grants && isPasswordToken(token);
     const { principals } = login;
+    // Only a password can be tried twice, and the login's own grants and limits are stored already.
+    const isRepeatable = !login.grants && !principals.limits && isPasswordToken(token);
     if (!(isRepeatable ? revocations.since(mark, principals) : watch.wasOvertaken(principals)))
       return started;
     try {

@@ -36,6 +36,12 @@ export type {
 } from './options/shiro-options.js';
 export { PasswordService, type PasswordOptions } from './passwords/password-service.js';
 export * from './permissions/index.js';
+export {
+  ApiKeyRealm,
+  createApiKey,
+  type ApiKeyInfo,
+  type ApiKeyRealmOptions,
+} from './realms/api-key-realm.js';
 export { InMemoryRealm, type InMemoryRealmOptions } from './realms/in-memory-realm.js';
 export type { Principal, PrincipalCollection } from './realms/principals.js';
 export type {
@@ -48,10 +54,17 @@ export type {
 export { SqlRealm, type SqlRealmOptions } from './realms/sql-realm.js';
 export { BearerToken, UsernamePasswordToken, type AuthenticationToken } from './realms/tokens.js';
 export { PermittedRecords } from './records/permitted-records.js';
-export type { SessionChanges, SessionStore, StoredSession } from './sessions/session-store.js';
+export type { SessionPage, SessionSummary } from './sessions/session-directory.js';
+export type {
+  SessionChanges,
+  SessionStore,
+  StoredPage,
+  StoredPageQuery,
+  StoredSession,
+} from './sessions/session-store.js';
 export type { Session } from './sessions/session.js';
-export type { SessionSummary } from './sessions/sessions.js';
 export { ShiroModule } from './shiro.module.js';
+export type { SessionToken } from './subject/login-changes.js';
 export type { RecordType } from './subject/record-type.js';
 export { SecurityManager, type ChainDefinitions } from './subject/security-manager.js';
 export { Subject } from './subject/subject.js';

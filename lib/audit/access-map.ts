@@ -32,6 +32,8 @@ export interface AccessFacts {
   readonly compiler: GrantCompiler;
   readonly records: RecordTypes | undefined;
   readonly authSchemes: readonly AuthScheme[];
+  /** By the name of each scheme in OpenAPI, the header that brings a session token or an API key. */
+  readonly tokenHeaders: ReadonlyMap<string, string>;
   /** Set if the app has a login page. */
   readonly sessionCookie: string | undefined;
   readonly deniedStatus: number;

@@ -1,13 +1,17 @@
 import type { Chain } from '../chains/chain.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import { quote } from '../errors.js';
+import { ApiKeyRealm } from '../realms/api-key-realm.js';
 import { InMemoryRealm } from '../realms/in-memory-realm.js';
 import type { NamedRealm } from '../realms/named-realms.js';
 import type { Requirement } from '../subject/requirement.js';
 import type { Finding } from './finding.js';
 
 export function mixedPrincipals(realms: readonly NamedRealm[]): Finding[] {
-  const authenticating = realms.filter(({ realm }) => realm.getAuthenticationInfo !== undefined);
+  // Keys are meant to have the grants of another realm's users.
+  const authenticating = realms.filter(
+    ({ realm }) => realm.getAuthenticationInfo !== undefined && !(realm instanceof ApiKeyRealm),
+  );
   if (authenticating.length < 2) return [];
   return authenticating
     .filter(({ realm }) => realm.getAuthorizationInfo && realm.answersFor === undefined)

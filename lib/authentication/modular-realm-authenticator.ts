@@ -64,7 +64,10 @@ export class ModularRealmAuthenticator {
     this.logins ??= this.realms()
       .filter(({ realm }) => realm.getAuthenticationInfo !== undefined)
       .map((realm) => new RealmLogin(realm, this.passwords, this.realmTimeout, this.reporter));
-    return this.logins.filter((realm) => realm.supports(token));
+    const supporting = this.logins.filter((realm) => realm.supports(token));
+    // A realm that takes any bearer token would refuse a key under 'all', or send it to a provider.
+    const forKeys = supporting.filter(({ takesKeys }) => takesKeys);
+    return forKeys.length > 0 ? forKeys : supporting;
   }
 }
 

@@ -11,6 +11,7 @@ import {
 import { withDeadline } from '../foundation/deadline.js';
 import type { Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
+import { ApiKeyRealm } from '../realms/api-key-realm.js';
 import { hasExpired } from '../realms/login.js';
 import type { NamedRealm } from '../realms/named-realms.js';
 import { toPrincipal, type LoginLimit, type PrincipalInput } from '../realms/principals.js';
@@ -51,6 +52,10 @@ export class RealmLogin {
     private readonly realmTimeout: number,
     private readonly reporter: Reporter,
   ) {}
+
+  get takesKeys(): boolean {
+    return this.named.realm instanceof ApiKeyRealm;
+  }
 
   supports(token: AuthenticationToken): boolean {
     const { name, realm } = this.named;
@@ -106,7 +111,8 @@ export class RealmLogin {
     }
     const grants = toLoginGrants(info, source, this.reporter.log);
     const limits = toLimits(info.limitTo, source, this.reporter.log);
-    return { outcome: 'accepted', realm: name, principal, grants, limits, info };
+    const home = (realm instanceof ApiKeyRealm && realm.ownerRealm) || name;
+    return { outcome: 'accepted', realm: home, principal, grants, limits, info };
   }
 
   private refuseUnhashed(reason: LoginFailureReason, token: AuthenticationToken): Refused {

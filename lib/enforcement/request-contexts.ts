@@ -1,5 +1,6 @@
 import type { Incoming } from '../transports/http/adapters.js';
-import { RequestContext, type HttpServices } from '../transports/http/request-context.js';
+import type { HttpServices } from '../transports/http/http-services.js';
+import { RequestContext } from '../transports/http/request-context.js';
 
 type Carrier = Record<symbol, RequestContext | undefined> & { raw?: Carrier };
 

@@ -6,6 +6,8 @@ import type { SubjectState } from '../subject/subject-state.js';
 import type { EnteredFilter } from './entered-filters.js';
 
 export type AuthScheme = 'basic' | 'bearer';
+/** Where a session token or API key stands: as a bearer token, or in a header named for it. */
+export type TokenPlace = 'bearer' | 'own-header';
 export type SchemeResult = SubjectLogin | 'absent' | 'refused';
 
 /** What filters, logins and denials see of a request. It is the same on Express and Fastify. */
@@ -18,6 +20,8 @@ export interface HttpRequest {
   readonly handler: ExecutionContext | undefined;
   /** Whether this is the request that opened a socket. Its response is long gone. */
   readonly isHandshake: boolean;
+  /** Whether this only decides an open stream again, which is no use of its session. */
+  readonly isRepetition: boolean;
   readonly method: string;
   /** The target as the client sent it. */
   readonly originalUrl: string;
@@ -39,9 +43,9 @@ export interface HttpRequest {
 
   /** Whether this request is for `path` in its plain spelling, whatever the query. */
   isFor(path: string): boolean;
-  /** Logs in with the `Authorization` header, once at most, since each failure counts. */
-  readScheme(scheme: AuthScheme): MaybePromise<SchemeResult>;
-  wasRefused(scheme: AuthScheme): boolean;
+  /** Logs in with a header, once at most, since each failure counts. */
+  readScheme(scheme: AuthScheme | TokenPlace): MaybePromise<SchemeResult>;
+  wasRefused(scheme: AuthScheme | TokenPlace): boolean;
   isLoggedInBy(scheme: AuthScheme): boolean;
   /** Signs a user's filter up for its `postHandle` and `afterCompletion`. */
   enter(filter: EnteredFilter): void;

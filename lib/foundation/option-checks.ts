@@ -47,6 +47,10 @@ export const duration = must(
   'a whole number of milliseconds above 0',
   (value) => Number.isSafeInteger(value) && (value as number) > 0,
 );
+export const tokenHeader = must(
+  'the name of a header, such as "X-Api-Key", and not Cookie',
+  (value) => typeof value === 'string' && /^(?!(?:set-)?cookie$)[\w-]+$/i.test(value),
+);
 const record = must('an object', isRecord);
 const array = must('an array', Array.isArray);
 

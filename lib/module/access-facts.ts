@@ -1,9 +1,11 @@
 import type { AccessFacts } from '../audit/access-map.js';
 import { accessRulesOf } from '../audit/access-rules.js';
 import { graphqlOptionsOf } from '../enforcement/discovery.js';
+import { keyRealmsOf } from '../realms/api-key-realm.js';
 import { InMemoryRealm } from '../realms/in-memory-realm.js';
 import { endpointOf } from '../transports/graphql.js';
 import { SESSION_COOKIE } from '../transports/http/cookies.js';
+import { sessionHeaderOf } from '../transports/http/token-headers.js';
 import type { Installation } from './installation.js';
 
 export function accessFactsOf(installation: Installation): AccessFacts {
@@ -12,6 +14,8 @@ export function accessFactsOf(installation: Installation): AccessFacts {
   const authorizing = realms().flatMap(({ realm }) => (realm.getAuthorizationInfo ? realm : []));
   const listed = authorizing.filter((realm) => realm instanceof InMemoryRealm);
   const graphqlPath = endpointOf(graphqlOptionsOf(modules)[0] ?? {}, config.getGlobalPrefix());
+  const sessionHeader = sessionHeaderOf(session?.header);
+  const keyHeaders = new Set(keyRealmsOf(realms()).flatMap(({ header }) => header ?? []));
   return {
     rules: accessRulesOf(installation.listHandlers(), requests.services.chains.table, graphqlPath),
     roles: [
@@ -29,6 +33,12 @@ export function accessFactsOf(installation: Installation): AccessFacts {
     compiler: core.authorization.compiler,
     records: core.records,
     authSchemes: options.authSchemes ?? [],
+    tokenHeaders: new Map([
+      ...(sessionHeader ? [['sessionToken', sessionHeader] as const] : []),
+      ...[...keyHeaders].map(
+        (header, place) => [`apiKey${place ? place + 1 : ''}`, header] as const,
+      ),
+    ]),
     sessionCookie: loginUrl === undefined ? undefined : (session?.cookie?.name ?? SESSION_COOKIE),
     deniedStatus: options.deniedStatus ?? 403,
   };

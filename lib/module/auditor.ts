@@ -1,6 +1,7 @@
 import { chainFindings } from '../audit/chain-findings.js';
 import { reportFindings, type Finding } from '../audit/finding.js';
 import { latePassportGuards, unmarkedHandlers } from '../audit/handler-findings.js';
+import { ownerlessKeys, unreadKeys } from '../audit/key-findings.js';
 import { checkPrefixes } from '../audit/prefix-check.js';
 import {
   checksWithoutRealm,
@@ -40,6 +41,8 @@ export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): v
     ...unmarkedHandlers(handlers, routeRules),
     ...(options.identityGuards?.length ? [] : latePassportGuards(handlers, routeRules)),
     ...mixedPrincipals(realms),
+    ...ownerlessKeys(realms),
+    ...(servesHttp ? unreadKeys(realms, rules.chains, options.authSchemes ?? []) : []),
     ...uninheritedPermissions(realms, options.roleHierarchy ?? {}),
     ...(core.records ? recordFindings(core.records, handlers, routeRules, rules.chains) : []),
     ...(canIdentify ? [] : checksWithoutRealm(handlers, rules.chains)),

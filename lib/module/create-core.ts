@@ -19,6 +19,7 @@ import { RecordTypes } from '../records/record-types.js';
 import { guardStore } from '../sessions/guarded-store.js';
 import { MemorySessionStore } from '../sessions/memory-session-store.js';
 import { RememberMe } from '../sessions/remember-me.js';
+import { SessionDirectory } from '../sessions/session-directory.js';
 import { Sessions } from '../sessions/sessions.js';
 import type { BackendConnection } from '../subject/backend.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
@@ -35,6 +36,7 @@ export interface Core {
   readonly desk: LoginDesk;
   readonly basic: BasicLogins;
   readonly sessions: Sessions;
+  readonly directory: SessionDirectory;
   readonly rememberMe: RememberMe | undefined;
 }
 
@@ -134,12 +136,14 @@ function createDesk(
 function createSessions(
   { options: { session = {}, rememberMe = {} }, backend, reporter: { log } }: CoreInputs,
   timeout: number,
-): Pick<Core, 'sessions' | 'rememberMe'> {
+): Pick<Core, 'sessions' | 'directory' | 'rememberMe'> {
   const { idleTimeout = 30 * MINUTE, absoluteTimeout = 12 * HOUR, maxPerPrincipal = 100 } = session;
   const outside = session.store ?? backend?.sessions;
   const store = outside ? guardStore(outside, timeout, log) : new MemorySessionStore();
+  const sessions = new Sessions(store, { idleTimeout, absoluteTimeout, maxPerPrincipal });
   return {
-    sessions: new Sessions(store, { idleTimeout, absoluteTimeout, maxPerPrincipal }),
+    sessions,
+    directory: new SessionDirectory(store, sessions),
     rememberMe: rememberMe
       ? new RememberMe(store, rememberMe.maxAge ?? 30 * 24 * HOUR, maxPerPrincipal, log)
       : undefined,

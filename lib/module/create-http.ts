@@ -12,10 +12,13 @@ import {
   SESSION_COOKIE,
 } from '../transports/http/cookies.js';
 import { HttpDenials } from '../transports/http/denials.js';
+import type { HttpServices } from '../transports/http/http-services.js';
 import { inOwnTenant, loginSources, type LoginSource } from '../transports/http/login-sources.js';
 import { OriginCheck } from '../transports/http/origin-check.js';
-import type { HttpServices } from '../transports/http/request-context.js';
 import { SchemeLogins } from '../transports/http/scheme-logins.js';
+import { SessionLogins } from '../transports/http/session-logins.js';
+import { sessionHeaderOf, TokenHeaders } from '../transports/http/token-headers.js';
+import { TokenLogins } from '../transports/http/token-logins.js';
 import type { Core, CoreInputs } from './create-core.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
 
@@ -45,14 +48,17 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
   const rememberName = (rememberMe ? rememberMe.cookieName : undefined) ?? REMEMBER_COOKIE;
   const remember = core.rememberMe && { tokens: core.rememberMe, cookie: cookie(rememberName) };
   const origins = new OriginCheck(csrf ? (csrf.trustedOrigins ?? []) : undefined);
-  const { desk, sessions } = core;
+  const { desk, basic, sessions } = core;
+  const logins = new SessionLogins(desk, revocations);
+  const sessionHeader = sessionHeaderOf(options.session?.header);
+  const tokens = new TokenHeaders(sessionHeader, inputs.realms, authSchemes.includes('bearer'));
+  const challenges = sessionHeader ? [...authSchemes, 'bearer' as const] : authSchemes;
   const cookies = new CookieLogins({
-    desk,
+    logins,
     sessions,
     sessionCookie,
     remember,
     origins,
-    revocations,
     reporter,
   });
   const inTenant = (source: LoginSource | undefined): LoginSource | undefined =>
@@ -63,21 +69,26 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
     reporter,
     records: core.records,
     revocations,
+    sessions,
     cookies,
+    tokens,
+    tokenLogins: new TokenLogins(logins, sessions, sessionHeader !== undefined),
+    origins,
     savedRequest,
     chains: inputs.chains,
     identify: ownIdentify,
     tenantOf: options.tenant,
-    schemes: new SchemeLogins(desk, core.basic, origins),
+    schemes: new SchemeLogins({ desk, basic, sessions, tokens, origins }),
     sources: loginSources({
       testIdentify: inTenant(testIdentify),
       authSchemes,
       identify: ownIdentify,
+      tokens,
       cookies,
       origins,
     }),
     denials: new HttpDenials(
-      { basePath, loginUrl, unauthorizedUrl, deniedStatus, authSchemes },
+      { basePath, loginUrl, unauthorizedUrl, deniedStatus, challenges },
       savedRequest,
     ),
   };

@@ -171,6 +171,7 @@ function managerPartsOf(installation: Installation): ManagerParts {
     backend,
     stored: core.authorization.stored,
     sessions: core.sessions,
+    directory: core.directory,
     stateFor: (login) =>
       new SubjectState(
         { target: 'the app', findLogin: () => login, toException: toHttpException },

@@ -13,6 +13,7 @@ import {
   recordOf,
   shape,
   text,
+  tokenHeader,
   withMethods,
   type Check,
 } from '../foundation/option-checks.js';
@@ -98,6 +99,7 @@ const FIELDS: Record<keyof ShiroOptions, Check> = {
     idleTimeout: duration,
     absoluteTimeout: duration,
     maxPerPrincipal: count,
+    header: (value, path) => (typeof value === 'boolean' ? undefined : tokenHeader(value, path)),
     cookie: shape({
       name: cookieName,
       domain: matching('a domain name', /^\.?[a-z0-9-]+(?:\.[a-z0-9-]+)*$/i),

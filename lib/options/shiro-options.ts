@@ -100,6 +100,8 @@ export interface ShiroOptions<Request = IncomingRequest> extends ShiroComponents
     /** Default: 12 hours. */
     absoluteTimeout?: number;
     cookie?: CookieOptions;
+    /** Where the tokens of `loginForToken` come: `true` for `Authorization: Bearer`, or a header's name. */
+    header?: boolean | string;
     /** A login beyond this ends the oldest. Default: 100. */
     maxPerPrincipal?: number;
     store?: SessionStore;

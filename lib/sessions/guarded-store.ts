@@ -30,5 +30,6 @@ export function guardStore(store: SessionStore, timeout: number, log: Log): Sess
     delete: (id) => call(() => store.delete(id)),
     list: (tag) => call(() => store.list(tag)),
     deleteAll: (tag) => call(() => store.deleteAll(tag)),
+    ...(store.listPage && { listPage: (query) => call(() => store.listPage!(query)) }),
   };
 }

@@ -1,10 +1,17 @@
 import { LRUCache } from 'lru-cache';
 import { bytesOfText } from '../foundation/bytes-of-text.js';
-import type { SessionChanges, SessionStore, StoredSession } from './session-store.js';
+import { CreationOrder } from './creation-order.js';
+import type {
+  SessionChanges,
+  SessionStore,
+  StoredPage,
+  StoredPageQuery,
+  StoredSession,
+} from './session-store.js';
 
 const MAX_BYTES = 128 * 1024 * 1024;
 // Roughly what the objects and index entries around a session's texts take.
-const SESSION_BYTES = 400;
+const SESSION_BYTES = 500;
 const TAG_BYTES = 150;
 
 /** The default store. When it is full, the session that has been idle the longest goes. */
@@ -22,11 +29,13 @@ export class MemorySessionStore implements SessionStore {
       }
     },
   });
+  private readonly order = new CreationOrder(this.sessions);
 
   create(session: StoredSession, limit: number): void {
     const others = this.list(session.tags[0]!);
     for (const { id } of others.slice(0, Math.max(0, others.length + 1 - limit))) this.delete(id);
     this.sessions.set(session.id, session);
+    this.order.add(session.id);
     for (const tag of session.tags) {
       this.byTag.set(tag, (this.byTag.get(tag) ?? new Set<string>()).add(session.id));
     }
@@ -63,6 +72,19 @@ export class MemorySessionStore implements SessionStore {
 
   deleteAll(tag: string): void {
     for (const id of [...(this.byTag.get(tag) ?? [])]) this.delete(id);
+  }
+
+  /** The newest come first. */
+  listPage({ cursor, limit, tenant }: StoredPageQuery): StoredPage {
+    const sessions: StoredSession[] = [];
+    for (const { id, serial } of this.order.before(Number(cursor ?? Infinity))) {
+      const session = this.unlessExpired(this.sessions.peek(id));
+      if (!session || session.fields.kind === 'token') continue;
+      if (tenant !== undefined && session.fields.tenant !== tenant) continue;
+      if (sessions.length === limit) return { sessions, cursor: String(serial + 1) };
+      sessions.push(session);
+    }
+    return { sessions };
   }
 
   private unlessExpired(session: StoredSession | undefined): StoredSession | undefined {

@@ -12,6 +12,10 @@ const LIMITED_FORMAT = '2';
 const MAX_SESSION_BYTES = 64 * 1024;
 const SECRET = /^[\w-]{43}$/;
 
+const TOKEN_PREFIX = 'shiro_session_';
+const MAX_ADDRESS = 64;
+const MAX_USER_AGENT = 256;
+
 /** `'remembered'` is a session that a remember-me `'token'` started. */
 export type RecordKind = 'authenticated' | 'remembered' | 'token';
 
@@ -30,6 +34,43 @@ export function isSecret(text: string | undefined): text is string {
 
 export function hashSecret(secret: string): string {
   return hash('sha256', secret, 'base64url');
+}
+
+export function newSessionToken(): string {
+  return TOKEN_PREFIX + newSecret();
+}
+
+/** Whether it is meant as one. It may still be garbled. */
+export function isSessionToken(text: string): boolean {
+  return text.startsWith(TOKEN_PREFIX);
+}
+
+export function idOfCookie(value: string | undefined): string | undefined {
+  return isSecret(value) ? hashSecret(value) : undefined;
+}
+
+/** The prefix is hashed too, so no token leads to a cookie's session, and no cookie to a token's. */
+export function idOfToken(token: string): string | undefined {
+  return isSessionToken(token) ? hashSecret(token) : undefined;
+}
+
+/** Where a login came from, as the client tells it. */
+export interface Client {
+  readonly address: string;
+  readonly headers: { readonly 'user-agent'?: string | undefined };
+}
+
+export function clientFields({ address, headers }: Client): Record<string, string> {
+  const userAgent = headers['user-agent'];
+  return {
+    ...(address && { address: toLine(address, MAX_ADDRESS) }),
+    ...(userAgent && { userAgent: toLine(userAgent, MAX_USER_AGENT) }),
+  };
+}
+
+/** With nothing that steers a terminal. It is copied, since a slice keeps all of its text alive. */
+function toLine(text: string, maxLength: number): string {
+  return Buffer.from(text.slice(0, maxLength).replace(/[\p{Cc}\p{Cf}]/gu, ' ')).toString();
 }
 
 export const tags = {

@@ -2,7 +2,7 @@ import type { MaybePromise } from '../foundation/maybe-promise.js';
 
 /** A session or a remember-me token. Plain JSON, which a store keeps without looking inside. */
 export interface StoredSession {
-  /** A hash of what the cookie holds. */
+  /** A hash of what the cookie or token holds. */
   readonly id: string;
   /** The names to find it by. They never change. */
   readonly tags: readonly string[];
@@ -20,6 +20,20 @@ export interface SessionChanges {
   readonly fields: Readonly<Record<string, string | null>>;
 }
 
+export interface StoredPageQuery {
+  /** From the page before. Unset for the first. */
+  readonly cursor: string | undefined;
+  readonly limit: number;
+  /** If it is set, records whose `fields.tenant` names another may be left out. */
+  readonly tenant: string | undefined;
+}
+
+export interface StoredPage {
+  readonly sessions: readonly StoredSession[];
+  /** Unset on the last page. */
+  readonly cursor?: string | undefined;
+}
+
 /** Each method must be atomic, and must throw rather than guess when it cannot do its job. */
 export interface SessionStore {
   /** Stores it, then drops the oldest others that share its first tag until `limit` are left in all. */
@@ -30,4 +44,6 @@ export interface SessionStore {
   delete(id: string): MaybePromise<void>;
   list(tag: string): MaybePromise<readonly StoredSession[]>;
   deleteAll(tag: string): MaybePromise<void>;
+  /** Up to `limit` records of any user. Only `listSessions` needs it. */
+  listPage?(query: StoredPageQuery): MaybePromise<StoredPage>;
 }

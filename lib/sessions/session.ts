@@ -4,6 +4,8 @@ import type { SessionStore, StoredSession } from './session-store.js';
 
 /** The session of a user who has logged in. Guests have none. */
 export interface Session {
+  /** As in `sessionsOf`, and for `endSession`. Nobody can log in with it. */
+  readonly id: string;
   readonly createdAt: Date;
   /** A copy of the value, as it was when this request began or last set it. */
   getAttribute<T = unknown>(name: string): T | undefined;
@@ -21,6 +23,10 @@ export class OpenSession implements Session {
   constructor(store: SessionStore, record: StoredSession) {
     this.#store = store;
     this.#record = record;
+  }
+
+  get id(): string {
+    return this.#record.id;
   }
 
   get createdAt(): Date {

@@ -2,14 +2,14 @@ import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Login } from '../realms/login.js';
 import {
   checkSize,
+  clientFields,
   hashSecret,
-  isSecret,
-  newSecret,
   readLogins,
   tags,
   tagsFor,
   versionFor,
   writeLogins,
+  type Client,
 } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
 import { OpenSession } from './session.js';
@@ -21,19 +21,17 @@ export interface SessionSettings {
   readonly maxPerPrincipal: number;
 }
 
-/** What `sessionsOf` tells of a session. It holds nothing that would let anyone use it. */
-export interface SessionSummary {
-  tenant: string | undefined;
-  isRemembered: boolean;
-  createdAt: Date;
-  lastAccessedAt: Date;
-  expiresAt: Date;
+export interface NewSession {
+  readonly kind: 'authenticated' | 'remembered';
+  /** Ties the session to a remember-me token, so that they end together. */
+  readonly series?: string | undefined;
+  readonly client: Client;
 }
 
 export interface StartedSession {
-  /** For the cookie. Only its hash is stored. */
-  readonly secret: string;
   readonly login: SubjectLogin;
+  /** Unless it is used before then. */
+  readonly expiresAt: number;
 }
 
 export class Sessions {
@@ -49,13 +47,13 @@ export class Sessions {
     this.touchInterval = Math.min(1000, settings.idleTimeout / 100);
   }
 
-  /** `series` ties the session to a remember-me token, so that they end together. */
+  /** `secret` is what the cookie or token will hold. Only its hash is stored. */
   async start(
+    secret: string,
     login: Login,
-    kind: 'authenticated' | 'remembered',
-    series: string | undefined,
+    { kind, series, client }: NewSession,
   ): Promise<StartedSession> {
-    const secret = newSecret();
+    const { tenant } = login.principals;
     const now = Date.now();
     const record: StoredSession = {
       id: hashSecret(secret),
@@ -68,21 +66,23 @@ export class Sessions {
         logins: writeLogins([login]),
         seenAt: String(now),
         ...(series !== undefined && { series }),
+        ...(tenant !== undefined && { tenant }),
+        ...clientFields(client),
       },
     };
     checkSize(record.fields);
     await this.store.create(record, this.settings.maxPerPrincipal);
-    return { secret, login: this.open(record, [login]) };
+    return { login: this.open(record, [login]), expiresAt: record.expiresAt };
   }
 
   /** Unless `isUse` is off, this also puts off the session's idle time-out. */
   resume(
-    secret: string | undefined,
+    id: string | undefined,
     tenant: string | undefined,
     isUse = true,
   ): MaybePromise<SubjectLogin | undefined> {
-    if (!isSecret(secret)) return undefined;
-    return after(this.store.get(hashSecret(secret)), (record) => {
+    if (id === undefined) return undefined;
+    return after(this.store.get(id), (record) => {
       if (!record || record.fields.kind === 'token') return undefined;
       let logins = this.logins.get(record.fields);
       if (!logins) this.logins.set(record.fields, (logins = readLogins(record)));
@@ -101,25 +101,17 @@ export class Sessions {
   }
 
   /** Ends it without reading its login, so that a damaged session can be replaced. */
-  async end(secret: string | undefined): Promise<void> {
-    const record = isSecret(secret) && (await this.store.get(hashSecret(secret)));
+  async end(id: string | undefined): Promise<StoredSession | undefined> {
+    const record = id === undefined ? undefined : await this.store.get(id);
     if (record) await new OpenSession(this.store, record).end();
+    return record;
   }
 
-  async of(principal: string): Promise<SessionSummary[]> {
-    const records = await this.store.list(tags.principal(principal));
-    return records
-      .filter(({ fields }) => fields.kind !== 'token')
-      .map((record) => ({ record, login: readLogins(record)[0] }))
-      .filter(({ record, login }) => this.isLive(record, login, Date.now()))
-      .sort((a, b) => a.record.createdAt - b.record.createdAt)
-      .map(({ record, login }) => ({
-        tenant: login.principals.tenant,
-        isRemembered: record.fields.kind === 'remembered',
-        createdAt: new Date(record.createdAt),
-        lastAccessedAt: new Date(Number(record.fields.seenAt)),
-        expiresAt: new Date(record.expiresAt),
-      }));
+  /** The real login of a record, if that is a session and has not timed out. */
+  liveLoginOf(record: StoredSession): Login | undefined {
+    if (record.fields.kind === 'token') return undefined;
+    const [login] = readLogins(record);
+    return this.isLive(record, login, Date.now()) ? login : undefined;
   }
 
   /** Remember-me tokens included. */

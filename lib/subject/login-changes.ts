@@ -3,11 +3,27 @@ import { bareLogin, type Login } from '../realms/login.js';
 import { Principals, toPrincipal, type PrincipalInput } from '../realms/principals.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
 import type { SubjectLogin } from '../sessions/subject-login.js';
-import type { Call, SubjectState } from './subject-state.js';
+import type { LoginActions, SubjectState } from './subject-state.js';
 import { RefusalError } from './verdict.js';
+
+/** What a client sends in the header that `session.header` names. */
+export interface SessionToken {
+  token: string;
+  /** When its session ends if it is not used. Each use puts that off, up to `absoluteTimeout`. */
+  expiresAt: Date;
+}
 
 export async function login(subject: SubjectState, token: AuthenticationToken): Promise<void> {
   subject.setLogin(await loginsOf(subject, 'login').login(token));
+}
+
+export async function loginForToken(
+  subject: SubjectState,
+  credentials: AuthenticationToken,
+): Promise<SessionToken> {
+  const started = await loginsOf(subject, 'loginForToken').loginForToken(credentials);
+  subject.setLogin(started.login);
+  return { token: started.token, expiresAt: new Date(started.expiresAt) };
 }
 
 export async function logout(subject: SubjectState): Promise<void> {
@@ -57,10 +73,10 @@ async function become(
   subject.setLogin({ ...next, previous, session, isRemembered });
 }
 
-function loginsOf({ call }: SubjectState, method: string): NonNullable<Call['logins']> {
+function loginsOf({ call }: SubjectState, method: string): LoginActions {
   if (call.logins) return call.logins;
   throw new ConfigurationError(
-    `subject.${method}() sets a cookie, so it works only in an HTTP request. Elsewhere use SecurityManager's subjectFor or logoutEverywhere.`,
+    `subject.${method}() works only in an HTTP request. Elsewhere use SecurityManager's subjectFor or logoutEverywhere.`,
   );
 }
 

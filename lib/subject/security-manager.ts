@@ -3,11 +3,18 @@ import type { Revocations } from '../authorization/revocations.js';
 import type { StoredGrants } from '../authorization/stored-grants.js';
 import { ConfigurationError } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
-import { shape, text } from '../foundation/option-checks.js';
+import { describeValue, must, shape, text } from '../foundation/option-checks.js';
 import type { SecurityEvent } from '../foundation/reporter.js';
 import { bareLogin, type Login } from '../realms/login.js';
 import { Principals, toPrincipal, type PrincipalInput } from '../realms/principals.js';
-import type { Sessions, SessionSummary } from '../sessions/sessions.js';
+import {
+  MAX_PAGE,
+  type SessionDirectory,
+  type SessionPage,
+  type SessionQuery,
+  type SessionSummary,
+} from '../sessions/session-directory.js';
+import type { Sessions } from '../sessions/sessions.js';
 import type { BackendConnection } from './backend.js';
 import type { EventStream } from './event-stream.js';
 import { runWith, subjectContext } from './subject-context.js';
@@ -25,12 +32,21 @@ export interface ManagerParts {
   readonly stored: StoredGrants | undefined;
   readonly backend: BackendConnection | undefined;
   readonly sessions: Sessions;
+  readonly directory: SessionDirectory;
   stateFor(login: Login | undefined): SubjectState;
   hasSubjectContext(): boolean;
   replaceChains(definitions: ChainDefinitions): void;
 }
 
 const checkSubjectOptions = shape({ tenant: text, realm: text });
+const checkSessionQuery = shape({
+  cursor: text,
+  limit: must(
+    `a whole number from 1 to ${MAX_PAGE}`,
+    (value) => Number.isInteger(value) && (value as number) >= 1 && (value as number) <= MAX_PAGE,
+  ),
+  tenant: text,
+});
 
 /** What an app does outside of one request's own subject. */
 export class SecurityManager {
@@ -99,7 +115,30 @@ export class SecurityManager {
 
   /** The principal's live sessions, oldest first. */
   async sessionsOf(principal: PrincipalInput): Promise<SessionSummary[]> {
-    return this.#parts.sessions.of(toPrincipal(principal, 'The caller of sessionsOf'));
+    return this.#parts.directory.of(toPrincipal(principal, 'The caller of sessionsOf'));
+  }
+
+  /** A page of all users' live sessions. Go on until there is no `cursor`: a page can be short. */
+  async listSessions(query: SessionQuery = {}): Promise<SessionPage> {
+    checkSessionQuery(query, 'listSessions');
+    return this.#parts.directory.page(query);
+  }
+
+  /**
+   * Ends one session and its remember-me token, and resolves to whether it was live.
+   * Whose it is, is for the caller to check.
+   */
+  async endSession(id: string): Promise<boolean> {
+    if (typeof id !== 'string') {
+      throw new ConfigurationError(
+        `endSession was given ${describeValue(id)}. Give the "id" of a listed session.`,
+      );
+    }
+    const ended = await this.#parts.directory.end(id);
+    if (!ended) return false;
+    const { principal, tenant } = ended;
+    this.#events.emit({ type: 'logout', principal, tenant, everywhere: false });
+    return true;
   }
 
   /** Ends the principal's sessions and remember-me tokens, and forgets its checked passwords. */

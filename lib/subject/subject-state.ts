@@ -9,6 +9,7 @@ import type { RecordAccess } from '../records/record-access.js';
 import type { RecordDecision } from '../records/record-decision.js';
 import type { RecordRule } from '../records/record-rule.js';
 import type { RecordTypes } from '../records/record-types.js';
+import type { StartedSession } from '../sessions/sessions.js';
 import type { SubjectLogin } from '../sessions/subject-login.js';
 import { isRefusalError, type Refusal, type Verdict } from './verdict.js';
 
@@ -27,13 +28,20 @@ export interface Call {
   readonly isHandshake?: boolean;
   /** For a call that is answered with events. Only where its login can be looked up again. */
   watchStream?(): StreamReview;
-  /** Only where a cookie can be set. */
-  readonly logins?: {
-    login(token: AuthenticationToken): Promise<SubjectLogin>;
-    /** Resolves to the login that it ended, if any. */
-    logout(): Promise<SubjectLogin | undefined>;
-    takeSavedRequest(): string | undefined;
-  };
+  /** Only in an HTTP request. */
+  readonly logins?: LoginActions | undefined;
+}
+
+export interface LoginActions {
+  login(token: AuthenticationToken): Promise<SubjectLogin>;
+  loginForToken(credentials: AuthenticationToken): Promise<TokenLogin>;
+  /** Resolves to the login that it ended, if any. */
+  logout(): Promise<SubjectLogin | undefined>;
+  takeSavedRequest(): string | undefined;
+}
+
+export interface TokenLogin extends StartedSession {
+  readonly token: string;
 }
 
 export type HandlerCheck = (subject: SubjectState) => MaybePromise<Verdict>;

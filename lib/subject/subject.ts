@@ -145,6 +145,11 @@ export class Subject {
     return this.#change(() => changes.login(this.#state, token));
   }
 
+  /** The same for an API client: it sets no cookie, and gives a token for `session.header`. */
+  loginForToken(credentials: AuthenticationToken): Promise<changes.SessionToken> {
+    return this.#change(() => changes.loginForToken(this.#state, credentials));
+  }
+
   /** For your own login handler: the path and query that this browser was denied. Given once only. */
   takeSavedRequest(): string | undefined {
     return this.#state.call.logins?.takeSavedRequest();
@@ -201,10 +206,11 @@ export class Subject {
     throw this.#state.refuse(deny(this.#login, reason));
   }
 
-  async #change(change: () => Promise<void>): Promise<void> {
+  async #change<T>(change: () => Promise<T>): Promise<T> {
     try {
-      await change();
+      const result = await change();
       await this.#state.load();
+      return result;
     } catch (error) {
       throw this.#state.translate(error);
     }

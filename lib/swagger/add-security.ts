@@ -100,6 +100,8 @@ function addSchemes(
   const names = new Set<string>(usual.demands.flatMap(({ scheme }) => scheme ?? []));
   if (isClosed) {
     facts.authSchemes.forEach((scheme) => names.add(scheme));
+    for (const [name, header] of facts.tokenHeaders)
+      names.add(header.toLowerCase() === 'authorization' ? 'bearer' : name);
     if (facts.sessionCookie) names.add('cookie');
   }
   if (names.size === 0) {
@@ -109,16 +111,17 @@ function addSchemes(
     return;
   }
   const schemes = ((document.components ??= {}).securitySchemes ??= {});
-  for (const name of names) {
-    schemes[name] ??=
-      name === 'cookie'
-        ? { type: 'apiKey', in: 'cookie', name: facts.sessionCookie }
-        : { type: 'http', scheme: name };
-  }
+  for (const name of names) schemes[name] ??= schemeOf(name, facts);
   const ways = [
     ...(operation.security ?? []),
     ...[...names].map((name) => ({ [name]: [] })),
     ...(isClosed ? [] : [{}]),
   ];
   operation.security = [...new Map(ways.map((way) => [JSON.stringify(way), way])).values()];
+}
+
+function schemeOf(name: string, { sessionCookie, tokenHeaders }: AccessFacts): object {
+  if (name === 'cookie') return { type: 'apiKey', in: 'cookie', name: sessionCookie };
+  const header = tokenHeaders.get(name);
+  return header ? { type: 'apiKey', in: 'header', name: header } : { type: 'http', scheme: name };
 }

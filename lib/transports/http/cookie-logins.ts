@@ -1,25 +1,23 @@
-import { isFailure, type LoginDesk } from '../../authentication/login-desk.js';
-import type { LoginWatch, Revocations } from '../../authorization/revocations.js';
-import { ConfigurationError, UnavailableError } from '../../errors.js';
+import { ConfigurationError } from '../../errors.js';
 import type { HttpRequest } from '../../filters/http-request.js';
 import { after, type MaybePromise } from '../../foundation/maybe-promise.js';
 import type { Reporter } from '../../foundation/reporter.js';
 import type { Login } from '../../realms/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../../realms/tokens.js';
 import type { RememberMe } from '../../sessions/remember-me.js';
+import { idOfCookie, newSecret } from '../../sessions/session-format.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { SubjectLogin } from '../../sessions/subject-login.js';
-import { RefusalError } from '../../subject/verdict.js';
 import type { Cookie } from './cookies.js';
 import type { OriginCheck } from './origin-check.js';
+import type { SessionLogins } from './session-logins.js';
 
 export interface CookieLoginParts {
-  readonly desk: LoginDesk;
+  readonly logins: SessionLogins;
   readonly sessions: Sessions;
   readonly sessionCookie: Cookie;
   readonly remember: { readonly tokens: RememberMe; readonly cookie: Cookie } | undefined;
   readonly origins: OriginCheck;
-  readonly revocations: Revocations;
   readonly reporter: Reporter;
 }
 
@@ -43,60 +41,27 @@ export class CookieLogins {
 
   /** By the session cookie alone. */
   resume(request: HttpRequest, tenant: string | undefined): MaybePromise<SubjectLogin | undefined> {
-    return this.parts.sessions.resume(this.parts.sessionCookie.read(request), tenant);
-  }
-
-  /** For a stream. What the server sends by itself must not keep an idle session alive. */
-  recheck(request: HttpRequest): MaybePromise<SubjectLogin | undefined> {
     const { sessions, sessionCookie } = this.parts;
-    return sessions.resume(sessionCookie.read(request), request.tenant, false);
+    return sessions.resume(idOfCookie(sessionCookie.read(request)), tenant);
   }
 
   async login(request: HttpRequest, token: AuthenticationToken): Promise<SubjectLogin> {
-    const { origins, revocations } = this.parts;
+    const { origins, logins } = this.parts;
     if (request.isAnswered) {
       throw new ConfigurationError('subject.login() sets a cookie. Await it before you answer.');
     }
     // A link in a mail, or an identity provider's redirect, is a GET from another site by nature.
     if (isPasswordToken(token)) origins.refuseForeign(request);
     else this.refuseForgery(request);
-    const watch = revocations.watchLogin();
-    return this.attempt(request, token, watch).finally(() => watch.end());
-  }
-
-  private async attempt(
-    request: HttpRequest,
-    token: AuthenticationToken,
-    watch: LoginWatch,
-  ): Promise<SubjectLogin> {
-    const { desk, revocations } = this.parts;
-    const { mark } = revocations;
-    token.tenant = request.tenant;
-    const login = await desk.attempt(token, 'login', request.address, watch);
-    if (isFailure(login)) throw new RefusalError({ kind: 'login-failed', failure: login });
-    if (!request.mayCreateSession) return login;
-
-    // An id from before the login may be known to someone else, so it never carries over.
-    await this.endStored(request);
-    const started = await this.start(
-      request,
-      login,
-      isPasswordToken(token) && token.rememberMe === true,
-    );
-    const { principals } = login;
-    // Only a password can be tried twice, and the login's own grants and limits are stored already.
-    const isRepeatable = !login.grants && !principals.limits && isPasswordToken(token);
-    if (!(isRepeatable ? revocations.since(mark, principals) : watch.wasOvertaken(principals)))
-      return started;
-    try {
-      if (!isRepeatable)
-        throw new UnavailableError('The user was invalidated while this login was made.');
-      await this.confirm(token);
-      return started;
-    } catch (error) {
-      await this.endStored(request);
-      throw error;
-    }
+    if (!request.mayCreateSession) return logins.check(request, token);
+    return logins.start(request, token, {
+      keep: async (login) => {
+        // An id from before the login may be known to someone else, so it never carries over.
+        await this.endStored(request);
+        return this.start(request, login, isPasswordToken(token) && token.rememberMe === true);
+      },
+      undo: () => this.endStored(request),
+    });
   }
 
   /** Resolves to the login that it ended. */
@@ -106,16 +71,6 @@ export class CookieLogins {
     const login = await this.peek(request).catch(() => undefined);
     await this.endStored(request);
     return login;
-  }
-
-  /**
-   * For a login that a revocation overtook, such as that of a password change. Its session is
-   * stored by now, so a revocation after this second look will find it.
-   */
-  private async confirm(token: AuthenticationToken): Promise<void> {
-    const again = await this.parts.desk.authenticator.authenticate(token);
-    if (typeof again === 'string')
-      throw new RefusalError({ kind: 'login-failed', failure: { reason: again } });
   }
 
   private async peek(request: HttpRequest): Promise<Login | undefined> {
@@ -132,7 +87,12 @@ export class CookieLogins {
   ): Promise<SubjectLogin> {
     const { sessions, sessionCookie, remember } = this.parts;
     const token = rememberMe ? await remember?.tokens.issue(login) : undefined;
-    const { secret, login: started } = await sessions.start(login, 'authenticated', token?.series);
+    const secret = newSecret();
+    const { login: started } = await sessions.start(secret, login, {
+      kind: 'authenticated',
+      series: token?.series,
+      client: request,
+    });
     sessionCookie.write(request, secret);
     if (token) remember?.cookie.write(request, token.cookie.value, token.cookie.expiresAt);
     return started;
@@ -161,11 +121,12 @@ export class CookieLogins {
       return { ...recalled.login, isRemembered: true };
 
     // The session comes first. A logout in between then either ends it or makes the rotation fail.
-    const { secret, login: started } = await sessions.start(
-      recalled.login,
-      'remembered',
-      recalled.series,
-    );
+    const secret = newSecret();
+    const { login: started } = await sessions.start(secret, recalled.login, {
+      kind: 'remembered',
+      series: recalled.series,
+      client: request,
+    });
     const rotated = await recalled.rotate();
     if (rotated === false) {
       await started.session?.end();
@@ -181,7 +142,7 @@ export class CookieLogins {
   private async endStored(request: HttpRequest): Promise<void> {
     const { sessions, sessionCookie, remember } = this.parts;
     await remember?.tokens.forget(remember.cookie.read(request));
-    await sessions.end(sessionCookie.read(request));
+    await sessions.end(idOfCookie(sessionCookie.read(request)));
     sessionCookie.clear(request);
     remember?.cookie.clear(request);
   }

@@ -15,7 +15,8 @@ export interface DenialSettings {
   readonly loginUrl: string | undefined;
   readonly unauthorizedUrl: string | undefined;
   readonly deniedStatus: number;
-  readonly authSchemes: readonly AuthScheme[];
+  /** Those that every 401 asks for. */
+  readonly challenges: readonly AuthScheme[];
 }
 
 /** Gives a refusal its HTTP form. It is an exception, so the app's filters and CORS headers apply. */
@@ -56,11 +57,13 @@ export class HttpDenials {
   }
 
   private challenge(request: HttpRequest): void {
-    const schemes = new Set([...request.namedSchemes, ...this.settings.authSchemes]);
+    const schemes = new Set([...request.namedSchemes, ...this.settings.challenges]);
+    const isInvalid = request.wasRefused('bearer') || request.wasRefused('own-header');
+    if (isInvalid) schemes.add('bearer');
     const challenges = [...schemes].map((scheme) =>
       scheme === 'basic'
         ? 'Basic realm="application", charset="UTF-8"'
-        : `${BEARER}${request.wasRefused(scheme) ? ', error="invalid_token"' : ''}`,
+        : `${BEARER}${isInvalid ? ', error="invalid_token"' : ''}`,
     );
     if (challenges.length > 0) request.setHeader('WWW-Authenticate', challenges);
   }

@@ -9,13 +9,14 @@ import type { SubjectLogin } from '../../sessions/subject-login.js';
 import { adoptLogin } from '../adopted-identity.js';
 import type { CookieLogins } from './cookie-logins.js';
 import { whyForeign, type OriginCheck } from './origin-check.js';
+import type { TokenHeaders } from './token-headers.js';
 import { withoutCredentials } from './without-credentials.js';
 
-/** One place that a request's login can come from. */
+/** One place that a request's login can come from. `null`: a guest, whatever later ones would say. */
 export type LoginSource = (
   request: HttpRequest,
   tenant: string | undefined,
-) => MaybePromise<SubjectLogin | undefined>;
+) => MaybePromise<SubjectLogin | undefined | null>;
 
 /** The token of a provider that `nestjs-shiro/testing` adds. Its value is a `LoginSource`. */
 export const TEST_IDENTIFY = Symbol.for('nestjs-shiro.test-identify');
@@ -24,6 +25,7 @@ interface SourceParts {
   readonly testIdentify: LoginSource | undefined;
   readonly authSchemes: readonly AuthScheme[];
   readonly identify: LoginSource | undefined;
+  readonly tokens: TokenHeaders;
   readonly cookies: CookieLogins;
   readonly origins: OriginCheck;
 }
@@ -31,6 +33,7 @@ interface SourceParts {
 /** What a request says on purpose comes before what a browser sends by itself. */
 export function loginSources(parts: SourceParts): Record<'request' | 'handshake', LoginSource[]> {
   const { testIdentify: test, authSchemes, identify, cookies, origins } = parts;
+  const issued = fromIssuedToken(parts.tokens);
   const basic = authSchemes.includes('basic') ? fromHeader('basic') : undefined;
   const bearer = fromHeader('bearer');
   // A browser adds Basic credentials and cookies to a socket that any page opens.
@@ -44,6 +47,7 @@ export function loginSources(parts: SourceParts): Record<'request' | 'handshake'
   return {
     request: [
       test,
+      issued,
       basic,
       authSchemes.includes('bearer') ? bearer : undefined,
       identify,
@@ -52,6 +56,7 @@ export function loginSources(parts: SourceParts): Record<'request' | 'handshake'
     // A socket cannot take a new cookie, so it has no use of a remember-me token, which must rotate.
     handshake: [
       test,
+      issued,
       basic && fromOwnPage(basic),
       bearer,
       identify,
@@ -66,6 +71,20 @@ export function inOwnTenant(source: LoginSource): LoginSource {
     after(source(request, tenant), (login) =>
       login?.principals.tenant === tenant ? login : undefined,
     );
+}
+
+/** A token that has been ended must stop its client, and not fall back on a cookie beside it. */
+function fromIssuedToken(tokens: TokenHeaders): LoginSource {
+  return (request) => {
+    const token = tokens.find(request);
+    if (!token) return undefined;
+    return after(request.readScheme(token.place), (result) => {
+      if (typeof result !== 'string') return result;
+      const what = token.kind === 'key' ? 'API key' : 'session token';
+      request.whyGuest = `its ${what} is unknown, has ended or is another tenant's`;
+      return null;
+    });
+  };
 }
 
 function fromHeader(scheme: AuthScheme): LoginSource {

@@ -1,8 +1,6 @@
 import { ServerResponse, type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
 import { isDeepStrictEqual } from 'node:util';
 import type { ExecutionContext } from '@nestjs/common';
-import type { ModularRealmAuthorizer } from '../../authorization/modular-realm-authorizer.js';
-import type { Revocations } from '../../authorization/revocations.js';
 import type { ChainResolver, RoutedRequest } from '../../chains/chain-resolver.js';
 import type { Chain } from '../../chains/chain.js';
 import type { Route } from '../../chains/route.js';
@@ -15,10 +13,9 @@ import {
   type HttpRequest,
   type LookAhead,
   type SchemeResult,
+  type TokenPlace,
 } from '../../filters/http-request.js';
 import { isPending, type MaybePromise } from '../../foundation/maybe-promise.js';
-import type { Reporter } from '../../foundation/reporter.js';
-import type { RecordTypes } from '../../records/record-types.js';
 import type { SubjectLogin } from '../../sessions/subject-login.js';
 import { SubjectState, type Call, type StreamReview } from '../../subject/subject-state.js';
 import type { Refusal } from '../../subject/verdict.js';
@@ -27,32 +24,14 @@ import { toHttpException } from '../exceptions.js';
 import type { AdapterRequest, ExpressRequest, FastifyReply, Incoming } from './adapters.js';
 import { isApiClient } from './api-client.js';
 import { withoutPort } from './client-address.js';
-import type { CookieLogins } from './cookie-logins.js';
-import { withCookie, type SavedRequest } from './cookies.js';
-import type { HttpDenials } from './denials.js';
+import { withCookie } from './cookies.js';
 import type { HeldResponse } from './held-response.js';
+import type { HttpServices } from './http-services.js';
+import { loginActionsFor } from './login-actions.js';
 import { loginBodyOf } from './login-body.js';
 import type { LoginSource } from './login-sources.js';
-import type { SchemeLogins } from './scheme-logins.js';
+import { sourceForReview } from './review-source.js';
 import { StreamWatch } from './stream-watch.js';
-
-export interface HttpServices {
-  readonly authorizer: ModularRealmAuthorizer;
-  readonly reporter: Reporter;
-  readonly records: RecordTypes | undefined;
-  readonly revocations: Revocations;
-  /** A request keeps the rules that it began with, so replacing them is one step. */
-  chains: ChainResolver;
-  /** Each list is asked in order, until one source knows the caller. */
-  readonly sources: Record<'request' | 'handshake', readonly LoginSource[]>;
-  /** The source that asks the `identify` option. */
-  readonly identify: LoginSource | undefined;
-  readonly tenantOf: ((request: unknown) => unknown) | undefined;
-  readonly schemes: SchemeLogins;
-  readonly cookies: CookieLogins;
-  readonly savedRequest: SavedRequest;
-  readonly denials: HttpDenials;
-}
 
 const NONE: readonly never[] = [];
 
@@ -73,6 +52,7 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   namedSchemes: readonly AuthScheme[] = NONE;
   whyGuest: string | undefined = undefined;
   hasSetCookie = false;
+  isRepetition = false;
 
   // How far it has come through its chains.
   readonly chains: ChainResolver;
@@ -105,7 +85,7 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   /** A socket passes this, since it has no response to put a refusal in. */
   readonly #toSocketException: Call['toException'] | undefined;
   readonly #mark: number;
-  #schemeResults: Partial<Record<AuthScheme, MaybePromise<SchemeResult>>> | undefined;
+  #schemeResults: Partial<Record<AuthScheme | TokenPlace, MaybePromise<SchemeResult>>> | undefined;
   #hasAnswered: boolean | undefined;
   #lastSource: LoginSource | undefined;
   /** In a repetition, what stands for the login sources. */
@@ -206,7 +186,7 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   }
 
   get isApiClient(): boolean {
-    return isApiClient(this.headers);
+    return isApiClient(this.headers) || this.#services.tokens.find(this)?.place === 'own-header';
   }
 
   /** A held response has not been answered, as far as the chain goes, though it looks sent. */
@@ -224,13 +204,7 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   }
 
   get logins(): Call['logins'] {
-    const { cookies, savedRequest } = this.#services;
-    if (this.isHandshake) return undefined;
-    return {
-      login: (token) => cookies.login(this, token),
-      logout: () => cookies.logout(this),
-      takeSavedRequest: () => savedRequest.take(this),
-    };
+    return this.isHandshake ? undefined : loginActionsFor(this, this.#services);
   }
 
   findLogin(from = 0, tenant = this.tenant): MaybePromise<SubjectLogin | undefined> {
@@ -238,9 +212,12 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     const sources = this.#services.sources[this.#toSocketException ? 'handshake' : 'request'];
     for (let place = from; place < sources.length; place++) {
       const login = (this.#lastSource = sources[place]!)(this, tenant);
-      if (isPending(login))
-        return login.then((found) => found ?? this.findLogin(place + 1, tenant));
-      if (login) return login;
+      if (isPending(login)) {
+        return login.then((found) =>
+          found === undefined ? this.findLogin(place + 1, tenant) : (found ?? undefined),
+        );
+      }
+      if (login !== undefined) return login ?? undefined;
     }
     return undefined;
   }
@@ -255,13 +232,22 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     const again = new RequestContext(incoming, this.#services, toHttpException);
     again.follow(this.method, this.url);
     again.handler = this.handler;
+    again.isRepetition = true;
 
-    // A session is read each time. A password or token goes to the realms only after a revocation.
-    const { login } = this.subject;
-    if (isRevoked) this.#schemeResults = {};
-    again.#schemeResults = this.#schemeResults;
-    if (login?.session) again.#onlySource = () => this.#services.cookies.recheck(this);
-    else if (!isRevoked) again.#onlySource = () => login;
+    const { sessions, tokens } = this.#services;
+    const place = tokens.find(again)?.place;
+    const issuedAt = place && this.#schemeResults?.[place] ? place : undefined;
+    // What a session token or API key gave is not shared, since either can end unannounced.
+    if (!issuedAt) {
+      if (isRevoked) this.#schemeResults = {};
+      again.#schemeResults = this.#schemeResults;
+    }
+    again.#onlySource = sourceForReview(again, {
+      login: this.subject.login,
+      issuedAt,
+      isRevoked,
+      sessions,
+    });
     return again;
   }
 
@@ -278,18 +264,17 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     this.passedChains = NONE;
   }
 
-  readScheme(scheme: AuthScheme): MaybePromise<SchemeResult> {
-    const header = this.headers.authorization;
-    if (header === undefined) return 'absent';
+  readScheme(scheme: AuthScheme | TokenPlace): MaybePromise<SchemeResult> {
+    if (scheme !== 'own-header' && this.headers.authorization === undefined) return 'absent';
     const results = (this.#schemeResults ??= {});
     if (results[scheme] !== undefined) return results[scheme];
-    const result = this.#services.schemes.read(scheme, header, this);
+    const result = this.#services.schemes.read(scheme, this);
     return (results[scheme] = isPending(result)
       ? result.then((settled) => (results[scheme] = settled))
       : result);
   }
 
-  wasRefused(scheme: AuthScheme): boolean {
+  wasRefused(scheme: AuthScheme | TokenPlace): boolean {
     return this.#schemeResults?.[scheme] === 'refused';
   }
 

@@ -1,37 +1,65 @@
 import type { BasicLogins } from '../../authentication/basic-logins.js';
 import { isFailure, type LoginDesk, type LoginResult } from '../../authentication/login-desk.js';
-import type { AuthScheme, HttpRequest, SchemeResult } from '../../filters/http-request.js';
+import type {
+  AuthScheme,
+  HttpRequest,
+  SchemeResult,
+  TokenPlace,
+} from '../../filters/http-request.js';
 import { after, type MaybePromise } from '../../foundation/maybe-promise.js';
 import { BearerToken } from '../../realms/tokens.js';
+import { idOfToken } from '../../sessions/session-format.js';
+import type { Sessions } from '../../sessions/sessions.js';
 import { RefusalError } from '../../subject/verdict.js';
 import type { OriginCheck } from './origin-check.js';
+import { credentialsOf, type TokenHeaders } from './token-headers.js';
 
 const BEARER_TOKEN = /^[\x21-\x7e]+$/;
 
-/** Logins in the `Authorization` header. They never start a session. */
-export class SchemeLogins {
-  constructor(
-    private readonly desk: LoginDesk,
-    private readonly basic: BasicLogins,
-    private readonly origins: OriginCheck,
-  ) {}
+export interface SchemeParts {
+  readonly desk: LoginDesk;
+  readonly basic: BasicLogins;
+  readonly sessions: Sessions;
+  readonly tokens: TokenHeaders;
+  readonly origins: OriginCheck;
+}
 
-  read(scheme: AuthScheme, header: string, request: HttpRequest): MaybePromise<SchemeResult> {
-    const { tenant } = request;
-    if (header.slice(0, scheme.length + 1).toLowerCase() !== `${scheme} `) return 'absent';
-    const credentials = header.slice(scheme.length + 1).trim();
+/** Logins that a client puts in a header. They never start a session. */
+export class SchemeLogins {
+  constructor(private readonly parts: SchemeParts) {}
+
+  read(scheme: AuthScheme | TokenPlace, request: HttpRequest): MaybePromise<SchemeResult> {
+    const { basic, tokens, origins } = this.parts;
+    if (scheme === 'own-header') {
+      const { kind, value } = tokens.find(request)!;
+      return kind === 'session' ? this.resume(value, request) : this.askRealms(value, request);
+    }
+    const credentials = credentialsOf(scheme, request.headers.authorization);
+    if (credentials === undefined) return 'absent';
     if (scheme === 'basic') {
       // A browser keeps a Basic password, and adds it to any page's form as it would a cookie.
-      if (needsNoPreflight(request)) this.origins.refuseForeign(request);
-      return after(this.basic.attempt(credentials, tenant, request.address), settle);
+      if (needsNoPreflight(request)) origins.refuseForeign(request);
+      return after(basic.attempt(credentials, request.tenant, request.address), settle);
     }
+    if (!tokens.isForSessions(credentials)) return this.askRealms(credentials, request);
+    const isInItsHeader = tokens.sessionToken(request)?.value === credentials;
+    return isInItsHeader ? this.resume(credentials, request) : 'refused';
+  }
 
+  private resume(token: string, request: HttpRequest): MaybePromise<SchemeResult> {
+    const { tenant, isRepetition } = request;
+    const login = this.parts.sessions.resume(idOfToken(token), tenant, !isRepetition);
+    return after(login, (found): SchemeResult => found ?? 'refused');
+  }
+
+  private askRealms(credentials: string, request: HttpRequest): MaybePromise<SchemeResult> {
+    const { desk } = this.parts;
     const token = new BearerToken(credentials);
-    token.tenant = tenant;
+    token.tenant = request.tenant;
     // A token that no realm takes may be meant for `identify`.
-    if (!this.desk.authenticator.supports(token)) return 'absent';
+    if (!desk.authenticator.supports(token)) return 'absent';
     if (!BEARER_TOKEN.test(credentials)) return 'refused';
-    return this.desk.attempt(token, 'bearer', request.address).then(settle);
+    return desk.attempt(token, 'bearer', request.address).then(settle);
   }
 }
 

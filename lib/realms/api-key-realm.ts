@@ -1,0 +1,118 @@
+import { hash, randomBytes } from 'node:crypto';
+import { types } from 'node:util';
+import { ConfigurationError, quote } from '../errors.js';
+import { idText } from '../foundation/id-text.js';
+import type { MaybePromise } from '../foundation/maybe-promise.js';
+import {
+  describeValue,
+  func,
+  isRecord,
+  shape,
+  text,
+  tokenHeader,
+} from '../foundation/option-checks.js';
+import type { NamedRealm } from './named-realms.js';
+import type { PrincipalInput } from './principals.js';
+import type { AuthenticationInfo, LimitTo, Realm } from './realm.js';
+import type { AuthenticationToken, BearerToken } from './tokens.js';
+
+/** What the app keeps about one key. */
+export interface ApiKeyInfo {
+  /** Its owner, whose grants it has. */
+  principal: PrincipalInput;
+  limitTo?: LimitTo | null;
+  /** A date, or milliseconds since 1970. */
+  expiresAt?: Date | number | null;
+  /** It works in requests of this tenant only. */
+  tenant?: string | null;
+  /** They become `subject.attributes`, as to tell which key it was. */
+  attributes?: Record<string, unknown>;
+}
+
+export interface ApiKeyRealmOptions {
+  /** Asked for each request. Give nothing for a key that is unknown or revoked. */
+  find(hash: string): MaybePromise<ApiKeyInfo | null | undefined>;
+  /** A header that is read on every route. Keys also come wherever a bearer token does. */
+  header?: string;
+  /** The name of the realm that the owners belong to, where realms answer for their own users only. */
+  ownerRealm?: string;
+  /** Default: `'ApiKeyRealm'`. */
+  name?: string;
+}
+
+const PREFIX = 'shiro_key_';
+const KEY = new RegExp(`^${PREFIX}[\\w-]{43}$`);
+const FIELDS = ['principal', 'limitTo', 'expiresAt', 'tenant', 'attributes'];
+
+const checkOptions = shape({ find: func, header: tokenHeader, ownerRealm: text, name: text }, [
+  'find',
+]);
+
+/** Show `key` to its owner once, and store `hash`. */
+export function createApiKey(): { key: string; hash: string } {
+  const key = PREFIX + randomBytes(32).toString('base64url');
+  return { key, hash: hashKey(key) };
+}
+
+/** Whether it is meant as one. It may still be garbled. */
+export function isApiKey(value: unknown): boolean {
+  return typeof value === 'string' && value.startsWith(PREFIX);
+}
+
+/** In hex, which a column that ignores case compares correctly. 256 random bits need no slow hash. */
+function hashKey(key: string): string {
+  return hash('sha256', key, 'hex');
+}
+
+/** Logs in the keys of `createApiKey`. It grants nothing: the other realms do, for the key's owner. */
+export class ApiKeyRealm implements Realm {
+  readonly name: string;
+  /** @internal */
+  readonly header: string | undefined;
+  /** @internal */
+  readonly ownerRealm: string | undefined;
+  readonly #options: ApiKeyRealmOptions;
+
+  constructor(options: ApiKeyRealmOptions) {
+    checkOptions(options, 'ApiKeyRealm');
+    this.name = options.name ?? 'ApiKeyRealm';
+    this.header = options.header;
+    this.ownerRealm = options.ownerRealm;
+    this.#options = options;
+  }
+
+  supports(token: AuthenticationToken): boolean {
+    return token.kind === 'bearer' && isApiKey((token as BearerToken).token);
+  }
+
+  async getAuthenticationInfo({
+    token: key,
+    tenant,
+  }: BearerToken): Promise<AuthenticationInfo<PrincipalInput> | null> {
+    const found = KEY.test(key) ? await this.#options.find(hashKey(key)) : undefined;
+    if (found === undefined || found === null) return null;
+    checkFound(found);
+    if ((found.tenant == null ? undefined : idText(found.tenant)) !== tenant) return null;
+    const { principal, limitTo, attributes, expiresAt } = found;
+    return { principal, limitTo, attributes, expiresAt: expiresAt?.valueOf(), verified: true };
+  }
+}
+
+export function keyRealmsOf(realms: readonly NamedRealm[]): ApiKeyRealm[] {
+  return realms.flatMap(({ realm }) => (realm instanceof ApiKeyRealm ? realm : []));
+}
+
+/** A row given whole may say `revoked`, `scopes` or `expires_at`, and none of those would count. */
+function checkFound(found: ApiKeyInfo): void {
+  const wrong = (what: string, fix: string): ConfigurationError =>
+    new ConfigurationError(`The "find" of an ApiKeyRealm gave ${what}. Give ${fix}.`);
+  const whole = `{ ${FIELDS.join(', ')} }, or nothing`;
+  if (!isRecord(found)) throw wrong(describeValue(found), whole);
+  const stray = Object.keys(found).find((key) => !FIELDS.includes(key));
+  if (stray !== undefined) throw wrong(`an object with ${quote(stray)}`, whole);
+  const { expiresAt, tenant } = found;
+  if (expiresAt != null && typeof expiresAt !== 'number' && !types.isDate(expiresAt))
+    throw wrong(`${describeValue(expiresAt)} as "expiresAt"`, 'a Date, or milliseconds since 1970');
+  if (tenant != null && !idText(tenant))
+    throw wrong(`${describeValue(tenant)} as "tenant"`, 'a non-empty string, or null');
+}

@@ -1,0 +1,123 @@
+import { ConfigurationError, isUnavailableError } from '../errors.js';
+import { hashSecret, isSecret, tags } from './session-format.js';
+import type { SessionStore, StoredSession } from './session-store.js';
+import type { Sessions } from './sessions.js';
+
+/** What a list tells of a session. It holds nothing that would let anyone use it. */
+export interface SessionSummary {
+  /** For `endSession`. */
+  id: string;
+  /** Who logged in, also under `runAs`. */
+  principal: string;
+  tenant: string | undefined;
+  isRemembered: boolean;
+  /** At the start of the session. Like `userAgent`, it may be any text that the client chose. */
+  address: string | undefined;
+  userAgent: string | undefined;
+  createdAt: Date;
+  lastAccessedAt: Date;
+  expiresAt: Date;
+}
+
+export interface SessionQuery {
+  /** From the page before. */
+  cursor?: string | undefined;
+  /** Default: 100. At most 1 000. */
+  limit?: number | undefined;
+  /** Default: every tenant. */
+  tenant?: string | undefined;
+}
+
+export interface SessionPage {
+  sessions: SessionSummary[];
+  /** For the next page. The last has none. */
+  cursor?: string;
+}
+
+export const MAX_PAGE = 1000;
+/** How often one page goes back to the store for more, in place of what had ended. */
+const MAX_READS = 20;
+const CHECK_LENGTH = 8;
+
+/** Lists sessions, and ends one by the id that a list gave. */
+export class SessionDirectory {
+  constructor(
+    private readonly store: SessionStore,
+    private readonly sessions: Sessions,
+  ) {}
+
+  async of(principal: string): Promise<SessionSummary[]> {
+    const records = await this.store.list(tags.principal(principal));
+    return records
+      .toSorted((a, b) => a.createdAt - b.createdAt)
+      .flatMap((record) => this.summarize(record) ?? []);
+  }
+
+  async page({ cursor: given, limit = 100, tenant }: SessionQuery): Promise<SessionPage> {
+    if (!this.store.listPage) {
+      throw new ConfigurationError(
+        'listSessions needs one more method of "session.store". Add listPage({ cursor, limit, tenant }), which gives { sessions, cursor }.',
+      );
+    }
+    const sessions: SessionSummary[] = [];
+    let cursor = given === undefined ? undefined : readCursor(given, tenant);
+    for (let reads = 0; reads < MAX_READS && sessions.length < limit; reads++) {
+      const page = await this.store.listPage({ cursor, limit: limit - sessions.length, tenant });
+      for (const record of page.sessions) {
+        const summary = this.summarizeIfReadable(record);
+        if (summary && (tenant === undefined || summary.tenant === tenant)) sessions.push(summary);
+      }
+      // A store on SQL may well give null.
+      cursor = page.cursor ?? undefined;
+      if (cursor === undefined) return { sessions };
+    }
+    return { sessions, cursor: writeCursor(String(cursor), tenant) };
+  }
+
+  /** Gives what it was, if it was live. */
+  async end(id: string): Promise<SessionSummary | undefined> {
+    const record = await this.sessions.end(isSecret(id) ? id : undefined);
+    return record && this.summarizeIfReadable(record);
+  }
+
+  /** One damaged record, which lets nobody in, must not keep an admin from all the others. */
+  private summarizeIfReadable(record: StoredSession): SessionSummary | undefined {
+    try {
+      return this.summarize(record);
+    } catch (error) {
+      if (isUnavailableError(error)) return undefined;
+      throw error;
+    }
+  }
+
+  private summarize(record: StoredSession): SessionSummary | undefined {
+    const login = this.sessions.liveLoginOf(record);
+    if (!login) return undefined;
+    const { id, fields } = record;
+    return {
+      id,
+      principal: login.principals.primary,
+      tenant: login.principals.tenant,
+      isRemembered: fields.kind === 'remembered',
+      address: fields.address,
+      userAgent: fields.userAgent,
+      createdAt: new Date(record.createdAt),
+      lastAccessedAt: new Date(Number(fields.seenAt)),
+      expiresAt: new Date(record.expiresAt),
+    };
+  }
+}
+
+/** Fit for a URL. The check tells a garbled one from an outage of the store; it is no signature. */
+function writeCursor(ofStore: string, tenant: string | undefined): string {
+  const check = hashSecret(JSON.stringify([ofStore, tenant])).slice(0, CHECK_LENGTH);
+  return check + Buffer.from(ofStore).toString('base64url');
+}
+
+function readCursor(cursor: string, tenant: string | undefined): string {
+  const ofStore = Buffer.from(cursor.slice(CHECK_LENGTH), 'base64url').toString();
+  if (writeCursor(ofStore, tenant) === cursor) return ofStore;
+  throw new ConfigurationError(
+    'The "cursor" is not one that listSessions gave for this tenant. Leave it out to start again.',
+  );
+}

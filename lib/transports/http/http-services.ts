@@ -1,0 +1,28 @@
+import type { ModularRealmAuthorizer } from '../../authorization/modular-realm-authorizer.js';
+import type { Revocations } from '../../authorization/revocations.js';
+import type { ChainResolver } from '../../chains/chain-resolver.js';
+import type { Reporter } from '../../foundation/reporter.js';
+import type { RecordTypes } from '../../records/record-types.js';
+import type { Sessions } from '../../sessions/sessions.js';
+import type { HttpDenials } from './denials.js';
+import type { ActionParts } from './login-actions.js';
+import type { LoginSource } from './login-sources.js';
+import type { SchemeLogins } from './scheme-logins.js';
+
+/** What all the requests of one app share. */
+export interface HttpServices extends ActionParts {
+  readonly authorizer: ModularRealmAuthorizer;
+  readonly reporter: Reporter;
+  readonly records: RecordTypes | undefined;
+  readonly revocations: Revocations;
+  /** A request keeps the rules that it began with, so replacing them is one step. */
+  chains: ChainResolver;
+  /** Each list is asked in order, until one source knows the caller. */
+  readonly sources: Record<'request' | 'handshake', readonly LoginSource[]>;
+  /** The source that asks the `identify` option. */
+  readonly identify: LoginSource | undefined;
+  readonly tenantOf: ((request: unknown) => unknown) | undefined;
+  readonly schemes: SchemeLogins;
+  readonly sessions: Sessions;
+  readonly denials: HttpDenials;
+}

@@ -1,0 +1,78 @@
+import { isFailure, type LoginDesk } from '../../authentication/login-desk.js';
+import type { LoginWatch, Revocations } from '../../authorization/revocations.js';
+import { UnavailableError } from '../../errors.js';
+import type { HttpRequest } from '../../filters/http-request.js';
+import type { Login } from '../../realms/login.js';
+import { isPasswordToken, type AuthenticationToken } from '../../realms/tokens.js';
+import { RefusalError } from '../../subject/verdict.js';
+
+/** How a login is kept: behind a cookie, or behind a token. */
+export interface Keeper<Kept> {
+  keep(login: Login): Promise<Kept>;
+  undo(kept: Kept): Promise<unknown>;
+}
+
+/** Checks credentials and starts their session, so that no revocation falls between the two. */
+export class SessionLogins {
+  constructor(
+    private readonly desk: LoginDesk,
+    private readonly revocations: Revocations,
+  ) {}
+
+  /** For a login that is not kept. */
+  async check(
+    request: HttpRequest,
+    token: AuthenticationToken,
+    watch?: LoginWatch,
+  ): Promise<Login> {
+    token.tenant = request.tenant;
+    const login = await this.desk.attempt(token, 'login', request.address, watch);
+    if (isFailure(login)) throw new RefusalError({ kind: 'login-failed', failure: login });
+    return login;
+  }
+
+  start<Kept>(
+    request: HttpRequest,
+    token: AuthenticationToken,
+    keeper: Keeper<Kept>,
+  ): Promise<Kept> {
+    const watch = this.revocations.watchLogin();
+    return this.attempt(request, token, keeper, watch).finally(() => watch.end());
+  }
+
+  private async attempt<Kept>(
+    request: HttpRequest,
+    token: AuthenticationToken,
+    keeper: Keeper<Kept>,
+    watch: LoginWatch,
+  ): Promise<Kept> {
+    const { revocations } = this;
+    const { mark } = revocations;
+    const login = await this.check(request, token, watch);
+    const kept = await keeper.keep(login);
+    const { principals } = login;
+    // Only a password can be tried twice, and the login's own grants and limits are stored already.
+    const isRepeatable = !login.grants && !principals.limits && isPasswordToken(token);
+    if (!(isRepeatable ? revocations.since(mark, principals) : watch.wasOvertaken(principals)))
+      return kept;
+    try {
+      if (!isRepeatable)
+        throw new UnavailableError('The user was invalidated while this login was made.');
+      await this.confirm(token);
+      return kept;
+    } catch (error) {
+      await keeper.undo(kept);
+      throw error;
+    }
+  }
+
+  /**
+   * For a login that a revocation overtook, such as that of a password change. Its session is
+   * stored by now, so a revocation after this second look will find it.
+   */
+  private async confirm(token: AuthenticationToken): Promise<void> {
+    const again = await this.desk.authenticator.authenticate(token);
+    if (typeof again === 'string')
+      throw new RefusalError({ kind: 'login-failed', failure: { reason: again } });
+  }
+}

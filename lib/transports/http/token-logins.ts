@@ -1,0 +1,56 @@
+import { ConfigurationError } from '../../errors.js';
+import type { HttpRequest } from '../../filters/http-request.js';
+import type { AuthenticationToken } from '../../realms/tokens.js';
+import { idOfToken, newSessionToken } from '../../sessions/session-format.js';
+import type { Sessions } from '../../sessions/sessions.js';
+import type { SubjectLogin } from '../../sessions/subject-login.js';
+import type { TokenLogin } from '../../subject/subject-state.js';
+import type { SessionLogins } from './session-logins.js';
+
+/** Sessions whose client sends a token. No browser adds one by itself, so no origin is checked. */
+export class TokenLogins {
+  private readonly started = new WeakMap<HttpRequest, string>();
+
+  constructor(
+    private readonly logins: SessionLogins,
+    private readonly sessions: Sessions,
+    private readonly isOn: boolean,
+  ) {}
+
+  async login(request: HttpRequest, credentials: AuthenticationToken): Promise<TokenLogin> {
+    if (!this.isOn) {
+      throw new ConfigurationError(
+        'subject.loginForToken() would give a token that nothing reads. Set the option "session.header" to true.',
+      );
+    }
+    if (!request.mayCreateSession) {
+      throw new ConfigurationError(
+        'subject.loginForToken() starts a session. Take "noSessionCreation" out of the chain of this route.',
+      );
+    }
+    const token = newSessionToken();
+    const started = await this.logins.start(request, credentials, {
+      keep: (login) =>
+        this.sessions.start(token, login, { kind: 'authenticated', client: request }),
+      undo: () => this.sessions.end(idOfToken(token)),
+    });
+    this.started.set(request, started.login.session!.id);
+    request.setHeader('Cache-Control', 'no-store');
+    return { ...started, token };
+  }
+
+  /** The id of its session, so that a logout can take back a login of the same request. */
+  startedBy(request: HttpRequest): string | undefined {
+    return this.started.get(request);
+  }
+
+  /** Resolves to the login that it ended. */
+  async logout(request: HttpRequest, id: string): Promise<SubjectLogin | undefined> {
+    // Only the event needs this, so a session that cannot be read is still ended.
+    const peek = async (): Promise<SubjectLogin | undefined> =>
+      this.sessions.resume(id, request.tenant, false);
+    const login = await peek().catch(() => undefined);
+    await this.sessions.end(id);
+    return login;
+  }
+}

@@ -1,27 +1,10 @@
 import { hash } from 'node:crypto';
-import { createClient, type RedisClientOptions } from 'redis';
 import { messageOf, quote, UnavailableError } from '../errors.js';
-import type { RedisBackendOptions } from './options.js';
+import type { Client, Driver } from './driver.js';
 
 const TIMEOUT = 1500;
 /** For DNS, TLS and the handshake. No request waits for this. */
 const CONNECT_TIMEOUT = 5000;
-
-/** The part of a node-redis client that is used, which is the same in versions 5 and 6. */
-export interface Client {
-  readonly options?: RedisClientOptions;
-  duplicate(overrides: object): Client;
-  on(event: 'error', listener: (error: unknown) => void): unknown;
-  connect(): Promise<unknown>;
-  sendCommand(command: readonly string[]): Promise<unknown>;
-  subscribe(channel: string, listener: (message: string) => void): Promise<void>;
-  destroy(): void;
-}
-
-/** The client whose settings each connection copies. */
-export function templateFor({ url, client }: RedisBackendOptions): Client {
-  return (client ?? createClient({ url })) as unknown as Client;
-}
 
 export interface Script {
   readonly source: string;
@@ -43,9 +26,10 @@ export class Connection {
   /** The server's clock less `performance.now()`. */
   private clockOffset = -Infinity;
 
-  constructor(private readonly template: Client) {
-    this.commands = this.createClient();
-    this.subscriber = this.createClient();
+  constructor(driver: Driver) {
+    const setup = { signal: this.signal, onError: (error: unknown): void => this.end(error) };
+    this.commands = driver.createClient(setup);
+    this.subscriber = driver.createClient(setup);
   }
 
   /** Aborts when the connection ends, with an `UnavailableError` as its reason. */
@@ -66,22 +50,22 @@ export class Connection {
   }
 
   send(command: readonly string[]): Promise<unknown> {
-    return this.within(() => this.commands.sendCommand(command));
+    return this.within(() => this.commands.send(command));
   }
 
   run({ source, sha }: Script, keys: readonly string[], args: readonly string[]): Promise<unknown> {
     const rest = [String(keys.length), ...keys, ...args];
     return this.within(() =>
-      this.commands.sendCommand(['EVALSHA', sha, ...rest]).catch((error: unknown) => {
+      this.commands.send(['EVALSHA', sha, ...rest]).catch((error: unknown) => {
         if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
-        return this.commands.sendCommand(['EVAL', source, ...rest]);
+        return this.commands.send(['EVAL', source, ...rest]);
       }),
     );
   }
 
   /** Resolves once the listener has had every message that was published before this call. */
   async drainMessages(): Promise<void> {
-    await this.within(() => this.subscriber.sendCommand(['PING']));
+    await this.within(() => this.subscriber.send(['PING']));
   }
 
   async readClock(): Promise<void> {
@@ -95,31 +79,9 @@ export class Connection {
 
   end(reason: unknown): void {
     if (this.signal.aborted) return;
-    // Aborting also closes a socket that is still connecting, which `destroy` does not reach.
     this.ending.abort(this.unavailable(reason));
-    for (const client of [this.commands, this.subscriber]) {
-      try {
-        client.destroy();
-      } catch {
-        // Version 5 throws if the socket has closed already.
-      }
-    }
-  }
-
-  private createClient(): Client {
-    const client = this.template.duplicate({
-      socket: { ...this.template.options?.socket, reconnectStrategy: false, signal: this.signal },
-      disableOfflineQueue: true,
-      // Whatever else the app's own client is set up to do, these give plain replies and no more.
-      RESP: 2,
-      commandOptions: { timeout: undefined },
-      clientSideCache: undefined,
-      emitInvalidate: undefined,
-      maintNotifications: 'disabled',
-      pingInterval: undefined,
-    });
-    client.on('error', (error) => this.end(error));
-    return client;
+    this.commands.destroy();
+    this.subscriber.destroy();
   }
 
   private within<T>(work: () => Promise<T>, timeout = TIMEOUT): Promise<T> {

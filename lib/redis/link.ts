@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, UnavailableError } from '../errors.js';
 import type { Log } from '../foundation/reporter.js';
-import { Connection, type Client } from './connection.js';
+import { Connection } from './connection.js';
+import type { Driver } from './driver.js';
 
 const HEARTBEAT = 500;
 const FIRST_RETRY = 50;
@@ -24,7 +25,7 @@ export class Link {
   private running: Promise<void> | undefined;
 
   constructor(
-    private readonly template: Client,
+    private readonly driver: Driver,
     private readonly watcher: LinkWatcher,
     private readonly log: Log,
   ) {}
@@ -61,7 +62,7 @@ export class Link {
     let pause = FIRST_RETRY;
     while (!signal.aborted) {
       try {
-        const connection = (this.connection = new Connection(this.template));
+        const connection = (this.connection = new Connection(this.driver));
         await this.watcher.connect(connection);
         for (;;) {
           await Promise.all([connection.readClock(), this.watcher.check(connection)]);

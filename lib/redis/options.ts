@@ -1,15 +1,18 @@
 import { ConfigurationError } from '../errors.js';
 import { must, shape, text, type Check } from '../foundation/option-checks.js';
+import { isIoRedis } from './ioredis-driver.js';
 
 /** Give one of `url` and `client`. */
 export interface RedisBackendOptions {
   /** `redis[s]://[user:password@]host[:port][/database]` */
   url?: string;
   /**
-   * From `createClient` of the `redis` package. The backend opens its own connections with this
-   * client's settings, and neither connects nor closes the client itself.
+   * From ioredis, with or without Sentinel, or from `createClient` of `redis`. The backend opens its
+   * own connections with this client's settings, and neither connects nor closes the client itself.
    */
-  client?: { readonly isPubSubActive: boolean; duplicate(): unknown };
+  client?: { duplicate(): unknown } & (
+    { readonly isPubSubActive: boolean } | { readonly status: string }
+  );
   /** Starts every key. Apps that share it share their logins. Default: `'shiro:'`. */
   prefix?: string;
 }
@@ -24,9 +27,15 @@ const url: Check = (value, path) => {
 
 const client: Check = (value, path) => {
   const given = value as Record<string, unknown> | null;
+  if (given?.isCluster === true || typeof given?.getSlotMaster === 'function') {
+    throw new ConfigurationError(
+      `The option "${path}" is a client of Redis Cluster, which cannot change a session and its indexes in one step. Use a single primary, with Sentinel if you need failover.`,
+    );
+  }
+  if (isIoRedis(value)) return;
   if (typeof given?.duplicate === 'function' && typeof given.isPubSubActive === 'boolean') return;
   throw new ConfigurationError(
-    `The option "${path}" must come from createClient() of the "redis" package. An ioredis client, a pool, a cluster and a sentinel are not supported: give "url" instead.`,
+    `The option "${path}" must come from new Redis() of "ioredis", or from createClient() of "redis". For Sentinel use ioredis, and for a pool give "url" instead.`,
   );
 };
 

@@ -1,7 +1,9 @@
 import type { Backend, BackendConnection, BackendHost } from '../subject/backend.js';
-import { templateFor } from './connection.js';
+import type { Driver } from './driver.js';
+import { ioRedisDriver, isIoRedis } from './ioredis-driver.js';
 import { keysFor } from './keys.js';
 import { Link } from './link.js';
+import { nodeRedisDriver, nodeRedisFor, type NodeRedis } from './node-redis-driver.js';
 import { Notices } from './notices.js';
 import { checkRedisOptions, type RedisBackendOptions } from './options.js';
 import { RedisSessionStore } from './redis-session-store.js';
@@ -10,13 +12,14 @@ import { createSharedLimiter } from './shared-limiter.js';
 /** For the `backend` option: sessions, login throttling and invalidation shared through Redis. */
 export function redisBackend(options: RedisBackendOptions): Backend {
   checkRedisOptions(options);
-  const template = templateFor(options);
-  const keys = keysFor(options.prefix ?? 'shiro:', template.options?.database ?? 0);
+  const { url, client, prefix = 'shiro:' } = options;
 
   async function open(host: BackendHost): Promise<BackendConnection> {
     host.trustCacheUntil(0);
+    const driver = await driverFor(url, client);
+    const keys = keysFor(prefix, driver.database);
     const notices = new Notices(host, keys);
-    const link = new Link(template, notices, host.log);
+    const link = new Link(driver, notices, host.log);
     await link.start();
     return {
       sessions: new RedisSessionStore(link, keys),
@@ -27,4 +30,9 @@ export function redisBackend(options: RedisBackendOptions): Backend {
   }
 
   return { kind: 'shiro-backend', open };
+}
+
+async function driverFor(url: string | undefined, client: unknown): Promise<Driver> {
+  if (isIoRedis(client)) return ioRedisDriver(client);
+  return nodeRedisDriver(url === undefined ? (client as NodeRedis) : await nodeRedisFor(url));
 }

@@ -1,10 +1,13 @@
 // Opens and closes a backend on each URL, prints what is left running, and has to end by itself.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { through, type ClientName } from './clients.js';
 import { openBackend } from './open-backend.js';
 import { until } from './waiting.js';
 
-const urls = process.argv.slice(2);
-const backends = await Promise.all(urls.map((url) => openBackend({ url })));
+const [client, ...urls] = process.argv.slice(2);
+const backends = await Promise.all(
+  urls.map((url) => openBackend(through(client as ClientName, { url }))),
+);
 await until(backends[0].isTrusted);
 // Long enough for the next attempt to connect to have begun.
 await sleep(100);

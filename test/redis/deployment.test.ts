@@ -4,11 +4,12 @@ import { afterEach, expect, it } from '@jest/globals';
 import { redisBackend } from 'nestjs-shiro/redis';
 import { API, credentials, REMEMBER, startSite, whoIs } from '../sessions/site.js';
 import { startRedis } from '../support/redis.js';
-import { describeWithBinary } from '../support/system.js';
+import { through } from './clients.js';
+import { describeOnEachClient } from './on-each-client.js';
 import { openBackend } from './open-backend.js';
 import { until } from './waiting.js';
 
-describeWithBinary('redis-server')('the settings that docs/redis.md asks for', (binary) => {
+describeOnEachClient('the settings that docs/redis.md asks for', (binary, client) => {
   const toClose: (() => unknown)[] = [];
   afterEach(async () => {
     for (const close of toClose.splice(0).reverse()) await close();
@@ -26,7 +27,7 @@ describeWithBinary('redis-server')('the settings that docs/redis.md asks for', (
     await redis.command(...command);
     const url = `redis://shop:a-long-password@127.0.0.1:${redis.port}/1`;
     const site = await startSite('express', {
-      backend: redisBackend({ url, prefix: 'shop:' }),
+      backend: redisBackend(through(client, { url, prefix: 'shop:' })),
       rememberMe: {},
       session: { maxPerPrincipal: 2 },
       throttle: { maxFailures: 1 },
@@ -56,7 +57,7 @@ describeWithBinary('redis-server')('the settings that docs/redis.md asks for', (
 
   it('make an instance distrust a primary that has lost its replicas', async () => {
     const redis = await start();
-    const backend = await openBackend({ url: redis.url });
+    const backend = await openBackend(through(client, { url: redis.url }));
     toClose.push(() => backend.close());
     await until(backend.isTrusted);
     await redis.command('CONFIG', 'SET', 'min-replicas-to-write', '1');

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { ADAPTERS, send, type Sent } from '../support/app.js';
 import { startRedis } from '../support/redis.js';
 import { spawnFixture } from '../support/spawn-fixture.js';
+import type { ClientName } from './clients.js';
 import { startRelay } from './relay.js';
 import { until } from './waiting.js';
 
@@ -11,7 +12,7 @@ export type Fleet = Awaited<ReturnType<typeof startFleet>>;
 export type Instance = Awaited<ReturnType<typeof startInstance>>;
 
 /** A Redis and two app processes, one on each adapter, each behind a relay of its own. */
-export async function startFleet(binary: string, { isRedisDown = false } = {}) {
+export async function startFleet(binary: string, client: ClientName, { isRedisDown = false } = {}) {
   const redis = await startRedis({ binary });
   if (isRedisDown) await redis.crash();
   const folder = mkdtempSync(join(tmpdir(), 'shiro-grants-'));
@@ -19,7 +20,7 @@ export async function startFleet(binary: string, { isRedisDown = false } = {}) {
   const grants: Record<string, string[]> = {};
   writeFileSync(file, '{}');
   const instances = await Promise.all(
-    ADAPTERS.map((each) => startInstance(each, redis.port, file)),
+    ADAPTERS.map((each) => startInstance(each, client, redis.port, file)),
   );
 
   return {
@@ -48,10 +49,15 @@ export async function startFleet(binary: string, { isRedisDown = false } = {}) {
   };
 }
 
-async function startInstance(adapter: string, redisPort: number, grantsFile: string) {
+async function startInstance(
+  adapter: string,
+  client: ClientName,
+  redisPort: number,
+  grantsFile: string,
+) {
   const relay = await startRelay(redisPort);
   const fixture = await spawnFixture(new URL('instance.fixture.ts', import.meta.url), {
-    args: [adapter, relay.url, grantsFile],
+    args: [adapter, client, relay.url, grantsFile],
   });
   const call = (target: string, sent: Sent = {}) =>
     send(fixture.port, target, {

@@ -13,8 +13,9 @@ import {
 import { redisBackend } from 'nestjs-shiro/redis';
 import { startApp, type AdapterName } from '../support/app.js';
 import { reportPort } from '../support/spawn-fixture.js';
+import { through, type ClientName } from './clients.js';
 
-const [adapter, url, grantsFile] = process.argv.slice(2);
+const [adapter, client, url, grantsFile] = process.argv.slice(2);
 const loads: Record<string, number> = {};
 let gate: Promise<void> | undefined;
 let release = () => {};
@@ -85,7 +86,7 @@ const app = await startApp({
   adapter: adapter as AdapterName,
   controllers: [AppController],
   shiro: {
-    backend: redisBackend({ url }),
+    backend: redisBackend(through(client as ClientName, { url })),
     realms: [realm],
     realmTimeout: 60_000,
     cache: { ttl: 600_000 },

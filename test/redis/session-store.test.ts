@@ -2,7 +2,8 @@ import { afterAll, beforeAll, beforeEach, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { MemorySessionStore } from '../../lib/sessions/memory-session-store.js';
 import { startRedis, type TestRedis } from '../support/redis.js';
-import { describeWithBinary } from '../support/system.js';
+import { through } from './clients.js';
+import { describeOnEachClient } from './on-each-client.js';
 import { openBackend, record, type OpenBackend } from './open-backend.js';
 import { startRelay } from './relay.js';
 import { until } from './waiting.js';
@@ -36,7 +37,7 @@ const operation = fc.oneof(
   ),
 );
 
-describeWithBinary('redis-server')('sessions in Redis', (binary) => {
+describeOnEachClient('sessions in Redis', (binary, client) => {
   let redis: TestRedis;
   let backend: OpenBackend;
   let store: OpenBackend['sessions'];
@@ -58,7 +59,7 @@ describeWithBinary('redis-server')('sessions in Redis', (binary) => {
       '-keys',
       '-scan',
     );
-    backend = await openBackend({ url: redis.url.replace('//', '//app:pw@') });
+    backend = await openBackend(through(client, { url: redis.url.replace('//', '//app:pw@') }));
     store = backend.sessions;
   });
   beforeEach(() => redis.command('FLUSHALL'));
@@ -152,7 +153,7 @@ describeWithBinary('redis-server')('sessions in Redis', (binary) => {
 
   it('are not changed by a write that arrives after its sender gave up', async () => {
     const relay = await startRelay(redis.port);
-    const slow = await openBackend({ url: relay.url });
+    const slow = await openBackend(through(client, { url: relay.url }));
     await store.create(record('one', ['a']), 1);
     await store.update('one', { fields: { x: 'first' } });
     relay.silence();
@@ -172,7 +173,7 @@ describeWithBinary('redis-server')('sessions in Redis', (binary) => {
   });
 
   it('are kept apart by prefix', async () => {
-    const shop = await openBackend({ url: redis.url, prefix: 'shop:' });
+    const shop = await openBackend(through(client, { url: redis.url, prefix: 'shop:' }));
     await shop.sessions.create(record('one', ['a']), 5);
     await shop.close();
     expect(await store.get('one')).toBeUndefined();

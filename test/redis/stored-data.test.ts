@@ -7,7 +7,8 @@ import { CurrentSubject, InMemoryRealm, Subject, type ShiroOptions } from 'nestj
 import { redisBackend } from 'nestjs-shiro/redis';
 import { startApp, type TestApp } from '../support/app.js';
 import { startRedis, type TestRedis } from '../support/redis.js';
-import { describeWithBinary } from '../support/system.js';
+import { through } from './clients.js';
+import { describeOnEachClient } from './on-each-client.js';
 import { openBackend } from './open-backend.js';
 import { startRelay } from './relay.js';
 import { until } from './waiting.js';
@@ -37,7 +38,7 @@ const FORMAT_1 = [
   ['ZADD', 'shiro:v1:tag:principal:alice', YEAR_2100, ID],
 ];
 
-describeWithBinary('redis-server')('data that is already in Redis', (binary) => {
+describeOnEachClient('data that is already in Redis', (binary, client) => {
   let redis: TestRedis;
   const apps: TestApp[] = [];
 
@@ -60,7 +61,7 @@ describeWithBinary('redis-server')('data that is already in Redis', (binary) => 
     for (const command of FORMAT_1) await redis.command(...command);
     const century = 100 * 365 * 24 * 3_600_000;
     const app = await start({
-      backend: redisBackend({ url: redis.url }),
+      backend: redisBackend(through(client, { url: redis.url })),
       realms: [new InMemoryRealm({ users: { alice: { password: 'a' } } })],
       session: { idleTimeout: century, absoluteTimeout: century },
       chains: { '/me': 'authc' },
@@ -77,7 +78,7 @@ describeWithBinary('redis-server')('data that is already in Redis', (binary) => 
   it('follows a notice and a count of failed logins in format 1', async () => {
     await redis.command('HSET', 'old:v1:position', 'epoch', 'e', 'sequence', '7');
     await redis.command('SET', 'old:v1:throttle:key', '3', 'EX', '600');
-    const backend = await openBackend({ url: redis.url, prefix: 'old:' });
+    const backend = await openBackend(through(client, { url: redis.url, prefix: 'old:' }));
     await redis.command(
       'EVAL',
       `redis.call('HSET', 'old:v1:position', 'sequence', 8)
@@ -103,7 +104,11 @@ describeWithBinary('redis-server')('data that is already in Redis', (binary) => 
     await store.get('connect');
     const relay = await startRelay(redis.port);
     const withBackend = () =>
-      start({ realms, cache: { ttl, store }, backend: redisBackend({ url: relay.url }) });
+      start({
+        realms,
+        cache: { ttl, store },
+        backend: redisBackend(through(client, { url: relay.url })),
+      });
     // An app with no backend reads and fills the store from its first request.
     const withoutBackend = () => start({ realms, cache: { ttl, store } });
 

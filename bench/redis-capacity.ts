@@ -7,7 +7,7 @@ import { redisBackend } from 'nestjs-shiro/redis';
 import { bareLogin } from '../lib/realms/login.js';
 import { Principals } from '../lib/realms/principals.js';
 import { RememberMe } from '../lib/sessions/remember-me.js';
-import { hashSecret } from '../lib/sessions/session-format.js';
+import { newSecret } from '../lib/sessions/session-format.js';
 import { Sessions } from '../lib/sessions/sessions.js';
 import { startRedis } from '../test/support/redis.js';
 
@@ -28,7 +28,9 @@ const rememberMe = new RememberMe(store, HOUR, 100, console);
 
 const loginOf = (id: string = randomUUID()) =>
   bareLogin(new Principals(id, undefined, [['users', id]]));
-const start = (login = loginOf()) => sessions.start(login, 'authenticated', undefined);
+const client = { address: '203.0.113.7', headers: { 'user-agent': 'x'.repeat(110) } };
+const start = (login = loginOf()) =>
+  sessions.start(newSecret(), login, { kind: 'authenticated', client });
 
 async function stats() {
   const info: string = await redis.command('INFO');
@@ -56,7 +58,7 @@ try {
   await memoryOf('session, one a user', () => start());
 
   const ids: string[] = [];
-  await cpuOf('start a session', CALLS, async () => ids.push(hashSecret((await start()).secret)));
+  await cpuOf('start a session', CALLS, async () => ids.push((await start()).login.session!.id));
   await cpuOf('read a session', CALLS, async (i) => store.get(ids[i]));
   await cpuOf('extend a session', CALLS, async (i) =>
     store.update(ids[i], { expiresAt: Date.now() + HOUR, fields: { seenAt: String(Date.now()) } }),

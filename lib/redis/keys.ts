@@ -5,6 +5,8 @@ const FORMAT = 'v1';
 export interface Keys {
   readonly session: string;
   readonly tag: string;
+  readonly index: string;
+  readonly older: string;
   readonly throttle: string;
   readonly position: string;
   readonly channel: string;
@@ -15,6 +17,8 @@ export function keysFor(prefix: string, database: number): Keys {
   return {
     session: `${start}session:`,
     tag: `${start}tag:`,
+    index: `${start}index`,
+    older: `${start}older`,
     throttle: `${start}throttle:`,
     position: `${start}position`,
     // Unlike keys, channels are common to all the databases of a server.

@@ -21,7 +21,7 @@ export async function nodeRedisFor(url: string): Promise<NodeRedis> {
       { cause },
     );
   });
-  return createClient({ url }) as unknown as NodeRedis;
+  return createClient({ url });
 }
 
 export function nodeRedisDriver(template: NodeRedis): Driver {

@@ -3,25 +3,25 @@ import type { BackendHost } from '../subject/backend.js';
 import { script, type Connection } from './connection.js';
 import type { Keys } from './keys.js';
 import type { Link, LinkWatcher } from './link.js';
+import { NOTE_OLDER, olderKeys, POSITION_LIFETIME } from './older-instances.js';
 
 /** How long the cache may be used after a heartbeat that found no notice missing was sent. */
 const TRUST = 2000;
-const POSITION_LIFETIME = 24 * 60 * 60 * 1000;
 
 // The first PEXPIRE is a write that needs no memory. A replica refuses it, so an instance leaves
 // a server that was demoted. A full server allows it, and then lets the script's other writes pass.
-const LOAD_POSITION = `
-if redis.call('PEXPIRE', KEYS[1], ${POSITION_LIFETIME}) == 0 then
-  redis.call('HSET', KEYS[1], 'epoch', ARGV[1], 'sequence', 0)
-  redis.call('PEXPIRE', KEYS[1], ${POSITION_LIFETIME})
+const LOAD_POSITION = `${NOTE_OLDER}
+if redis.call('PEXPIRE', KEYS[2], ${POSITION_LIFETIME}) == 0 then
+  redis.call('HSET', KEYS[2], 'epoch', ARGV[1], 'sequence', 0)
+  redis.call('PEXPIRE', KEYS[2], ${POSITION_LIFETIME})
 end
-local position = redis.call('HMGET', KEYS[1], 'epoch', 'sequence')
+local position = redis.call('HMGET', KEYS[2], 'epoch', 'sequence')
 `;
 
 const READ = script(`${LOAD_POSITION} return position`);
 
 const ANNOUNCE = script(`${LOAD_POSITION}
-local sequence = redis.call('HINCRBY', KEYS[1], 'sequence', 1)
+local sequence = redis.call('HINCRBY', KEYS[2], 'sequence', 1)
 redis.call('PUBLISH', ARGV[2], string.format('["%s",%d,%s]', position[1], sequence, ARGV[3]))
 `);
 
@@ -68,7 +68,7 @@ export class Notices implements LinkWatcher {
     if (this.hasUnsent) await this.makeUpForUnsent(connection);
     const sentAt = performance.now();
     const before = this.heard;
-    const reply = await connection.run(READ, [this.keys.position], [randomUUID()]);
+    const reply = await connection.run(READ, olderKeys(this.keys), [randomUUID()]);
     const [epoch, count] = reply as [string, string];
     const sequence = Number(count);
     // Without this, a notice that is still on its way would pass for a lost one.
@@ -111,9 +111,9 @@ export class Notices implements LinkWatcher {
   }
 
   private async publish(connection: Connection, principal: string | undefined): Promise<void> {
-    const { position, channel } = this.keys;
+    const { channel } = this.keys;
     const args = [randomUUID(), channel, `${JSON.stringify(principal ?? null)},"${this.sender}"`];
-    await connection.run(ANNOUNCE, [position], args);
+    await connection.run(ANNOUNCE, olderKeys(this.keys), args);
   }
 }
 

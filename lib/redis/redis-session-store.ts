@@ -1,8 +1,15 @@
 import { UnavailableError } from '../errors.js';
-import type { SessionChanges, SessionStore, StoredSession } from '../sessions/session-store.js';
+import type {
+  SessionChanges,
+  SessionStore,
+  StoredPage,
+  StoredPageQuery,
+  StoredSession,
+} from '../sessions/session-store.js';
 import type { Script } from './connection.js';
 import type { Keys } from './keys.js';
 import type { Link } from './link.js';
+import { SessionIndex, type FoundRecords } from './session-index.js';
 import { CREATE, DELETE, DELETE_ALL, GET, LIST, UPDATE } from './session-scripts.js';
 
 /** Keeps the names of a record's content apart from those of the store's own fields. */
@@ -11,12 +18,14 @@ const CONTENT = 'f:';
 /** A hash for each record and a sorted set for each tag. Nothing is cached in process. */
 export class RedisSessionStore implements SessionStore {
   private readonly prefixes: readonly string[];
+  private readonly index: SessionIndex;
 
   constructor(
     private readonly link: Link,
-    keys: Keys,
+    private readonly keys: Keys,
   ) {
     this.prefixes = [keys.session, keys.tag];
+    this.index = new SessionIndex(link, keys);
   }
 
   async create(session: StoredSession, limit: number): Promise<void> {
@@ -53,12 +62,17 @@ export class RedisSessionStore implements SessionStore {
   }
 
   async list(tag: string): Promise<StoredSession[]> {
-    const found = (await this.run(LIST, escapeTag(tag))) as [id: string, hash: string[]][];
+    const found = (await this.run(LIST, escapeTag(tag))) as FoundRecords;
     return found.map(([id, hash]) => readRecord(id, hash));
   }
 
   async deleteAll(tag: string): Promise<void> {
     await this.run(DELETE_ALL, escapeTag(tag));
+  }
+
+  async listPage(query: StoredPageQuery): Promise<StoredPage> {
+    const [found, cursor] = await this.index.page(query);
+    return { sessions: found.flatMap(([id, hash]) => readIfWhole(id, hash)), cursor };
   }
 
   private run(script: Script, argument: string): Promise<unknown> {
@@ -67,7 +81,11 @@ export class RedisSessionStore implements SessionStore {
 
   private write(script: Script, args: readonly string[]): Promise<unknown> {
     return this.link.use((connection) =>
-      connection.run(script, [], [...this.prefixes, String(connection.deadline), ...args]),
+      connection.run(
+        script,
+        [this.keys.index],
+        [...this.prefixes, String(connection.deadline), ...args],
+      ),
     );
   }
 }
@@ -80,6 +98,15 @@ function lifetimeUntil(expiresAt: number): string {
 /** As inside a JSON string, which has no line breaks and survives UTF-8 whatever it holds. */
 function escapeTag(tag: string): string {
   return JSON.stringify(tag).slice(1, -1);
+}
+
+/** A damaged record lets nobody in, and must not keep the others from a list. */
+function readIfWhole(id: string, hash: readonly string[]): StoredSession[] {
+  try {
+    return [readRecord(id, hash)];
+  } catch {
+    return [];
+  }
 }
 
 function readRecord(id: string, hash: readonly string[]): StoredSession {

@@ -31,6 +31,39 @@ local function drop(id)
 end
 `;
 
+/** Each login renews it. Without one for this long it goes, and is built again when it is needed. */
+const INDEX_LIFETIME = 7 * 24 * 60 * 60 * 1000;
+
+// The index lists sessions by text, as `<group>:<createdAt>:<id>`, so a page starts anywhere at once.
+// A session is in the group `all`, and in that of its tenant. Entries of ended ones are removed late.
+export const INDEXING = `
+local index = KEYS[1]
+
+local function groupOf(tenantJson)
+  return tenantJson == '' and 'all' or redis.sha1hex(tenantJson)
+end
+
+local function idIn(entry)
+  return string.match(entry, '^%w+:%d+:(.*)$')
+end
+
+-- The tenant is read from the login, since a session of the first release has it nowhere else.
+local function entriesOf(id)
+  local stored = redis.call('HMGET', sessionPrefix .. id, 'f:kind', 'f:logins', 'createdAt')
+  local logins, createdAt = stored[2], tonumber(stored[3])
+  if stored[1] == 'token' or not logins or not createdAt then return {} end
+  local head = string.sub(logins, 1, (string.find(logins, ',"byRealm":', 1, true) or 1) - 1)
+  local tenantJson = string.match(head, ',"tenant":(".*")$')
+  local place = string.format(':%015.0f:', createdAt) .. id
+  return { groupOf('') .. place, tenantJson and groupOf(tenantJson) .. place }
+end
+
+local function addToIndex(entries)
+  for _, entry in ipairs(entries) do redis.call('ZADD', index, 0, entry) end
+  redis.call('PEXPIRE', index, ${INDEX_LIFETIME})
+end
+`;
+
 // A write that its sender has given up on must not land later, on top of newer ones.
 const WRITING = `
 local time = redis.call('TIME')
@@ -56,14 +89,14 @@ local function setExpiry()
 end
 `;
 
-function sessionScript(body: string): Script {
+export function sessionScript(body: string): Script {
   return script(SHARED + body);
 }
 
 // Each script takes the two prefixes, and then the arguments in its comment.
 
-/** deadline, id, lifetime, limit, then names and values. */
-export const CREATE = sessionScript(`${WRITING}
+/** deadline, id, lifetime, limit, then names and values. Its key is the index. */
+export const CREATE = sessionScript(`${WRITING}${INDEXING}
 setFields(7)
 redis.call('HSET', record, 'order', time[1] .. string.format('%06d', time[2]))
 local counted, limit = tagKeysOf(id)[1], tonumber(ARGV[6])
@@ -81,6 +114,18 @@ if redis.call('ZCARD', counted) >= limit then
   for i = 1, #others + 1 - limit do drop(others[i].id) end
 end
 setExpiry()
+
+-- Four entries are looked at for each that is added, so about a quarter at most are of ended sessions.
+local entries = entriesOf(id)
+if #entries == 0 then return end
+addToIndex(entries)
+local from = tonumber(string.sub(redis.sha1hex(id), 1, 8), 16) % redis.call('ZCARD', index)
+for _, entry in ipairs(redis.call('ZRANGE', index, from, from + 4 * #entries - 1)) do
+  local other = idIn(entry)
+  if other and redis.call('HEXISTS', sessionPrefix .. other, 'tags') == 0 then
+    redis.call('ZREM', index, entry)
+  end
+end
 `);
 
 /** id */

@@ -46,6 +46,18 @@ describeOnEachClient('the settings that docs/redis.md asks for', (binary, client
     }
     await site.security.invalidateAll();
     await site.security.sessionsOf(name);
+    await redis.command(
+      'EVAL',
+      "redis.call('SELECT', 1) for n = 1, 3000 do redis.call('SET', n, n) end",
+      '0',
+    );
+    await site.security.listSessions();
+    await redis.command(
+      'EVAL',
+      "redis.call('SELECT', 1) redis.call('PEXPIRE', 'shop:v1:position', 86400000)",
+      '0',
+    );
+    await site.security.listSessions();
     await (await site.loggedIn(name)).send('/logout', { method: 'POST' });
     await site.security.logoutEverywhere(name);
     const wrong = { json: credentials(name, { password: 'wrong' }), headers: API };

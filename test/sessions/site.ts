@@ -43,6 +43,13 @@ function controllerFor(actions: Action[]) {
       return describeSubject(subject);
     }
 
+    @Post(['token', 'stateless/token'])
+    token(@CurrentSubject() subject: Subject, @Body() body) {
+      return subject.loginForToken(
+        new UsernamePasswordToken(body.username, body.password, body.rememberMe),
+      );
+    }
+
     @Post(['run', 'stateless/run'])
     async run(
       @CurrentSubject() subject: Subject,
@@ -73,6 +80,7 @@ const CHAINS = {
   '/logout': 'logout',
   '/open': 'anon',
   '/own-login': 'anon',
+  '/token': 'anon',
   '/run': 'anon',
   '/known': 'user',
   '/basic': 'authcBasic',
@@ -130,6 +138,11 @@ export async function startSite(
       if (status !== 204) throw new Error(`The login of ${username} got ${status}.`);
       return jar;
     },
+    async tokenFor(username = accounts.add(), headers = {}): Promise<string> {
+      const { status, body } = await app.send('/token', { json: credentials(username), headers });
+      if (status !== 201) throw new Error(`The login of ${username} got ${status}.`);
+      return body.token;
+    },
     /** Runs the action inside a handler. What it returns is `body.result`. */
     run(jar: BrowserJar, action: Action, sent: Sent = {}, path = '/run') {
       const headers = { ...API, ...sent.headers };
@@ -147,6 +160,10 @@ export function useSite(...setup: Parameters<typeof startSite>): Site {
   afterAll(() => site.close?.());
   return site;
 }
+
+export const bearer = (token: string, headers = {}) => ({
+  headers: { authorization: `Bearer ${token}`, ...headers },
+});
 
 export function credentials(username: string, fields = {}) {
   return { username, password: PASSWORD, ...fields };

@@ -1,7 +1,7 @@
 // One server for the HTTP benchmarks: `http-app.ts <express|fastify> <variant>`.
 import 'reflect-metadata';
 import { createMongoAbility, subject as typed } from '@casl/ability';
-import { Controller, Get, Module, Param, type CanActivate } from '@nestjs/common';
+import { Controller, Get, Module, Param, Post, type CanActivate } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
@@ -11,6 +11,7 @@ import {
   PasswordService,
   RequiresPermissions,
   ShiroModule,
+  UsernamePasswordToken,
   type ShiroOptions,
   type Subject,
 } from 'nestjs-shiro';
@@ -48,13 +49,14 @@ async function shiroOptions(): Promise<ShiroOptions> {
     chains: [
       ...OTHERS.map((name) => [`/${name}/**`, `${authc}, perms[${name}:read]`] as const),
       ['/docs/**', `${authc}, perms[doc:list]`],
+      ...(variant === 'token' ? [['/token/*', 'anon'] as const] : []),
       ['/**', authc],
     ],
     loginUrl: '/login',
-    identify:
-      variant === 'basic' || variant === 'session'
-        ? undefined
-        : ({ headers }) => headers['x-user'] as string,
+    identify: ['basic', 'session', 'token'].includes(variant)
+      ? undefined
+      : ({ headers }) => headers['x-user'] as string,
+    session: { header: variant === 'token' },
     cache: variant === 'cold' ? false : undefined,
   };
 }
@@ -120,11 +122,22 @@ class GuardedController {
   }
 }
 
+@Controller('token')
+class TokenController {
+  @Post(':name')
+  login(@Param('name') name: string, @CurrentSubject() subject: Subject) {
+    return subject.loginForToken(new UsernamePasswordToken(name, 'secret'));
+  }
+}
+
 const hasModule = !['bare', 'casl', 'casbin'].includes(variant);
 
 @Module({
   imports: hasModule ? [ShiroModule.forRoot(await shiroOptions())] : [],
-  controllers: [hasModule ? GuardedController : PlainController],
+  controllers: [
+    hasModule ? GuardedController : PlainController,
+    ...(variant === 'token' ? [TokenController] : []),
+  ],
 })
 class AppModule {}
 

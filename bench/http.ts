@@ -5,6 +5,7 @@ import { interleave, median, type Result } from './measure.js';
 const VARIANTS = {
   identify: { label: '`identify`', express: 0.93, fastify: 0.88 },
   session: { label: 'session cookie', express: 0.8, fastify: 0.8 },
+  token: { label: 'session token', express: 0.8, fastify: 0.8 },
   basic: { label: 'Basic', express: 0.8, fastify: 0.8 },
   cold: { label: '`identify`, nothing cached' },
   casl: { label: 'a CASL guard instead' },
@@ -24,6 +25,10 @@ interface Sample {
 
 async function headersFor(variant: string, { url }: Fixture, username: string): Promise<string> {
   if (variant === 'basic') return `Authorization: Basic ${btoa(`${username}:secret`)}\r\n`;
+  if (variant === 'token') {
+    const answer = await fetch(`${url}/token/${username}`, { method: 'POST' });
+    return `Authorization: Bearer ${((await answer.json()) as { token: string }).token}\r\n`;
+  }
   if (variant !== 'session') return `X-User: ${username}\r\n`;
   const body = new URLSearchParams({ username, password: 'secret' });
   const { headers } = await fetch(`${url}/login`, { method: 'POST', body });
@@ -80,11 +85,23 @@ export async function requests(adapter: 'express' | 'fastify'): Promise<Result[]
     const rate = Math.round(median(samples[variant].map((each) => each.rate)));
     return `${rate.toLocaleString('en')}/s, ${median(samples[variant].map(({ cpu }) => cpu)).toFixed(1)} µs`;
   };
-  return Object.entries(VARIANTS).map(([variant, about]) => ({
-    work: `${adapter === 'express' ? 'Express' : 'Fastify'}, ${about.label}`,
-    ours: summary(variant),
-    beside: `bare: ${summary('bare')}`,
-    value: median(samples[variant].map(({ rate }, round) => rate / samples.bare[round].rate)),
-    target: adapter in about ? { atLeast: about[adapter] } : undefined,
-  }));
+  const name = adapter === 'express' ? 'Express' : 'Fastify';
+  const ratio = (variant: string, other: string): number =>
+    median(samples[variant].map(({ rate }, round) => rate / samples[other][round].rate));
+  return [
+    ...Object.entries(VARIANTS).map(([variant, about]) => ({
+      work: `${name}, ${about.label}`,
+      ours: summary(variant),
+      beside: `bare: ${summary('bare')}`,
+      value: ratio(variant, 'bare'),
+      target: adapter in about ? { atLeast: about[adapter] } : undefined,
+    })),
+    {
+      work: `${name}, session token against cookie`,
+      ours: summary('token'),
+      beside: `cookie: ${summary('session')}`,
+      value: ratio('token', 'session'),
+      target: { atLeast: 1 },
+    },
+  ];
 }

@@ -11,7 +11,7 @@ import type { Finding } from './finding.js';
 export function ownerlessKeys(realms: readonly NamedRealm[]): Finding[] {
   const names = realms.map(({ name }) => name);
   const closed = realms.find(
-    ({ realm }) => realm.answersFor === 'own' && realm.getAuthorizationInfo,
+    ({ realm }) => realm.answersFor === 'own' && realm.getAuthorizationInfo !== undefined,
   );
   return keyRealmsOf(realms).flatMap(({ name, ownerRealm }) => {
     if (ownerRealm !== undefined && !names.includes(ownerRealm)) {

@@ -61,6 +61,16 @@ export class JsonStore implements SessionStore {
     for (const { id } of this.tagged(tag)) this.rows.delete(id);
   }
 
+  /** As the docs have it: in the order of the ids, with the last one as the cursor. */
+  async listPage({ cursor = '', limit }) {
+    await this.enter('listPage', cursor, limit);
+    const ids = [...this.rows.keys()]
+      .filter((id) => id > cursor)
+      .sort()
+      .slice(0, limit);
+    return { sessions: ids.map((id) => this.read(id)), cursor: ids[limit - 1] };
+  }
+
   private read(id: string) {
     const row = this.rows.get(id);
     return row === undefined ? undefined : JSON.parse(row);

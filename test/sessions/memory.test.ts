@@ -1,6 +1,7 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
 import { UsernamePasswordToken } from 'nestjs-shiro';
 import { MemorySessionStore } from '../../lib/sessions/memory-session-store.js';
+import { SessionDirectory } from '../../lib/sessions/session-directory.js';
 import { Sessions } from '../../lib/sessions/sessions.js';
 import { NO_ATTRIBUTES } from '../../lib/realms/login.js';
 import { Principals } from '../../lib/realms/principals.js';
@@ -38,15 +39,28 @@ describe('the default session store keeps to about 128 MiB', () => {
     ['remembered sessions with roles of their own', { roles: ['a'], permissions: [] }, 'series'],
   ])('with very many %s', async (_, grants, series) => {
     const times = { idleTimeout: 1e6, absoluteTimeout: 1e6, maxPerPrincipal: 100 };
-    const sessions = new Sessions(new MemorySessionStore(), times);
+    const store = new MemorySessionStore();
+    const sessions = new Sessions(store, times);
+    const directory = new SessionDirectory(store, sessions);
     const grown = watchHeap();
     for (let user = 0; user < 150_000; user++) {
       const principals = new Principals(`user${user}`, undefined, [['db', `user${user}`]]);
       const login = { principals, attributes: NO_ATTRIBUTES, grants, expiresAt: undefined };
-      await sessions.start(login, 'authenticated', series && `${series}${user}`);
+      const client = {
+        address: `10.0.${user >> 8}.${user % 256}`,
+        headers: { 'user-agent': `${user}`.padEnd(120, 'x') },
+      };
+      await sessions.start(`${user}`, login, {
+        kind: 'authenticated',
+        series: series && `${series}${user}`,
+        client,
+      });
     }
     await expectUnder(grown, BOUND);
-    expect([await sessions.of('user0'), await sessions.of('user149999')]).toMatchObject([[], [{}]]);
+    expect([await directory.of('user0'), await directory.of('user149999')]).toMatchObject([
+      [],
+      [{}],
+    ]);
   });
 });
 

@@ -147,9 +147,10 @@ describe.each(CASES)('sessions on %s, in %s', (adapter, _, store) => {
       clock.advance(MINUTE);
       await whoIs(jar);
       const at = (minutes) => new Date(clock.start + minutes * MINUTE);
+      const own = { id: expect.any(String), principal: name, address: '127.0.0.1' };
       expect(await site.security.sessionsOf(name)).toEqual([
-        { isRemembered: false, createdAt: at(0), lastAccessedAt: at(2), expiresAt: at(32) },
-        { isRemembered: true, createdAt: at(1), lastAccessedAt: at(1), expiresAt: at(31) },
+        { ...own, isRemembered: false, createdAt: at(0), lastAccessedAt: at(2), expiresAt: at(32) },
+        { ...own, isRemembered: true, createdAt: at(1), lastAccessedAt: at(1), expiresAt: at(31) },
       ]);
     });
 

@@ -7,6 +7,7 @@ import {
   SwaggerModule,
 } from '@nestjs/swagger';
 import {
+  ApiKeyRealm,
   InMemoryRealm,
   Logical,
   Public,
@@ -90,6 +91,32 @@ describe.each(ADAPTERS)('addSecurityToOpenApi on %s', (adapter) => {
       type: 'apiKey',
       in: 'cookie',
       name: 'shiro.sid',
+    });
+  });
+});
+
+describe('the schemes of session tokens and API keys', () => {
+  const keysIn = (header: string) => new ApiKeyRealm({ name: header, header, find: () => null });
+
+  it('are a bearer token for session.header: true', async () => {
+    const { paths, components } = await documentOf('express', {}, { session: { header: true } });
+    expect(paths['/api/v1/me'].get.security).toEqual([{ bearer: [] }]);
+    expect(paths['/api/v1/health'].get.security).toEqual([]);
+    expect(components.securitySchemes.bearer).toEqual({ type: 'http', scheme: 'bearer' });
+  });
+
+  it('name each header of their own', async () => {
+    const shiro = { session: { header: 'X-Token' }, realms: [keysIn('X-Key'), keysIn('X-Other')] };
+    const { paths, components } = await documentOf('express', {}, shiro);
+    expect(paths['/api/v1/me'].get.security).toEqual([
+      { sessionToken: [] },
+      { apiKey: [] },
+      { apiKey2: [] },
+    ]);
+    expect(components.securitySchemes).toMatchObject({
+      sessionToken: { type: 'apiKey', in: 'header', name: 'X-Token' },
+      apiKey: { type: 'apiKey', in: 'header', name: 'X-Key' },
+      apiKey2: { type: 'apiKey', in: 'header', name: 'X-Other' },
     });
   });
 });

@@ -8,6 +8,7 @@ import { DemoSeeder } from './demo/demo-seeder.js';
 import { DocumentRecords } from './documents/document.records.js';
 import { DocumentsModule } from './documents/documents.module.js';
 import { ShareRealm } from './documents/share.realm.js';
+import { LoginApiController } from './login/login-api.controller.js';
 import { LoginPagesController } from './login/login-pages.controller.js';
 import type { Settings } from './settings.js';
 import { UsersModule } from './users/users.module.js';
@@ -17,6 +18,8 @@ const chains = {
   '/assets/**': 'anon',
   '/swagger/**': 'anon',
   '/swagger-json': 'anon',
+  '/api/login': 'anon',
+  // `authcBasic` also admits whoever is logged in already, as by a token.
   '/api/admin/**': 'authcBasic, roles[admin]',
   '/api/**': 'authcBasic',
   '/login': 'authc',
@@ -52,12 +55,13 @@ export class AppModule {
             successUrl: '/documents',
             unauthorizedUrl: '/denied',
             logout: { redirectUrl: '/login' },
+            session: { header: true },
             backend: settings.redisUrl ? redisBackend({ url: settings.redisUrl }) : undefined,
             strict: true,
           }),
         }),
       ],
-      controllers: [LoginPagesController, AccessMapController],
+      controllers: [LoginApiController, LoginPagesController, AccessMapController],
       providers: [DemoSeeder],
     };
   }

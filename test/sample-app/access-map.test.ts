@@ -40,7 +40,8 @@ describe("the sample app's access map", () => {
 
   /** Sends a valid request to a route. Anything but a plain yes or no throws. */
   async function attempt(jar: BrowserJar, { method, target, decorators }: any, id: number) {
-    const json = { ...DRAFT, roles: ['reviewer'], username: 'carol', access: 'read' };
+    const login = { username: 'carol', password: 'carol-demo' };
+    const json = { ...DRAFT, ...login, roles: ['reviewer'], access: 'read' };
     const path = target.replace(':id', id).replace(':username', 'carol');
     const isList = decorators.some((text: string) => text.startsWith('@Permitted'));
     const { status, headers, text } = await jar.send(
@@ -70,7 +71,7 @@ describe("the sample app's access map", () => {
     );
     const routes = map.entries.map(({ method, target }) => `${method} ${target}`);
     expect(routes.filter((route) => route.includes(' /api/')).sort()).toEqual(operations.sort());
-    expect(routes).toHaveLength(24);
+    expect(routes).toHaveLength(26);
   });
 
   it("names a role's scope, and the limit on an admin", () => {
@@ -96,12 +97,14 @@ describe("the sample app's access map", () => {
     await app.setRoles('dave', ['author']);
     const [own, others] = [await documentsOf('dave'), await documentsOf('bob')];
     await app.setRoles('dave', role ? [role] : []);
-    const jar = await app.logIn('dave');
+    let jar = await app.logIn('dave');
 
     for (const entry of map.entries) {
       const answers = new Set<string>();
-      for (const id of [own.pop()!, others.pop()!, ARCHIVED])
+      for (const id of [own.pop()!, others.pop()!, ARCHIVED]) {
         answers.add(await attempt(jar, entry, id));
+        if (entry.target.includes('logout')) jar = await app.logIn('dave');
+      }
       expect([entry.handler, answers.size === 1 ? [...answers][0] : 'depends']).toEqual([
         entry.handler,
         role ? entry.roles[role] : entry.user,
@@ -137,7 +140,10 @@ describe("the sample app's access map", () => {
       ]);
       await page.getByRole('searchbox').fill('');
       await page.getByLabel('Only open ones').check();
-      expect(await rows.allInnerTexts()).toEqual([expect.stringContaining('/login')]);
+      expect(await rows.allInnerTexts()).toEqual([
+        expect.stringContaining('/api/login'),
+        expect.stringContaining('LoginPagesController.login'),
+      ]);
     });
 
     it("shows HTML in a role's name as text, here and on the page of users", async () => {

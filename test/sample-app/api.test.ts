@@ -70,12 +70,18 @@ describeOnEachDatabase("the sample app's API", (createStorage) => {
   describeWithBinary('curl')('with curl', () => {
     it('prints curl lines that give the statuses printed above them', async () => {
       const lines = [...app.output().matchAll(/^# (\d{3}):.*\n(curl .*)/gm)];
-      expect(lines).toHaveLength(11);
-      expect(app.output().match(/^curl /gm)).toHaveLength(11);
-      for (const [, status, line] of lines) {
-        const { stdout } = await run('sh', ['-c', line!], { env: { PATH: process.env.PATH } });
-        expect([line, stdout.split(' ')[1]]).toEqual([line, status]);
-      }
+      expect(lines).toHaveLength(14);
+      expect(app.output().match(/^curl /gm)).toHaveLength(14);
+      // In one shell, since some lines set a variable for those after them.
+      const script = app
+        .output()
+        .match(/^(?:[A-Z]+=\$\()?curl .*/gm)!
+        .join('\n');
+      const { stdout } = await run('sh', ['-ec', script], { env: { PATH: process.env.PATH } });
+      const statuses = [...stdout.matchAll(/HTTP\/1\.1 (\d{3})/g)];
+      expect(statuses.map(([, status], index) => [lines[index]?.[2], status])).toEqual(
+        lines.map(([, status, line]) => [line, status]),
+      );
     });
   });
 

@@ -53,6 +53,12 @@ export function describeOnEachDatabase(
   describeWithPostgres(`${name}, on a Postgres server`, () => suite(serverStorage));
 }
 
+/** Sends a token or a key with each request. */
+export interface Client {
+  call(request: string, json?: unknown): Promise<Received>;
+  status(request: string, json?: unknown): Promise<number>;
+}
+
 export interface Sample extends Fixture {
   send(target: string, sent?: Sent): Promise<Received>;
   /** A request with Basic, such as `call('bob', 'PUT /api/documents/3', draft)`. */
@@ -63,6 +69,9 @@ export interface Sample extends Fixture {
   setRoles(user: string, roles: string[]): Promise<void>;
   /** Through the login form. */
   logIn(user: string): Promise<BrowserJar>;
+  client(headers: Record<string, string>): Client;
+  /** `headers` go with the login. */
+  token(user: string, headers?: Record<string, string>): Promise<Client>;
 }
 
 export async function startSample(env: Record<string, string>): Promise<Sample> {
@@ -88,6 +97,19 @@ export async function startSample(env: Record<string, string>): Promise<Sample> 
       await jar.send('/login', { form: { username, password: `${username}-demo` } });
       if (!jar.cookies.has('shiro.sid')) throw new Error(`${username} could not log in.`);
       return jar;
+    },
+    client(headers) {
+      const call: Client['call'] = (request, json) => {
+        const [method, target] = request.split(' ');
+        return sample.send(target!, { method, json, headers });
+      };
+      return { call, status: async (...args) => (await call(...args)).status };
+    },
+    async token(username, headers) {
+      const json = { username, password: `${username}-demo` };
+      const { status, body } = await sample.send('/api/login', { json, headers });
+      if (status !== 200) throw new Error(`${username} got no token.`);
+      return sample.client({ authorization: `Bearer ${body.token}` });
     },
   };
   return sample;

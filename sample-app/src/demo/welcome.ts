@@ -4,8 +4,11 @@ import { USERS } from './demo-data.js';
 export function welcome(url: string): string {
   const curl = (user: string, path: string, options = ''): string =>
     `curl -i -u ${user}:${user}-demo ${options}${url}/api${path}`;
-  const put = (body: object): string =>
-    `-X PUT -H 'Content-Type: application/json' -d '${JSON.stringify(body)}' `;
+  const json = (body: object): string =>
+    `-H 'Content-Type: application/json' -d '${JSON.stringify(body)}' `;
+  const put = (body: object): string => `-X PUT ${json(body)}`;
+  const withToken = `curl -i -H "Authorization: Bearer $TOKEN"`;
+  const pick = (name: string): string => `sed 's/.*"${name}":"\\([^"]*\\)".*/\\1/'`;
   const users = USERS.map(
     ({ username, password, role, department, note }) =>
       `  ${username.padEnd(7)}${password.padEnd(12)}${(role ?? '-').padEnd(10)}${(department ?? '-').padEnd(13)}${note}`,
@@ -42,5 +45,14 @@ ${curl('alice', '/admin/users/dave/roles', put({ roles: ['author'] }))}
 ${curl('dave', '/documents/1/copies', '-X POST ')}
 # 200: alice takes the role away again
 ${curl('alice', '/admin/users/dave/roles', put({ roles: [] }))}
+
+# bob logs in for a token
+TOKEN=$(curl -s ${json({ username: 'bob', password: 'bob-demo' })}${url}/api/login | ${pick('token')})
+# 200: it stands in for his password
+${withToken} ${url}/api/documents
+# 204: he logs out
+${withToken} -X POST ${url}/api/logout
+# 401: the token has ended
+${withToken} ${url}/api/documents
 `;
 }

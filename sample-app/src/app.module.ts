@@ -2,24 +2,33 @@ import { Module, type DynamicModule } from '@nestjs/common';
 import { ShiroModule, SqlRealm } from 'nestjs-shiro';
 import { redisBackend } from 'nestjs-shiro/redis';
 import { AccessMapController } from './access-map/access-map.controller.js';
+import { AccountRealm } from './account/account.realm.js';
 import { Database } from './database/database.js';
 import { DatabaseModule } from './database/database.module.js';
 import { DemoSeeder } from './demo/demo-seeder.js';
 import { DocumentRecords } from './documents/document.records.js';
 import { DocumentsModule } from './documents/documents.module.js';
 import { ShareRealm } from './documents/share.realm.js';
+import { KeyRealm } from './keys/key.realm.js';
+import { KeysModule } from './keys/keys.module.js';
 import { LoginApiController } from './login/login-api.controller.js';
 import { LoginPagesController } from './login/login-pages.controller.js';
 import type { Settings } from './settings.js';
 import { UsersModule } from './users/users.module.js';
 
-/** The first match wins. Decorators on the handlers add what depends on the document. */
+/**
+ * The first match wins. Decorators on the handlers add what depends on the document.
+ *
+ * A token or an API key passes `authcBasic`, `authc` and `user` on any route. Only a role or a
+ * permission stops a key, so each route that shows or changes anything must ask for one.
+ */
 const chains = {
   '/assets/**': 'anon',
   '/swagger/**': 'anon',
   '/swagger-json': 'anon',
   '/api/login': 'anon',
-  // `authcBasic` also admits whoever is logged in already, as by a token.
+  '/api/logout': 'authcBasic, perms[account:manage]',
+  '/api/account/**': 'authcBasic, perms[account:manage]',
   '/api/admin/**': 'authcBasic, roles[admin]',
   '/api/**': 'authcBasic',
   '/login': 'authc',
@@ -37,10 +46,11 @@ export class AppModule {
       imports: [
         DatabaseModule.forRoot(settings),
         DocumentsModule,
+        KeysModule,
         UsersModule,
         ShiroModule.forRootAsync({
-          imports: [DocumentsModule],
-          realms: [ShareRealm],
+          imports: [DocumentsModule, KeysModule],
+          realms: [ShareRealm, AccountRealm, KeyRealm],
           records: [DocumentRecords],
           inject: [Database],
           useFactory: (database: Database) => ({

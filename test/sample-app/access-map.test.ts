@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import type { Browser, Page } from 'playwright-core';
 import { BrowserJar } from '../support/browser-jar.js';
@@ -41,8 +42,9 @@ describe("the sample app's access map", () => {
   /** Sends a valid request to a route. Anything but a plain yes or no throws. */
   async function attempt(jar: BrowserJar, { method, target, decorators }: any, id: number) {
     const login = { username: 'carol', password: 'carol-demo' };
-    const json = { ...DRAFT, ...login, roles: ['reviewer'], access: 'read' };
-    const path = target.replace(':id', id).replace(':username', 'carol');
+    const json = { ...DRAFT, ...login, name: randomUUID(), roles: ['reviewer'], access: 'read' };
+    let path = target.replace(':id', id).replace(':username', 'carol');
+    if (path.includes(':keyId')) path = path.replace(':keyId', (await app.key('dave', 'read')).id);
     const isList = decorators.some((text: string) => text.startsWith('@Permitted'));
     const { status, headers, text } = await jar.send(
       isList ? `${path}?after=${id - 1}&limit=1` : path,
@@ -71,7 +73,7 @@ describe("the sample app's access map", () => {
     );
     const routes = map.entries.map(({ method, target }) => `${method} ${target}`);
     expect(routes.filter((route) => route.includes(' /api/')).sort()).toEqual(operations.sort());
-    expect(routes).toHaveLength(26);
+    expect(routes).toHaveLength(29);
   });
 
   it("names a role's scope, and the limit on an admin", () => {

@@ -70,12 +70,12 @@ describeOnEachDatabase("the sample app's API", (createStorage) => {
   describeWithBinary('curl')('with curl', () => {
     it('prints curl lines that give the statuses printed above them', async () => {
       const lines = [...app.output().matchAll(/^# (\d{3}):.*\n(curl .*)/gm)];
-      expect(lines).toHaveLength(14);
-      expect(app.output().match(/^curl /gm)).toHaveLength(14);
+      expect(lines).toHaveLength(19);
+      expect(app.output().match(/^curl /gm)).toHaveLength(19);
       // In one shell, since some lines set a variable for those after them.
       const script = app
         .output()
-        .match(/^(?:[A-Z]+=\$\()?curl .*/gm)!
+        .match(/^(?:curl |[A-Z_]+=).*/gm)!
         .join('\n');
       const { stdout } = await run('sh', ['-ec', script], { env: { PATH: process.env.PATH } });
       const statuses = [...stdout.matchAll(/HTTP\/1\.1 (\d{3})/g)];

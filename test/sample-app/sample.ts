@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -72,6 +73,7 @@ export interface Sample extends Fixture {
   client(headers: Record<string, string>): Client;
   /** `headers` go with the login. */
   token(user: string, headers?: Record<string, string>): Promise<Client>;
+  key(user: string, access: string): Promise<Client & { id: number; key: string }>;
 }
 
 export async function startSample(env: Record<string, string>): Promise<Sample> {
@@ -110,6 +112,12 @@ export async function startSample(env: Record<string, string>): Promise<Sample> 
       const { status, body } = await sample.send('/api/login', { json, headers });
       if (status !== 200) throw new Error(`${username} got no token.`);
       return sample.client({ authorization: `Bearer ${body.token}` });
+    },
+    async key(user, access) {
+      const json = { name: randomUUID(), access };
+      const { status, body } = await sample.call(user, 'POST /api/account/keys', json);
+      if (status !== 201) throw new Error(`${user} got no key.`);
+      return { ...sample.client({ 'x-api-key': body.key }), id: body.id, key: body.key };
     },
   };
   return sample;

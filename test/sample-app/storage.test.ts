@@ -8,6 +8,14 @@ import {
   type Storage,
 } from './sample.js';
 
+/** For frank, who has no role in any of these databases, and may read the document. */
+async function expectKeysToWork(app: Sample, documentId: number) {
+  expect((await app.call('frank', 'GET /api/account/keys')).body).toEqual([]);
+  const key = await app.key('frank', 'read');
+  expect(await key.status(`GET /api/documents/${documentId}`)).toBe(200);
+  expect(await key.status(`DELETE /api/documents/${documentId}`)).toBe(403);
+}
+
 describeOnEachDatabase('a database at schema version 1', (createStorage) => {
   let storage: Storage;
   let app: Sample;
@@ -34,6 +42,8 @@ describeOnEachDatabase('a database at schema version 1', (createStorage) => {
     await app.call('erin', 'PUT /api/documents/1/shares/frank', { access: 'read' });
     expect(await app.status('frank', 'GET /api/documents/1')).toBe(200);
   });
+
+  it('gains keys', () => expectKeysToWork(app, 1));
 
   if (createStorage === embeddedStorage) {
     it('is closed to a second process, but opens after the first was killed', async () => {
@@ -116,6 +126,8 @@ describeOnEachDatabase('a database at schema version 2', (createStorage) => {
     expect(await app.status('frank', 'POST /api/documents', draft)).toBe(403);
   });
 
+  it('gains keys', () => expectKeysToWork(app, 2));
+
   it('opens nothing through "dept" while nobody has a department', async () => {
     expect(await giveGrace(['head'])).toBe(200);
     expect(await app.listed('grace')).toEqual([2, 4]);
@@ -150,6 +162,47 @@ describeOnEachDatabase('a database at schema version 2', (createStorage) => {
       expect(await edit()).toBe(403);
     });
   }
+});
+
+describeOnEachDatabase('a database at schema version 3', (createStorage) => {
+  const draft = { title: 'A title', body: '' };
+  let storage: Storage;
+  let app: Sample;
+  beforeAll(async () => {
+    storage = await createStorage();
+    await storage.execute(readFileSync(new URL('schema-version-3.sql', import.meta.url), 'utf8'));
+  });
+  beforeAll(async () => {
+    app = await startSample(storage.env);
+  });
+  afterAll(async () => {
+    await app?.stop();
+    await storage?.remove();
+  });
+
+  it('opens with no warning, and keeps every user, role and document', async () => {
+    expect(app.output()).not.toMatch(/warn|error/i);
+    expect((await app.call('erin', 'GET /api/admin/users')).body).toEqual([
+      { username: 'erin', roles: ['admin'] },
+      { username: 'frank', roles: [] },
+      { username: 'grace', roles: ['lead'] },
+    ]);
+    const read = async (id: number) => (await app.call('erin', `GET /api/documents/${id}`)).body;
+    expect(await Promise.all((await app.listed('erin')).map(read))).toMatchObject([
+      { owner: 'erin', title: 'Minutes', body: 'For frank to read.', department: null },
+      { owner: 'frank', title: 'Prices', body: 'For the department.', department: 'Sales' },
+      { owner: 'frank', title: 'Old prices', body: 'For the record.', archived: true },
+    ]);
+  });
+
+  it('keeps its shares, departments and archive', async () => {
+    expect(await app.listed('frank')).toEqual([1, 2, 3]);
+    expect(await app.listed('grace')).toEqual([2, 3]);
+    expect(await app.status('grace', 'PUT /api/documents/2', draft)).toBe(200);
+    expect(await app.status('grace', 'PUT /api/documents/3', draft)).toBe(403);
+  });
+
+  it('gains keys', () => expectKeysToWork(app, 2));
 });
 
 describe("the sample app's settings", () => {

@@ -1,6 +1,7 @@
 import { Controller, Get, Header } from '@nestjs/common';
 import { ApiExcludeEndpoint } from '@nestjs/swagger';
 import { AccessMap, type AccessMapOptions } from 'nestjs-shiro';
+import { ACCOUNT_GRANT } from '../account/account.realm.js';
 import { OWNER_GRANT } from '../documents/share.realm.js';
 import { UsersService } from '../users/users.service.js';
 
@@ -26,6 +27,6 @@ export class AccessMapController {
 
   /** What the realms give, which the map cannot ask them. */
   private async grants(): Promise<AccessMapOptions> {
-    return { roles: await this.users.roles(), everyUser: [OWNER_GRANT] };
+    return { roles: await this.users.roles(), everyUser: [OWNER_GRANT, ACCOUNT_GRANT] };
   }
 }

@@ -41,6 +41,16 @@ const MIGRATIONS: readonly (readonly string[])[] = [
       ADD COLUMN archived BOOLEAN NOT NULL DEFAULT false`,
     `CREATE INDEX ON documents (department)`,
   ],
+  [
+    `CREATE TABLE api_keys (
+      id SERIAL PRIMARY KEY,
+      user_id INT NOT NULL REFERENCES users ON DELETE CASCADE,
+      name TEXT NOT NULL,
+      access TEXT NOT NULL CHECK (access IN ('read', 'full')),
+      hash TEXT NOT NULL UNIQUE,
+      created_at TIMESTAMPTZ NOT NULL DEFAULT now(),
+      UNIQUE (user_id, name))`,
+  ],
 ];
 
 export function migrate(database: Database): Promise<void> {

@@ -1,3 +1,4 @@
+import { KEY_HEADER } from '../keys/key.realm.js';
 import { USERS } from './demo-data.js';
 
 /** What the app prints once it listens. */
@@ -8,7 +9,8 @@ export function welcome(url: string): string {
     `-H 'Content-Type: application/json' -d '${JSON.stringify(body)}' `;
   const put = (body: object): string => `-X PUT ${json(body)}`;
   const withToken = `curl -i -H "Authorization: Bearer $TOKEN"`;
-  const pick = (name: string): string => `sed 's/.*"${name}":"\\([^"]*\\)".*/\\1/'`;
+  const withKey = `curl -i -H "${KEY_HEADER}: $KEY"`;
+  const pick = (name: string): string => `sed -E 's/.*"${name}":"?([^",]*).*/\\1/'`;
   const users = USERS.map(
     ({ username, password, role, department, note }) =>
       `  ${username.padEnd(7)}${password.padEnd(12)}${(role ?? '-').padEnd(10)}${(department ?? '-').padEnd(13)}${note}`,
@@ -54,5 +56,20 @@ ${withToken} ${url}/api/documents
 ${withToken} -X POST ${url}/api/logout
 # 401: the token has ended
 ${withToken} ${url}/api/documents
+
+# bob makes a read-only key
+MADE=$(curl -s -u bob:bob-demo ${json({ name: 'curl', access: 'read' })}${url}/api/account/keys)
+KEY=$(echo "$MADE" | ${pick('key')})
+KEY_ID=$(echo "$MADE" | ${pick('id')})
+# 200: it reads his document
+${withKey} ${url}/api/documents/3
+# 403: he may delete that, but the key may not
+${withKey} -X DELETE ${url}/api/documents/3
+# 403: no key may make a key
+${withKey} ${json({ name: 'another', access: 'full' })}${url}/api/account/keys
+# 204: he revokes it
+${curl('bob', '/account/keys/$KEY_ID', '-X DELETE ')}
+# 401: the key is gone
+${withKey} ${url}/api/documents/3
 `;
 }

@@ -1,0 +1,32 @@
+import { BadRequestException, NotFoundException, type PipeTransform } from '@nestjs/common';
+import { ApiProperty } from '@nestjs/swagger';
+import { field, text } from '../input/fields.js';
+
+export const MAX_KEY_NAME = 100;
+
+export type KeyAccess = 'read' | 'full';
+
+export class KeyDraft {
+  @ApiProperty({ minLength: 1, maxLength: MAX_KEY_NAME })
+  name!: string;
+
+  @ApiProperty({ enum: ['read', 'full'] })
+  access!: KeyAccess;
+}
+
+export const asKeyDraft: PipeTransform<unknown, KeyDraft> = {
+  transform(input) {
+    const name = text(field(input, 'name'), 'name', MAX_KEY_NAME).trim();
+    if (name === '') throw new BadRequestException('"name" must not be blank.');
+    const access = field(input, 'access');
+    if (access === 'read' || access === 'full') return { name, access };
+    throw new BadRequestException('"access" must be "read" or "full".');
+  },
+};
+
+export const asKeyId: PipeTransform<string, number> = {
+  transform(value) {
+    if (!/^[1-9]\d{0,8}$/.test(value)) throw new NotFoundException('You have no such key.');
+    return Number(value);
+  },
+};

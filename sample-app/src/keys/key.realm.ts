@@ -1,0 +1,27 @@
+import { Injectable } from '@nestjs/common';
+import { ApiKeyRealm, type ApiKeyInfo } from 'nestjs-shiro';
+import type { KeyAccess } from './key-input.js';
+import { KeysService } from './keys.service.js';
+
+export const KEY_HEADER = 'X-API-Key';
+
+/**
+ * A full key has a limit too. With no role and no `account:manage`, no key can make another, end a
+ * login or act as an admin.
+ */
+const PERMISSIONS: Record<KeyAccess, string[]> = { read: ['doc:read'], full: ['doc:*'] };
+
+/** Logs a key in as its owner. It may do what both the owner's grants and its limit allow. */
+@Injectable()
+export class KeyRealm extends ApiKeyRealm {
+  constructor(keys: KeysService) {
+    super({
+      header: KEY_HEADER,
+      async find(hash): Promise<ApiKeyInfo | undefined> {
+        const holder = await keys.holderOf(hash);
+        if (!holder) return undefined;
+        return { principal: holder.owner, limitTo: { permissions: PERMISSIONS[holder.access] } };
+      },
+    });
+  }
+}

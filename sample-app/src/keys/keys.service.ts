@@ -1,0 +1,66 @@
+import { ConflictException, Injectable, NotFoundException } from '@nestjs/common';
+import { createApiKey } from 'nestjs-shiro';
+import { Database } from '../database/database.js';
+import type { KeyAccess, KeyDraft } from './key-input.js';
+
+export interface KeySummary {
+  id: number;
+  name: string;
+  access: KeyAccess;
+  createdAt: Date;
+}
+
+export interface NewKey extends KeySummary {
+  /** Only its hash is stored, so it cannot be given again. */
+  key: string;
+}
+
+export interface KeyHolder {
+  owner: string;
+  access: KeyAccess;
+}
+
+const SUMMARY = 'id, name, access, created_at AS "createdAt"';
+const OWNER_ID = '(SELECT id FROM users WHERE username = $1)';
+
+@Injectable()
+export class KeysService {
+  constructor(private readonly database: Database) {}
+
+  list(owner: string): Promise<KeySummary[]> {
+    return this.database.query(
+      `SELECT ${SUMMARY} FROM api_keys WHERE user_id = ${OWNER_ID} ORDER BY id`,
+      [owner],
+    );
+  }
+
+  async create(owner: string, { name, access }: KeyDraft): Promise<NewKey> {
+    const { key, hash } = createApiKey();
+    // With names unique, reloading the page that shows a key makes no second one.
+    const [created] = await this.database.query<KeySummary>(
+      `INSERT INTO api_keys (user_id, name, access, hash) VALUES (${OWNER_ID}, $2, $3, $4)
+       ON CONFLICT (user_id, name) DO NOTHING RETURNING ${SUMMARY}`,
+      [owner, name, access, hash],
+    );
+    if (!created) throw new ConflictException(`You already have a key named "${name}".`);
+    return { ...created, key };
+  }
+
+  /** It needs no `invalidate`: the realm looks a key up for each request. */
+  async revoke(owner: string, id: number): Promise<void> {
+    const rows = await this.database.query(
+      `DELETE FROM api_keys WHERE user_id = ${OWNER_ID} AND id = $2 RETURNING id`,
+      [owner, id],
+    );
+    if (rows.length === 0) throw new NotFoundException('You have no such key.');
+  }
+
+  async holderOf(hash: string): Promise<KeyHolder | undefined> {
+    const [holder] = await this.database.query<KeyHolder>(
+      `SELECT u.username AS owner, k.access FROM api_keys k JOIN users u ON u.id = k.user_id
+       WHERE k.hash = $1`,
+      [hash],
+    );
+    return holder;
+  }
+}

@@ -2,6 +2,7 @@ import { Module, type DynamicModule } from '@nestjs/common';
 import { ShiroModule, SqlRealm } from 'nestjs-shiro';
 import { redisBackend } from 'nestjs-shiro/redis';
 import { AccessMapController } from './access-map/access-map.controller.js';
+import { AccountModule } from './account/account.module.js';
 import { AccountRealm } from './account/account.realm.js';
 import { Database } from './database/database.js';
 import { DatabaseModule } from './database/database.module.js';
@@ -34,6 +35,7 @@ const chains = {
   '/login': 'authc',
   '/logout': 'logout',
   // `user` admits someone who is only remembered; `authc` asks for the password again.
+  '/account/**': 'authc, perms[account:manage]',
   '/admin/**': 'authc, roles[admin]',
   '/**': 'user',
 };
@@ -45,6 +47,7 @@ export class AppModule {
       module: AppModule,
       imports: [
         DatabaseModule.forRoot(settings),
+        AccountModule,
         DocumentsModule,
         KeysModule,
         UsersModule,

@@ -39,12 +39,19 @@ describe("the sample app's access map", () => {
     return Promise.all(map.entries.map(create));
   }
 
+  /** The id of a new login of dave's, which his page lists last. */
+  async function newLoginId(): Promise<string> {
+    const { text } = await (await app.logIn('dave')).send('/account');
+    return [...text.matchAll(/logins\/([\w-]+)\/end/g)].at(-1)![1]!;
+  }
+
   /** Sends a valid request to a route. Anything but a plain yes or no throws. */
   async function attempt(jar: BrowserJar, { method, target, decorators }: any, id: number) {
     const login = { username: 'carol', password: 'carol-demo' };
     const json = { ...DRAFT, ...login, name: randomUUID(), roles: ['reviewer'], access: 'read' };
     let path = target.replace(':id', id).replace(':username', 'carol');
     if (path.includes(':keyId')) path = path.replace(':keyId', (await app.key('dave', 'read')).id);
+    if (path.includes(':loginId')) path = path.replace(':loginId', await newLoginId());
     const isList = decorators.some((text: string) => text.startsWith('@Permitted'));
     const { status, headers, text } = await jar.send(
       isList ? `${path}?after=${id - 1}&limit=1` : path,
@@ -55,7 +62,9 @@ describe("the sample app's access map", () => {
         headers: { accept: 'text/html' },
       },
     );
-    if (status === 401 || ['/login', '/denied'].includes(headers.location!)) return 'denied';
+    // A handler that has logged its user out sends them to the login page too, but with 303.
+    if (status === 401 || (status === 302 && ['/login', '/denied'].includes(headers.location!)))
+      return 'denied';
     // A list denies a document by leaving it out.
     if (isList && status === 200)
       return new RegExp(`"id":${id},|"/documents/${id}"`).test(text) ? 'allowed' : 'denied';
@@ -73,7 +82,7 @@ describe("the sample app's access map", () => {
     );
     const routes = map.entries.map(({ method, target }) => `${method} ${target}`);
     expect(routes.filter((route) => route.includes(' /api/')).sort()).toEqual(operations.sort());
-    expect(routes).toHaveLength(29);
+    expect(routes).toHaveLength(34);
   });
 
   it("names a role's scope, and the limit on an admin", () => {

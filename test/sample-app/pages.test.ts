@@ -263,6 +263,10 @@ describeWithChromium("the sample app's pages", (chromium) => {
     expect(await postFromAnotherOrigin(page, '/documents/1/delete')).toBe(403);
     expect(await postFromAnotherOrigin(page, '/api/documents/1/copies')).toBe(403);
     expect(await postFromAnotherOrigin(page, '/logout')).toBe(403);
+    expect(await postFromAnotherOrigin(page, '/account/logout-everywhere')).toBe(403);
+    expect(await postFromAnotherOrigin(page, '/account/keys', { name: 'A', access: 'full' })).toBe(
+      403,
+    );
     expect(await postFromAnotherOrigin(page, '/login', login)).toBe(403);
     await page.goto('/documents');
     expect(await page.getByRole('banner').innerText()).toContain('alice');

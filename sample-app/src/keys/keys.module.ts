@@ -1,10 +1,11 @@
 import { Module } from '@nestjs/common';
+import { KeyPagesController } from './key-pages.controller.js';
 import { KeyRealm } from './key.realm.js';
 import { KeysApiController } from './keys-api.controller.js';
 import { KeysService } from './keys.service.js';
 
 @Module({
-  controllers: [KeysApiController],
+  controllers: [KeysApiController, KeyPagesController],
   providers: [KeysService, KeyRealm],
   exports: [KeysService, KeyRealm],
 })

@@ -42,6 +42,7 @@ function navigation(subject: Subject): Html {
   return html`<nav class="row">
       <a href="/documents">Documents</a>
       ${subject.hasRole('admin') && forAdmins}
+      <a href="/account">Account</a>
       <a href="/swagger">API</a>
     </nav>
     <form class="row push" method="post" action="/logout">

@@ -1,0 +1,28 @@
+import { Body, Param, Post, Redirect } from '@nestjs/common';
+import { CurrentSubject, Subject } from 'nestjs-shiro';
+import { Page, PageController } from '../pages/page.decorator.js';
+import { asKeyDraft, asKeyId, KeyDraft } from './key-input.js';
+import { newKeyPage } from './key-views.js';
+import { KeysService } from './keys.service.js';
+
+/** The chain `/account/**` admits no API key, and nobody who is only remembered. */
+@PageController('account/keys')
+export class KeyPagesController {
+  constructor(private readonly keys: KeysService) {}
+
+  /** It does not redirect, since the key would have to travel in the URL, a cookie or the session. */
+  @Post()
+  @Page()
+  async create(
+    @CurrentSubject() subject: Subject,
+    @Body(asKeyDraft) draft: KeyDraft,
+  ): Promise<string> {
+    return newKeyPage(subject, await this.keys.create(subject.principal!, draft));
+  }
+
+  @Post(':keyId/revoke')
+  @Redirect('/account', 303)
+  revoke(@CurrentSubject() subject: Subject, @Param('keyId', asKeyId) id: number): Promise<void> {
+    return this.keys.revoke(subject.principal!, id);
+  }
+}

@@ -14,6 +14,7 @@ import { KeyRealm } from './keys/key.realm.js';
 import { KeysModule } from './keys/keys.module.js';
 import { LoginApiController } from './login/login-api.controller.js';
 import { LoginPagesController } from './login/login-pages.controller.js';
+import { OnlinePagesController } from './online/online-pages.controller.js';
 import type { Settings } from './settings.js';
 import { UsersModule } from './users/users.module.js';
 
@@ -74,7 +75,12 @@ export class AppModule {
           }),
         }),
       ],
-      controllers: [LoginApiController, LoginPagesController, AccessMapController],
+      controllers: [
+        LoginApiController,
+        LoginPagesController,
+        OnlinePagesController,
+        AccessMapController,
+      ],
       providers: [DemoSeeder],
     };
   }

@@ -82,7 +82,7 @@ describe("the sample app's access map", () => {
     );
     const routes = map.entries.map(({ method, target }) => `${method} ${target}`);
     expect(routes.filter((route) => route.includes(' /api/')).sort()).toEqual(operations.sort());
-    expect(routes).toHaveLength(34);
+    expect(routes).toHaveLength(36);
   });
 
   it("names a role's scope, and the limit on an admin", () => {

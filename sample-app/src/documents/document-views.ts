@@ -1,6 +1,7 @@
 import type { Subject } from 'nestjs-shiro';
 import { html, type Html } from '../pages/html.js';
 import { layout } from '../pages/layout.js';
+import { pageLinks } from '../pages/page-links.js';
 import type { Actions } from './document-actions.js';
 import { MAX_BODY, MAX_TITLE } from './document-input.js';
 import type { Document, DocumentSummary, Share } from './documents.service.js';
@@ -47,7 +48,7 @@ export function listPage(subject: Subject, actions: Actions, listing: Listing): 
     tools:
       subject.isPermitted('doc:create') &&
       html`<a class="button primary" href="/documents/new">New document</a>`,
-    content: [rows.length > 0 ? table : html`<p class="card">${empty}</p>`, pageLinks(listing)],
+    content: [rows.length > 0 ? table : html`<p class="card">${empty}</p>`, links(listing)],
   });
 }
 
@@ -93,18 +94,12 @@ export function editorPage(subject: Subject, document?: Document): string {
   });
 }
 
-function pageLinks({ limit, isFirst, nextAfter }: Listing): Html | false {
-  if (isFirst && nextAfter === undefined) return false;
-  const first = html`<a href="/documents?limit=${limit}">First page</a>`;
-  const next = html`<a
-    class="push"
-    rel="next"
-    href="/documents?limit=${limit}&amp;after=${nextAfter}"
-    >Next page</a
-  >`;
-  return html`<nav class="row pages" aria-label="Pages">
-    ${!isFirst && first} ${nextAfter !== undefined && next}
-  </nav>`;
+function links({ limit, isFirst, nextAfter }: Listing): Html | false {
+  const first = `/documents?limit=${limit}`;
+  return pageLinks({
+    first: !isFirst && first,
+    next: nextAfter !== undefined && `${first}&after=${nextAfter}`,
+  });
 }
 
 function badge({ archived }: DocumentSummary): Html | false {

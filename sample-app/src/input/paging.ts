@@ -1,8 +1,9 @@
 import { BadRequestException, type PipeTransform } from '@nestjs/common';
 import { ApiPropertyOptional } from '@nestjs/swagger';
-import { field } from './fields.js';
+import { field, text } from './fields.js';
 
 const MAX_LIMIT = 100;
+const MAX_CURSOR = 1000;
 /** The largest INT of Postgres. */
 const MAX_ID = 2_147_483_647;
 
@@ -29,6 +30,21 @@ export const asPaging: PipeTransform<unknown, Paging> = {
     limit: wholeNumber(query, 'limit', 1, MAX_LIMIT),
     after: wholeNumber(query, 'after', 0, MAX_ID),
   }),
+};
+
+export interface CursorPaging {
+  limit?: number;
+  cursor?: string;
+}
+
+export const asCursorPaging: PipeTransform<unknown, CursorPaging> = {
+  transform(query) {
+    const cursor = field(query, 'cursor');
+    return {
+      limit: wholeNumber(query, 'limit', 1, MAX_LIMIT),
+      cursor: cursor === undefined ? undefined : text(cursor, 'cursor', MAX_CURSOR),
+    };
+  },
 };
 
 function wholeNumber(query: unknown, name: string, min: number, max: number): number | undefined {

@@ -120,12 +120,11 @@ describeWithChromium("the sample app's account page", (chromium) => {
     const page = await accountOf('bob');
     const own = page.getByRole('listitem').filter({ hasText: 'This one' }).locator('form');
     const paths = [(await own.getAttribute('action'))!, `/account/keys/${key.id}/revoke`];
-    const byKey = app.client({ 'x-api-key': key.key, accept: 'application/json' });
     for (const path of paths) {
       for (const user of ['dave', 'alice']) {
         expect(await (await app.logIn(user)).status(path, { method: 'POST' })).toBe(404);
       }
-      expect(await byKey.status(`POST ${path}`)).toBe(403);
+      expect(await key.status(`POST ${path}`)).toBe(403);
     }
     await page.reload();
     expect(placeOf(page)).toBe('/account');

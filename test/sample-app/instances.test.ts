@@ -48,6 +48,24 @@ describeWithPostgres('two instances of the sample app on Postgres', () => {
       }
     });
 
+    it("share a token, its end on the account page, and a key's revocation", async () => {
+      const json = { username: 'erin', password: 'erin-demo' };
+      const { token } = (await first.send('/api/login', { json })).body;
+      const { id, key } = await first.key('erin', 'read');
+      const clients = [
+        second.client({ authorization: `Bearer ${token}` }),
+        second.client({ 'x-api-key': key }),
+      ];
+      const read = () => Promise.all(clients.map((each) => each.status('GET /api/documents')));
+      expect(await read()).toEqual([200, 200]);
+
+      const jar = await first.logIn('erin');
+      const [endOldest] = /\/account\/logins\/[\w-]+\/end/.exec((await jar.send('/account')).text)!;
+      await jar.send(endOldest, { method: 'POST' });
+      await jar.send(`/account/keys/${id}/revoke`, { method: 'POST' });
+      expect(await read()).toEqual([401, 401]);
+    });
+
     it('share a revocation and a new grant', async () => {
       const read = () => second.status('carol', 'GET /api/documents/2');
       expect(await read()).toBe(200);

@@ -84,13 +84,12 @@ describeOnEachDatabase("the sample app's API keys", (createStorage) => {
     ['read', [...OPEN, ...READING]],
     ['full', [...OPEN, ...READING, ...WRITING]],
   ])("denies an admin's %s key every route but those of its limit", async (access, expected) => {
-    const { key } = await app.key('alice', access);
-    const client = app.client({ 'x-api-key': key, accept: 'application/json' });
+    const key = await app.key('alice', access);
     const { entries } = (await app.call('alice', 'GET /api/admin/access-map')).body;
     const reached: string[] = [];
     for (const { method, target } of entries) {
       const { id } = (await app.call('alice', 'POST /api/documents', draft)).body;
-      const status = await client.status(`${method} ${target.replace(/:\w+/g, id)}`);
+      const status = await key.status(`${method} ${target.replace(/:\w+/g, id)}`);
       if (status !== 403) reached.push(`${method} ${target}`);
     }
     expect(reached.sort()).toEqual(expected.toSorted());
@@ -103,6 +102,12 @@ describeOnEachDatabase("the sample app's API keys", (createStorage) => {
       expect([text.includes('"token"'), headers['set-cookie']]).toEqual([false, undefined]);
     }
     expect((await key.call('GET /documents')).headers['set-cookie']).toBeUndefined();
+  });
+
+  it("ends none of its owner's logins at the logout filter", async () => {
+    const [jar, key] = [await app.logIn('bob'), await app.key('bob', 'full')];
+    expect(await key.status('POST /logout')).toBe(204);
+    expect(await jar.status('/documents')).toBe(200);
   });
 
   it('lets only its owner revoke a key, which then gets 401', async () => {

@@ -75,10 +75,9 @@ describeWithChromium("the sample app's page of who is online", (chromium) => {
     expect(await dave.getByRole('link', { name: 'Online' }).count()).toBe(0);
     expect((await dave.goto('/admin/online'))!.status()).toBe(403);
     expect((await dave.request.post(end)).status()).toBe(403);
-    const { key } = await app.key('alice', 'full');
-    const byKey = app.client({ 'x-api-key': key, accept: 'application/json' });
-    expect(await byKey.status('GET /admin/online')).toBe(403);
-    expect(await byKey.status(`POST ${end}`)).toBe(403);
+    const key = await app.key('alice', 'full');
+    expect(await key.status('GET /admin/online')).toBe(403);
+    expect(await key.status(`POST ${end}`)).toBe(403);
     await page.reload();
     expect(await loginsOn(page)).toContainEqual(expect.stringContaining('This one'));
   });

@@ -1,5 +1,5 @@
 import { ConfigurationError, isUnavailableError } from '../errors.js';
-import { hashSecret, isSecret, tags } from './session-format.js';
+import { hashSecret, publicIdOf, readPublicId, tags } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
 import type { Sessions } from './sessions.js';
 
@@ -75,8 +75,10 @@ export class SessionDirectory {
   }
 
   /** Gives what it was, if it was live. */
-  async end(id: string): Promise<SessionSummary | undefined> {
-    const record = await this.sessions.end(isSecret(id) ? id : undefined);
+  async end(publicId: string): Promise<SessionSummary | undefined> {
+    const { id, series } = readPublicId(publicId) ?? {};
+    const record = await this.sessions.end(id);
+    if (!record && series !== undefined) await this.store.deleteAll(tags.series(series));
     return record && this.summarizeIfReadable(record);
   }
 
@@ -93,9 +95,9 @@ export class SessionDirectory {
   private summarize(record: StoredSession): SessionSummary | undefined {
     const login = this.sessions.liveLoginOf(record);
     if (!login) return undefined;
-    const { id, fields } = record;
+    const { fields } = record;
     return {
-      id,
+      id: publicIdOf(record),
       principal: login.principals.primary,
       tenant: login.principals.tenant,
       isRemembered: fields.kind === 'remembered',

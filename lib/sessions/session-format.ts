@@ -54,6 +54,21 @@ export function idOfToken(token: string): string | undefined {
   return isSessionToken(token) ? hashSecret(token) : undefined;
 }
 
+/**
+ * The `id` that an app sees. It names the remember-me series too, so that it can still end that
+ * when the session has timed out since it was listed.
+ */
+export function publicIdOf({ id, fields }: StoredSession): string {
+  return fields.series === undefined ? id : `${id}.${fields.series}`;
+}
+
+export function readPublicId(text: string): { id: string; series: string | undefined } | undefined {
+  const [id, series, more] = text.split('.', 3);
+  const isWellFormed =
+    isSecret(id) && (series === undefined || isSecret(series)) && more === undefined;
+  return isWellFormed ? { id, series } : undefined;
+}
+
 /** Where a login came from, as the client tells it. */
 export interface Client {
   readonly address: string;

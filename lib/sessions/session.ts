@@ -1,5 +1,5 @@
 import type { Login } from '../realms/login.js';
-import { checkSize, tags, writeLogins } from './session-format.js';
+import { checkSize, publicIdOf, tags, writeLogins } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
 
 /** The session of a user who has logged in. Guests have none. */
@@ -26,6 +26,10 @@ export class OpenSession implements Session {
   }
 
   get id(): string {
+    return publicIdOf(this.#record);
+  }
+
+  get recordId(): string {
     return this.#record.id;
   }
 

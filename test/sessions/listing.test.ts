@@ -1,4 +1,4 @@
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { MemorySessionStore } from '../../lib/sessions/memory-session-store.js';
 import { ADAPTERS } from '../support/app.js';
 import { freezeClock, MINUTE } from './clock.js';
@@ -9,6 +9,20 @@ import { startSite, useSite, whoIs } from './site.js';
 describe.each(ADAPTERS)('sessions in memory, on %s', (adapter) => {
   const site = useSite(adapter, LISTING, { trustProxy: true });
   itListsAndEnds(site);
+
+  it('ends the remember-me token of a session that has timed out since it was listed', async () => {
+    const name = site.accounts.add();
+    const jar = await site.loggedIn(name, { rememberMe: true });
+    const [{ id }] = await site.security.sessionsOf(name);
+    const later = jest.spyOn(Date, 'now').mockReturnValue(Date.now() + 31 * MINUTE);
+    try {
+      expect(await whoIs(jar)).toBe(`${name} (remembered)`);
+      expect(await site.security.endSession(id)).toBe(false);
+      expect(await whoIs(jar)).toBe('guest');
+    } finally {
+      later.mockRestore();
+    }
+  });
 
   it("keeps a client's text short, and on one line", async () => {
     const name = site.accounts.add();

@@ -21,7 +21,7 @@ export function sourceForReview(
   again: HttpRequest,
   { login, issuedAt, isRevoked, sessions }: Review,
 ): Call['findLogin'] | undefined {
-  const id = login?.session?.id;
+  const id = login?.session?.recordId;
   if (id !== undefined) return () => sessions.resume(id, again.tenant, false);
   if (isRevoked) return undefined;
   if (!login || !issuedAt) return () => login;

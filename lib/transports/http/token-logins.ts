@@ -34,7 +34,7 @@ export class TokenLogins {
         this.sessions.start(token, login, { kind: 'authenticated', client: request }),
       undo: () => this.sessions.end(idOfToken(token)),
     });
-    this.started.set(request, started.login.session!.id);
+    this.started.set(request, started.login.session!.recordId);
     request.setHeader('Cache-Control', 'no-store');
     return { ...started, token };
   }

@@ -1,6 +1,7 @@
 import { ConfigurationError, isUnavailableError } from '../errors.js';
-import { hashSecret, publicIdOf, readPublicId, tags } from './session-format.js';
+import { hashSecret, publicIdOf, readLogins, readPublicId, tags } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
+import { OpenSession } from './session.js';
 import type { Sessions } from './sessions.js';
 
 /** What a list tells of a session. It holds nothing that would let anyone use it. */
@@ -20,7 +21,7 @@ export interface SessionSummary {
 }
 
 export interface SessionQuery {
-  /** From the page before. */
+  /** From the page before. One that is garbled is a `BadRequestException`. */
   cursor?: string | undefined;
   /** Default: 100. At most 1 000. */
   limit?: number | undefined;
@@ -32,6 +33,11 @@ export interface SessionPage {
   sessions: SessionSummary[];
   /** For the next page. The last has none. */
   cursor?: string;
+}
+
+/** Keeps a call to one tenant's sessions, or with `undefined` to those that have no tenant. */
+export interface InTenant {
+  tenant: string | undefined;
 }
 
 export const MAX_PAGE = 1000;
@@ -46,21 +52,27 @@ export class SessionDirectory {
     private readonly sessions: Sessions,
   ) {}
 
-  async of(principal: string): Promise<SessionSummary[]> {
+  async of(principal: string, within?: InTenant): Promise<SessionSummary[]> {
     const records = await this.store.list(tags.principal(principal));
     return records
       .toSorted((a, b) => a.createdAt - b.createdAt)
-      .flatMap((record) => this.summarize(record) ?? []);
+      .flatMap((record) => this.summarize(record) ?? [])
+      .filter(({ tenant }) => !within || tenant === within.tenant);
   }
 
-  async page({ cursor: given, limit = 100, tenant }: SessionQuery): Promise<SessionPage> {
+  /** `from` is what `readCursor` gave. */
+  async page(
+    from: string | undefined,
+    limit: number,
+    tenant: string | undefined,
+  ): Promise<SessionPage> {
     if (!this.store.listPage) {
       throw new ConfigurationError(
         'listSessions needs one more method of "session.store". Add listPage({ cursor, limit, tenant }), which gives { sessions, cursor }.',
       );
     }
     const sessions: SessionSummary[] = [];
-    let cursor = given === undefined ? undefined : readCursor(given, tenant);
+    let cursor = from;
     for (let reads = 0; reads < MAX_READS && sessions.length < limit; reads++) {
       const page = await this.store.listPage({ cursor, limit: limit - sessions.length, tenant });
       for (const record of page.sessions) {
@@ -75,11 +87,15 @@ export class SessionDirectory {
   }
 
   /** Gives what it was, if it was live. */
-  async end(publicId: string): Promise<SessionSummary | undefined> {
+  async end(publicId: string, within?: InTenant): Promise<SessionSummary | undefined> {
     const { id, series } = readPublicId(publicId) ?? {};
-    const record = await this.sessions.end(id);
-    if (!record && series !== undefined) await this.store.deleteAll(tags.series(series));
-    return record && this.summarizeIfReadable(record);
+    const session = id === undefined ? undefined : await this.store.get(id);
+    const record = session ?? (series === undefined ? undefined : await this.store.get(series));
+    if (!record) return undefined;
+    if (within && readLogins(record)[0].principals.tenant !== within.tenant) return undefined;
+    if (!session) return void (await this.store.deleteAll(tags.series(record.id)));
+    await new OpenSession(this.store, session).end();
+    return this.summarizeIfReadable(session);
   }
 
   /** One damaged record, which lets nobody in, must not keep an admin from all the others. */
@@ -116,10 +132,9 @@ function writeCursor(ofStore: string, tenant: string | undefined): string {
   return check + Buffer.from(ofStore).toString('base64url');
 }
 
-function readCursor(cursor: string, tenant: string | undefined): string {
+/** The store's own cursor. `undefined` unless a page of this tenant gave `cursor`. */
+export function readCursor(cursor: unknown, tenant: string | undefined): string | undefined {
+  if (typeof cursor !== 'string') return undefined;
   const ofStore = Buffer.from(cursor.slice(CHECK_LENGTH), 'base64url').toString();
-  if (writeCursor(ofStore, tenant) === cursor) return ofStore;
-  throw new ConfigurationError(
-    'The "cursor" is not one that listSessions gave for this tenant. Leave it out to start again.',
-  );
+  return writeCursor(ofStore, tenant) === cursor ? ofStore : undefined;
 }

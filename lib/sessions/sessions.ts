@@ -101,10 +101,9 @@ export class Sessions {
   }
 
   /** Ends it without reading its login, so that a damaged session can be replaced. */
-  async end(id: string | undefined): Promise<StoredSession | undefined> {
+  async end(id: string | undefined): Promise<void> {
     const record = id === undefined ? undefined : await this.store.get(id);
     if (record) await new OpenSession(this.store, record).end();
-    return record;
   }
 
   /** The real login of a record, if that is a session and has not timed out. */

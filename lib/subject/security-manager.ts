@@ -3,12 +3,14 @@ import type { Revocations } from '../authorization/revocations.js';
 import type { StoredGrants } from '../authorization/stored-grants.js';
 import { ConfigurationError } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
-import { describeValue, must, shape, text } from '../foundation/option-checks.js';
+import { describeValue, isRecord, must, shape, text } from '../foundation/option-checks.js';
 import type { SecurityEvent } from '../foundation/reporter.js';
 import { bareLogin, type Login } from '../realms/login.js';
 import { Principals, toPrincipal, type PrincipalInput } from '../realms/principals.js';
 import {
   MAX_PAGE,
+  readCursor,
+  type InTenant,
   type SessionDirectory,
   type SessionPage,
   type SessionQuery,
@@ -40,13 +42,23 @@ export interface ManagerParts {
 
 const checkSubjectOptions = shape({ tenant: text, realm: text });
 const checkSessionQuery = shape({
-  cursor: text,
+  // A client's text, which is checked by itself.
+  cursor: () => undefined,
   limit: must(
     `a whole number from 1 to ${MAX_PAGE}`,
     (value) => Number.isInteger(value) && (value as number) >= 1 && (value as number) <= MAX_PAGE,
   ),
   tenant: text,
 });
+
+const checkInTenant = shape({ tenant: text });
+
+/** A number is passed over, since `ids.map(…)` gives an index as the second argument. */
+function inTenant(options: unknown, method: string): InTenant | undefined {
+  if (options === undefined || typeof options === 'number') return undefined;
+  checkInTenant(options, method);
+  return isRecord(options) && 'tenant' in options ? (options as unknown as InTenant) : undefined;
+}
 
 /** What an app does outside of one request's own subject. */
 export class SecurityManager {
@@ -113,28 +125,35 @@ export class SecurityManager {
     await this.#invalidate(undefined);
   }
 
-  /** The principal's live sessions, oldest first. */
-  async sessionsOf(principal: PrincipalInput): Promise<SessionSummary[]> {
-    return this.#parts.directory.of(toPrincipal(principal, 'The caller of sessionsOf'));
+  /** The principal's live sessions, oldest first. Without `options`, those in every tenant. */
+  async sessionsOf(principal: PrincipalInput, options?: InTenant): Promise<SessionSummary[]> {
+    const name = toPrincipal(principal, 'The caller of sessionsOf');
+    return this.#parts.directory.of(name, inTenant(options, 'sessionsOf'));
   }
 
   /** A page of all users' live sessions. Go on until there is no `cursor`: a page can be short. */
   async listSessions(query: SessionQuery = {}): Promise<SessionPage> {
     checkSessionQuery(query, 'listSessions');
-    return this.#parts.directory.page(query);
+    const { cursor, limit = 100, tenant } = query;
+    const from = readCursor(cursor, tenant);
+    if (cursor && from === undefined) {
+      const reason = 'The cursor is not one that this list gave. Leave it out to start again.';
+      throw this.#parts.stateFor(undefined).call.toException({ kind: 'invalid-request', reason });
+    }
+    return this.#parts.directory.page(from, limit, tenant);
   }
 
   /**
    * Ends one session and its remember-me token, and resolves to whether it was live.
    * Whose it is, is for the caller to check.
    */
-  async endSession(id: string): Promise<boolean> {
+  async endSession(id: string, options?: InTenant): Promise<boolean> {
     if (typeof id !== 'string') {
       throw new ConfigurationError(
         `endSession was given ${describeValue(id)}. Give the "id" of a listed session.`,
       );
     }
-    const ended = await this.#parts.directory.end(id);
+    const ended = await this.#parts.directory.end(id, inTenant(options, 'endSession'));
     if (!ended) return false;
     const { principal, tenant } = ended;
     this.#events.emit({ type: 'logout', principal, tenant, everywhere: false });

@@ -50,6 +50,7 @@ describe.each(ADAPTERS)('API keys on %s', (adapter) => {
   it('count as a bearer token only where those are read', async () => {
     const { key } = keys.issue({ principal: admin() });
     expect(await site.status('/private', bearer(key))).toBe(401);
+    expect(site.logs.at(-1)).toContain('only under authcBearer');
   });
 
   it('fail on the request after they are revoked, also beside a cookie', async () => {
@@ -188,6 +189,18 @@ describe.each(['any', 'first', 'all'] as const)(
     });
   },
 );
+
+describe('keys in an app with no session tokens', () => {
+  const site = useSite('express', { realms: [keyTable({ header: 'X-Api-Key' }).realm] });
+
+  it('get a challenge when they are refused', async () => {
+    const { status, headers } = await site.send('/private', inHeader(createApiKey().key));
+    expect([status, headers['www-authenticate']]).toEqual([
+      401,
+      expect.stringContaining('invalid_token'),
+    ]);
+  });
+});
 
 describe('start-up with an ApiKeyRealm', () => {
   const find = () => undefined;

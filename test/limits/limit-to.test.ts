@@ -267,7 +267,10 @@ describe.each(ADAPTERS)('a limit in a session, on %s', (adapter) => {
     [{ permissions: ['doc:*:7', 'user'] }, 'doc:read:7'],
   ])('holds beside a realm that accepts the login with the limit %j', async (limitTo, left) => {
     const name = second.add({ login: { limitTo } }, add());
-    expect((await grantsIn(await site.loggedIn(name))).permissions).toEqual([left]);
+    const jar = await site.loggedIn(name);
+    expect((await grantsIn(jar)).permissions).toEqual([left]);
+    const { body } = await site.run(jar, (subject) => subject.isPermitted('doc:read:8'));
+    expect(body.result).toBe(left === 'doc:read');
   });
 
   it('is not stored if the user was logged out everywhere while it was read', async () => {

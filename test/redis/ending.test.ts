@@ -2,11 +2,10 @@ import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Controller, Sse } from '@nestjs/common';
 import { IoAdapter } from '@nestjs/platform-socket.io';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
-import { CurrentSubject, RequiresUser } from 'nestjs-shiro';
+import { CurrentSubject, RequiresPermissions, RequiresUser } from 'nestjs-shiro';
 import { redisBackend } from 'nestjs-shiro/redis';
 import { map } from 'rxjs';
 import { keyTable } from '../keys/keys.js';
-import { Accounts } from '../sessions/accounts.js';
 import { bearer, startSite, type Site } from '../sessions/site.js';
 import { delivers, events, feed, streamOpener } from '../streams/streams.js';
 import { ADAPTERS, startApp, type TestApp } from '../support/app.js';
@@ -18,6 +17,10 @@ import { until } from './waiting.js';
 @Controller()
 class Streams {
   @Sse(['events', 'filtered']) @RequiresUser() events() {
+    return events();
+  }
+
+  @Sse('docs') @RequiresPermissions('doc:read') docs() {
     return events();
   }
 
@@ -43,6 +46,7 @@ describeWithBinary('redis-server')('what is open on another instance', (binary) 
     [ADAPTERS[1], 'X-Token'],
   ] as const)('on %s, with session.header: %j', (adapter, header) => {
     let site: Site, other: TestApp;
+    let filterRuns = 0;
     const keys = keyTable({ header: 'X-Key' });
     const open = streamOpener(() => other);
     const sending = (token: string) =>
@@ -64,10 +68,11 @@ describeWithBinary('redis-server')('what is open on another instance', (binary) 
         prepare: (app) => app.useWebSocketAdapter(new IoAdapter(app)),
         shiro: {
           ...shared(),
-          realms: [new Accounts(), keys.realm],
+          realms: [{ getAuthorizationInfo: () => ({ permissions: ['doc'] }) }, keys.realm],
           filters: {
             asBob: {
               isAccessAllowed: async (context) => (
+                filterRuns++,
                 await (await context.subject()).runAs('bob'),
                 true
               ),
@@ -129,10 +134,19 @@ describeWithBinary('redis-server')('what is open on another instance', (binary) 
       expect(await delivers(stream)).toBe(false);
     });
 
+    it("a stream ends when its key's limit is narrowed", async () => {
+      const row = { principal: 'robot', limitTo: { permissions: ['doc:read'] } };
+      const stream = await open('/docs', { 'x-key': keys.issue(row).key });
+      expect(await delivers(stream)).toBe(true);
+      row.limitTo = { permissions: [] };
+      expect(await delivers(stream)).toBe(false);
+    });
+
     it("a key's stream goes on as the user that it runs as, until the key is revoked", async () => {
       const { key, revoke } = keys.issue({ principal: 'robot' });
       const stream = await open('/as-bob', { 'x-key': key });
       for (let count = 0; count < 3; count++) await delivers(stream);
+      expect(filterRuns).toBe(1);
       revoke();
       expect([await delivers(stream), stream.data]).toEqual([false, ['bob', 'bob', 'bob']]);
     });

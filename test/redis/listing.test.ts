@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
 import { redisBackend } from 'nestjs-shiro/redis';
 import { idsIn, itListsAndEnds, LISTING, pagesOf } from '../sessions/listing-suite.js';
@@ -120,6 +121,25 @@ describeOnEachClient(
         await redis.command('PEXPIRE', `${prefix}v1:older`, '600000');
         await site.security.listSessions();
         expect(await redis.command('ZRANGEBYLEX', INDEX, '[~', '+')).toEqual([]);
+      });
+
+      it('does not trust an index that an older instance came by while it was built', async () => {
+        await storeReleasedSessions(redis, { from: 3000, to: 30_000, prefix });
+        await until(async () => {
+          await site.security.listSessions({ limit: 1 });
+          return (await redis.command('ZLEXCOUNT', INDEX, '[~', '+')) > 0;
+        });
+        await olderInstanceBeats();
+        // Until the building has come to rest, one way or the other.
+        await until(async () => (await callsDuring(() => sleep(500)))('scan') === 0);
+        expect(await isWhole()).toBe(false);
+      });
+
+      it('leaves out by SCAN one that has ended, and is only waiting to expire', async () => {
+        await redis.command('DEL', `${prefix}v1:tag:principal:old7`);
+        expect(await principals({ limit: 1000 })).toEqual(
+          olds(3000).filter((name) => name !== 'old7'),
+        );
       });
 
       it('passes over those that have expired, and drops them from the index', async () => {

@@ -61,14 +61,14 @@ export class JsonStore implements SessionStore {
     for (const { id } of this.tagged(tag)) this.rows.delete(id);
   }
 
-  /** As the docs have it: in the order of the ids, with the last one as the cursor. */
+  /** As on SQL: in the order of the ids, with the last one as the cursor. */
   async listPage({ cursor = '', limit }) {
     await this.enter('listPage', cursor, limit);
     const ids = [...this.rows.keys()]
       .filter((id) => id > cursor)
       .sort()
       .slice(0, limit);
-    return { sessions: ids.map((id) => this.read(id)), cursor: ids[limit - 1] };
+    return { sessions: ids.map((id) => this.read(id)), cursor: (ids[limit - 1] ?? null) as any };
   }
 
   private read(id: string) {

@@ -101,6 +101,24 @@ export function itListsAndEnds(site: Site) {
     expect(idsIn(pages.flat()).filter((id) => idsIn(whole).includes(id))).toEqual(idsIn(whole));
   });
 
+  it('lists and ends within one tenant, where a name may be that of several users', async () => {
+    const name = site.accounts.add();
+    for (const headers of [inTenant('acme'), inTenant('globex'), {}])
+      await site.tokenFor(name, headers);
+    const tenantsIn = async (options?) =>
+      (await site.security.sessionsOf(name, options)).map(({ tenant }) => tenant).sort();
+    expect(await tenantsIn({ tenant: 'acme' })).toEqual(['acme']);
+    expect(await tenantsIn({ tenant: undefined })).toEqual([undefined]);
+    expect(await tenantsIn(0)).toEqual(['acme', 'globex', undefined]);
+    await expect(tenantsIn('acme')).rejects.toThrow('"sessionsOf" must be an object');
+
+    const [{ id }] = await site.security.sessionsOf(name, { tenant: 'globex' });
+    for (const tenant of ['acme', undefined])
+      expect(await site.security.endSession(id, { tenant })).toBe(false);
+    expect(await site.security.endSession(id, { tenant: 'globex' })).toBe(true);
+    expect(await tenantsIn()).toEqual(['acme', undefined]);
+  });
+
   it('keeps tenants apart, whatever they and their users are called', async () => {
     const tenants = ['all', 'a', 'a,', 'a","byRealm":', '"\\', 'é\ud800'];
     const names = tenants.map((_, place) =>

@@ -24,6 +24,14 @@ describe.each(ADAPTERS)('sessions in memory, on %s', (adapter) => {
     }
   });
 
+  it("fills a small tenant's page from behind many others", async () => {
+    await site.tokenFor(site.accounts.add(), { 'x-tenant': '"small"' });
+    for (let count = 0; count < 25; count++) await site.tokenFor();
+    expect((await site.security.listSessions({ tenant: 'small', limit: 1 })).sessions).toHaveLength(
+      1,
+    );
+  });
+
   it("keeps a client's text short, and on one line", async () => {
     const name = site.accounts.add();
     await site.tokenFor(name, {
@@ -97,8 +105,6 @@ describe('a query for sessions', () => {
     [{ limit: '10' }, 'from 1 to 1000'],
     [{ tenant: null }, '"listSessions.tenant" must be'],
     [{ tennant: 'a' }, 'Did you mean "tenant"?'],
-    [{ cursor: 'nonsense' }, 'Leave it out to start again'],
-    [{ cursor: ['a'] }, '"listSessions.cursor" must be'],
   ])('is refused for %j', async (query, message) => {
     await expect(site.security.listSessions(query)).rejects.toThrow(message);
   });
@@ -113,8 +119,15 @@ describe('a query for sessions', () => {
     ]);
     const { cursor } = await site.security.listSessions({ limit: 2 });
     await expect(site.security.listSessions({ cursor, tenant: 'a' })).rejects.toThrow(
-      'for this tenant',
+      'Leave it out to start again',
     );
+  });
+
+  it("gives 400 for a client's garbled cursor, and the first page for an empty one", async () => {
+    const statusFor = async (cursor) =>
+      (await site.run(site.browser(), () => site.security.listSessions({ cursor }))).status;
+    const statuses = ['nonsense', ['a', 'b'], '', null].map(statusFor);
+    expect(await Promise.all(statuses)).toEqual([400, 400, 201, 201]);
   });
 
   it('ends nothing for a text that is no id, and refuses what is no text', async () => {

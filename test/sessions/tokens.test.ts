@@ -235,6 +235,8 @@ describe.each(ADAPTERS)('session tokens in a header of their own, on %s', (adapt
       'guest',
     ]);
     expect(seen).toEqual([]);
+    await site.send('/private', bearer(token));
+    expect(site.logs.at(-1)).toContain('belongs in the header x-auth-token');
   });
 
   it('get 401 after a logout, and not the login page', async () => {

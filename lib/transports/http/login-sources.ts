@@ -77,7 +77,7 @@ export function inOwnTenant(source: LoginSource): LoginSource {
 function fromIssuedToken(tokens: TokenHeaders): LoginSource {
   return (request) => {
     const token = tokens.find(request);
-    if (!token) return undefined;
+    if (!token) return void (request.whyGuest ??= tokens.whyUnread(request));
     return after(request.readScheme(token.place), (result) => {
       if (typeof result !== 'string') return result;
       const what = token.kind === 'key' ? 'API key' : 'session token';

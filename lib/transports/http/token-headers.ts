@@ -59,6 +59,15 @@ export class TokenHeaders {
     return token ?? (request.isHandshake ? read(request, AUTHORIZATION, 'session') : undefined);
   }
 
+  /** For a request in which `find` found none: why a bearer token of ours does not count there. */
+  whyUnread(request: Headed): string | undefined {
+    if (this.sessionHeader !== undefined && read(request, AUTHORIZATION, 'session'))
+      return `its session token belongs in the header ${this.sessionHeader}`;
+    if (this.namesOfKeyHeaders().length > 0 && read(request, AUTHORIZATION, 'key'))
+      return 'an API key counts as a bearer token only under authcBearer or "authSchemes"';
+    return undefined;
+  }
+
   /** Whether a bearer value is a session token, and so is no realm's to see. */
   isForSessions(value: string): boolean {
     return this.sessionHeader !== undefined && isSessionToken(value);

@@ -1,19 +1,5 @@
-import {
-  BadRequestException,
-  Get,
-  NotFoundException,
-  Param,
-  Post,
-  Query,
-  Redirect,
-} from '@nestjs/common';
-import {
-  ConfigurationError,
-  CurrentSubject,
-  SecurityManager,
-  Subject,
-  type SessionPage,
-} from 'nestjs-shiro';
+import { Get, NotFoundException, Param, Post, Query, Redirect } from '@nestjs/common';
+import { CurrentSubject, SecurityManager, Subject } from 'nestjs-shiro';
 import { asCursorPaging, type CursorPaging } from '../input/paging.js';
 import { Page, PageController } from '../pages/page.decorator.js';
 import { onlinePage } from './online-views.js';
@@ -32,7 +18,7 @@ export class OnlinePagesController {
     @Query(asCursorPaging) { cursor, limit = PAGE_SIZE }: CursorPaging,
   ): Promise<string> {
     const paging = { cursor, limit };
-    return onlinePage(subject, await this.read(paging), paging);
+    return onlinePage(subject, await this.security.listSessions(paging), paging);
   }
 
   @Post(':loginId/end')
@@ -40,16 +26,6 @@ export class OnlinePagesController {
   async end(@Param('loginId') id: string): Promise<void> {
     if (!(await this.security.endSession(id))) {
       throw new NotFoundException('There is no such login. It may have ended already.');
-    }
-  }
-
-  private async read(paging: CursorPaging): Promise<SessionPage> {
-    try {
-      return await this.security.listSessions(paging);
-    } catch (error) {
-      // Only listSessions can tell a garbled cursor. An outage is another error, and stays one.
-      if (paging.cursor === undefined || !(error instanceof ConfigurationError)) throw error;
-      throw new BadRequestException('"cursor" must be one that this list gave.');
     }
   }
 }

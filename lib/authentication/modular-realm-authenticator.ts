@@ -15,6 +15,8 @@ export class RefusedInOutageError extends UnavailableError {}
 /** Tries a token on the realms that support it, and merges what they say into one login. */
 export class ModularRealmAuthenticator {
   private logins: readonly RealmLogin[] | undefined;
+  /** Realms that were seen to limit a login which another accepts too. */
+  private readonly limiting = new Set<string>();
 
   constructor(
     private readonly realms: RealmSource,
@@ -40,24 +42,52 @@ export class ModularRealmAuthenticator {
       );
     }
 
+    if (!realms[0]!.takesKeys) return this.ask(realms, token, this.strategy);
+    // A key is in one realm's table, so under 'all' no key would pass.
+    const login = await this.ask(realms, token, 'any');
+    if (typeof login === 'string') return login;
+    const reread = (): Promise<Login | undefined> =>
+      this.authenticate(token).then((now) => (typeof now === 'string' ? undefined : now));
+    return { ...login, reread };
+  }
+
+  private async ask(
+    realms: readonly RealmLogin[],
+    token: AuthenticationToken,
+    strategy: AuthenticationStrategy,
+  ): Promise<Login | LoginFailureReason> {
     const accepted: Accepted[] = [];
     const refused: Refused[] = [];
     let failure: Error | undefined;
+    let mayLackLimit = false;
     for (const realm of realms) {
       const result = await realm.try(token);
       if (result.outcome === 'accepted') accepted.push(result);
       else if (result.outcome === 'refused') refused.push(result);
       else failure = result.error;
+      mayLackLimit ||= result.outcome === 'failed' && this.limiting.has(realm.name);
 
-      if (this.strategy === 'all' && result.outcome === 'refused') return refuse(refused);
-      if (this.strategy === 'first' && result.outcome !== 'refused') break;
+      if (strategy === 'all' && result.outcome === 'refused') return refuse(refused);
+      if (strategy === 'first' && result.outcome !== 'refused') break;
     }
-    if (failure && (this.strategy === 'all' || accepted.length === 0)) {
+    if (failure && (strategy === 'all' || accepted.length === 0 || mayLackLimit)) {
       const isGuess = refused.some(({ reason }) => reason !== 'unknown-account');
       await refuse(refused);
       throw isGuess ? new RefusedInOutageError(failure.message) : failure;
     }
+    if (strategy === 'any' && accepted.length > 1) this.noteLimits(accepted);
     return accepted.length > 0 ? merge(accepted, token.tenant) : refuse(refused);
+  }
+
+  /** Nothing shows at start-up that a realm gives limits, so this is the first chance to say so. */
+  private noteLimits(accepted: readonly Accepted[]): void {
+    for (const { realm, limits } of accepted) {
+      if (limits.length === 0 || this.limiting.has(realm)) continue;
+      this.limiting.add(realm);
+      this.reporter.log.warn(
+        `The realm ${quote(realm)} limits a login that another realm accepts too. If it were down at start-up, that login would have no limit. Give the "limitTo" from each realm, or set "authenticationStrategy" to 'all'.`,
+      );
+    }
   }
 
   private supporting(token: AuthenticationToken): RealmLogin[] {

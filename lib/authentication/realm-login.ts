@@ -53,6 +53,10 @@ export class RealmLogin {
     private readonly reporter: Reporter,
   ) {}
 
+  get name(): string {
+    return this.named.name;
+  }
+
   get takesKeys(): boolean {
     return this.named.realm instanceof ApiKeyRealm;
   }

@@ -1,3 +1,4 @@
+import { LimitExceededError } from '../errors.js';
 import {
   commonParts,
   MAX_PERMISSION_LENGTH,
@@ -17,6 +18,10 @@ export interface GrantSnapshot {
   roles: string[];
   permissions: string[];
 }
+
+// Each grant can overlap with each entry of a limit. So many pairs are looked at, and no more.
+const FREE_PAIRS = 100_000;
+const PAIRS_PER_GRANT = 4;
 
 export function permittedValues(
   subject: SubjectGrants,
@@ -56,6 +61,7 @@ export function snapshot(subject: SubjectGrants): GrantSnapshot {
 /** What is left of each grant within a limit: `doc:*:7` within `doc:read` is `doc:read:7`. */
 function narrow(grants: ReadonlySet<string>, limit: Grants): Set<string> {
   const left = new Set<string>();
+  let pairs = FREE_PAIRS + PAIRS_PER_GRANT * grants.size;
   for (const grant of grants) {
     const parts = parseParts(grant);
     if (limit.holds(parts)) {
@@ -64,6 +70,11 @@ function narrow(grants: ReadonlySet<string>, limit: Grants): Set<string> {
     }
     for (const { index } of limit.sources) {
       for (const allowed of index.overlapping(parts)) {
+        if (--pairs < 0) {
+          throw new LimitExceededError(
+            `listGrants cannot spell out how ${grants.size} grants overlap with a "limitTo" of ${index.size} permissions. Shorten the limit, or ask with isPermitted.`,
+          );
+        }
         const common = commonParts(parts, parseParts(allowed), index.caseSensitive);
         const text = common?.map((part) => valuesOf(part).join(',')).join(':');
         // Long lists from the two sides can add up to more than a `PermissionSet` would read.

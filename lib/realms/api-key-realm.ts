@@ -14,7 +14,7 @@ import {
 import type { NamedRealm } from './named-realms.js';
 import type { PrincipalInput } from './principals.js';
 import type { AuthenticationInfo, LimitTo, Realm } from './realm.js';
-import type { AuthenticationToken, BearerToken } from './tokens.js';
+import { BearerToken, type AuthenticationToken } from './tokens.js';
 
 /** What the app keeps about one key. */
 export interface ApiKeyInfo {
@@ -64,6 +64,16 @@ function hashKey(key: string): string {
   return hash('sha256', key, 'hex');
 }
 
+/** A key that came in a header of its own, and so is only for the realms that name that header. */
+export class KeyInHeader extends BearerToken {
+  constructor(
+    key: string,
+    readonly header: string,
+  ) {
+    super(key);
+  }
+}
+
 /** Logs in the keys of `createApiKey`. It grants nothing: the other realms do, for the key's owner. */
 export class ApiKeyRealm implements Realm {
   readonly name: string;
@@ -82,6 +92,7 @@ export class ApiKeyRealm implements Realm {
   }
 
   supports(token: AuthenticationToken): boolean {
+    if (token instanceof KeyInHeader) return token.header === this.header?.toLowerCase();
     return token.kind === 'bearer' && isApiKey((token as BearerToken).token);
   }
 

@@ -8,6 +8,8 @@ export interface Login {
   readonly grants:
     { readonly roles: readonly string[]; readonly permissions: readonly string[] } | undefined;
   readonly expiresAt: number | undefined;
+  /** Looks it up again, for an open stream. Set where it can end with no revocation, as a key can. */
+  readonly reread?: () => Promise<Login | undefined>;
 }
 
 export const NO_ATTRIBUTES: Login['attributes'] = Object.freeze({});

@@ -43,8 +43,9 @@ return { found, cursor }
 `);
 
 /**
- * tenant, limit, the cursor or '0' at first. SCAN can give a few more than it is asked for, so the
- * cursor is SCAN's own, or `end`, and then the ids that did not fit, with spaces between them.
+ * tenant, limit, the cursor or '' at first. That is three things, with spaces between them: the run of
+ * the server, since SCAN's order differs in the next; SCAN's own cursor, or `end`; and the ids that
+ * did not fit, since SCAN can give a few more than it is asked for.
  */
 export const PAGE_BY_SCAN = sessionScript(`${SCANNING}
 local start, limit = groupOf(ARGV[3]) .. ':', tonumber(ARGV[4])
@@ -60,7 +61,10 @@ local function take(id)
   end
 end
 
-local cursor, ids = string.match(ARGV[5], '^(%S*)(.*)$')
+local info = redis.pcall('INFO', 'server')
+local run = type(info) == 'string' and string.match(info, 'run_id:(%x%x%x%x%x%x%x%x)') or '-'
+local lastRun, cursor, ids = string.match(ARGV[5], '^(%S+) (%S+)(.*)$')
+if lastRun ~= run then cursor, ids = '0', '' end
 for id in string.gmatch(ids, '%S+') do take(id) end
 local budget = ${MAX_PASSED} + 4 * limit
 while cursor ~= 'end' and #left == 0 and budget > 0 do
@@ -70,7 +74,7 @@ while cursor ~= 'end' and #left == 0 and budget > 0 do
   budget = budget - count
 end
 if cursor == 'end' and #left == 0 then return { found, '' } end
-return { found, cursor .. ' ' .. table.concat(left, ' ') }
+return { found, run .. ' ' .. cursor .. ' ' .. table.concat(left, ' ') }
 `);
 
 /**

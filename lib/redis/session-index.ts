@@ -25,13 +25,14 @@ export class SessionIndex {
     private readonly keys: Keys,
   ) {}
 
-  /** A cursor begins with `i` or `s`, so that a walk ends in the way that it began. */
+  /** A cursor begins with `i` for the index, or `s` for SCAN. A walk that loses its index starts over. */
   async page({
     cursor,
     limit,
     tenant,
   }: StoredPageQuery): Promise<[FoundRecords, string | undefined]> {
-    const from = cursor ?? ((await this.isWhole()) ? 'i' : 's0');
+    let from = cursor ?? 'i';
+    if (from.startsWith('i') && !(await this.isWhole())) from = 's';
     const way = from.charAt(0);
     const args = [JSON.stringify(tenant) ?? '', String(limit), from.slice(1)];
     const reply = await this.run(way === 'i' ? PAGE_BY_INDEX : PAGE_BY_SCAN, args);
@@ -42,7 +43,8 @@ export class SessionIndex {
   private async isWhole(): Promise<boolean> {
     if (this.isBuilding) return false;
     const pass = randomUUID();
-    const state = await this.step('0', pass);
+    // A server that is full cannot add to the index, and can still be scanned.
+    const state = await this.step('0', pass).catch(() => 'void');
     if (isCursor(state) && !this.isBuilding) void this.build(state, pass);
     return state === 'whole';
   }

@@ -15,6 +15,7 @@ import {
   writeLogins,
 } from './session-format.js';
 import type { SessionStore } from './session-store.js';
+import type { SubjectLogin } from './subject-login.js';
 
 /** For the browser: a series that stays, and a token that is replaced each time it is used. */
 export interface RememberCookie {
@@ -100,6 +101,19 @@ export class RememberMe {
       return isLatest ? { value: `${secret}.${next}`, expiresAt } : true;
     };
     return { login, series: id, rotate };
+  }
+
+  /** For a request that may start no session. It lasts only as long as its series does. */
+  withoutSession({ login, series }: Recalled): SubjectLogin {
+    const remembered: SubjectLogin = {
+      ...login,
+      isRemembered: true,
+      reread: async () => {
+        const record = await this.store.get(series);
+        return record && Date.now() < record.expiresAt ? remembered : undefined;
+      },
+    };
+    return remembered;
   }
 
   /** Ends the token and the sessions that it started. */

@@ -137,7 +137,7 @@ export class SecurityManager {
     const { cursor, limit = 100, tenant } = query;
     const from = readCursor(cursor, tenant);
     if (cursor && from === undefined) {
-      const reason = 'The cursor is not one that this list gave. Leave it out to start again.';
+      const reason = '"cursor" must be one that this list gave. Leave it out to start again.';
       throw this.#parts.stateFor(undefined).call.toException({ kind: 'invalid-request', reason });
     }
     return this.#parts.directory.page(from, limit, tenant);

@@ -202,6 +202,24 @@ describe('keys in an app with no session tokens', () => {
   });
 });
 
+describe('two realms of keys', () => {
+  const [anywhere, asBearer] = [keyTable({ header: 'X-Api-Key' }), keyTable({ name: 'partners' })];
+  const site = useSite('express', {
+    realms: [anywhere.realm, asBearer.realm],
+    authenticationStrategy: 'all',
+    chains: { '/filtered/partners': 'authcBearer' },
+  });
+
+  it("each accept their own, and not in the other's header", async () => {
+    const [own, partner] = [anywhere, asBearer].map(
+      (table) => table.issue({ principal: 'robot' }).key,
+    );
+    expect(await site.status('/private', inHeader(own))).toBe(200);
+    expect(await site.status('/filtered/partners', bearer(partner))).toBe(200);
+    expect(await site.status('/private', inHeader(partner))).toBe(401);
+  });
+});
+
 describe('start-up with an ApiKeyRealm', () => {
   const find = () => undefined;
   const users = (answersFor?: 'own') =>

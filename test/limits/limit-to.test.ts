@@ -145,6 +145,16 @@ describe('a limit', () => {
     expect(subject.listGrants().permissions).toEqual([`doc:${long('b')}`]);
   });
 
+  it('refuses to list a million overlaps, and still answers checks', () => {
+    const thousand = (textOf) => Array.from({ length: 1000 }, (_, place) => textOf(place));
+    const subject = createSubject({
+      permissions: thousand((id) => `doc:*:${id}`),
+      limitTo: { permissions: thousand((action) => `doc:a${action}`) },
+    });
+    expect(() => subject.listGrants()).toThrow('Shorten the limit');
+    expect(subject.isPermitted('doc:a1:2')).toBe(true);
+  });
+
   it('skips a malformed entry, with a warning', async () => {
     const app = await start();
     const subject = await app.subjectFor({ permissions: ['doc::', 'doc:read'] });
@@ -271,6 +281,28 @@ describe.each(ADAPTERS)('a limit in a session, on %s', (adapter) => {
     expect((await grantsIn(jar)).permissions).toEqual([left]);
     const { body } = await site.run(jar, (subject) => subject.isPermitted('doc:read:8'));
     expect(body.result).toBe(left === 'doc:read');
+  });
+
+  it('is not left out because the realm that gives it is down', async () => {
+    const name = second.add(
+      { login: { limitTo: READ_ONLY } },
+      site.accounts.add({ roles: ['admin'] }),
+    );
+    await site.loggedIn(name);
+    expect(site.logs.join()).toContain('"second" limits a login that another realm accepts too');
+    second.add({ duringLogin: down }, name);
+    expect(await site.status('/login', { json: credentials(name), headers: API })).toBe(503);
+  });
+
+  it('is not missed by a login that was under way when it was set', async () => {
+    const name = site.accounts.add({
+      duringLogin() {
+        site.accounts.add({ login: { limitTo: READ_ONLY } }, name);
+        return site.security.logoutEverywhere(name);
+      },
+    });
+    expect(await site.status('/login', { json: credentials(name), headers: API })).toBe(503);
+    expect(await site.security.sessionsOf(name)).toEqual([]);
   });
 
   it('is not stored if the user was logged out everywhere while it was read', async () => {

@@ -6,7 +6,7 @@ import { CurrentSubject, RequiresPermissions, RequiresUser } from 'nestjs-shiro'
 import { redisBackend } from 'nestjs-shiro/redis';
 import { map } from 'rxjs';
 import { keyTable } from '../keys/keys.js';
-import { bearer, startSite, type Site } from '../sessions/site.js';
+import { bearer, REMEMBER, startSite, type Site } from '../sessions/site.js';
 import { delivers, events, feed, streamOpener } from '../streams/streams.js';
 import { ADAPTERS, startApp, type TestApp } from '../support/app.js';
 import { startRedis, type TestRedis } from '../support/redis.js';
@@ -16,11 +16,11 @@ import { until } from './waiting.js';
 
 @Controller()
 class Streams {
-  @Sse(['events', 'filtered']) @RequiresUser() events() {
+  @Sse(['events', 'filtered', 'stateless']) @RequiresUser() events() {
     return events();
   }
 
-  @Sse('docs') @RequiresPermissions('doc:read') docs() {
+  @Sse(['docs', 'docs/as-bob']) @RequiresPermissions('doc:read') docs() {
     return events();
   }
 
@@ -78,7 +78,12 @@ describeWithBinary('redis-server')('what is open on another instance', (binary) 
               ),
             },
           },
-          chains: { '/filtered': 'authcBearer', '/as-bob': 'asBob' },
+          chains: {
+            '/filtered': 'authcBearer',
+            '/stateless': 'noSessionCreation, user',
+            '/as-bob': 'asBob',
+            '/docs/as-bob': 'asBob',
+          },
         },
       });
       for (const each of [site, other])
@@ -126,6 +131,41 @@ describeWithBinary('redis-server')('what is open on another instance', (binary) 
       });
     });
 
+    it.each<[string, (key: string) => object]>([
+      ['/filtered', (key) => bearer(key, { 'x-key': 'shiro_key_x' }).headers],
+      ['/filtered', (key) => bearer(key, { 'x-key': key }).headers],
+      ['/filtered', (key) => bearer(key, { 'x-token': 'shiro_session_x' }).headers],
+      [
+        '/events',
+        (key) =>
+          bearer(header === true ? 'shiro_key_x' : 'shiro_session_x', { 'x-key': key }).headers,
+      ],
+    ])('the stream %s ends with its key, whatever else was sent (%#)', async (path, headersFor) => {
+      const { key, revoke } = keys.issue({ principal: 'robot' });
+      const stream = await open(path, headersFor(key));
+      expect(await delivers(stream)).toBe(true);
+      revoke();
+      expect(await delivers(stream)).toBe(false);
+    });
+
+    it('a stream ends with a token that was sent twice', async () => {
+      const name = site.accounts.add();
+      const token = await site.tokenFor(name);
+      const stream = await open('/filtered', bearer(token, { 'x-token': token }).headers);
+      expect(await delivers(stream)).toBe(true);
+      await endAllOf(name);
+      expect(await delivers(stream)).toBe(false);
+    });
+
+    it('a stream that is only remembered, with no session, ends with its series', async () => {
+      const name = site.accounts.add();
+      const { cookies } = await site.loggedIn(name, { rememberMe: true });
+      const stream = await open('/stateless', { cookie: `${REMEMBER}=${cookies.get(REMEMBER)}` });
+      expect([await delivers(stream), await delivers(stream)]).toEqual([true, true]);
+      await endAllOf(name);
+      expect(await delivers(stream)).toBe(false);
+    });
+
     it('a stream ends with a key that came as a bearer token', async () => {
       const { key, revoke } = keys.issue({ principal: 'robot' });
       const stream = await open('/filtered', bearer(key).headers);
@@ -134,9 +174,9 @@ describeWithBinary('redis-server')('what is open on another instance', (binary) 
       expect(await delivers(stream)).toBe(false);
     });
 
-    it("a stream ends when its key's limit is narrowed", async () => {
+    it.each(['/docs', '/docs/as-bob'])("%s ends when its key's limit is narrowed", async (path) => {
       const row = { principal: 'robot', limitTo: { permissions: ['doc:read'] } };
-      const stream = await open('/docs', { 'x-key': keys.issue(row).key });
+      const stream = await open(path, { 'x-key': keys.issue(row).key });
       expect(await delivers(stream)).toBe(true);
       row.limitTo = { permissions: [] };
       expect(await delivers(stream)).toBe(false);
@@ -144,6 +184,7 @@ describeWithBinary('redis-server')('what is open on another instance', (binary) 
 
     it("a key's stream goes on as the user that it runs as, until the key is revoked", async () => {
       const { key, revoke } = keys.issue({ principal: 'robot' });
+      filterRuns = 0;
       const stream = await open('/as-bob', { 'x-key': key });
       for (let count = 0; count < 3; count++) await delivers(stream);
       expect(filterRuns).toBe(1);

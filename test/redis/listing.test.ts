@@ -142,6 +142,39 @@ describeOnEachClient(
         );
       });
 
+      it.each([
+        ['its index is evicted', buildIndex, () => redis.command('DEL', INDEX)],
+        [
+          'Redis restarts, and scans in another order',
+          olderInstanceBeats,
+          async () => {
+            await redis.command('SAVE');
+            await redis.crash();
+            await redis.start();
+            await until(() => site.security.sessionsOf('a').catch(() => false));
+          },
+        ],
+      ])('misses none in a walk during which %s', async (_, prepare, happen) => {
+        await prepare();
+        let count = 0;
+        const pages = await pagesOf(
+          site.security,
+          { limit: 1000 },
+          () => count++ === 0 && happen(),
+        );
+        expect([...new Set(pages.flat().map(({ principal }) => principal))].sort()).toEqual(
+          olds(3000),
+        );
+      });
+
+      it('lists them on a server that is full', async () => {
+        await redis.command('CONFIG', 'SET', 'maxmemory', '1');
+        const listed = await principals({ limit: 1000 }).finally(() =>
+          redis.command('CONFIG', 'SET', 'maxmemory', '0'),
+        );
+        expect(listed).toEqual(olds(3000));
+      });
+
       it('passes over those that have expired, and drops them from the index', async () => {
         await buildIndex();
         const kept = await site.security.sessionsOf('old5');

@@ -118,7 +118,7 @@ export class CookieLogins {
     if (!recalled) return undefined;
     this.refuseForgery(request);
     if (!request.mayCreateSession || request.isAnswered)
-      return { ...recalled.login, isRemembered: true };
+      return remember.tokens.withoutSession(recalled);
 
     // The session comes first. A logout in between then either ends it or makes the rotation fail.
     const secret = newSecret();

@@ -234,20 +234,11 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     again.handler = this.handler;
     again.isRepetition = true;
 
+    // A password or a JWT goes to the realms only after a revocation. Our own tokens end unannounced.
     const { sessions, tokens } = this.#services;
-    const place = tokens.find(again)?.place;
-    const issuedAt = place && this.#schemeResults?.[place] ? place : undefined;
-    // What a session token or API key gave is not shared, since either can end unannounced.
-    if (!issuedAt) {
-      if (isRevoked) this.#schemeResults = {};
-      again.#schemeResults = this.#schemeResults;
-    }
-    again.#onlySource = sourceForReview(again, {
-      login: this.subject.login,
-      issuedAt,
-      isRevoked,
-      sessions,
-    });
+    if (isRevoked) this.#schemeResults = {};
+    if (!tokens.hasAny(this)) again.#schemeResults = this.#schemeResults;
+    again.#onlySource = sourceForReview(this.subject.login, isRevoked, sessions);
     return again;
   }
 

@@ -7,6 +7,7 @@ import type {
   TokenPlace,
 } from '../../filters/http-request.js';
 import { after, type MaybePromise } from '../../foundation/maybe-promise.js';
+import { KeyInHeader } from '../../realms/api-key-realm.js';
 import { BearerToken } from '../../realms/tokens.js';
 import { idOfToken } from '../../sessions/session-format.js';
 import type { Sessions } from '../../sessions/sessions.js';
@@ -31,8 +32,10 @@ export class SchemeLogins {
   read(scheme: AuthScheme | TokenPlace, request: HttpRequest): MaybePromise<SchemeResult> {
     const { basic, tokens, origins } = this.parts;
     if (scheme === 'own-header') {
-      const { kind, value } = tokens.find(request)!;
-      return kind === 'session' ? this.resume(value, request) : this.askRealms(value, request);
+      const { kind, value, header } = tokens.find(request)!;
+      return kind === 'session'
+        ? this.resume(value, request)
+        : this.askRealms(new KeyInHeader(value, header), request);
     }
     const credentials = credentialsOf(scheme, request.headers.authorization);
     if (credentials === undefined) return 'absent';
@@ -41,7 +44,8 @@ export class SchemeLogins {
       if (needsNoPreflight(request)) origins.refuseForeign(request);
       return after(basic.attempt(credentials, request.tenant, request.address), settle);
     }
-    if (!tokens.isForSessions(credentials)) return this.askRealms(credentials, request);
+    if (!tokens.isForSessions(credentials))
+      return this.askRealms(new BearerToken(credentials), request);
     const isInItsHeader = tokens.sessionToken(request)?.value === credentials;
     return isInItsHeader ? this.resume(credentials, request) : 'refused';
   }
@@ -52,13 +56,12 @@ export class SchemeLogins {
     return after(login, (found): SchemeResult => found ?? 'refused');
   }
 
-  private askRealms(credentials: string, request: HttpRequest): MaybePromise<SchemeResult> {
+  private askRealms(token: BearerToken, request: HttpRequest): MaybePromise<SchemeResult> {
     const { desk } = this.parts;
-    const token = new BearerToken(credentials);
     token.tenant = request.tenant;
     // A token that no realm takes may be meant for `identify`.
     if (!desk.authenticator.supports(token)) return 'absent';
-    if (!BEARER_TOKEN.test(credentials)) return 'refused';
+    if (!BEARER_TOKEN.test(token.token)) return 'refused';
     return desk.attempt(token, 'bearer', request.address).then(settle);
   }
 }

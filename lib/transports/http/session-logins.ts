@@ -74,5 +74,7 @@ export class SessionLogins {
     const again = await this.desk.authenticator.authenticate(token);
     if (typeof again === 'string')
       throw new RefusalError({ kind: 'login-failed', failure: { reason: again } });
+    if (again.principals.limits)
+      throw new UnavailableError('The user was given a limit while this login was made.');
   }
 }

@@ -10,6 +10,8 @@ export interface IssuedToken {
   readonly kind: 'session' | 'key';
   readonly value: string;
   readonly place: TokenPlace;
+  /** In lower case. */
+  readonly header: string;
 }
 
 const AUTHORIZATION = 'authorization';
@@ -59,6 +61,11 @@ export class TokenHeaders {
     return token ?? (request.isHandshake ? read(request, AUTHORIZATION, 'session') : undefined);
   }
 
+  /** Whether it has one anywhere, also where only `authcBearer` would read it. */
+  hasAny({ headers }: Headed): boolean {
+    return this.find({ headers, isHandshake: true }) !== undefined;
+  }
+
   /** For a request in which `find` found none: why a bearer token of ours does not count there. */
   whyUnread(request: Headed): string | undefined {
     if (this.sessionHeader !== undefined && read(request, AUTHORIZATION, 'session'))
@@ -90,5 +97,7 @@ function read(
   const isOwn = name !== AUTHORIZATION;
   const value = credentialsOf('bearer', header) ?? (isOwn ? header : '');
   const isOfKind = kind === 'session' ? isSessionToken(value) : isApiKey(value);
-  return isOfKind ? { kind, value, place: isOwn ? 'own-header' : 'bearer' } : undefined;
+  return isOfKind
+    ? { kind, value, header: name, place: isOwn ? 'own-header' : 'bearer' }
+    : undefined;
 }

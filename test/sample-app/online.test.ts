@@ -94,20 +94,13 @@ describeWithChromium("the sample app's page of who is online", (chromium) => {
     await page.goto('/admin/online?limit=1');
     await press(page, 'link', 'Next page');
     const cursor = new URL(page.url()).searchParams.get('cursor')!;
-    const cursors = [
-      cursor.slice(1),
-      `${cursor}A`,
-      'x',
-      '',
-      '%00',
-      '%E2%82%AC',
-      `${cursor}&cursor=x`,
-    ];
+    const cursors = [cursor.slice(1), `${cursor}A`, 'x', '%00', '%E2%82%AC', `${cursor}&cursor=x`];
     for (const [name, value] of [...cursors.map((each) => ['cursor', each]), ['limit', '0']]) {
       const response = await page.goto(`/admin/online?${name}=${value}`);
       expect([value, response!.status()]).toEqual([value, 400]);
       expect(await page.getByRole('alert').innerText()).toMatch(`"${name}" must be`);
     }
+    expect((await page.goto('/admin/online?cursor='))!.status()).toBe(200);
     expect(app.output()).not.toMatch(/error/i);
   });
 });

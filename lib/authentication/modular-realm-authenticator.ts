@@ -75,7 +75,8 @@ export class ModularRealmAuthenticator {
       await refuse(refused);
       throw isGuess ? new RefusedInOutageError(failure.message) : failure;
     }
-    if (strategy === 'any' && accepted.length > 1) this.noteLimits(accepted);
+    if (strategy === 'any' && accepted.length > 1 && !realms[0]!.takesKeys)
+      this.noteLimits(accepted);
     return accepted.length > 0 ? merge(accepted, token.tenant) : refuse(refused);
   }
 
@@ -84,6 +85,7 @@ export class ModularRealmAuthenticator {
     for (const { realm, limits } of accepted) {
       if (limits.length === 0 || this.limiting.has(realm)) continue;
       this.limiting.add(realm);
+      if (accepted.every((each) => each.limits.length > 0)) continue;
       this.reporter.log.warn(
         `The realm ${quote(realm)} limits a login that another realm accepts too. If it were down at start-up, that login would have no limit. Give the "limitTo" from each realm, or set "authenticationStrategy" to 'all'.`,
       );

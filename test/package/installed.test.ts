@@ -103,6 +103,18 @@ function itGuardsRoutes(installed: () => InstalledApp, nestMajor: number) {
     expect(Object.keys(packages).filter(isUnwanted)).toEqual([]);
   });
 
+  it.each(['import', 'require'])(
+    'has a Redis backend for %s that needs "redis" only for a URL',
+    async (load) => {
+      const code = `Promise.resolve(${load}('nestjs-shiro/redis'))
+      .then(({ redisBackend }) => redisBackend({ url: 'redis://127.0.0.1:1' }).open({ trustCacheUntil() {} }))
+      .catch((error) => console.log(error.message))`;
+      expect(await run(process.execPath, ['-e', code], installed().folder)).toContain(
+        'or give an ioredis client',
+      );
+    },
+  );
+
   describe.each(['Express', 'Fastify'])('on %s', (adapter) => {
     let server: Fixture;
     beforeAll(async () => void (server = await installed().start(script, [adapter])));

@@ -58,7 +58,9 @@ try {
   await memoryOf('session, one a user', () => start());
 
   const ids: string[] = [];
-  await cpuOf('start a session', CALLS, async () => ids.push((await start()).login.session!.recordId));
+  await cpuOf('start a session', CALLS, async () =>
+    ids.push((await start()).login.session!.recordId),
+  );
   await cpuOf('read a session', CALLS, async (i) => store.get(ids[i]));
   await cpuOf('extend a session', CALLS, async (i) =>
     store.update(ids[i], { expiresAt: Date.now() + HOUR, fields: { seenAt: String(Date.now()) } }),

@@ -17,6 +17,7 @@ export class ModularRealmAuthenticator {
   private logins: readonly RealmLogin[] | undefined;
   /** Realms that were seen to limit a login which another accepts too. */
   private readonly limiting = new Set<string>();
+  private readonly warnedOf = new Set<string>();
 
   constructor(
     private readonly realms: RealmSource,
@@ -83,9 +84,10 @@ export class ModularRealmAuthenticator {
   /** Nothing shows at start-up that a realm gives limits, so this is the first chance to say so. */
   private noteLimits(accepted: readonly Accepted[]): void {
     for (const { realm, limits } of accepted) {
-      if (limits.length === 0 || this.limiting.has(realm)) continue;
+      if (limits.length === 0) continue;
       this.limiting.add(realm);
-      if (accepted.every((each) => each.limits.length > 0)) continue;
+      if (this.warnedOf.has(realm) || accepted.every((each) => each.limits.length > 0)) continue;
+      this.warnedOf.add(realm);
       this.reporter.log.warn(
         `The realm ${quote(realm)} limits a login that another realm accepts too. If it were down at start-up, that login would have no limit. Give the "limitTo" from each realm, or set "authenticationStrategy" to 'all'.`,
       );

@@ -85,7 +85,8 @@ describeOnEachClient(
         '-client|kill',
       );
       await until(() => pair.ask('SENTINEL', 'FAILOVER', NAME).catch(() => false));
-      await until(async () => (await listeners(pair.replica.command)) === 1);
+      // The sentinel drops the replica's clients as it promotes it.
+      await until(async () => (await listeners(pair.replica.command).catch(() => 0)) === 1);
       expect(await pair.primary.command('ROLE')).toContain('master');
       await backend.close();
       await until(async () => (await listeners(pair.ask)) === 0);

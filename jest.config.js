@@ -8,6 +8,7 @@ const copyUsedBy = (user, name) => createRequire(require.resolve(user)).resolve(
 export default {
   roots: ['<rootDir>/lib', '<rootDir>/test'],
   testMatch: ['<rootDir>/test/**/*.test.ts'],
+  setupFilesAfterEnv: ['<rootDir>/test/support/end-storages.ts'],
   testTimeout: 120_000,
   // Jest never frees an ES module, so one process would run out of heap over the whole suite.
   workerIdleMemoryLimit: '1GB',

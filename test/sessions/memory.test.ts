@@ -1,11 +1,12 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
-import { UsernamePasswordToken } from 'nestjs-shiro';
 import { MemorySessionStore } from '../../lib/sessions/memory-session-store.js';
 import { SessionDirectory } from '../../lib/sessions/session-directory.js';
 import { Sessions } from '../../lib/sessions/sessions.js';
 import { NO_ATTRIBUTES } from '../../lib/realms/login.js';
 import { Principals } from '../../lib/realms/principals.js';
+import { send } from '../support/app.js';
 import { expectUnder, MB, watchHeap } from '../support/heap.js';
+import { spawnFixture } from '../support/spawn-fixture.js';
 import { startSite, type Site } from './site.js';
 
 const BOUND = 1.1 * 128 * 2 ** 20;
@@ -65,30 +66,11 @@ describe('the default session store keeps to about 128 MiB', () => {
 });
 
 it('the throttle keeps 50 000 counts, however many names are tried and however long', async () => {
-  // A password this long is refused without the time that a hash takes.
-  const password = 'x'.repeat(1025);
-  site = await startSite('fastify', { throttle: { maxFailures: 1 } });
-  const { body } = await site.run(site.browser(), async (subject) => {
-    const statusOf = (name: string) =>
-      subject.login(new UsernamePasswordToken(name, password)).catch((error) => error.getStatus());
-    const tryNames = async (from: number, to: number) => {
-      for (let name = from; name < to; name++) await statusOf(String(name).padEnd(1000, 'x'));
-      [site!.events, site!.logs, site!.accounts.asked].forEach((list) => (list.length = 0));
-    };
-    const grown = watchHeap();
-    await statusOf('first');
-    await tryNames(0, 50_000);
-    const whenFull = grown();
-    await tryNames(50_000, 75_000);
-    await statusOf('last');
-    return {
-      whenFull,
-      later: grown(),
-      statuses: [await statusOf('first'), await statusOf('last')],
-    };
-  });
-  expect(body.result.statuses).toEqual([401, 429]);
-  expect(body.result.whenFull).toBeLessThan(40 * MB);
+  // Each count has a timer, whose size depends on what else has run in its process.
+  const fixture = await spawnFixture(new URL('throttle.fixture.ts', import.meta.url));
+  const { body } = await send(fixture.port, '/').finally(fixture.stop);
+  expect(body.statuses).toEqual([401, 429]);
+  expect(body.whenFull).toBeLessThan(40 * MB);
   // With no bound, the later names would add 14 MB.
-  expect(body.result.later - body.result.whenFull).toBeLessThan(8 * MB);
+  expect(body.later - body.whenFull).toBeLessThan(8 * MB);
 });

@@ -75,6 +75,7 @@ function narrow(grants: ReadonlySet<string>, limit: Grants): Set<string> {
             `listGrants cannot spell out how ${grants.size} grants overlap with a "limitTo" of ${index.size} permissions. Shorten the limit, or ask with isPermitted.`,
           );
         }
+        if (allowed === undefined) continue;
         const common = commonParts(parts, parseParts(allowed), index.caseSensitive);
         const text = common?.map((part) => valuesOf(part).join(',')).join(':');
         // Long lists from the two sides can add up to more than a `PermissionSet` would read.

@@ -89,17 +89,22 @@ export class PermissionIndex {
     return this.walk(prefix, Infinity, maxBreadth);
   }
 
-  /** Every grant that may have something in common with this one. Some can come twice. */
-  *overlapping(parts: Parts, from = this.trie.root, depth = 0): Iterable<string> {
+  /**
+   * Every grant that may have something in common with this one. Some can come twice. A path that
+   * leads to none gives `undefined`, so that a caller can bound all of the work.
+   */
+  *overlapping(parts: Parts, from = this.trie.root, depth = 0): Iterable<string | undefined> {
     if (from === undefined) return;
-    yield* endingAt(from);
+    const ending = endingAt(from);
+    yield* ending;
     if (typeof from === 'string') return;
     const part = parts[depth] ?? '*';
     const children = isWildcard(part)
       ? (from.children?.values() ?? [])
       : valuesOf(part).map((value) => this.childFor(from, value));
-    for (const child of [from.wildcard, ...children])
-      if (child !== undefined) yield* this.overlapping(parts, child, depth + 1);
+    const next = [from.wildcard, ...children].filter((child) => child !== undefined);
+    if (next.length + ending.length === 0) yield undefined;
+    for (const child of next) yield* this.overlapping(parts, child, depth + 1);
   }
 
   /** The parts of a grant that stand behind `prefix`, if it covers that. */

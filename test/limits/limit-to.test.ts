@@ -155,6 +155,15 @@ describe('a limit', () => {
     expect(subject.isPermitted('doc:a1:2')).toBe(true);
   });
 
+  it('refuses as well where the million pairs have nothing in common', () => {
+    const thousand = (textOf) => Array.from({ length: 1000 }, (_, place) => textOf(place));
+    const subject = createSubject({
+      permissions: thousand((id) => `doc:*:${id}`),
+      limitTo: { permissions: thousand((action) => `doc:a${action}:other`) },
+    });
+    expect(() => subject.listGrants()).toThrow('Shorten the limit');
+  });
+
   it('skips a malformed entry, with a warning', async () => {
     const app = await start();
     const subject = await app.subjectFor({ permissions: ['doc::', 'doc:read'] });

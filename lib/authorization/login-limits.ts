@@ -1,9 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import { ConfigurationError, LimitExceededError, quote } from '../errors.js';
-import { describeValue, isRecord } from '../foundation/option-checks.js';
+import { ConfigurationError, LimitExceededError } from '../errors.js';
+import { describeUnlessOnly } from '../foundation/option-checks.js';
 import type { Log } from '../foundation/reporter.js';
 import { atOnce } from '../realms/pacer.js';
 import type { LoginLimit } from '../realms/principals.js';
+import type { LimitTo } from '../realms/realm.js';
 import { toStrings } from './grant-list.js';
 import { Grants } from './grants.js';
 import { IndexedList } from './indexed-list.js';
@@ -16,13 +17,14 @@ const ENTRY_BYTES = 700;
 const ROLE_BYTES = 72;
 
 /** Checks a `limitTo`. Only `undefined` and `null` mean that there is none. `source` gave it. */
-export function toLimits(given: unknown, source: string, log: Log): LoginLimit[] {
+export function toLimits(
+  given: LimitTo | null | undefined,
+  source: string,
+  log: Log,
+): LoginLimit[] {
   if (given === undefined || given === null) return [];
-  const stray = isRecord(given)
-    ? Object.keys(given).find((key) => key !== 'roles' && key !== 'permissions')
-    : undefined;
-  if (!isRecord(given) || stray !== undefined) {
-    const found = stray === undefined ? describeValue(given) : `an object with ${quote(stray)}`;
+  const found = describeUnlessOnly(['roles', 'permissions'], given);
+  if (found !== undefined) {
     throw new ConfigurationError(
       `${source} gave ${found} as "limitTo". Give { permissions, roles }, or null for no limit.`,
     );

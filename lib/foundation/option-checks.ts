@@ -29,6 +29,13 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]';
 }
 
+/** Describes a value for an error, unless it is an object with no keys but these. */
+export function describeUnlessOnly(keys: readonly string[], value: unknown): string | undefined {
+  if (!isRecord(value)) return describeValue(value);
+  const stray = Object.keys(value).find((key) => !keys.includes(key));
+  return stray === undefined ? undefined : `an object with ${quote(stray)}`;
+}
+
 /** One that inherits nothing of its own, in whichever `vm` context it was made. */
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (!isRecord(value)) return false;

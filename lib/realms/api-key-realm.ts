@@ -1,12 +1,12 @@
 import { hash, randomBytes } from 'node:crypto';
 import { types } from 'node:util';
-import { ConfigurationError, quote } from '../errors.js';
+import { ConfigurationError } from '../errors.js';
 import { idText } from '../foundation/id-text.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import {
+  describeUnlessOnly,
   describeValue,
   func,
-  isRecord,
   shape,
   text,
   tokenHeader,
@@ -117,10 +117,8 @@ export function keyRealmsOf(realms: readonly NamedRealm[]): ApiKeyRealm[] {
 function checkFound(found: ApiKeyInfo): void {
   const wrong = (what: string, fix: string): ConfigurationError =>
     new ConfigurationError(`The "find" of an ApiKeyRealm gave ${what}. Give ${fix}.`);
-  const whole = `{ ${FIELDS.join(', ')} }, or nothing`;
-  if (!isRecord(found)) throw wrong(describeValue(found), whole);
-  const stray = Object.keys(found).find((key) => !FIELDS.includes(key));
-  if (stray !== undefined) throw wrong(`an object with ${quote(stray)}`, whole);
+  const misfit = describeUnlessOnly(FIELDS, found);
+  if (misfit !== undefined) throw wrong(misfit, `{ ${FIELDS.join(', ')} }, or nothing`);
   const { expiresAt, tenant } = found;
   if (expiresAt != null && typeof expiresAt !== 'number' && !types.isDate(expiresAt))
     throw wrong(`${describeValue(expiresAt)} as "expiresAt"`, 'a Date, or milliseconds since 1970');

@@ -1,8 +1,8 @@
 import { toLoginGrants } from '../authorization/grant-list.js';
 import { toLimits } from '../authorization/login-limits.js';
-import { ConfigurationError, quote } from '../errors.js';
+import { ConfigurationError } from '../errors.js';
 import { idText } from '../foundation/id-text.js';
-import { describeValue, isRecord } from '../foundation/option-checks.js';
+import { describeUnlessOnly, describeValue } from '../foundation/option-checks.js';
 import type { Log } from '../foundation/reporter.js';
 import { bareLogin, hasExpired, NO_ATTRIBUTES, type Login } from '../realms/login.js';
 import {
@@ -48,16 +48,13 @@ export function adoptLogin(
     return bareLogin(new Principals(toPrincipal(given, source), tenant));
 
   // A user record has no "principal"; a misspelt "tenant" would let the login into every tenant.
-  const stray = isRecord(given)
-    ? Object.keys(given).find((key) => !FIELDS.includes(key))
-    : undefined;
-  if (!isRecord(given) || stray !== undefined) {
-    const found = stray === undefined ? describeValue(given) : `an object with ${quote(stray)}`;
+  const found = describeUnlessOnly(FIELDS, given);
+  if (found !== undefined) {
     throw new ConfigurationError(
       `${source} gave ${found}. Give the user's id, or { ${FIELDS.join(', ')} }.`,
     );
   }
-  const info = given as unknown as IdentityInfo;
+  const info = given as IdentityInfo;
   if (hasExpired(info)) return undefined;
   return {
     principals: new Principals(

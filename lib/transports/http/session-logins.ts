@@ -9,7 +9,7 @@ import { RefusalError } from '../../subject/verdict.js';
 /** How a login is kept: behind a cookie, or behind a token. */
 export interface Keeper<Kept> {
   keep(login: Login): Promise<Kept>;
-  undo(kept: Kept): Promise<unknown>;
+  undo(): Promise<unknown>;
 }
 
 /** Checks credentials and starts their session, so that no revocation falls between the two. */
@@ -61,7 +61,7 @@ export class SessionLogins {
       await this.confirm(token);
       return kept;
     } catch (error) {
-      await keeper.undo(kept);
+      await keeper.undo();
       throw error;
     }
   }

@@ -11,7 +11,10 @@ const ROWS = [
   ['authorization', 'records', 'authentication', 'subject'],
   ['filters', 'chains', 'decorators'],
   ['transports', 'enforcement', 'audit'],
-  ['options', 'ini', 'module', 'shiro.module', 'cli', 'jwt', 'redis', 'swagger', 'testing'],
+  [
+    ...['options', 'ldap', 'ini', 'module', 'shiro.module'],
+    ...['cli', 'jwt', 'oidc', 'redis', 'swagger', 'testing'],
+  ],
   ['sql', 'typeorm', 'prisma', 'drizzle'],
 ];
 const ORDER = ROWS.flat();

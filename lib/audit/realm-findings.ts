@@ -4,13 +4,17 @@ import { quote } from '../errors.js';
 import { ApiKeyRealm } from '../realms/api-key-realm.js';
 import { InMemoryRealm } from '../realms/in-memory-realm.js';
 import type { NamedRealm } from '../realms/named-realms.js';
+import { principalPrefixOf } from '../realms/principals.js';
 import type { Requirement } from '../subject/requirement.js';
 import type { Finding } from './finding.js';
 
 export function mixedPrincipals(realms: readonly NamedRealm[]): Finding[] {
-  // Keys are meant to have the grants of another realm's users.
+  // Keys are meant to have the grants of another realm's users, and a prefix keeps ids apart.
   const authenticating = realms.filter(
-    ({ realm }) => realm.getAuthenticationInfo !== undefined && !(realm instanceof ApiKeyRealm),
+    ({ realm }) =>
+      realm.getAuthenticationInfo !== undefined &&
+      !(realm instanceof ApiKeyRealm) &&
+      principalPrefixOf(realm) === undefined,
   );
   if (authenticating.length < 2) return [];
   return authenticating

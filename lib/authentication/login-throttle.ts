@@ -2,9 +2,15 @@ import { hash } from 'node:crypto';
 import { isIPv4, isIPv6 } from 'node:net';
 import type { LoginLimiter } from './login-limiter.js';
 
-/** Who is trying which account. Spellings that a realm may take for one name share a key. */
+/** The same for the spellings that a database or a directory may take for one name. */
+export function foldName(name: string): string {
+  const letters = name.normalize('NFKD').replace(/[\p{M}\p{Default_Ignorable_Code_Point}]/gu, '');
+  return letters.replace(/\s+/g, ' ').trim().toLowerCase();
+}
+
+/** Who is trying which account. */
 export function attemptKey(username: string, tenant: string | undefined, address: string): string {
-  const account = username.normalize('NFKD').replace(/\p{M}/gu, '').trim().toLowerCase();
+  const account = foldName(username);
   return hash('sha256', JSON.stringify([account, tenant, networkOf(address)]), 'base64url');
 }
 

@@ -3,8 +3,9 @@ import type { Reporter } from '../foundation/reporter.js';
 import { MAX_PASSWORD_BYTES, type PasswordService } from '../passwords/password-service.js';
 import type { Login } from '../realms/login.js';
 import type { RealmSource } from '../realms/named-realms.js';
-import { Principals } from '../realms/principals.js';
+import { principalPrefixOf, Principals } from '../realms/principals.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
+import { foldName } from './login-throttle.js';
 import { RealmLogin, type Accepted, type Refused } from './realm-login.js';
 
 export type AuthenticationStrategy = 'any' | 'first' | 'all';
@@ -43,7 +44,11 @@ export class ModularRealmAuthenticator {
       );
     }
 
-    if (!realms[0]!.takesKeys) return this.ask(realms, token, this.strategy);
+    if (!realms[0]!.takesKeys) {
+      const login = await this.ask(realms, token, this.strategy);
+      const isTaken = typeof login !== 'string' && isPasswordToken(token) && this.isReserved(login);
+      return isTaken ? 'unknown-account' : login;
+    }
     // A key is in one realm's table, so under 'all' no key would pass.
     const login = await this.ask(realms, token, 'any');
     if (typeof login === 'string') return login;
@@ -92,6 +97,14 @@ export class ModularRealmAuthenticator {
         `The realm ${quote(realm)} limits a login that another realm accepts too. If it were down at start-up, that login would have no limit. Give the "limitTo" from each realm, or set "authenticationStrategy" to 'all'.`,
       );
     }
+  }
+
+  /** As loosely as a database may compare them. */
+  private isReserved({ principals }: Login): boolean {
+    const prefixes = this.realms().flatMap(({ realm }) => principalPrefixOf(realm) ?? []);
+    return prefixes.some((prefix) =>
+      principals.all().some((each) => foldName(each).startsWith(foldName(prefix))),
+    );
   }
 
   private supporting(token: AuthenticationToken): RealmLogin[] {

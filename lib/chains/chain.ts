@@ -69,8 +69,12 @@ function compileChain(
   const links = within('', () => parseChainDefinition(definition)).map((use) => {
     const compile = filters.get(use.name);
     if (!compile) {
+      const hint =
+        use.name === 'authcOidc'
+          ? 'It comes with an OidcRealm. Put one in "realms".'
+          : didYouMean(use.name, [...filters.keys()]);
       throw new ConfigurationError(
-        `Chain ${quote(key)} uses the unknown filter ${quote(use.name)}. ${didYouMean(use.name, [...filters.keys()])}`,
+        `Chain ${quote(key)} uses the unknown filter ${quote(use.name)}. ${hint}`,
       );
     }
     const reason = `${use.text} in the chain ${quote(key)}`;

@@ -48,7 +48,7 @@ async function takeLogin(
   // A rate limit or a CSRF check that is mounted further on must see the login too.
   if (await request.lookAhead?.runRest()) return ANSWERED;
   const { subject, isApiClient } = request;
-  const body = await request.body();
+  const body = await request.body(['username', 'password', 'rememberMe']);
   const { username, password, rememberMe } = isRecord(body)
     ? body
     : ({} as Record<string, unknown>);

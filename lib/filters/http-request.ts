@@ -49,8 +49,8 @@ export interface HttpRequest {
   isLoggedInBy(scheme: AuthScheme): boolean;
   /** Signs a user's filter up for its `postHandle` and `afterCompletion`. */
   enter(filter: EnteredFilter): void;
-  /** Reads a form or JSON body if the adapter has not yet. */
-  body(): Promise<unknown>;
+  /** Reads a form or JSON body if the adapter has not yet. Of a form it reads these fields. */
+  body(fields: readonly string[]): Promise<unknown>;
   setHeader(name: string, value: string | string[]): void;
   addCookie(cookie: string): void;
   /** Answers with no body. */

@@ -18,9 +18,13 @@ export function logoutFilter(settings: FilterSettings): FilterCompiler {
           return { kind: 'invalid-request', status: 405, reason: `To log out, use ${allowed}.` };
         }
         if (await request.lookAhead?.runRest()) return ANSWERED;
-        await logout(request.subject);
+        const ended = await logout(request.subject);
+        const elsewhere = ended && (await settings.logoutUrlOf?.(ended, request));
+        // A script cannot follow a redirect to another site, but can read where to send the browser.
+        if (elsewhere) request.setHeader('Location', elsewhere);
         if (request.isApiClient) request.send(204);
-        else redirect(request, publicUrl(settings.basePath, settings.logout.redirectUrl));
+        else
+          redirect(request, elsewhere ?? publicUrl(settings.basePath, settings.logout.redirectUrl));
         return ANSWERED;
       },
     };

@@ -1,5 +1,6 @@
 import { ConfigurationError } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { Requirement } from '../subject/requirement.js';
 import type { Verdict } from '../subject/verdict.js';
 import type { AuthScheme, HttpRequest } from './http-request.js';
@@ -33,6 +34,8 @@ export interface FilterSettings {
   readonly successUrl: string;
   readonly logout: { readonly redirectUrl: string; readonly methods: readonly string[] };
   readonly hasTenants: boolean;
+  /** Where a browser must go for its logout to be whole, if the login began at another site. */
+  readonly logoutUrlOf?: (ended: SubjectLogin, request: HttpRequest) => Promise<string | undefined>;
 }
 
 /** `authc[admin]` reads as if it asked for something, so it must not be ignored. */

@@ -4,6 +4,7 @@ import type { ShiroOptions } from '../options/shiro-options.js';
 import { readAccounts } from './accounts.js';
 import { Beans } from './beans.js';
 import { Draft } from './draft.js';
+import { replaceJavaRealms } from './java-realms.js';
 import { Problems } from './problems.js';
 import { readText } from './read-text.js';
 import { parseSections } from './sections.js';
@@ -25,9 +26,10 @@ export async function applyIni(
   const draft = new Draft(options, beans, findings, problems);
 
   checkObjectNames(draft);
-  readSecurityManager(draft, sections.users.length > 0);
+  const inJava = readSecurityManager(draft, sections.users.length > 0);
+  const directories = await replaceJavaRealms(draft, inJava, log);
   readSessionSettings(draft);
-  const realm = readAccounts(draft, sections);
+  const realms = [readAccounts(draft, sections) ?? [], directories].flat();
   const chains = readUrls(draft, sections.urls);
   problems.throwIfAny();
   reportUnread(path, draft, log);
@@ -36,7 +38,7 @@ export async function applyIni(
     options: {
       ...draft.options,
       caseSensitive: draft.options.caseSensitive ?? false,
-      ...(realm && { realms: [realm, ...(options.realms ?? [])] }),
+      ...(realms.length > 0 && { realms: [...realms, ...(options.realms ?? [])] }),
       ...(chains && { chains }),
     },
     findings,

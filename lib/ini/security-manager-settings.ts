@@ -2,6 +2,7 @@ import { quote } from '../errors.js';
 import type { Bean } from './beans.js';
 import { toBoolean, type Draft } from './draft.js';
 import { type Entry } from './entry.js';
+import type { JavaRealm } from './java-realms.js';
 
 const STRATEGIES = new Map([
   ['AtLeastOneSuccessfulStrategy', 'any'],
@@ -11,8 +12,8 @@ const STRATEGIES = new Map([
 
 const PORT_IT = 'Rebuild what it does in Nest, and remove the line.';
 
-/** Reads how the realms are combined. `hasUsers`: whether `[users]` lists any. */
-export function readSecurityManager(draft: Draft, hasUsers: boolean): void {
+/** Reads how the realms are combined, and gives those in Java. `hasUsers`: whether `[users]` lists any. */
+export function readSecurityManager(draft: Draft, hasUsers: boolean): JavaRealm[] {
   const { beans, beside } = draft;
   const manager = beans.get('securityManager');
   const authenticator = beans.follow(manager, 'authenticator');
@@ -30,12 +31,20 @@ export function readSecurityManager(draft: Draft, hasUsers: boolean): void {
     return STRATEGIES.get(strategy.shiroClass!) ?? strategy.shiroClass;
   });
 
-  const realms = readRealms(draft, manager, hasUsers);
-  for (const owner of [authorizer, ...realms]) readResolvers(draft, owner);
+  const { names, list } = readRealms(draft, manager, hasUsers);
+  for (const owner of [authorizer, ...names.map((name) => beans.get(name))])
+    readResolvers(draft, owner);
   checkRequestMatching(draft);
+  return names
+    .map((name) => ({ name, bean: beans.get(name), entry: beans.get(name).definition ?? list! }))
+    .filter(({ name, bean }) => name !== 'iniRealm' || bean.definition);
 }
 
-function readRealms(draft: Draft, manager: Bean, hasUsers: boolean): Bean[] {
+function readRealms(
+  draft: Draft,
+  manager: Bean,
+  hasUsers: boolean,
+): { names: string[]; list: Entry | undefined } {
   const { beans, options } = draft;
   const iniRealm = beans.get('iniRealm');
   const list = beans.take(manager, 'realms') ?? beans.take(manager, 'realm');
@@ -63,17 +72,7 @@ function readRealms(draft: Draft, manager: Bean, hasUsers: boolean): Bean[] {
   if (hasUsers && list && names[0] !== 'iniRealm' && options.authenticationStrategy === 'first') {
     draft.warn(list, 'asks another realm before iniRealm, but here iniRealm is always first.');
   }
-
-  const inJava = names.filter((name) => name !== 'iniRealm' || iniRealm.definition);
-  if (inJava.length > (options.realms?.length ?? 0)) {
-    const fix = `The file has ${inJava.length} Java realm(s). Give as many in the option "realms" beside "ini".`;
-    for (const name of inJava) {
-      const entry = beans.get(name).definition ?? list!;
-      if (options.authenticationStrategy === 'all') draft.cannotDrop(entry, fix);
-      else draft.warn(entry, `names a Java realm, whose users cannot log in here. ${fix}`);
-    }
-  }
-  return names.map((name) => beans.get(name));
+  return { names, list };
 }
 
 function toNames(list: string): string[] {

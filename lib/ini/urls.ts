@@ -4,6 +4,7 @@ import { parseRuleKey } from '../chains/rule-key.js';
 import { builtInFilters } from '../filters/built-in-filters.js';
 import type { FilterCompiler, Step } from '../filters/step.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
+import { filterSourcesOf } from '../transports/http/realm-filters.js';
 import type { Draft } from './draft.js';
 import { checkPlainText, errorAt, findingAt, within, type Entry } from './entry.js';
 import {
@@ -59,7 +60,9 @@ export function filtersForChecking(options: ShiroOptions<unknown>): Map<string, 
     hasTenants: true,
   });
   const standIn: Step = { role: 'access', run: notRun, demand: () => ({ varies: true }) };
-  for (const name of Object.keys(options.filters ?? {})) filters.set(name, () => standIn);
+  const ofRealms = filterSourcesOf(options.realms).flatMap(({ names }) => names);
+  for (const name of [...ofRealms, ...Object.keys(options.filters ?? {})])
+    filters.set(name, () => standIn);
   return filters;
 }
 

@@ -66,6 +66,10 @@ export function holdsOneOf(
   return [readClaim(claims, source)].flat().some((each) => values.includes(each as ClaimValue));
 }
 
+export function hasClaim(claims: JwtClaims, name: string): boolean {
+  return readClaim(claims, name) !== undefined;
+}
+
 function readClaim(claims: JwtClaims, source: ClaimSource): unknown {
   if (typeof source === 'function') return source(claims);
   // The whole name comes first, since a namespaced claim is a URL with dots in it.

@@ -8,6 +8,7 @@ import {
   type JWTVerifyGetKey,
 } from 'jose';
 import { ConfigurationError, messageOf, UnavailableError } from '../errors.js';
+import { isSafeHttpUrl } from '../foundation/loopback.js';
 import { listOf, oneOf } from '../foundation/option-checks.js';
 
 /** Give one of `secret`, `publicKey` and `jwksUrl`. */
@@ -104,8 +105,7 @@ function importPublicKey(given: NonNullable<KeyOptions['publicKey']>): KeyObject
 
 function remoteKeys(given: string | URL, cooldownDuration = 5_000): Keys {
   const url = URL.canParse(String(given)) ? new URL(given) : undefined;
-  const isLoopback = /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url?.hostname ?? '');
-  if (!url || !(url.protocol === 'https:' || (url.protocol === 'http:' && isLoopback))) {
+  if (!url || !isSafeHttpUrl(url)) {
     throw wrong('jwksUrl', 'must be an https URL. Plain http is accepted only on loopback');
   }
   if (url.username || url.password) throw wrong('jwksUrl', 'holds a login. Remove it');

@@ -31,6 +31,7 @@ export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): v
   const realms = runtime.realms();
   const routeRules = servesHttp ? routeRulesOf(handlers, rules) : [];
   checkPrefixes(routeRules, rules);
+  if (servesHttp) runtime.filters.checkRules(rules);
 
   const canIdentify =
     realms.length > 0 || (options.identify ?? options.identifyMessage ?? testIdentify);

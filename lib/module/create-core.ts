@@ -15,11 +15,13 @@ import { AUTHORIZATION_STRATEGIES, checkedStrategy } from '../authorization/stra
 import type { Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import type { RealmSource } from '../realms/named-realms.js';
+import { DEFAULT_REALM_TIMEOUT } from '../realms/realm.js';
 import { RecordTypes } from '../records/record-types.js';
 import { guardStore } from '../sessions/guarded-store.js';
 import { MemorySessionStore } from '../sessions/memory-session-store.js';
 import { RememberMe } from '../sessions/remember-me.js';
 import { SessionDirectory } from '../sessions/session-directory.js';
+import type { SessionStore } from '../sessions/session-store.js';
 import { Sessions } from '../sessions/sessions.js';
 import type { BackendConnection } from '../subject/backend.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
@@ -35,6 +37,7 @@ export interface Core {
   readonly records: RecordTypes | undefined;
   readonly desk: LoginDesk;
   readonly basic: BasicLogins;
+  readonly store: SessionStore;
   readonly sessions: Sessions;
   readonly directory: SessionDirectory;
   readonly rememberMe: RememberMe | undefined;
@@ -52,7 +55,7 @@ export interface CoreInputs {
 }
 
 export function createCore(inputs: CoreInputs): Core {
-  const { cache = {}, realmTimeout = 5000 } = inputs.options;
+  const { cache = {}, realmTimeout = DEFAULT_REALM_TIMEOUT } = inputs.options;
   const ttl = cache === false ? 0 : (cache.ttl ?? MINUTE);
   const desk = createDesk(inputs, realmTimeout);
   return {
@@ -136,12 +139,13 @@ function createDesk(
 function createSessions(
   { options: { session = {}, rememberMe = {} }, backend, reporter: { log } }: CoreInputs,
   timeout: number,
-): Pick<Core, 'sessions' | 'directory' | 'rememberMe'> {
+): Pick<Core, 'store' | 'sessions' | 'directory' | 'rememberMe'> {
   const { idleTimeout = 30 * MINUTE, absoluteTimeout = 12 * HOUR, maxPerPrincipal = 100 } = session;
   const outside = session.store ?? backend?.sessions;
   const store = outside ? guardStore(outside, timeout, log) : new MemorySessionStore();
   const sessions = new Sessions(store, { idleTimeout, absoluteTimeout, maxPerPrincipal });
   return {
+    store,
     sessions,
     directory: new SessionDirectory(store, sessions),
     rememberMe: rememberMe

@@ -1,9 +1,5 @@
 import type { ModularRealmAuthorizer } from '../authorization/modular-realm-authorizer.js';
 import type { ChainResolver } from '../chains/chain-resolver.js';
-import { builtInFilters } from '../filters/built-in-filters.js';
-import { customFilter } from '../filters/custom.filter.js';
-import type { Filter } from '../filters/filter.js';
-import type { FilterCompiler } from '../filters/step.js';
 import { CookieLogins } from '../transports/http/cookie-logins.js';
 import {
   Cookie,
@@ -20,7 +16,7 @@ import { SessionLogins } from '../transports/http/session-logins.js';
 import { sessionHeaderOf, TokenHeaders } from '../transports/http/token-headers.js';
 import { TokenLogins } from '../transports/http/token-logins.js';
 import type { Core, CoreInputs } from './create-core.js';
-import type { ShiroOptions } from '../options/shiro-options.js';
+import { basePathOf } from './create-filters.js';
 
 export interface HttpInputs extends CoreInputs {
   readonly core: Core;
@@ -92,37 +88,4 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
       savedRequest,
     ),
   };
-}
-
-export function createFilters(
-  options: ShiroOptions<unknown>,
-  own: ReadonlyMap<string, () => Filter>,
-): Map<string, FilterCompiler> {
-  const {
-    loginUrl,
-    successUrl = '/',
-    logout: { redirectUrl = '/', methods = ['POST'] } = {},
-  } = options;
-  const filters = builtInFilters({
-    basePath: basePathOf(options),
-    loginUrl,
-    successUrl,
-    logout: { redirectUrl, methods },
-    hasTenants: mayHaveTenants(options),
-  });
-  for (const [name, instance] of own) filters.set(name, customFilter(name, instance));
-  return filters;
-}
-
-function basePathOf({ basePath = '' }: ShiroOptions<unknown>): string {
-  return basePath.replace(/\/$/, '');
-}
-
-/** `identify` and `identifyMessage` can name a tenant with no `tenant` option. */
-export function mayHaveTenants({
-  tenant,
-  identify,
-  identifyMessage,
-}: ShiroOptions<unknown>): boolean {
-  return (tenant ?? identify ?? identifyMessage) !== undefined;
 }

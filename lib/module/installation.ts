@@ -18,6 +18,7 @@ import { catchAnswered } from '../enforcement/answered.filter.js';
 import { discoverComponents, graphqlOptionsOf, type Component } from '../enforcement/discovery.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import { watchPermittedUse } from '../enforcement/permitted-use.js';
+import { startRealms } from '../realms/start-up.js';
 import { enforce } from '../subject/requirement.js';
 import type { ChainDefinitions } from '../subject/security-manager.js';
 import {
@@ -114,17 +115,19 @@ export class Installation {
     const paths = handlers.flatMap(({ routes }) => routes.map(({ path }) => path));
     const isServed =
       (await served?.read(runtime.config.getGlobalPrefix(), paths)) ?? ((): boolean => false);
+    const { realmTimeout } = runtime.core.authorization;
+    const ofRealms = await startRealms(runtime.realms(), { realmTimeout });
     const scope = { handlers, isServed, servesHttp: served !== undefined, more: [] };
     audit(runtime, runtime.requests.services.chains.table, {
       ...scope,
-      more: [...this.findings, ...runtime.findings],
+      more: [...this.findings, ...runtime.findings, ...ofRealms],
     });
     this.audited = scope;
   }
 
   replaceChains(definitions: ChainDefinitions): void {
     const { runtime, audited } = this;
-    const table = new ChainTable(compileChains(definitions, runtime.filters));
+    const table = new ChainTable(compileChains(definitions, runtime.filters.byName));
     // Rules that are loaded during start-up are audited with the rest, at its end.
     if (audited) audit(runtime, table, audited);
     const { services } = runtime.requests;

@@ -14,7 +14,6 @@ import { ShiroGuard } from '../enforcement/shiro.guard.js';
 import { ShiroInterceptor } from '../enforcement/shiro.interceptor.js';
 import { SubjectResolver } from '../enforcement/subject-resolver.js';
 import type { Filter } from '../filters/filter.js';
-import type { FilterCompiler } from '../filters/step.js';
 import type { Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import { nameRealms, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
@@ -24,7 +23,8 @@ import { loadMessageExceptions } from '../transports/messages.js';
 import { Handshakes } from '../transports/sockets.js';
 import { Components } from './components.js';
 import { createCore, type Core } from './create-core.js';
-import { createFilters, createHttpServices, mayHaveTenants } from './create-http.js';
+import { createFilters, mayHaveTenants, type Filters } from './create-filters.js';
+import { createHttpServices } from './create-http.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
 import type { ServiceMethods } from './service-methods.js';
 
@@ -47,7 +47,7 @@ export interface Runtime extends RuntimeInputs {
   readonly realms: RealmSource;
   readonly ownFilters: readonly (() => Filter)[];
   readonly identityGuards: readonly (() => CanActivate)[];
-  readonly filters: ReadonlyMap<string, FilterCompiler>;
+  readonly filters: Filters;
   readonly revocations: Revocations;
   readonly backend: BackendConnection | undefined;
   readonly core: Core;
@@ -107,8 +107,9 @@ async function assemble(
   const core = createCore(coreInputs);
   const identify =
     options.identify && createIdentify(options.identify, identityGuards, reporter.log);
-  const filters = createFilters(options, ownFilters);
-  const chains = new ChainResolver(new ChainTable(compileChains(options.chains ?? [], filters)), {
+  const filters = createFilters(options, ownFilters, realms, core);
+  const rules = new ChainTable(compileChains(options.chains ?? [], filters.byName));
+  const chains = new ChainResolver(rules, {
     invalidRequest: options.invalidRequest ?? {},
     endpoints: [],
   });

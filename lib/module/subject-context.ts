@@ -3,7 +3,7 @@ import type { Finding } from '../audit/finding.js';
 import { checkServiceMarks } from '../audit/record-checks.js';
 import { compileServiceMethod, serviceRequirementsOf } from '../decorators/protected-methods.js';
 import type { NestModule, Wrapper } from '../enforcement/discovery.js';
-import { mayHaveTenants } from './create-http.js';
+import { mayHaveTenants } from './create-filters.js';
 import type { Runtime } from './runtime.js';
 import { ServiceMethods, type ServiceMethod } from './service-methods.js';
 

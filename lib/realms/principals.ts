@@ -17,6 +17,16 @@ export interface PrincipalCollection {
   fromRealm(name: string): string | undefined;
 }
 
+/**
+ * The key under which a realm of this package tells how all its principals begin. No password
+ * then logs in as one of those, since a user may have chosen their own name.
+ */
+export const PRINCIPAL_PREFIX = Symbol.for('nestjs-shiro.principal-prefix');
+
+export function principalPrefixOf(realm: object): string | undefined {
+  return (realm as { [PRINCIPAL_PREFIX]?: string })[PRINCIPAL_PREFIX];
+}
+
 export type RealmPrincipal = readonly [realm: string, principal: string];
 
 /** A checked `limitTo`. */

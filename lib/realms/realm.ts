@@ -40,6 +40,9 @@ export interface PasswordUpgrade {
   newHash: string;
 }
 
+/** @internal */
+export const DEFAULT_REALM_TIMEOUT = 5000;
+
 /** A source of users, of their grants, or of both. Returning nothing means "I do not know them". */
 export interface Realm {
   /** Unique in an app. Default: the class name. */

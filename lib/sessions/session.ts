@@ -37,6 +37,10 @@ export class OpenSession implements Session {
     return new Date(this.#record.createdAt);
   }
 
+  field(name: string): string | undefined {
+    return this.#record.fields[name];
+  }
+
   getAttribute<T = unknown>(name: string): T | undefined {
     const json = this.#record.fields[`attribute:${name}`];
     return json === undefined ? undefined : (JSON.parse(json) as T);

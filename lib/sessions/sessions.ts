@@ -21,11 +21,18 @@ export interface SessionSettings {
   readonly maxPerPrincipal: number;
 }
 
+/** What a filter keeps with the session that it starts. Unlike an attribute, the app cannot change it. */
+export interface SessionExtras {
+  readonly tags: readonly string[];
+  readonly fields: Readonly<Record<string, string>>;
+}
+
 export interface NewSession {
   readonly kind: 'authenticated' | 'remembered';
   /** Ties the session to a remember-me token, so that they end together. */
   readonly series?: string | undefined;
   readonly client: Client;
+  readonly extras?: SessionExtras | undefined;
 }
 
 export interface StartedSession {
@@ -51,13 +58,13 @@ export class Sessions {
   async start(
     secret: string,
     login: Login,
-    { kind, series, client }: NewSession,
+    { kind, series, client, extras }: NewSession,
   ): Promise<StartedSession> {
     const { tenant } = login.principals;
     const now = Date.now();
     const record: StoredSession = {
       id: hashSecret(secret),
-      tags: tagsFor(kind, login, series),
+      tags: [...tagsFor(kind, login, series), ...(extras?.tags ?? [])],
       createdAt: now,
       expiresAt: this.expiryOf(login, now, now),
       fields: {
@@ -68,6 +75,7 @@ export class Sessions {
         ...(series !== undefined && { series }),
         ...(tenant !== undefined && { tenant }),
         ...clientFields(client),
+        ...extras?.fields,
       },
     };
     checkSize(record.fields);

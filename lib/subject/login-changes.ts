@@ -2,6 +2,7 @@ import { ConfigurationError } from '../errors.js';
 import { bareLogin, type Login } from '../realms/login.js';
 import { Principals, toPrincipal, type PrincipalInput } from '../realms/principals.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
+import type { SessionExtras } from '../sessions/sessions.js';
 import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { LoginActions, SubjectState } from './subject-state.js';
 import { RefusalError } from './verdict.js';
@@ -13,8 +14,12 @@ export interface SessionToken {
   expiresAt: Date;
 }
 
-export async function login(subject: SubjectState, token: AuthenticationToken): Promise<void> {
-  subject.setLogin(await loginsOf(subject, 'login').login(token));
+export async function login(
+  subject: SubjectState,
+  token: AuthenticationToken,
+  extras?: () => SessionExtras,
+): Promise<void> {
+  subject.setLogin(await loginsOf(subject, 'login').login(token, extras));
 }
 
 export async function loginForToken(
@@ -26,13 +31,15 @@ export async function loginForToken(
   return { token: started.token, expiresAt: new Date(started.expiresAt) };
 }
 
-export async function logout(subject: SubjectState): Promise<void> {
+/** Resolves to the login that it ended, if any. */
+export async function logout(subject: SubjectState): Promise<SubjectLogin | undefined> {
   const ended = await loginsOf(subject, 'logout').logout();
   subject.setLogin(undefined);
   if (ended) {
     const { primary, tenant } = (ended.previous?.[0] ?? ended).principals;
     subject.reporter.emit({ type: 'logout', principal: primary, tenant, everywhere: false });
   }
+  return ended;
 }
 
 export async function runAs(

@@ -9,7 +9,7 @@ import type { RecordAccess } from '../records/record-access.js';
 import type { RecordDecision } from '../records/record-decision.js';
 import type { RecordRule } from '../records/record-rule.js';
 import type { RecordTypes } from '../records/record-types.js';
-import type { StartedSession } from '../sessions/sessions.js';
+import type { SessionExtras, StartedSession } from '../sessions/sessions.js';
 import type { SubjectLogin } from '../sessions/subject-login.js';
 import { isRefusalError, type Refusal, type Verdict } from './verdict.js';
 
@@ -33,7 +33,8 @@ export interface Call {
 }
 
 export interface LoginActions {
-  login(token: AuthenticationToken): Promise<SubjectLogin>;
+  /** `extras` is called once the realms have accepted the token. */
+  login(token: AuthenticationToken, extras?: () => SessionExtras): Promise<SubjectLogin>;
   loginForToken(credentials: AuthenticationToken): Promise<TokenLogin>;
   /** Resolves to the login that it ended, if any. */
   logout(): Promise<SubjectLogin | undefined>;

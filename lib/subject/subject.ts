@@ -156,7 +156,7 @@ export class Subject {
   }
 
   logout(): Promise<void> {
-    return this.#change(() => changes.logout(this.#state));
+    return this.#change(async () => void (await changes.logout(this.#state)));
   }
 
   /**

@@ -6,7 +6,7 @@ import type { Login } from '../../realms/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../../realms/tokens.js';
 import type { RememberMe } from '../../sessions/remember-me.js';
 import { idOfCookie, newSecret } from '../../sessions/session-format.js';
-import type { Sessions } from '../../sessions/sessions.js';
+import type { SessionExtras, Sessions } from '../../sessions/sessions.js';
 import type { SubjectLogin } from '../../sessions/subject-login.js';
 import type { Cookie } from './cookies.js';
 import type { OriginCheck } from './origin-check.js';
@@ -45,7 +45,11 @@ export class CookieLogins {
     return sessions.resume(idOfCookie(sessionCookie.read(request)), tenant);
   }
 
-  async login(request: HttpRequest, token: AuthenticationToken): Promise<SubjectLogin> {
+  async login(
+    request: HttpRequest,
+    token: AuthenticationToken,
+    extras?: () => SessionExtras,
+  ): Promise<SubjectLogin> {
     const { origins, logins } = this.parts;
     if (request.isAnswered) {
       throw new ConfigurationError('subject.login() sets a cookie. Await it before you answer.');
@@ -58,7 +62,12 @@ export class CookieLogins {
       keep: async (login) => {
         // An id from before the login may be known to someone else, so it never carries over.
         await this.endStored(request);
-        return this.start(request, login, isPasswordToken(token) && token.rememberMe === true);
+        return this.start(
+          request,
+          login,
+          isPasswordToken(token) && token.rememberMe === true,
+          extras?.(),
+        );
       },
       undo: () => this.endStored(request),
     });
@@ -84,6 +93,7 @@ export class CookieLogins {
     request: HttpRequest,
     login: Login,
     rememberMe: boolean,
+    extras: SessionExtras | undefined,
   ): Promise<SubjectLogin> {
     const { sessions, sessionCookie, remember } = this.parts;
     const token = rememberMe ? await remember?.tokens.issue(login) : undefined;
@@ -91,6 +101,7 @@ export class CookieLogins {
     const { login: started } = await sessions.start(secret, login, {
       kind: 'authenticated',
       series: token?.series,
+      extras,
       client: request,
     });
     sessionCookie.write(request, secret);

@@ -77,7 +77,7 @@ export function withCookie(
 }
 
 /** One slash, and nothing that a browser would read as a second: it cannot leave this origin. */
-const LOCAL_URL = /^\/(?![/\\])[\x21-\x7e]{0,2047}$/;
+export const LOCAL_URL = /^\/(?![/\\])[\x21-\x7e]{0,2047}$/;
 const SAVED_FOR = 15 * 60_000;
 
 /** Where a browser was going when it was sent to log in. A cookie holds it, so guests cost no memory. */

@@ -20,7 +20,7 @@ export interface ActionParts {
 export function loginActionsFor(request: HttpRequest, parts: ActionParts): LoginActions {
   const { cookies, tokenLogins, savedRequest } = parts;
   return {
-    login: (token) => cookies.login(request, token),
+    login: (token, extras) => cookies.login(request, token, extras),
     loginForToken: (credentials) => tokenLogins.login(request, credentials),
     logout: () => logout(request, parts),
     takeSavedRequest: () => savedRequest.take(request),

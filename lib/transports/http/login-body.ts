@@ -7,7 +7,11 @@ const MAX_BYTES = 16 * 1024;
  * The gate runs before the adapter's body parsers, and so reads a login's small body itself.
  * `given` is what a parser has made of it, or the bytes that a serverless adapter has put there.
  */
-export async function loginBodyOf(request: IncomingMessage, given: unknown): Promise<unknown> {
+export async function loginBodyOf(
+  request: IncomingMessage,
+  given: unknown,
+  fields: readonly string[],
+): Promise<unknown> {
   const isUnparsed = typeof given === 'string' || ArrayBuffer.isView(given);
   if (given != null && !isUnparsed) return given;
   const type = request.headers['content-type']?.split(';')[0]!.trim().toLowerCase();
@@ -28,7 +32,7 @@ export async function loginBodyOf(request: IncomingMessage, given: unknown): Pro
     throw new RefusalError({ kind: 'invalid-request', status: 413, reason });
   }
   const text = Buffer.concat(chunks).toString();
-  return isJson ? parseJson(text) : parseForm(text);
+  return isJson ? parseJson(text) : parseForm(text, fields);
 }
 
 function parseJson(text: string): unknown {
@@ -41,10 +45,10 @@ function parseJson(text: string): unknown {
 }
 
 /** A repeated field becomes an array, as it does in the adapters' parsers. */
-function parseForm(text: string): object {
+function parseForm(text: string, fields: readonly string[]): object {
   const form = new URLSearchParams(text);
   return Object.fromEntries(
-    ['username', 'password', 'rememberMe'].map((name) => {
+    fields.map((name) => {
       const values = form.getAll(name);
       return [name, values.length > 1 ? values : values[0]];
     }),

@@ -298,8 +298,8 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     return (this.entered ??= new EnteredFilters(response, this.subject.reporter.log));
   }
 
-  async body(): Promise<unknown> {
-    return this.isHandshake ? undefined : loginBodyOf(this.raw, this.request.body);
+  async body(fields: readonly string[]): Promise<unknown> {
+    return this.isHandshake ? undefined : loginBodyOf(this.raw, this.request.body, fields);
   }
 
   /** On Fastify it goes on both, since a handler answers through the reply and a middleware does not. */

@@ -1,0 +1,103 @@
+import { messageOf, quote } from '../errors.js';
+import type { Log } from '../foundation/reporter.js';
+import type * as Ldap from '../ldap/index.js';
+import type { Realm } from '../realms/realm.js';
+import { SqlRealm } from '../realms/sql-realm.js';
+import { UsernamePasswordToken } from '../realms/tokens.js';
+import { loadPackage } from '../transports/optional-package.js';
+import type { Bean } from './beans.js';
+import { toBoolean, type Draft } from './draft.js';
+import type { Entry } from './entry.js';
+import { isLdapRealm, readLdapRealm } from './ldap-settings.js';
+
+export interface JavaRealm {
+  readonly name: string;
+  readonly bean: Bean;
+  /** The line that names it. */
+  readonly entry: Entry;
+}
+
+/** Makes an `LdapRealm` of each of Shiro's LDAP realms, and warns of the realms that have no replacement. */
+export async function replaceJavaRealms(
+  draft: Draft,
+  inJava: readonly JavaRealm[],
+  log: Log,
+): Promise<Realm[]> {
+  const built: Realm[] = [];
+  const left = new Map<JavaRealm, string | undefined>();
+  for (const realm of inJava) {
+    const made = isLdapRealm(realm.bean) ? await toLdapRealm(draft, realm, inJava) : undefined;
+    if (typeof made === 'object') built.push(made);
+    else left.set(realm, made);
+  }
+
+  const isShort = left.size > (draft.beside.realms?.length ?? 0);
+  const supply = `The file has ${left.size} Java realm(s). Give as many in the option "realms" beside "ini".`;
+  for (const [{ name, entry }, whyNot] of left) {
+    const fix = whyNot ?? supply;
+    if (!isShort) {
+      if (whyNot) log.log(`${entry.file}: the LDAP realm ${quote(name)} is not used. ${whyNot}`);
+    } else if (draft.options.authenticationStrategy === 'all') draft.cannotDrop(entry, fix);
+    else draft.warn(entry, `names a Java realm, whose users cannot log in here. ${fix}`);
+  }
+  return built;
+}
+
+/**
+ * Gives the reason if it makes none. That is no error unless the file asks for the realm, since
+ * an app may well have run with these lines before it had any use for them.
+ */
+async function toLdapRealm(
+  draft: Draft,
+  { name, bean, entry }: JavaRealm,
+  inJava: readonly JavaRealm[],
+): Promise<Realm | string | undefined> {
+  const isWanted = draft.read(draft.beans.take(bean, 'builtIn'), toBoolean);
+  if (isWanted === false) return undefined;
+  const isSilenced = draft.beside.audit?.ignore?.includes(`ini-setting:${entry.key}`);
+  if (!isWanted && (isSilenced || mayBeReplaced(draft, inJava)))
+    return `The options may hold its replacement. If they do not, add the line "${name}.builtIn = true".`;
+  try {
+    const { options, entries } = readLdapRealm(draft.beans, name, bean);
+    const { LdapRealm } = await loadPackage<typeof Ldap>('../ldap/index.js').catch(() => {
+      throw new Error(
+        'It needs ldapts. Run "npm install ldapts@8". In a single-file bundle, give an LdapRealm in "realms".',
+      );
+    });
+    const realm = new LdapRealm(options);
+    if (draft.beside.tenant)
+      throw new Error(
+        'It would serve every tenant. Give an LdapRealm with a "tenant" in "realms".',
+      );
+    for (const each of entries) draft.beans.markRead(each);
+    return realm;
+  } catch (error) {
+    if (isWanted) draft.refuse(entry, `${quote(name)} cannot be made. ${messageOf(error)}`);
+    return messageOf(error);
+  }
+}
+
+/** A replacement may be stricter than the file, so a second way in is not added beside what may be one. */
+function mayBeReplaced({ beside }: Draft, inJava: readonly JavaRealm[]): boolean {
+  const hasOthers = inJava.some(({ bean }) => !isLdapRealm(bean));
+  const mayReplace = (realm: object): boolean =>
+    mayCheckPasswords(realm) && !(hasOthers && realm instanceof SqlRealm);
+  return beside.identify !== undefined || (beside.realms ?? []).some(mayReplace);
+}
+
+function mayCheckPasswords(given: object): boolean {
+  // Nest has yet to build a class, and a method that is a property of the instance does not show.
+  if (typeof given === 'function') {
+    const methods = given.prototype as Realm;
+    return 'getAuthenticationInfo' in methods || !('getAuthorizationInfo' in methods);
+  }
+  const realm = given as Realm;
+  if (!realm.getAuthenticationInfo) return !realm.getAuthorizationInfo;
+  try {
+    return (
+      !realm.supports || Boolean(realm.supports(new UsernamePasswordToken('name', 'password')))
+    );
+  } catch {
+    return true;
+  }
+}

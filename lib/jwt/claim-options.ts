@@ -1,0 +1,96 @@
+import { ConfigurationError } from '../errors.js';
+import { duration, listOf, must, recordOf, type Check } from '../foundation/option-checks.js';
+import type { AuthenticationInfo } from '../realms/realm.js';
+import {
+  type ClaimSource,
+  type ClaimValue,
+  holdsOneOf,
+  isScopeClaim,
+  type JwtClaims,
+  readGrants,
+  readId,
+  invalidToken,
+} from './claims.js';
+
+/** How the claims of a token become a login. */
+export interface ClaimOptions {
+  /** By a claim's name or dotted path, the value that it must hold, or a list of which it must hold one. */
+  requiredClaims?: Readonly<Record<string, ClaimValue | readonly ClaimValue[]>>;
+  /** Default: `'sub'`. */
+  principalClaim?: ClaimSource;
+  /** Default: the token gives no roles. */
+  rolesClaim?: ClaimSource;
+  /** Default: the token gives no permissions. */
+  permissionsClaim?: ClaimSource;
+  /** The permissions that the login is limited to, such as `'scope'`. Default: no limit. */
+  limitClaim?: ClaimSource;
+  /** The only scopes that count. Default: all but those that any client may ask for. */
+  allowedScopes?: readonly string[];
+  /** Must equal the tenant of the request. */
+  tenantClaim?: ClaimSource;
+}
+
+export const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
+export const names = must('a non-empty string, or a list of them', (value) =>
+  Array.isArray(value) ? value.length > 0 && value.every(isText) : isText(value),
+);
+export const claim = must(
+  'the name of a claim, a dotted path or a function',
+  (value) => isText(value) || typeof value === 'function',
+);
+const claimValues = must('a string, a safe integer or a boolean, or a list of them', (value) => {
+  const values = [value].flat();
+  const isValue = (each: unknown): boolean =>
+    isText(each) || Number.isSafeInteger(each) || typeof each === 'boolean';
+  return values.length > 0 && values.every(isValue);
+});
+const scope = must(
+  'one scope, with no space',
+  (value) => typeof value === 'string' && /^\S+$/.test(value),
+);
+
+export const CLAIM_CHECKS: Readonly<Record<string, Check>> = {
+  requiredClaims: recordOf(claimValues),
+  clockTolerance: (value, path) => (value === 0 ? undefined : duration(value, path)),
+  principalClaim: claim,
+  rolesClaim: claim,
+  permissionsClaim: claim,
+  limitClaim: claim,
+  allowedScopes: listOf(scope),
+  tenantClaim: claim,
+};
+
+export function checkAllowedScopes(options: ClaimOptions, realm: string): void {
+  const sources = [options.rolesClaim, options.permissionsClaim, options.limitClaim];
+  if (!options.allowedScopes || sources.some(isScopeClaim)) return;
+  throw new ConfigurationError(
+    `The option "${realm}.allowedScopes" would limit nothing. It needs "permissionsClaim", "rolesClaim" or "limitClaim" to be "scope" or "scp".`,
+  );
+}
+
+/** Throws `AuthenticationError` unless the claims meet the options. */
+export function loginOfClaims(
+  claims: JwtClaims,
+  options: ClaimOptions,
+  tenant: string | undefined,
+): AuthenticationInfo {
+  const { principalClaim = 'sub', rolesClaim, permissionsClaim, limitClaim } = options;
+  const { requiredClaims = {}, tenantClaim, allowedScopes } = options;
+  for (const [name, values] of Object.entries(requiredClaims)) {
+    if (!holdsOneOf(claims, name, [values].flat())) throw invalidToken();
+  }
+  if (tenantClaim !== undefined && readId(claims, tenantClaim) !== tenant) throw invalidToken();
+  return {
+    principal: readId(claims, principalClaim),
+    verified: true,
+    // With no claim to read, the token has no vote, where an empty one would deny under 'all'.
+    ...((rolesClaim ?? permissionsClaim) && {
+      roles: readGrants(claims, rolesClaim, allowedScopes),
+      permissions: readGrants(claims, permissionsClaim, allowedScopes),
+    }),
+    ...(limitClaim && {
+      limitTo: { permissions: readGrants(claims, limitClaim, allowedScopes) },
+    }),
+    attributes: claims,
+  };
+}

@@ -1,0 +1,157 @@
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { Client, type Entry, type SearchOptions } from 'ldapts';
+import { ConfigurationError } from '../errors.js';
+import type { LdapRealmOptions } from './options.js';
+
+/** Under Active Directory's 1 000 and OpenLDAP's 500. */
+const PAGE_SIZE = 250;
+
+/** The result codes of RFC 4511 that mean more to us than a failure. */
+export const RESULT = {
+  sizeLimitExceeded: 4,
+  referral: 10,
+  constraintViolation: 19,
+  noSuchObject: 32,
+  invalidDnSyntax: 34,
+  inappropriateAuthentication: 48,
+  invalidCredentials: 49,
+  unwillingToPerform: 53,
+} as const;
+
+export function hasResult(error: unknown, ...codes: number[]): boolean {
+  return codes.includes((error as { code: number }).code);
+}
+
+/** The peer range is open, so that an app which has an older ldapts for its own use still installs. */
+export function checkLdaptsVersion(): void {
+  if ('isBound' in Client.prototype && '_send' in Client.prototype) return;
+  throw new ConfigurationError('LdapRealm needs ldapts 8.2 or later. Run: npm install ldapts@8');
+}
+
+/** One connection to one server. It is never opened a second time. */
+export class Connection {
+  private readonly client: Client;
+  private readonly sockets: Socket[] = [];
+  private readonly tls: ConnectionOptions;
+  private isClosed = false;
+
+  constructor(
+    private readonly url: URL,
+    private readonly options: Pick<LdapRealmOptions, 'startTls' | 'tls'>,
+  ) {
+    const host = url.hostname.replace(/^\[|\]$/g, '');
+    this.tls = {
+      ...options.tls,
+      host,
+      port: Number(url.port) || (url.protocol === 'ldaps:' ? 636 : 389),
+      servername: options.tls?.servername ?? (isIP(host) ? undefined : host),
+      // Also where NODE_TLS_REJECT_UNAUTHORIZED says otherwise.
+      rejectUnauthorized: true,
+    };
+    // After a drop ldapts would connect again and go on as a guest, without TLS. So it gets this socket only.
+    let isTaken = false;
+    const take = (): Socket => {
+      if (isTaken) throw new Error('the connection was lost');
+      isTaken = true;
+      return this.sockets[0]!;
+    };
+    const upgrade = (given: ConnectionOptions): Socket => this.own(connectTls(given));
+    this.client = new Client({
+      url: url.href,
+      createConnection: take,
+      createSecureConnection: (options.startTls ? upgrade : take) as typeof connectTls,
+    });
+    readPastEmptyPages(this.client);
+  }
+
+  async open(): Promise<void> {
+    const { tls, url } = this;
+    const isSecure = url.protocol === 'ldaps:';
+    const socket = this.own(isSecure ? connectTls(tls) : connect(tls.port!, tls.host));
+    await new Promise((resolve, reject) => {
+      socket.once(isSecure ? 'secureConnect' : 'connect', resolve).once('error', reject);
+    });
+    if (this.options.startTls) await this.client.startTLS({ ...tls });
+  }
+
+  bind(name: string, password: string): Promise<void> {
+    // ldapts takes a string such as "EXTERNAL" for a SASL mechanism, and an object for a name.
+    return this.client.bind({ toString: () => name } as string, password);
+  }
+
+  /** Every entry that matches. Throws if the server cuts the result off, or past `max` entries. */
+  async search(base: string, options: SearchOptions, max: number): Promise<Entry[]> {
+    const entries: Entry[] = [];
+    // With a `sizeLimit`, ldapts would pass a cut-off result off as a whole one.
+    const paged = { ...options, paged: { pageSize: Math.min(PAGE_SIZE, max + 1) } };
+    for await (const { searchEntries } of this.client.searchPaginated(base, paged)) {
+      for (const entry of searchEntries) entries.push(entry);
+      if (entries.length <= max) continue;
+      const message = `the search under "${base}" found more than ${max} entries`;
+      throw Object.assign(new Error(message), { code: RESULT.sizeLimitExceeded });
+    }
+    return entries;
+  }
+
+  /** `undefined` if this server has no such entry, or does not show it. */
+  async read(dn: string, attributes: readonly string[]): Promise<Entry | undefined> {
+    try {
+      const options = { scope: 'base' as const, attributes: orNone(attributes) };
+      return (await this.client.search(dn, options)).searchEntries[0];
+    } catch (error) {
+      if (hasResult(error, RESULT.noSuchObject, RESULT.invalidDnSyntax, RESULT.referral))
+        return undefined;
+      throw error;
+    }
+  }
+
+  /** The DN that is bound, as the directory spells it (RFC 4532). */
+  async whoAmI(): Promise<string | undefined> {
+    const { value } = await this.client.exop('1.3.6.1.4.1.4203.1.11.3');
+    return value?.startsWith('dn:') ? value.slice(3) : undefined;
+  }
+
+  /** At once, since a frozen server would never answer a farewell. */
+  close(): void {
+    this.isClosed = true;
+    this.client.unbind().catch(() => undefined);
+    for (const socket of this.sockets) socket.destroy();
+  }
+
+  private own(socket: Socket): Socket {
+    this.sockets.push(socket.on('error', () => undefined));
+    return this.isClosed ? socket.destroy() : socket;
+  }
+}
+
+/** To a directory an empty list means every attribute, and "1.1" none. */
+export function orNone(attributes: readonly string[]): string[] {
+  return attributes.length > 0 ? [...attributes] : ['1.1'];
+}
+
+/** The text values of an attribute, in whichever case the server names it. */
+export function valuesOf(entry: Entry, attribute: string): string[] {
+  return Object.entries(entry)
+    .filter(([name]) => name.toLowerCase() === attribute.toLowerCase())
+    .flatMap(([, values]) => [values].flat())
+    .filter((value) => typeof value === 'string');
+}
+
+interface Sender {
+  _send(request: unknown): Promise<{ searchReferences?: { uris: string[] }[] } | undefined>;
+}
+
+/**
+ * A server may send an empty page with more to come, as Active Directory does in a long search.
+ * ldapts stops at a page that has neither an entry nor a reference, so each gets an empty reference.
+ */
+function readPastEmptyPages(client: Client): void {
+  const sender = client as unknown as Sender;
+  const send = sender._send.bind(sender);
+  sender._send = async (request) => {
+    const response = await send(request);
+    response?.searchReferences?.push({ uris: [] });
+    return response;
+  };
+}

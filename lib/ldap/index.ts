@@ -1,0 +1,2 @@
+export { LdapRealm } from './ldap-realm.js';
+export type { LdapRealmOptions } from './options.js';

@@ -1,0 +1,63 @@
+import { Filter } from 'ldapts';
+import { escapeDnValue, foldCase, parseDn } from './dn.js';
+
+export const USERNAME = '{username}';
+export const DN = '{dn}';
+
+/** Where a template compares the user's name with an attribute, and the text that it puts around it. */
+export interface NameSlot {
+  readonly attribute: string;
+  readonly before: string;
+  readonly after: string;
+}
+
+/** In one pass, so that a value which spells a placeholder stays text. */
+export function fillFilter(template: string, values: { username: string; dn?: string }): string {
+  return template.replace(/\{(username|dn)\}/g, (_, name: 'username' | 'dn') =>
+    Filter.escape(values[name] ?? ''),
+  );
+}
+
+/** What to bind as. Active Directory also takes names that are no DN, and have no escapes. */
+export function fillBindName(template: string, username: string): string {
+  const value = isDnTemplate(template) ? escapeDnValue(username) : username;
+  return template.replace(USERNAME, () => value);
+}
+
+export function isDnTemplate(template: string): boolean {
+  return template.includes('=');
+}
+
+/** Only exact comparisons count: by `(uid={username}*)` one user has many names. */
+export function slotsOfFilter(filter: string): NameSlot[] {
+  const comparisons = filter.matchAll(/(?:^|\()([\w-]+)=([^()*]*\{username\}[^()*]*)(?=\)|$)/g);
+  return [...comparisons].map(([, attribute, value]) => {
+    const text = value!.replace(/\\([\da-f]{2})/gi, (_, hex: string) =>
+      String.fromCharCode(parseInt(hex, 16)),
+    );
+    return toSlot(attribute!, text);
+  });
+}
+
+/** The user's name as an entry's DN spells it. */
+export function nameInDn(template: string, dn: string): string | undefined {
+  const steps = parseDn(dn) ?? [];
+  for (const [place, parts] of parseDn(template)!.entries()) {
+    const part = parts.find(({ value }) => value.includes(USERNAME));
+    if (!part) continue;
+    const value = steps[place]?.find(({ type }) => type === part.type)?.value;
+    return value && nameIn(toSlot(part.type, part.value), value);
+  }
+  return undefined;
+}
+
+/** The value less the text around the slot, if it has that text. */
+export function nameIn({ before, after }: NameSlot, value: string): string | undefined {
+  const name = value.slice(before.length, Math.max(0, value.length - after.length));
+  return name !== '' && foldCase(before + name + after) === foldCase(value) ? name : undefined;
+}
+
+function toSlot(attribute: string, text: string): NameSlot {
+  const [before = '', after = ''] = text.split(USERNAME);
+  return { attribute, before, after };
+}

@@ -1,0 +1,64 @@
+import { quote } from '../errors.js';
+import type { HttpRequest } from '../filters/http-request.js';
+import { isRecord } from '../foundation/option-checks.js';
+import { ANSWERED, type Verdict } from '../subject/verdict.js';
+import type { RealmFilterApp } from '../transports/http/realm-filters.js';
+import { FIELD, readProviderSession, tagOf } from './provider-session.js';
+import type { Provider } from './provider.js';
+
+const EVENT = 'http://schemas.openid.net/event/backchannel-logout';
+/** In seconds, for a token with no `exp`, which the first edition of the standard did not ask for. */
+const MAX_AGE = 600;
+
+interface Logout {
+  readonly sub: string | undefined;
+  readonly sid: string | undefined;
+}
+
+/** Ends the sessions that a provider's logout token names (OpenID Connect Back-Channel Logout 1.0). */
+export async function takeLogoutToken(
+  request: HttpRequest,
+  provider: Provider,
+  { store, directory }: RealmFilterApp,
+): Promise<Verdict> {
+  const { options } = provider;
+  const { reporter } = request.subject;
+  const body = await request.body(['logout_token']);
+  const token = isRecord(body) ? body.logout_token : undefined;
+  if (typeof token !== 'string')
+    return { kind: 'invalid-request', reason: 'A POST here needs a "logout_token".' };
+  const logout = await readLogoutToken(provider, token);
+  if (typeof logout === 'string') {
+    reporter.log.warn(`A logout token for ${options.issuer} was refused: ${quote(logout)}`);
+    return { kind: 'invalid-request', reason: 'The logout token is not valid.' };
+  }
+
+  const { sub, sid } = logout;
+  // By `sub` where there is one, since the ID token may not have had a `sid`.
+  const tag = sub ? tagOf(options, 'sub', sub) : tagOf(options, 'sid', sid!);
+  for (const record of await store.list(tag)) {
+    const own = readProviderSession(options, record.fields[FIELD])?.sid;
+    if (sid && own && own !== sid) continue;
+    const ended = await directory.end(record.id);
+    if (!ended) continue;
+    const { principal, tenant } = ended;
+    reporter.emit({ type: 'logout', principal, tenant, everywhere: false });
+  }
+  request.send(200);
+  return ANSWERED;
+}
+
+/** Gives the reason if it is refused. */
+async function readLogoutToken(provider: Provider, token: string): Promise<Logout | string> {
+  const claims = await provider.verify(token);
+  if (typeof claims === 'string') return claims;
+  // These two keep an ID token, which the same keys sign, from passing for one.
+  if (!isRecord(claims.events) || !isRecord(claims.events[EVENT])) return 'it has no logout event';
+  if ('nonce' in claims) return 'it has a nonce';
+  const age = Date.now() / 1000 - (claims.iat as number);
+  if (!('exp' in (claims as object)) && age > MAX_AGE) return 'it is too old';
+  const [sub, sid] = [claims.sub, claims.sid].map((each) =>
+    typeof each === 'string' ? each : undefined,
+  );
+  return sub || sid ? { sub, sid } : 'it has neither a sub nor a sid';
+}

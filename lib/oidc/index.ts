@@ -1,0 +1,2 @@
+export { OidcRealm } from './oidc-realm.js';
+export type { OidcRealmOptions } from './options.js';

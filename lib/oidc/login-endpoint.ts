@@ -1,0 +1,185 @@
+import { ConfigurationError, isUnavailableError, quote } from '../errors.js';
+import {
+  localPartOf,
+  publicUrl,
+  redirect,
+  withoutQuery,
+  type HttpRequest,
+} from '../filters/http-request.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import { login } from '../subject/login-changes.js';
+import { ANSWERED, isRefusalError, type Verdict } from '../subject/verdict.js';
+import type { RealmFilterApp } from '../transports/http/realm-filters.js';
+import { takeLogoutToken } from './back-channel-logout.js';
+import { CallbackToken } from './callback-token.js';
+import { authorizationUrl, endSessionUrl } from './code-flow.js';
+import { urlInTenant } from './options.js';
+import { newLogin, PendingLogins } from './pending-logins.js';
+import { extrasOf, FIELD, readProviderSession, type ProviderSession } from './provider-session.js';
+import type { Provider } from './provider.js';
+
+/** The key under which an `OidcRealm` shows its provider. */
+export const PROVIDER = Symbol.for('nestjs-shiro.oidc-provider');
+
+const NO_TENANT: Verdict = { kind: 'invalid-request', reason: 'The request names no tenant.' };
+
+/** One realm's `redirectUrl` in one app. A login begins and ends there, and logout tokens come there. */
+export class LoginEndpoint {
+  /** As the app's rules see it. */
+  readonly path: string;
+  /** Those of which every login needs one. */
+  readonly levels: readonly string[] | undefined;
+  private readonly pending: PendingLogins;
+
+  constructor(
+    readonly realm: string,
+    private readonly provider: Provider,
+    private readonly app: RealmFilterApp,
+  ) {
+    const { acr, redirectUrl } = provider.options;
+    const { basePath } = app.settings;
+    const { pathname } = new URL(urlInTenant(redirectUrl, 'tenant')!);
+    if (!pathname.startsWith(`${basePath}/`)) {
+      throw new ConfigurationError(
+        `The "redirectUrl" of ${quote(realm)} is not under the "basePath" ${quote(basePath)}. Give the URL as a browser asks for it.`,
+      );
+    }
+    this.path = pathname.slice(basePath.length);
+    this.levels = acr === undefined ? undefined : [acr].flat();
+    this.pending = new PendingLogins(app.cookie);
+  }
+
+  /** Set if this realm made the login. */
+  sessionOf(login: SubjectLogin | undefined): ProviderSession | undefined {
+    return readProviderSession(this.provider.options, login?.session?.field(FIELD));
+  }
+
+  async answer(request: HttpRequest, levels: readonly string[] | undefined): Promise<Verdict> {
+    if (request.method !== 'GET' && request.method !== 'POST') {
+      request.setHeader('Allow', 'GET, POST');
+      return { kind: 'invalid-request', status: 405, reason: 'To log in, use GET.' };
+    }
+    // A rate limit that is mounted further on must see the login too.
+    if (await request.lookAhead?.runRest()) return ANSWERED;
+    request.setHeader('Cache-Control', 'no-store');
+    if (request.method === 'POST')
+      return this.reporting(request, takeLogoutToken(request, this.provider, this.app));
+    const query = new URLSearchParams(
+      request.originalUrl.slice(withoutQuery(request.originalUrl).length),
+    );
+    if (['state', 'code', 'error'].some((name) => query.has(name)))
+      return this.finish(request, query);
+    if (request.isApiClient)
+      return { kind: 'unauthenticated', reason: 'a login that needs a browser' };
+    return this.begin(request, levels, request.subject.call.logins?.takeSavedRequest());
+  }
+
+  /** Sends the browser to the provider, to come back to this very request. */
+  async sendToProvider(
+    request: HttpRequest,
+    levels: readonly string[] | undefined,
+  ): Promise<Verdict> {
+    if (await request.lookAhead?.runRest()) return ANSWERED;
+    // The way back is a redirect, which can only repeat a GET.
+    const here = this.app.settings.basePath + localPartOf(request.originalUrl);
+    return this.begin(request, levels, request.method === 'GET' ? here : undefined);
+  }
+
+  /** Our own session has ended by now, so a provider that is down only gets a warning. */
+  async logoutUrlOf(ended: SubjectLogin, request: HttpRequest): Promise<string | undefined> {
+    const session = this.sessionOf(ended);
+    const returnUrl = urlInTenant(
+      this.provider.options.postLogoutRedirectUrl ?? '',
+      request.tenant,
+    );
+    if (!session || !returnUrl) return undefined;
+    let why = 'The provider has no end_session_endpoint. Remove "postLogoutRedirectUrl".';
+    try {
+      const url = await endSessionUrl(this.provider, session.idToken, returnUrl);
+      if (url) return url;
+    } catch (error) {
+      if (!isUnavailableError(error)) throw error;
+      why = JSON.stringify(error.message);
+    }
+    request.subject.reporter.log.warn(
+      `A user stays logged in at the provider of ${quote(this.realm)}. ${why}`,
+    );
+    return undefined;
+  }
+
+  private async begin(
+    request: HttpRequest,
+    levels: readonly string[] | undefined,
+    returnTo: string | undefined,
+  ): Promise<Verdict> {
+    const redirectUrl = this.redirectUrlFor(request);
+    if (!redirectUrl) return NO_TENANT;
+    const held = this.sessionOf(request.subject.login);
+    const hasLowerLevel = held !== undefined && !levels?.some((level) => level === held.acr);
+    const pending = newLogin({ realm: this.realm, levels, returnTo });
+    const url = await this.reporting(
+      request,
+      authorizationUrl(this.provider, redirectUrl.href, pending, hasLowerLevel),
+    );
+    this.pending.save(request, pending);
+    redirect(request, url);
+    return ANSWERED;
+  }
+
+  /** A failure is never a redirect, which would lead back to the provider. */
+  private async finish(request: HttpRequest, query: URLSearchParams): Promise<Verdict> {
+    const pending = this.pending.take(request, this.realm, query.get('state') ?? '');
+    if (!pending) {
+      const reason =
+        'This login is over, or began in another browser or at another host. Begin again.';
+      return { kind: 'invalid-request', reason };
+    }
+    const url = this.redirectUrlFor(request);
+    if (!url) return NO_TENANT;
+    url.search = query.toString();
+    const token = new CallbackToken(this.provider, url, pending);
+    try {
+      await login(request.subject, token, () => extrasOf(this.provider.options, token.confirmed!));
+    } catch (error) {
+      if (isRefusalError(error)) {
+        const level = query.get('error') === 'access_denied' ? 'debug' : 'warn';
+        const why = token.refusal ?? "its claims do not meet the realm's options";
+        request.subject.reporter.log[level](
+          `The realm ${quote(this.realm)} refused a login: ${JSON.stringify(why.slice(0, 300))}`,
+        );
+      }
+      throw error;
+    }
+    const { basePath, successUrl } = this.app.settings;
+    this.goOn(request, pending.returnTo ?? publicUrl(basePath, successUrl));
+    return ANSWERED;
+  }
+
+  /** A strict cookie is not sent along redirects that began at another site, but is after a page of ours. */
+  private goOn(request: HttpRequest, url: string): void {
+    if (this.app.cookie.sameSite !== 'strict') return redirect(request, url);
+    request.setHeader('Refresh', `0; url=${url}`);
+    request.setHeader('Content-Type', 'text/html');
+    request.setHeader('Referrer-Policy', 'no-referrer');
+    request.send(200);
+  }
+
+  private redirectUrlFor({ tenant }: HttpRequest): URL | undefined {
+    const url = urlInTenant(this.provider.options.redirectUrl, tenant);
+    return url !== undefined && URL.canParse(url) ? new URL(url) : undefined;
+  }
+
+  /** Logs an outage, as the module does for one within a realm's own methods. */
+  private async reporting<T>({ subject: { reporter } }: HttpRequest, work: Promise<T>): Promise<T> {
+    try {
+      return await work;
+    } catch (error) {
+      if (!isUnavailableError(error)) throw error;
+      const { realm } = this;
+      const { message } = error;
+      reporter.log.error(`The realm ${quote(realm)} failed: ${JSON.stringify(message)}`);
+      reporter.emit({ type: 'realm-failure', realm, during: 'authentication', message });
+      throw error;
+    }
+  }
+}

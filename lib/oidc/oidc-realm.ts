@@ -1,0 +1,71 @@
+import { loginOfClaims } from '../jwt/claim-options.js';
+import { invalidToken } from '../jwt/claims.js';
+import { PRINCIPAL_PREFIX } from '../realms/principals.js';
+import type { AuthenticationInfo, Realm } from '../realms/realm.js';
+import { START_UP, type RealmWarning, type StartUpSettings } from '../realms/start-up.js';
+import type { AuthenticationToken } from '../realms/tokens.js';
+import { REALM_FILTERS } from '../transports/http/realm-filters.js';
+import { OIDC_FILTERS } from './authc-oidc.filter.js';
+import { CallbackToken } from './callback-token.js';
+import { PROVIDER } from './login-endpoint.js';
+import { checkOptions, type OidcRealmOptions } from './options.js';
+import { Provider } from './provider.js';
+
+/** Logs a browser in through an OpenID provider. It brings the filter `authcOidc`. */
+export class OidcRealm implements Realm {
+  /** @internal */
+  static readonly [REALM_FILTERS] = OIDC_FILTERS;
+
+  readonly name: string;
+  readonly missingTenantSetting?: string;
+  // A private field, so that logging the realm shows no secret.
+  readonly #provider: Provider;
+
+  constructor(options: OidcRealmOptions) {
+    checkOptions(options);
+    this.name = options.name ?? 'OidcRealm';
+    if (options.tenantClaim === undefined) this.missingTenantSetting = 'its "tenantClaim" option';
+    this.#provider = new Provider({ ...options });
+  }
+
+  supports(token: AuthenticationToken): boolean {
+    return CallbackToken.isFrom(this.#provider, token);
+  }
+
+  /** The claims are in `attributes`. A subclass can look the user up by them, and change the result. */
+  async getAuthenticationInfo(token: AuthenticationToken): Promise<AuthenticationInfo> {
+    const { options } = this.#provider;
+    if (!CallbackToken.isFrom(this.#provider, token)) throw invalidToken();
+    const claims = (await token.redeem())?.claims;
+    if (!claims) throw invalidToken();
+    // Many providers let a user enter any address.
+    if (options.principalClaim === 'email' && String(claims.email_verified) !== 'true') {
+      token.refusal = 'its email_verified is not true';
+      throw invalidToken();
+    }
+    const login = loginOfClaims(claims, options, token.tenant);
+    return { ...login, principal: `${this[PRINCIPAL_PREFIX] ?? ''}${login.principal}` };
+  }
+
+  /**
+   * No issuer holds a "#". The scheme is left out, since its ":" would divide a permission.
+   * @internal
+   */
+  get [PRINCIPAL_PREFIX](): string | undefined {
+    const { issuer, principalClaim } = this.#provider.options;
+    if (principalClaim !== undefined) return undefined;
+    const { host, pathname } = new URL(issuer);
+    return `${host}${pathname.replace(/\/$/, '')}#`;
+  }
+
+  /** @internal */
+  get [PROVIDER](): Provider {
+    return this.#provider;
+  }
+
+  /** @internal */
+  [START_UP]({ realmTimeout }: StartUpSettings): RealmWarning[] {
+    this.#provider.timeout = realmTimeout;
+    return [];
+  }
+}

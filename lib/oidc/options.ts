@@ -1,0 +1,114 @@
+import { ConfigurationError, quote } from '../errors.js';
+import { isSafeHttpUrl } from '../foundation/loopback.js';
+import {
+  boolean,
+  listOf,
+  must,
+  oneOf,
+  recordOf,
+  shape,
+  text,
+  type Check,
+} from '../foundation/option-checks.js';
+import { checkAllowedScopes, CLAIM_CHECKS, type ClaimOptions } from '../jwt/claim-options.js';
+import type { ClaimSource } from '../jwt/claims.js';
+
+export interface OidcRealmOptions extends ClaimOptions {
+  /** https, or http on loopback. */
+  issuer: string;
+  clientId: string;
+  /** Leave it out for a public client. */
+  clientSecret?: string;
+  /** Where the provider sends the browser back to, and posts its logouts. Its host may hold `{tenant}`. */
+  redirectUrl: string;
+  /** Makes the `logout` filter end the provider's session too, which then sends the browser here. */
+  postLogoutRedirectUrl?: string;
+  /** The level of authentication that every login needs, or a list of which it needs one. */
+  acr?: string | readonly string[];
+  /** Default: `['profile', 'email']`. `openid` is always asked for. */
+  scopes?: readonly string[];
+  /** More parameters for the provider's login page, such as `prompt`. */
+  authorizationParams?: Readonly<Record<string, string>>;
+  /** Whether to ask the UserInfo endpoint. Default: if the ID token lacks a claim that these options name. */
+  userInfo?: boolean;
+  /** Default: `'client_secret_post'` if the provider lists it. */
+  clientAuthentication?: 'client_secret_basic' | 'client_secret_post';
+  /** Default: the issuer and `sub`, as in `id.example.com#42`. A claim is taken with no prefix. */
+  principalClaim?: ClaimSource;
+  /** How far clocks may differ, in milliseconds. Default: 30 000. */
+  clockTolerance?: number;
+  /** Default: `'OidcRealm'`. */
+  name?: string;
+}
+
+const TENANT = '{tenant}';
+
+/** The flow sets these itself, or would not check that the provider has heeded them. */
+const RESERVED_PARAMS = [
+  ...['client_id', 'redirect_uri', 'response_type', 'response_mode', 'scope', 'state', 'nonce'],
+  ...['code_challenge', 'code_challenge_method', 'request', 'request_uri'],
+  ...['acr_values', 'claims', 'max_age'],
+];
+
+const isWord = (value: unknown): boolean => typeof value === 'string' && /^\S+$/.test(value);
+
+function url(more: string, holds: (url: URL, text: string) => boolean): Check {
+  return must(`a whole https URL, or http on loopback, ${more}`, (value) => {
+    if (typeof value !== 'string') return false;
+    const sample = value.replace(/^(https:\/\/[^/]*)\{tenant\}/, '$1tenant');
+    if (!URL.canParse(sample) || /[{}#\s]/.test(sample)) return false;
+    const parsed = new URL(sample);
+    return isSafeHttpUrl(parsed) && !parsed.username && holds(parsed, value);
+  });
+}
+
+const checkShape = shape(
+  {
+    issuer: url(
+      'with no query and no "/.well-known/"',
+      (_, written) => !/[?{]|\/\.well-known\//.test(written),
+    ),
+    clientId: text,
+    clientSecret: text,
+    redirectUrl: url(
+      'with a path of its own and no query',
+      ({ pathname }, written) => pathname !== '/' && !written.includes('?'),
+    ),
+    postLogoutRedirectUrl: url('with no fragment', () => true),
+    acr: must('a level with no space, or a list of them', (value) =>
+      Array.isArray(value) ? value.length > 0 && value.every(isWord) : isWord(value),
+    ),
+    scopes: listOf(must('one scope, with no space', isWord)),
+    authorizationParams: recordOf(text),
+    userInfo: boolean,
+    clientAuthentication: oneOf('client_secret_basic', 'client_secret_post'),
+    name: text,
+    ...CLAIM_CHECKS,
+  },
+  ['issuer', 'clientId', 'redirectUrl'],
+);
+
+/** @internal */
+export function checkOptions(options: OidcRealmOptions): void {
+  checkShape(options, 'OidcRealm');
+  checkAllowedScopes(options, 'OidcRealm');
+  const reserved = RESERVED_PARAMS.find((name) => name in (options.authorizationParams ?? {}));
+  if (reserved) {
+    throw new ConfigurationError(
+      `The option "OidcRealm.authorizationParams" cannot set ${quote(reserved)}. Remove it. There are the options "scopes" and "acr".`,
+    );
+  }
+  if (options.clientAuthentication && options.clientSecret === undefined)
+    throw new ConfigurationError(
+      'The option "OidcRealm.clientAuthentication" needs "clientSecret".',
+    );
+}
+
+/**
+ * `undefined` if the URL needs a tenant, and this is none that can stand in a host name.
+ * @internal
+ */
+export function urlInTenant(template: string, tenant: string | undefined): string | undefined {
+  if (!template.includes(TENANT)) return template;
+  return /^[a-z\d-]{1,63}$/i.test(tenant ?? '') ? template.replace(TENANT, tenant!) : undefined;
+}

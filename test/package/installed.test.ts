@@ -86,6 +86,14 @@ describe('with its optional peers at hand', () => {
     expect(imported).not.toEqual([]);
     expect(required).toEqual(imported);
   });
+
+  it.each(['esm', 'cjs'])('the %s build makes the LDAP realms of a shiro.ini', async (build) => {
+    const code = `import('./dist/${build}/ini/apply-ini.js')
+      .then(({ applyIni }) => applyIni(process.argv[1], {}, console))
+      .then(({ options }) => console.log(options.realms.map((realm) => realm.constructor.name).join()))`;
+    const args = ['-e', code, join(checkout, 'test/ini/ldap.ini')];
+    expect(await run(process.execPath, args, folder)).toBe('LdapRealm,LdapRealm\n');
+  });
 });
 
 function itGuardsRoutes(installed: () => InstalledApp, nestMajor: number) {
@@ -114,6 +122,13 @@ function itGuardsRoutes(installed: () => InstalledApp, nestMajor: number) {
       );
     },
   );
+
+  it('reads a shiro.ini that has LDAP realms, and says that they need ldapts', async () => {
+    const args = ['node_modules/.bin/nestjs-shiro', 'check', join(checkout, 'test/ini/ldap.ini')];
+    expect(await run(process.execPath, args, installed().folder)).toMatch(
+      /needs ldapts.*no errors/s,
+    );
+  });
 
   describe.each(['Express', 'Fastify'])('on %s', (adapter) => {
     let server: Fixture;

@@ -1,0 +1,63 @@
+import { describe, expect, it } from '@jest/globals';
+import { LdapRealm } from 'nestjs-shiro/ldap';
+import { site } from './site.js';
+
+const url = 'ldaps://ldap.example.com';
+const userDn = 'uid={username},dc=x';
+const groupRoles = { 'cn=a,dc=x': 'a' };
+const search = (filter: string) => ({ userDn: undefined, userSearch: { base: 'dc=x', filter } });
+const groups = (filter: string) => ({ groupRoles, groupSearch: { base: 'dc=x', filter } });
+
+describe("LdapRealm's options", () => {
+  it.each([
+    [{ url: 'ldap.example.com' }, 'LdapRealm.url'],
+    [{ url: 'ldap://host/dc=x' }, 'LdapRealm.url'],
+    [{ url: 'ldap://name:hunter2@host' }, 'LdapRealm.url'],
+    [{ url: [] }, 'LdapRealm.url'],
+    [{ startTls: true }, 'encrypted already'],
+    [{ url: 'ldap://host', tls: { ca: 'x' } }, 'does not encrypt'],
+    [{ tls: { rejectUnauthorized: false } }, 'Unknown option "LdapRealm.tls.rejectUnauthorized"'],
+    [{ bindDn: 'cn=s' }, 'needs "bindPassword"'],
+    [{ bindDn: 'cn=s', bindPassword: '' }, 'LdapRealm.bindPassword'],
+    [{ bindPassword: 'hunter2' }, 'needs "bindDn"'],
+    [{ userDn: undefined }, '"userDn" or "userSearch"'],
+    [{ userDn: 'uid={0},dc=x' }, 'must hold {username} once'],
+    [{ userDn: 'uid=alice,dc=x' }, 'must hold {username} once'],
+    [{ userDn: 'uid={username},,dc=x' }, 'is no DN'],
+    [{ ...search('(uid={username})'), userDn }, 'would not be applied'],
+    [search('(objectClass=person)'), 'must hold {username}'],
+    [search('(&(uid={username})(o={tenant}))'), 'no other placeholder'],
+    [search('(uid={username}*)'), 'exactly'],
+    [search('(|(uid={username})(cn~={username}))'), 'exactly'],
+    [search('(&(uid={username})(a=b)'), 'is no LDAP filter'],
+    [search('(& (uid={username}))'), 'is no LDAP filter'],
+    [{ groupRoles }, 'needs "groupSearch" or "memberOf"'],
+    [{ nestedGroups: true }, 'needs "groupSearch" or "memberOf"'],
+    [{ memberOf: true }, '"LdapRealm.groupRoles" is missing'],
+    [{ memberOf: true, groupRoles: { admins: 'admin' } }, 'whole DN'],
+    [{ memberOf: true, groupRoles: { 'cn=a': 'admin,editor' } }, 'no comma'],
+    [{ ...groups('(member={dn})'), memberOf: true }, 'Keep one'],
+    [groups('(objectClass=groupOfNames)'), 'must hold {dn} or {username}'],
+    [{ ...groups('(memberUid={username})'), nestedGroups: true }, 'needs {dn}'],
+  ])('refuses %j', (more, message) => {
+    const make = () => new LdapRealm({ url, userDn, ...more } as never);
+    expect(make).toThrow(message);
+    expect(make).not.toThrow('hunter2');
+  });
+
+  it.each([
+    [{ url: 'ldap://ldap.example.com' }, true],
+    [{ url: ['ldap://127.0.0.1', 'ldap://127.0.0.1.example.com'] }, true],
+    [{ url: 'ldap://ldap.example.com', startTls: true }, false],
+    [{ url: ['ldap://LocalHost:389', 'ldap://[::1]', url] }, false],
+  ])('warns of passwords in the clear for %j: %s', async (more, isWarned) => {
+    const { app } = await site({ userDn, ...more });
+    expect(app.logs.join().includes('"plain-ldap:LdapRealm"')).toBe(isWarned);
+  });
+
+  it('makes that warning an error under "strict"', async () => {
+    await expect(
+      site({ url: 'ldap://ldap.example.com', userDn }, { strict: true }),
+    ).rejects.toThrow('unencrypted');
+  });
+});

@@ -17,13 +17,19 @@ export interface JavaRealm {
   readonly entry: Entry;
 }
 
+interface Built {
+  readonly realm: Realm;
+  /** The lines that it applies. */
+  readonly entries: readonly Entry[];
+}
+
 /** Makes an `LdapRealm` of each of Shiro's LDAP realms, and warns of the realms that have no replacement. */
 export async function replaceJavaRealms(
   draft: Draft,
   inJava: readonly JavaRealm[],
   log: Log,
 ): Promise<Realm[]> {
-  const built: Realm[] = [];
+  const built: Built[] = [];
   const left = new Map<JavaRealm, string | undefined>();
   for (const realm of inJava) {
     const made = isLdapRealm(realm.bean) ? await toLdapRealm(draft, realm, inJava) : undefined;
@@ -40,7 +46,9 @@ export async function replaceJavaRealms(
     } else if (draft.options.authenticationStrategy === 'all') draft.cannotDrop(entry, fix);
     else draft.warn(entry, `names a Java realm, whose users cannot log in here. ${fix}`);
   }
-  return built;
+  // Only now, since two realms may share a context factory.
+  for (const entry of built.flatMap(({ entries }) => entries)) draft.beans.markRead(entry);
+  return built.map(({ realm }) => realm);
 }
 
 /**
@@ -51,7 +59,7 @@ async function toLdapRealm(
   draft: Draft,
   { name, bean, entry }: JavaRealm,
   inJava: readonly JavaRealm[],
-): Promise<Realm | string | undefined> {
+): Promise<Built | string | undefined> {
   const isWanted = draft.read(draft.beans.take(bean, 'builtIn'), toBoolean);
   if (isWanted === false) return undefined;
   const isSilenced = draft.beside.audit?.ignore?.includes(`ini-setting:${entry.key}`);
@@ -69,8 +77,7 @@ async function toLdapRealm(
       throw new Error(
         'It would serve every tenant. Give an LdapRealm with a "tenant" in "realms".',
       );
-    for (const each of entries) draft.beans.markRead(each);
-    return realm;
+    return { realm, entries };
   } catch (error) {
     if (isWanted) draft.refuse(entry, `${quote(name)} cannot be made. ${messageOf(error)}`);
     return messageOf(error);

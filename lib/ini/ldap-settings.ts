@@ -21,10 +21,10 @@ class Settings {
   readonly used: Entry[] = [];
   private readonly unread = new Map<string, Entry>();
 
-  add(beans: Beans, bean: Bean): void {
+  add(beans: Beans, bean: Bean, except?: string): void {
     if (bean.definition) this.used.push(bean.definition);
     for (const [property, entry] of beans.unreadOf(bean)) {
-      if (!/contextFactory$/i.test(property))
+      if (property !== except)
         this.unread.set(/environment\[.*/.exec(entry.key)?.[0] ?? property, entry);
     }
   }
@@ -62,11 +62,14 @@ export function readLdapRealm(
   bean: Bean,
 ): { options: LdapRealmOptions; entries: Entry[] } {
   const isActiveDirectory = bean.shiroClass === ACTIVE_DIRECTORY;
-  const factory = bean.properties.get(isActiveDirectory ? 'ldapContextFactory' : 'contextFactory');
+  const factoryProperty = isActiveDirectory ? 'ldapContextFactory' : 'contextFactory';
+  const factory = bean.properties.get(factoryProperty);
+  if (factory?.entry && !factory.bean.definition)
+    throw problem(factory.entry, 'must refer to an object that [main] defines, as in $name.');
   const own = factory?.bean.foreign ?? bean.properties.get('credentialsMatcher')?.bean.foreign;
   if (own) throw problem(own, `is a class of your own, whose checks would be lost. ${IN_CODE}`);
   const settings = new Settings();
-  settings.add(beans, bean);
+  settings.add(beans, bean, factoryProperty);
   if (factory) settings.add(beans, factory.bean);
   if (factory?.entry) settings.used.push(factory.entry);
 

@@ -102,6 +102,13 @@ describe("a shiro.ini's LDAP realm", () => {
     expect([namesOf(result), result.ids, result.logs]).toEqual([['directory', 'corp'], [], []]);
   });
 
+  it('is made twice from one context factory', async () => {
+    const realm = (name: string) =>
+      `${name} = ${S}.ldap.JndiLdapRealm\n${name}.contextFactory = $f\n`;
+    const factory = `f = ${S}.ldap.JndiLdapContextFactory\nf.url = ldaps://ldap.example.com\n`;
+    expect(namesOf(await read(`[main]\n${factory}${realm('a')}${realm('b')}`))).toEqual(['a', 'b']);
+  });
+
   it.each([
     ['a class that only grants', '', { realms: [Grants] }, true, []],
     ['a realm that only grants', '', { realms: [new Grants()] }, true, []],
@@ -165,6 +172,8 @@ describe("a shiro.ini's LDAP realm", () => {
     [`${AD}ldap.groupRolesMap = "Admins":"admin"`, 'whole DN'],
     [lines('ldap.example.com'), 'LdapRealm.url'],
     [lines(''), 'no url'],
+    [`${AD}ldap.ldapContextFactory = $factroy`, 'line 4 must refer to an object'],
+    [`${AD}ldap.contextFactory.url = ldaps://other`, 'line 4 has no counterpart'],
   ])(
     'is left out with a warning for %j, or with an error if the file asks for it',
     async (text, cause) => {

@@ -14,7 +14,7 @@ export function mixedPrincipals(realms: readonly NamedRealm[]): Finding[] {
     ({ realm }) =>
       realm.getAuthenticationInfo !== undefined &&
       !(realm instanceof ApiKeyRealm) &&
-      principalPrefixOf(realm) === undefined,
+      !principalPrefixOf(realm)?.isCertain,
   );
   if (authenticating.length < 2) return [];
   return authenticating

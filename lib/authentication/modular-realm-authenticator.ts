@@ -101,7 +101,7 @@ export class ModularRealmAuthenticator {
 
   /** As loosely as a database may compare them. */
   private isReserved({ principals }: Login): boolean {
-    const prefixes = this.realms().flatMap(({ realm }) => principalPrefixOf(realm) ?? []);
+    const prefixes = this.realms().flatMap(({ realm }) => principalPrefixOf(realm)?.text ?? []);
     return prefixes.some((prefix) =>
       principals.all().some((each) => foldName(each).startsWith(foldName(prefix))),
     );

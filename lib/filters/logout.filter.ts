@@ -19,7 +19,7 @@ export function logoutFilter(settings: FilterSettings): FilterCompiler {
         }
         if (await request.lookAhead?.runRest()) return ANSWERED;
         const ended = await logout(request.subject);
-        const elsewhere = ended && (await settings.logoutUrlOf?.(ended, request));
+        const elsewhere = await settings.logoutUrlOf?.(ended, request);
         // A script cannot follow a redirect to another site, but can read where to send the browser.
         if (elsewhere) request.setHeader('Location', elsewhere);
         if (request.isApiClient) request.send(204);

@@ -35,7 +35,10 @@ export interface FilterSettings {
   readonly logout: { readonly redirectUrl: string; readonly methods: readonly string[] };
   readonly hasTenants: boolean;
   /** Where a browser must go for its logout to be whole, if the login began at another site. */
-  readonly logoutUrlOf?: (ended: SubjectLogin, request: HttpRequest) => Promise<string | undefined>;
+  readonly logoutUrlOf?: (
+    ended: SubjectLogin | undefined,
+    request: HttpRequest,
+  ) => Promise<string | undefined>;
 }
 
 /** `authc[admin]` reads as if it asked for something, so it must not be ignored. */

@@ -27,9 +27,9 @@ export async function applyIni(
 
   checkObjectNames(draft);
   const inJava = readSecurityManager(draft, sections.users.length > 0);
-  const directories = await replaceJavaRealms(draft, inJava, log);
+  const others = await replaceJavaRealms(draft, inJava, log);
   readSessionSettings(draft);
-  const realms = [readAccounts(draft, sections) ?? [], directories].flat();
+  const realms = [readAccounts(draft, sections) ?? [], others].flat();
   const chains = readUrls(draft, sections.urls);
   problems.throwIfAny();
   reportUnread(path, draft, log);
@@ -38,7 +38,7 @@ export async function applyIni(
     options: {
       ...draft.options,
       caseSensitive: draft.options.caseSensitive ?? false,
-      ...(realms.length > 0 && { realms: [...realms, ...(options.realms ?? [])] }),
+      ...(realms.length > 0 && { realms }),
       ...(chains && { chains }),
     },
     findings,

@@ -1,9 +1,11 @@
 import { messageOf, quote } from '../errors.js';
 import type { Log } from '../foundation/reporter.js';
 import type * as Ldap from '../ldap/index.js';
+import type { ShiroOptions } from '../options/shiro-options.js';
+import { ApiKeyRealm } from '../realms/api-key-realm.js';
 import type { Realm } from '../realms/realm.js';
 import { SqlRealm } from '../realms/sql-realm.js';
-import { UsernamePasswordToken } from '../realms/tokens.js';
+import { TAKES_NO_PASSWORDS } from '../realms/tokens.js';
 import { loadPackage } from '../transports/optional-package.js';
 import type { Bean } from './beans.js';
 import { toBoolean, type Draft } from './draft.js';
@@ -17,23 +19,28 @@ export interface JavaRealm {
   readonly entry: Entry;
 }
 
+type GivenRealm = NonNullable<ShiroOptions['realms']>[number];
+
 interface Built {
   readonly realm: Realm;
   /** The lines that it applies. */
   readonly entries: readonly Entry[];
 }
 
-/** Makes an `LdapRealm` of each of Shiro's LDAP realms, and warns of the realms that have no replacement. */
+/**
+ * Makes an `LdapRealm` of each of Shiro's LDAP realms, and warns of the realms that have no replacement.
+ * Gives them in the file's order, with the app's own realms in the places of the others.
+ */
 export async function replaceJavaRealms(
   draft: Draft,
   inJava: readonly JavaRealm[],
   log: Log,
-): Promise<Realm[]> {
-  const built: Built[] = [];
+): Promise<GivenRealm[]> {
+  const built = new Map<JavaRealm, Built>();
   const left = new Map<JavaRealm, string | undefined>();
   for (const realm of inJava) {
     const made = isLdapRealm(realm.bean) ? await toLdapRealm(draft, realm, inJava) : undefined;
-    if (typeof made === 'object') built.push(made);
+    if (typeof made === 'object') built.set(realm, made);
     else left.set(realm, made);
   }
 
@@ -47,8 +54,12 @@ export async function replaceJavaRealms(
     else draft.warn(entry, `names a Java realm, whose users cannot log in here. ${fix}`);
   }
   // Only now, since two realms may share a context factory.
-  for (const entry of built.flatMap(({ entries }) => entries)) draft.beans.markRead(entry);
-  return built.map(({ realm }) => realm);
+  for (const [{ name, entry }, { entries }] of built) {
+    entries.forEach((each) => draft.beans.markRead(each));
+    log.log(`${entry.file}: users log in through the LDAP realm ${quote(name)}.`);
+  }
+  const own = [...(draft.beside.realms ?? [])];
+  return [...inJava.flatMap((each) => built.get(each)?.realm ?? own.splice(0, 1)), ...own];
 }
 
 /**
@@ -63,7 +74,7 @@ async function toLdapRealm(
   const isWanted = draft.read(draft.beans.take(bean, 'builtIn'), toBoolean);
   if (isWanted === false) return undefined;
   const isSilenced = draft.beside.audit?.ignore?.includes(`ini-setting:${entry.key}`);
-  if (!isWanted && (isSilenced || mayBeReplaced(draft, inJava)))
+  if (!isWanted && (isSilenced || mayBeReplaced(draft, name, inJava)))
     return `The options may hold its replacement. If they do not, add the line "${name}.builtIn = true".`;
   try {
     const { options, entries } = readLdapRealm(draft.beans, name, bean);
@@ -85,26 +96,20 @@ async function toLdapRealm(
 }
 
 /** A replacement may be stricter than the file, so a second way in is not added beside what may be one. */
-function mayBeReplaced({ beside }: Draft, inJava: readonly JavaRealm[]): boolean {
+function mayBeReplaced({ beside }: Draft, name: string, inJava: readonly JavaRealm[]): boolean {
   const hasOthers = inJava.some(({ bean }) => !isLdapRealm(bean));
-  const mayReplace = (realm: object): boolean =>
-    mayCheckPasswords(realm) && !(hasOthers && realm instanceof SqlRealm);
+  const mayReplace = (realm: GivenRealm): boolean =>
+    realm.name === name || (mayCheckPasswords(realm) && !(hasOthers && realm instanceof SqlRealm));
   return beside.identify !== undefined || (beside.realms ?? []).some(mayReplace);
 }
 
-function mayCheckPasswords(given: object): boolean {
-  // Nest has yet to build a class, and a method that is a property of the instance does not show.
-  if (typeof given === 'function') {
-    const methods = given.prototype as Realm;
-    return 'getAuthenticationInfo' in methods || !('getAuthorizationInfo' in methods);
+function mayCheckPasswords(given: GivenRealm): boolean {
+  const realm = typeof given === 'function' ? (given.prototype as Realm) : given;
+  if (TAKES_NO_PASSWORDS in realm || realm instanceof ApiKeyRealm) return false;
+  if ('getAuthenticationInfo' in realm || !('getAuthorizationInfo' in realm)) return true;
+  // Nest has yet to build a class, so a method that is a field shows only in its source.
+  for (let type: unknown = given; typeof type === 'function'; type = Object.getPrototypeOf(type)) {
+    if (String(type).includes('getAuthenticationInfo')) return true;
   }
-  const realm = given as Realm;
-  if (!realm.getAuthenticationInfo) return !realm.getAuthorizationInfo;
-  try {
-    return (
-      !realm.supports || Boolean(realm.supports(new UsernamePasswordToken('name', 'password')))
-    );
-  } catch {
-    return true;
-  }
+  return false;
 }

@@ -101,7 +101,9 @@ function readServers(settings: Settings): { url: string[]; base: string | undefi
 /** Shiro's own realm reads no groups, so it has no use for the system account. */
 function readTemplate(settings: Settings): Partial<LdapRealmOptions> {
   for (const unused of ['systemUsername', 'systemPassword']) settings.skip(unused);
-  return { userDn: (settings.take('userDnTemplate') ?? '{0}').replace('{0}', '{username}') };
+  const template = settings.take('userDnTemplate');
+  if (template !== undefined) return { userDn: template.replace('{0}', '{username}') };
+  throw new Error('It has no userDnTemplate. Add one, which for Active Directory may be {0}.');
 }
 
 function readActiveDirectory(

@@ -1,7 +1,11 @@
 import type { JWTVerifyGetKey, JWTVerifyOptions } from 'jose';
 import { listOf, duration, must, shape, text } from '../foundation/option-checks.js';
 import type { AuthenticationInfo, Realm } from '../realms/realm.js';
-import type { AuthenticationToken, BearerToken } from '../realms/tokens.js';
+import {
+  TAKES_NO_PASSWORDS,
+  type AuthenticationToken,
+  type BearerToken,
+} from '../realms/tokens.js';
 import {
   checkAllowedScopes,
   claim,
@@ -84,6 +88,11 @@ export class JwtRealm implements Realm {
       requiredClaims: ['exp', 'sub'],
       clockTolerance: (options.clockTolerance ?? 0) / 1000,
     };
+  }
+
+  /** @internal */
+  get [TAKES_NO_PASSWORDS](): true {
+    return true;
   }
 
   supports(token: AuthenticationToken): boolean {

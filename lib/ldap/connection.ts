@@ -3,6 +3,7 @@ import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { Client, type Entry, type SearchOptions } from 'ldapts';
 import { ConfigurationError } from '../errors.js';
 import type { LdapRealmOptions } from './options.js';
+import { askForTls } from './start-tls.js';
 
 /** Under Active Directory's 1 000 and OpenLDAP's 500. */
 const PAGE_SIZE = 250;
@@ -49,30 +50,26 @@ export class Connection {
       // Also where NODE_TLS_REJECT_UNAUTHORIZED says otherwise.
       rejectUnauthorized: true,
     };
-    // After a drop ldapts would connect again and go on as a guest, without TLS. So it gets this socket only.
+    // After a drop ldapts would connect again and go on as a guest. So it gets one socket only.
     let isTaken = false;
     const take = (): Socket => {
       if (isTaken) throw new Error('the connection was lost');
       isTaken = true;
-      return this.sockets[0]!;
+      return this.sockets.at(-1)!;
     };
-    const upgrade = (given: ConnectionOptions): Socket => this.own(connectTls(given));
-    this.client = new Client({
-      url: url.href,
-      createConnection: take,
-      createSecureConnection: (options.startTls ? upgrade : take) as typeof connectTls,
-    });
+    // The socket is encrypted by then, if it is going to be.
+    this.client = new Client({ url: `ldap://${url.host}`, createConnection: take });
     readPastEmptyPages(this.client);
   }
 
   async open(): Promise<void> {
-    const { tls, url } = this;
-    const isSecure = url.protocol === 'ldaps:';
-    const socket = this.own(isSecure ? connectTls(tls) : connect(tls.port!, tls.host));
-    await new Promise((resolve, reject) => {
-      socket.once(isSecure ? 'secureConnect' : 'connect', resolve).once('error', reject);
-    });
-    if (this.options.startTls) await this.client.startTLS({ ...tls });
+    const { tls } = this;
+    if (this.url.protocol === 'ldaps:') return this.own(connectTls(tls), 'secureConnect');
+    const socket = connect(tls.port!, tls.host);
+    await this.own(socket, 'connect');
+    if (!this.options.startTls) return;
+    await askForTls(socket);
+    await this.own(connectTls({ ...tls, socket }), 'secureConnect');
   }
 
   bind(name: string, password: string): Promise<void> {
@@ -119,9 +116,11 @@ export class Connection {
     for (const socket of this.sockets) socket.destroy();
   }
 
-  private own(socket: Socket): Socket {
-    this.sockets.push(socket.on('error', () => undefined));
-    return this.isClosed ? socket.destroy() : socket;
+  /** Resolves once the socket is ready. */
+  private own(socket: Socket, ready: 'connect' | 'secureConnect'): Promise<void> {
+    this.sockets.push(socket);
+    if (this.isClosed) socket.destroy();
+    return new Promise((resolve, reject) => socket.once(ready, resolve).on('error', reject));
   }
 }
 

@@ -60,9 +60,10 @@ function usersByDn(template: string, attributes: readonly string[]): Users {
     find,
     async logIn(connection, username, password) {
       await bindAsUser(connection, fillBindName(template, username), password);
-      // Some directories let a user bind, and read nothing.
-      const user =
-        (await find(connection, username)) ?? toUser({ dn: (await connection.whoAmI()) ?? '' });
+      // Some directories let a user bind and read nothing, which will do if only the name is needed.
+      let user = await find(connection, username);
+      if (!user && attributes.length === 0)
+        user = toUser({ dn: (await connection.whoAmI()) ?? '' });
       if (user) return user;
       throw new Error('a user may not read their own entry. Allow that, or use "userSearch"');
     },
@@ -82,7 +83,8 @@ function usersBySearch(options: LdapRealmOptions, wanted: readonly string[]): Us
       if (hasResult(error, RESULT.sizeLimitExceeded)) return [];
       throw new Error(`the search under ${quote(under)} failed: ${describeFailure(error)}`);
     });
-    return entry && { name: nameOf(entry, slots), entry };
+    const name = entry && nameOf(entry, slots, options.userSearch ? 1 : slots.length);
+    return name ? { name, entry } : undefined;
   };
   return {
     find,
@@ -126,14 +128,19 @@ function withoutDomain(typed: string, userDn = USERNAME, slots: readonly NameSlo
   return domains.map((slot) => nameIn(slot, typed)).find(Boolean) ?? typed;
 }
 
-/** The same whichever of the entry's names was typed, so that `invalidate` reaches every login. */
-function nameOf(entry: Entry, slots: readonly NameSlot[]): string {
-  for (const slot of slots) {
+/**
+ * The same whichever of the entry's names was typed, so that `invalidate` reaches every login. It comes
+ * from one of the first `count` slots: a user who has no `uid` may be able to choose their `mail`.
+ */
+function nameOf(entry: Entry, slots: readonly NameSlot[], count: number): string | undefined {
+  if (slots.every(({ attribute }) => valuesOf(entry, attribute).length === 0))
+    throw new Error(`it does not show the ${slots[0]!.attribute} of a user. Allow reading it`);
+  for (const slot of slots.slice(0, count)) {
     const names = valuesOf(entry, slot.attribute).flatMap((value) => nameIn(slot, value) ?? []);
     const inDn = nameInDn(`${slot.attribute}=${USERNAME}`, entry.dn);
-    if (names.length > 0) return names.find((name) => name === inDn) ?? names.sort()[0]!;
+    if (names.length > 0) return names.find((name) => name === inDn) ?? names.sort()[0];
   }
-  throw new Error(`it does not show the ${slots[0]!.attribute} of a user. Allow reading it`);
+  return undefined;
 }
 
 async function bindAsUser(connection: Connection, name: string, password: string): Promise<void> {

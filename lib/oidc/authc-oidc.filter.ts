@@ -1,3 +1,4 @@
+import { parse } from 'cookie';
 import { splitPath } from '../chains/ant-pattern.js';
 import type { ChainTable } from '../chains/chain-table.js';
 import { ConfigurationError, quote } from '../errors.js';
@@ -59,9 +60,11 @@ function createFilters(app: RealmFilterApp): RealmFilters {
         );
     },
     async logoutUrlOf(ended, request) {
-      return endpoints()
-        .find((each) => each.sessionOf(ended))
-        ?.logoutUrlOf(ended, request);
+      const all = endpoints();
+      if (ended) return all.find((each) => each.sessionOf(ended))?.logoutUrlOf(ended, request);
+      // Our session may have timed out while the provider's lives on, and would log the user in again.
+      const hadSession = Boolean(parse(request.headers.cookie ?? '')[app.cookie.name]);
+      return hadSession && all.length === 1 ? all[0]!.logoutUrlOf(undefined, request) : undefined;
     },
   };
 }

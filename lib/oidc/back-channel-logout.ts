@@ -13,6 +13,8 @@ const MAX_AGE = 600;
 interface Logout {
   readonly sub: string | undefined;
   readonly sid: string | undefined;
+  /** In seconds since 1970. */
+  readonly iat: number;
 }
 
 /** Ends the sessions that a provider's logout token names (OpenID Connect Back-Channel Logout 1.0). */
@@ -33,12 +35,14 @@ export async function takeLogoutToken(
     return { kind: 'invalid-request', reason: 'The logout token is not valid.' };
   }
 
-  const { sub, sid } = logout;
+  const { sub, sid, iat } = logout;
+  const issuedBy = (iat + 1 + provider.clockTolerance) * 1000;
   // By `sub` where there is one, since the ID token may not have had a `sid`.
   const tag = sub ? tagOf(options, 'sub', sub) : tagOf(options, 'sid', sid!);
   for (const record of await store.list(tag)) {
     const own = readProviderSession(options, record.fields[FIELD])?.sid;
-    if (sid && own && own !== sid) continue;
+    // A token that comes late, or a second time, is not about a session that began after it.
+    if (sid && own ? own !== sid : record.createdAt > issuedBy) continue;
     const ended = await directory.end(record.id);
     if (!ended) continue;
     const { principal, tenant } = ended;
@@ -55,10 +59,11 @@ async function readLogoutToken(provider: Provider, token: string): Promise<Logou
   // These two keep an ID token, which the same keys sign, from passing for one.
   if (!isRecord(claims.events) || !isRecord(claims.events[EVENT])) return 'it has no logout event';
   if ('nonce' in claims) return 'it has a nonce';
-  const age = Date.now() / 1000 - (claims.iat as number);
+  const iat = claims.iat as number;
+  const age = Date.now() / 1000 - iat;
   if (!('exp' in (claims as object)) && age > MAX_AGE) return 'it is too old';
   const [sub, sid] = [claims.sub, claims.sid].map((each) =>
     typeof each === 'string' ? each : undefined,
   );
-  return sub || sid ? { sub, sid } : 'it has neither a sub nor a sid';
+  return sub || sid ? { sub, sid, iat } : 'it has neither a sub nor a sid';
 }

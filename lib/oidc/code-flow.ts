@@ -18,6 +18,11 @@ export interface Confirmed {
 const INVALID =
   /^OAUTH_(?:INVALID_RESPONSE|JWT_\w+|JSON_ATTRIBUTE_COMPARISON_FAILED|UNSUPPORTED_OPERATION)$/;
 
+const NO_FAULT_OF_THE_USER = [
+  ...['server_error', 'temporarily_unavailable'],
+  ...['invalid_request', 'invalid_scope', 'unauthorized_client', 'unsupported_response_type'],
+];
+
 export async function authorizationUrl(
   provider: Provider,
   redirectUrl: string,
@@ -87,7 +92,9 @@ export async function redeem(
       .catch((error: unknown) => {
         throw new UnavailableError(`${options.issuer} gave no UserInfo: ${describeFailure(error)}`);
       });
-    claims = { ...more, ...claims };
+    // It vouches for its own address only.
+    const isOtherEmail = 'email' in claims && claims.email !== more.email;
+    claims = { ...more, ...(isOtherEmail && { email_verified: undefined }), ...claims };
   }
   return { idToken, idClaims, claims };
 }
@@ -109,7 +116,7 @@ export async function endSessionUrl(
 function isRefusal(error: unknown): boolean {
   const { code = '', error: said = '' } = error as { code?: string; error?: string };
   if (error instanceof client.AuthorizationResponseError)
-    return !['server_error', 'temporarily_unavailable'].includes(said);
+    return !NO_FAULT_OF_THE_USER.includes(said);
   // Any other complaint of the token endpoint, such as `invalid_client`, is no fault of the user's.
   if (error instanceof client.ResponseBodyError)
     return ['invalid_grant', 'access_denied'].includes(said);

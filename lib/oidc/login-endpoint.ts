@@ -51,6 +51,9 @@ export class LoginEndpoint {
 
   /** Set if this realm made the login. */
   sessionOf(login: SubjectLogin | undefined): ProviderSession | undefined {
+    // Two realms may share a client, and ask different things of a login.
+    const real = login?.previous?.[0] ?? login;
+    if (real?.principals.fromRealm(this.realm) === undefined) return undefined;
     return readProviderSession(this.provider.options, login?.session?.field(FIELD));
   }
 
@@ -86,16 +89,19 @@ export class LoginEndpoint {
   }
 
   /** Our own session has ended by now, so a provider that is down only gets a warning. */
-  async logoutUrlOf(ended: SubjectLogin, request: HttpRequest): Promise<string | undefined> {
+  async logoutUrlOf(
+    ended: SubjectLogin | undefined,
+    request: HttpRequest,
+  ): Promise<string | undefined> {
     const session = this.sessionOf(ended);
     const returnUrl = urlInTenant(
       this.provider.options.postLogoutRedirectUrl ?? '',
       request.tenant,
     );
-    if (!session || !returnUrl) return undefined;
+    if (!returnUrl) return undefined;
     let why = 'The provider has no end_session_endpoint. Remove "postLogoutRedirectUrl".';
     try {
-      const url = await endSessionUrl(this.provider, session.idToken, returnUrl);
+      const url = await endSessionUrl(this.provider, session?.idToken, returnUrl);
       if (url) return url;
     } catch (error) {
       if (!isUnavailableError(error)) throw error;

@@ -1,9 +1,9 @@
 import { loginOfClaims } from '../jwt/claim-options.js';
 import { invalidToken } from '../jwt/claims.js';
-import { PRINCIPAL_PREFIX } from '../realms/principals.js';
+import { PRINCIPAL_PREFIX, type PrincipalPrefix } from '../realms/principals.js';
 import type { AuthenticationInfo, Realm } from '../realms/realm.js';
 import { START_UP, type RealmWarning, type StartUpSettings } from '../realms/start-up.js';
-import type { AuthenticationToken } from '../realms/tokens.js';
+import { TAKES_NO_PASSWORDS, type AuthenticationToken } from '../realms/tokens.js';
 import { REALM_FILTERS } from '../transports/http/realm-filters.js';
 import { OIDC_FILTERS } from './authc-oidc.filter.js';
 import { CallbackToken } from './callback-token.js';
@@ -28,6 +28,11 @@ export class OidcRealm implements Realm {
     this.#provider = new Provider({ ...options });
   }
 
+  /** @internal */
+  get [TAKES_NO_PASSWORDS](): true {
+    return true;
+  }
+
   supports(token: AuthenticationToken): boolean {
     return CallbackToken.isFrom(this.#provider, token);
   }
@@ -44,18 +49,19 @@ export class OidcRealm implements Realm {
       throw invalidToken();
     }
     const login = loginOfClaims(claims, options, token.tenant);
-    return { ...login, principal: `${this[PRINCIPAL_PREFIX] ?? ''}${login.principal}` };
+    return { ...login, principal: `${this[PRINCIPAL_PREFIX]?.text ?? ''}${login.principal}` };
   }
 
   /**
    * No issuer holds a "#". The scheme is left out, since its ":" would divide a permission.
    * @internal
    */
-  get [PRINCIPAL_PREFIX](): string | undefined {
+  get [PRINCIPAL_PREFIX](): PrincipalPrefix | undefined {
     const { issuer, principalClaim } = this.#provider.options;
     if (principalClaim !== undefined) return undefined;
     const { host, pathname } = new URL(issuer);
-    return `${host}${pathname.replace(/\/$/, '')}#`;
+    const isCertain = this.getAuthenticationInfo === OidcRealm.prototype.getAuthenticationInfo;
+    return { text: `${host}${pathname.replace(/\/$/, '')}#`, isCertain };
   }
 
   /** @internal */

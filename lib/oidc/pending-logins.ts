@@ -1,6 +1,7 @@
 import { parse } from 'cookie';
-import { randomNonce, randomPKCECodeVerifier, randomState } from 'openid-client';
-import type { HttpRequest } from '../filters/http-request.js';
+import { randomPKCECodeVerifier } from 'openid-client';
+import { withoutQuery, type HttpRequest } from '../filters/http-request.js';
+import { hashSecret, isSecret } from '../sessions/session-format.js';
 import { Cookie, LOCAL_URL, type CookieOptions } from '../transports/http/cookies.js';
 
 /** A login that a browser has begun, and that the provider has yet to answer. */
@@ -16,17 +17,19 @@ export interface PendingLogin {
 }
 
 const LIFETIME = 30 * 60_000;
-/** Two logins with the longest URLs, or about twenty usual ones. A proxy may refuse a header of 8 KiB. */
-const MAX_BYTES = 6400;
+/** Of all these cookies but that for a long URL. A proxy may refuse a header of 8 KiB. */
+const MAX_BYTES = 4096;
+/** Tabs that open at once cannot see each other's cookies, so each must stay small. */
+const SHORT_URL = 300;
 const ID_LENGTH = 10;
 
-export function newLogin(given: Pick<PendingLogin, 'realm' | 'levels' | 'returnTo'>): PendingLogin {
-  const secrets = {
-    state: randomState(),
-    nonce: randomNonce(),
-    verifier: randomPKCECodeVerifier(),
-  };
-  return { ...given, ...secrets, returnTo: localOnly(given.returnTo) };
+/** The state and the nonce show in a URL, so they are made from the one secret that does not. */
+export function newLogin(
+  given: Pick<PendingLogin, 'realm' | 'levels' | 'returnTo'>,
+  verifier = randomPKCECodeVerifier(),
+): PendingLogin {
+  const [state, nonce] = [hashSecret(`state ${verifier}`), hashSecret(`nonce ${verifier}`)];
+  return { ...given, state, nonce, verifier, returnTo: localOnly(given.returnTo) };
 }
 
 /**
@@ -36,17 +39,22 @@ export function newLogin(given: Pick<PendingLogin, 'realm' | 'levels' | 'returnT
 export class PendingLogins {
   private readonly prefix: string;
   private readonly options: CookieOptions;
+  /** Holds the latest URL that is too long for its login's own cookie. */
+  private readonly longUrl: Cookie;
 
   constructor(session: CookieOptions & { readonly name: string }) {
     this.prefix = `${session.name}.oidc.`;
     // A strict cookie would not come back from the provider's site.
     this.options = session.sameSite === 'strict' ? { ...session, sameSite: 'lax' } : session;
+    this.longUrl = new Cookie(`${session.name}.oidc-return`, this.options);
   }
 
-  save(request: HttpRequest, login: PendingLogin): void {
-    const { realm, state, nonce, verifier, levels, returnTo } = login;
-    const json = JSON.stringify([realm, state, nonce, verifier, levels, returnTo]);
-    const value = Buffer.from(json).toString('base64url');
+  save(request: HttpRequest, { realm, state, verifier, levels, returnTo }: PendingLogin): void {
+    const expiresAt = Date.now() + LIFETIME;
+    const short =
+      returnTo && [returnTo, withoutQuery(returnTo)].find(({ length }) => length <= SHORT_URL);
+    if (short !== returnTo) this.longUrl.write(request, encode([state, returnTo]), expiresAt);
+    const value = encode([realm, verifier, levels, short]);
     let bytes = value.length;
     // A browser sends the oldest first.
     for (const [name, held = ''] of Object.entries(parse(request.headers.cookie ?? '')).reverse()) {
@@ -54,16 +62,22 @@ export class PendingLogins {
       bytes += name.length + held.length;
       if (bytes > MAX_BYTES) new Cookie(name, this.options).clear(request);
     }
-    this.cookieOf(state).write(request, value, Date.now() + LIFETIME);
+    this.cookieOf(state).write(request, value, expiresAt);
   }
 
   /** Each can be taken once. */
   take(request: HttpRequest, realm: string, state: string): PendingLogin | undefined {
-    if (!/^[\w-]{43}$/.test(state)) return undefined;
+    if (!isSecret(state)) return undefined;
     const cookie = this.cookieOf(state);
-    const login = read(cookie.read(request));
-    if (login?.state !== state || login.realm !== realm) return undefined;
+    const [itsRealm, verifier, asked, short] = decode(cookie.read(request));
+    if (itsRealm !== realm || typeof verifier !== 'string') return undefined;
+    const [longState, long] = decode(this.longUrl.read(request));
+    const returnTo = localOnly(longState === state ? long : short);
+    const levels = Array.isArray(asked) ? asked.map(String) : undefined;
+    const login = newLogin({ realm, levels, returnTo }, verifier);
+    if (login.state !== state) return undefined;
     cookie.clear(request);
+    if (longState === state) this.longUrl.clear(request);
     return login;
   }
 
@@ -76,16 +90,15 @@ export class PendingLogins {
   }
 }
 
-function read(value = ''): PendingLogin | undefined {
+function encode(fields: readonly unknown[]): string {
+  return Buffer.from(JSON.stringify(fields)).toString('base64url');
+}
+
+function decode(value = ''): unknown[] {
   try {
-    const fields = JSON.parse(Buffer.from(value, 'base64url').toString()) as unknown[];
-    const [realm, state, nonce, verifier] = fields.slice(0, 4).map(String);
-    const [levels, returnTo] = fields.slice(4);
-    if (!realm || !state || !nonce || !verifier) return undefined;
-    const asked = Array.isArray(levels) ? levels.map(String) : undefined;
-    return { realm, state, nonce, verifier, levels: asked, returnTo: localOnly(returnTo) };
+    return [...(JSON.parse(Buffer.from(value, 'base64url').toString()) as unknown[])];
   } catch {
-    return undefined;
+    return [];
   }
 }
 

@@ -7,6 +7,8 @@ import type { OidcRealmOptions } from './options.js';
 
 export const FIELD = 'oidc';
 const VERSION = 1;
+/** The ID token goes into the URL of a logout, and a proxy may refuse over 4 KiB of headers. */
+const MAX_HINT = 3000;
 
 export interface ProviderSession {
   /** Stands for the issuer and the client, so that it outlasts neither and survives a new realm name. */
@@ -28,7 +30,7 @@ export function extrasOf(
     client: clientOf(options),
     acr,
     sid,
-    idToken: options.postLogoutRedirectUrl && idToken,
+    idToken: options.postLogoutRedirectUrl && idToken.length <= MAX_HINT ? idToken : undefined,
   };
   return {
     tags: [tagOf(options, 'sub', idClaims.sub), ...(sid ? [tagOf(options, 'sid', sid)] : [])],

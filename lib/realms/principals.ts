@@ -23,8 +23,14 @@ export interface PrincipalCollection {
  */
 export const PRINCIPAL_PREFIX = Symbol.for('nestjs-shiro.principal-prefix');
 
-export function principalPrefixOf(realm: object): string | undefined {
-  return (realm as { [PRINCIPAL_PREFIX]?: string })[PRINCIPAL_PREFIX];
+export interface PrincipalPrefix {
+  readonly text: string;
+  /** False if a subclass may give other principals. */
+  readonly isCertain: boolean;
+}
+
+export function principalPrefixOf(realm: object): PrincipalPrefix | undefined {
+  return (realm as { [PRINCIPAL_PREFIX]?: PrincipalPrefix })[PRINCIPAL_PREFIX];
 }
 
 export type RealmPrincipal = readonly [realm: string, principal: string];

@@ -43,3 +43,6 @@ export class BearerToken implements AuthenticationToken {
 export function isPasswordToken(token: AuthenticationToken): token is UsernamePasswordToken {
   return token.kind === 'username-password';
 }
+
+/** The key that marks a realm of this package which no password logs in through. */
+export const TAKES_NO_PASSWORDS = Symbol.for('nestjs-shiro.takes-no-passwords');

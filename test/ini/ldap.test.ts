@@ -94,17 +94,34 @@ describe("a shiro.ini's LDAP realm", () => {
   class ByProperty {
     getAuthenticationInfo = () => null;
   }
+  class ByField extends Grants {
+    getAuthenticationInfo = () => null;
+  }
   const jwt = new JwtRealm({ issuer: 'i', audience: 'a', secret: 'x'.repeat(32) });
   const sql = new SqlRealm({ dialect: 'postgres', query: () => [] });
 
   it('is made for each in the sample', async () => {
     const result = await read(readFileSync(new URL('ldap.ini', import.meta.url)));
-    expect([namesOf(result), result.ids, result.logs]).toEqual([['directory', 'corp'], [], []]);
+    expect([namesOf(result), result.ids]).toEqual([['directory', 'corp'], []]);
+    expect(result.logs).toEqual(
+      ['directory', 'corp'].map((name) =>
+        expect.stringContaining(`through the LDAP realm "${name}"`),
+      ),
+    );
+  });
+
+  it("keeps its place in the file's order, and gives way to a realm of its name", async () => {
+    const ordered = (list: string) =>
+      read(`${lines()}${JDBC}securityManager.realms = ${list}`, { realms: [sql, jwt] });
+    expect(namesOf(await ordered('$db, $ldap'))).toEqual(['SqlRealm', 'ldap', 'JwtRealm']);
+    expect(namesOf(await ordered('$ldap, $db'))).toEqual(['ldap', 'SqlRealm', 'JwtRealm']);
+    const named = Object.assign(new Grants(), { name: 'ldap' });
+    expect((await read(lines(), { realms: [named] })).options.realms).toEqual([named]);
   });
 
   it('is made twice from one context factory', async () => {
     const realm = (name: string) =>
-      `${name} = ${S}.ldap.JndiLdapRealm\n${name}.contextFactory = $f\n`;
+      `${name} = ${S}.ldap.JndiLdapRealm\n${name}.contextFactory = $f\n${name}.userDnTemplate = {0}\n`;
     const factory = `f = ${S}.ldap.JndiLdapContextFactory\nf.url = ldaps://ldap.example.com\n`;
     expect(namesOf(await read(`[main]\n${factory}${realm('a')}${realm('b')}`))).toEqual(['a', 'b']);
   });
@@ -118,6 +135,14 @@ describe("a shiro.ini's LDAP realm", () => {
     ['a class, if the file asks', `${JDBC}ldap.builtIn = true`, { realms: [Accounts] }, true, []],
     ['a SqlRealm in its place', '', { realms: [sql] }, false, []],
     ['a class that logs in', '', { realms: [Accounts] }, false, []],
+    ['a class that logs in by a field', '', { realms: [ByField] }, false, []],
+    [
+      'a realm that picks its names',
+      '',
+      { realms: [{ supports: () => false, getAuthenticationInfo: () => null }] },
+      false,
+      [],
+    ],
     ['a class that may log in', '', { realms: [ByProperty] }, false, []],
     [
       'one replacement for two',
@@ -172,6 +197,7 @@ describe("a shiro.ini's LDAP realm", () => {
     [`${AD}ldap.groupRolesMap = "Admins":"admin"`, 'whole DN'],
     [lines('ldap.example.com'), 'LdapRealm.url'],
     [lines(''), 'no url'],
+    [lines().replace(/.*userDnTemplate.*/, ''), 'no userDnTemplate'],
     [`${AD}ldap.ldapContextFactory = $factroy`, 'line 4 must refer to an object'],
     [`${AD}ldap.contextFactory.url = ldaps://other`, 'line 4 has no counterpart'],
   ])(

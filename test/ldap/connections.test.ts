@@ -21,7 +21,12 @@ describeWithSlapd("LdapRealm's connections", (binary) => {
   afterAll(() => slapd?.stop());
 
   /** Stands between the realm and the server, to count connections and see what they carry. */
-  async function relay(host = '127.0.0.1', port = slapd.port, endsAfter = Infinity) {
+  async function relay(
+    host = '127.0.0.1',
+    port = slapd.port,
+    endsAfter = Infinity,
+    changeFirst = (hex: string) => hex,
+  ) {
     const seen = { total: 0, most: 0, text: '' };
     const open = new Set<Socket>();
     const server = createServer((near) => {
@@ -30,7 +35,12 @@ describeWithSlapd("LdapRealm's connections", (binary) => {
       seen.total++;
       seen.most = Math.max(seen.most, open.add(near).size);
       near.on('data', (chunk) => ((seen.text += chunk), far.write(chunk)));
-      far.on('data', (chunk) => (++answers < endsAfter ? near.write(chunk) : near.end(chunk)));
+      far.on('data', (given) => {
+        const chunk =
+          answers === 0 ? Buffer.from(changeFirst(given.toString('hex')), 'hex') : given;
+        if (++answers < endsAfter) near.write(chunk);
+        else near.end(chunk);
+      });
       for (const socket of [near, far])
         socket
           .on('error', () => undefined)
@@ -67,9 +77,25 @@ describeWithSlapd("LdapRealm's connections", (binary) => {
     await until(() => plain.open.size + secure.open.size === 0);
   });
 
+  it.each([
+    [
+      'the start of "bind succeeded" behind it',
+      (answer: string) => `${answer}301a02010261150a01000400040e`,
+    ],
+    ['a refusal', (answer: string) => answer.replace('0a0100', '0a0102')],
+    ['a control that has no end', () => '300e02010178070a010204000400a005'],
+    ['no end', () => `3084ffffff00${'00'.repeat(5000)}`],
+  ])('sends no password after an answer to StartTLS with %s', async (_, change) => {
+    const { url, seen } = await relay('127.0.0.1', slapd.port, Infinity, change);
+    const { who, app } = await site({ url, userDn, startTls: true, tls: { ca: slapd.ca } });
+    expect([await who('bob', 'wrong'), seen.text.length]).toEqual([503, 31]);
+    expect(app.logs.join()).toContain('did not agree to StartTLS');
+  });
+
   it('opens no connection for an empty password', async () => {
     const { url, seen } = await relay();
-    expect(await (await site({ url, userDn })).who('bob', '')).toBe(401);
+    const { who } = await site({ url, userDn });
+    expect([await who('bob', ''), await who('bob', '\0')]).toEqual([401, 401]);
     expect(seen.total).toBe(0);
   });
 

@@ -180,10 +180,33 @@ describeWithSlapd('LdapRealm on OpenLDAP', (binary) => {
     expect(await (await site({ url, userSearch })).who('mallory')).toBe(401);
   });
 
+  it('takes the principal from the first attribute only, and only if that leads to the same entry', async () => {
+    await slapd.addUser(person('sly'), 'sly', { mail: 'root' });
+    await slapd.addUser(person('trick'), 'trick', {
+      mail: 'trick@example.com',
+      employeeNumber: 'n1',
+    });
+    await slapd.addUser(person('chief'), 'chief', { employeeNumber: 'n1', title: 'staff' });
+    const filter = '(|(&(employeeNumber={username})(title=staff))(mail={username}))';
+    const { who } = await site({ url, userSearch: { base: PEOPLE, filter } });
+    expect([await who('n1'), await who('root'), await who('trick@example.com')]).toEqual([
+      'n1',
+      401,
+      401,
+    ]);
+  });
+
   it('asks the directory who has bound, where users may read nothing', async () => {
     await slapd.addUser(`uid=Shy,ou=hidden,${BASE}`, 'Shy');
     const { who } = await site({ url, userDn: `uid={username},ou=hidden,${BASE}` });
     expect([await who('SHY'), await who('shy', 'wrong')]).toEqual(['Shy', 401]);
+    const withGroups = {
+      url,
+      userDn: `uid={username},ou=hidden,${BASE}`,
+      memberOf: true,
+      groupRoles,
+    };
+    expect(await (await site(withGroups)).who('shy')).toBe(503);
   });
 
   it('checks the password against the entry that it found, and not only by the first bind', async () => {

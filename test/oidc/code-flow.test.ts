@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { OidcRealm } from 'nestjs-shiro/oidc';
 import { ADAPTERS } from '../support/app.js';
 import { cookiesOf } from '../support/browser-jar.js';
 import { OTHER_KEY, SECRET } from './provider.js';
-import { API, CHAINS, PAGE, startSite } from './site.js';
+import { API, CHAINS, cleanUps, PAGE, startSite } from './site.js';
 
 const withParam = (callback: string, name: string, value: string | undefined) => {
   const url = new URL(callback, 'http://x');
@@ -149,7 +149,8 @@ describe('the code flow', () => {
   it.each([
     ['iss', 'https://other.test', 401],
     ['code', undefined, 401],
-    ['error', 'invalid_scope\nforged line', 401],
+    ['error', 'login_required\nforged line', 401],
+    ['error', 'invalid_scope', 503],
     ['error', 'temporarily_unavailable', 503],
   ])('answers a callback whose %s is %j with %i', async (name, value, status) => {
     const { newVisitor, app } = await startSite({
@@ -198,6 +199,19 @@ describe('the code flow', () => {
     expect(app.logs.join()).toContain(cause);
   });
 
+  it('does not use an issuer that stands for many organisations', async () => {
+    const issuer = 'https://login.microsoftonline.com';
+    const metadata = JSON.stringify({ issuer: `${issuer}/{tenantid}/v2.0` });
+    const headers = { 'content-type': 'application/json' };
+    const fetched = jest
+      .spyOn(globalThis, 'fetch')
+      .mockImplementation(async () => new Response(metadata, { headers }));
+    cleanUps.push(() => fetched.mockRestore());
+    const { newVisitor, app } = await startSite({ realm: { issuer: `${issuer}/common/v2.0` } });
+    expect(await newVisitor().status('/me')).toBe(503);
+    expect(app.logs.join()).toContain('many organisations');
+  });
+
   it('takes a wrong client secret for an outage, and not for a wrong login', async () => {
     const { newVisitor, app } = await startSite({ realm: { clientSecret: 'stale' } });
     expect((await newVisitor().logIn()).status).toBe(503);
@@ -243,7 +257,7 @@ describe('the code flow', () => {
       const visitor = newVisitor();
       const callback = await visitor.callbackFor('/me');
       const [[name, value]] = [...visitor.cookies];
-      const fields = JSON.parse(Buffer.from(value, 'base64url').toString()).with(5, url);
+      const fields = JSON.parse(Buffer.from(value, 'base64url').toString()).with(3, url);
       visitor.cookies.set(name, Buffer.from(JSON.stringify(fields)).toString('base64url'));
       expect((await visitor.send(callback)).headers.location).toBe('/');
     }
@@ -253,16 +267,25 @@ describe('the code flow', () => {
     const { newVisitor, provider } = await startSite();
     const visitor = newVisitor();
     visitor.cookies.set('theme', 'dark');
-    const long = `/docs/${'x'.repeat(2040)}`;
     const first = await visitor.send('/docs/0');
     for (let i = 0; i < 60; i++) await visitor.send(`/docs/${i}`);
-    const last = [await visitor.send(long), await visitor.send(long)];
-    expect(visitor.header.length).toBeLessThan(6600);
+    expect(visitor.header.length).toBeLessThan(4400);
     expect(visitor.cookies.get('theme')).toBe('dark');
     expect(provider.asked.length).toBeLessThan(30);
     expect(await visitor.status(await visitor.authorize(first))).toBe(400);
-    for (const sentOn of last)
-      expect((await visitor.send(await visitor.authorize(sentOn))).headers.location).toBe(long);
+  });
+
+  it('keeps one long URL whole, however many tabs open at once', async () => {
+    const visitor = (await startSite()).newVisitor();
+    const urls = Array.from({ length: 20 }, (_, i) => `/docs/${i}?${'x'.repeat(2030)}`);
+    const tabs = await Promise.all(urls.map((url) => visitor.send(url)));
+    expect(visitor.header.length).toBeLessThan(6600);
+    const returns: string[] = [];
+    for (const tab of tabs)
+      returns.push((await visitor.send(await visitor.authorize(tab))).headers.location!);
+    expect(returns.map((url) => url.split('?')[0])).toEqual(urls.map((url) => url.split('?')[0]));
+    expect(returns.filter((url) => urls.includes(url))).toHaveLength(1);
+    expect([...visitor.cookies.keys()]).toEqual(['shiro.sid']);
   });
 
   it('ends the session from before the login, and keeps it through a login that fails', async () => {
@@ -339,7 +362,7 @@ describe('a level of authentication', () => {
       const sentOn = await visitor.send('/pay');
       sentOn.headers.location = sentOn.headers.location!.replace(/&(acr_values|claims)=[^&]*/g, '');
       const [[name, value]] = [...visitor.cookies];
-      const fields = JSON.parse(Buffer.from(value, 'base64url').toString()).with(4, null);
+      const fields = JSON.parse(Buffer.from(value, 'base64url').toString()).with(2, null);
       visitor.cookies.set(name, Buffer.from(JSON.stringify(fields)).toString('base64url'));
       expect([
         await visitor.status(await visitor.authorize(sentOn)),

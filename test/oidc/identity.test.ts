@@ -56,6 +56,22 @@ describe('the claims of a login', () => {
     expect(await visitor.principal()).toBe(expected);
   });
 
+  it('hold no scope that the user has taken out of the URL', async () => {
+    const visitor = (
+      await startSite({ realm: { scopes: ['doc:read'], permissionsClaim: 'scope' } })
+    ).newVisitor();
+    const sentOn = await visitor.send('/read');
+    sentOn.headers.location = sentOn.headers.location!.replace('+doc%3Aread', '');
+    await visitor.send(await visitor.authorize(sentOn));
+    expect(await visitor.status('/read')).toBe(403);
+  });
+
+  it("do not take UserInfo's word for another address than its own", async () => {
+    const { newVisitor, provider } = await startSite({ realm: { principalClaim: 'email' } });
+    provider.forged = { claims: { email: 'chief@example.com' } };
+    expect((await newVisitor().logIn('bob')).status).toBe(401);
+  });
+
   it("must name the request's tenant, whose host the redirect URL may hold", async () => {
     const tenant = (request: any) => request.headers['x-tenant'];
     await expect(startSite({ shiro: { tenant } })).rejects.toThrow('tenantClaim');
@@ -175,6 +191,41 @@ describe('beside other realms', () => {
       await app.status('/login/oidc', { form }),
     ]).toEqual([400, 200]);
     expect([await first.principal(), await second.principal()]).toEqual([401, '#alice']);
+  });
+
+  it('a subclass, which may give local ids, is not exempt from the audit', async () => {
+    class Staff extends OidcRealm {
+      override async getAuthenticationInfo(token) {
+        return { ...(await super.getAuthenticationInfo(token)), principal: 1 };
+      }
+    }
+    const local = new InMemoryRealm({ users: { 1: { password: 'pw' } } });
+    const shiro = (options) => ({ realms: [new Staff(options), local], strict: true });
+    await expect(startSite({ shiro })).rejects.toThrow('mixed-principals:InMemoryRealm');
+  });
+
+  it("a realm's rule does not take a login through a laxer realm of the same client", async () => {
+    const { newVisitor } = await startSite({
+      shiro: (options) => ({
+        realms: [
+          new OidcRealm({ ...options, name: 'all' }),
+          new OidcRealm({
+            ...options,
+            name: 'staff',
+            redirectUrl: 'https://app.test/staff',
+            requiredClaims: { groups: 'admin' },
+          }),
+        ],
+        chains: {
+          '/staff': 'authcOidc[staff]',
+          '/corp': 'authcOidc[staff]',
+          '/**': 'authcOidc[all]',
+        },
+      }),
+    });
+    const bob = newVisitor();
+    await bob.logIn('bob');
+    expect([await bob.principal(), await bob.status('/corp', API)]).toEqual(['#bob', 401]);
   });
 
   it('takes no token that the app has made', async () => {

@@ -31,6 +31,11 @@ describe.each(ADAPTERS)("the provider's logout token, on %s", (adapter) => {
     ['sid', (sid: unknown) => ({ sid }), [401, '#alice', '#bob']],
     ['sub', () => ({ sub: 'alice' }), [401, 401, '#bob']],
     ['sub, with no exp', () => ({ sub: 'bob', exp: undefined }), ['#alice', '#alice', 401]],
+    [
+      'sub, from before they began',
+      () => ({ sub: 'alice', iat: Math.floor(Date.now() / 1000) - 300 }),
+      ['#alice', '#alice', '#bob'],
+    ],
     ['a stranger', () => ({ sub: 'nobody' }), ['#alice', '#alice', '#bob']],
   ])('ends the sessions of %s', async (_, claims, expected) => {
     const { post, provider, sid, principals, events } = await threeSessions({ adapter });
@@ -137,6 +142,20 @@ describe('the logout filter', () => {
     });
     expect((await visitor.send('/logout', POST)).headers.location).toBe('/');
   });
+
+  it.each(['has ended', 'has a long ID token'])(
+    'names that page with no hint if our session %s',
+    async (problem) => {
+      const { newVisitor, provider, app } = await startSite({ realm });
+      const visitor = newVisitor();
+      if (problem !== 'has ended') provider.forged = { claims: { padding: 'x'.repeat(3000) } };
+      await visitor.logIn();
+      if (problem === 'has ended')
+        await app.security.logoutEverywhere((await visitor.send('/me')).body.principal);
+      const { searchParams } = new URL((await visitor.send('/logout', POST)).headers.location!);
+      expect([...searchParams.keys()].sort()).toEqual(['client_id', 'post_logout_redirect_uri']);
+    },
+  );
 
   it.each(['is down', 'has no such page'])(
     'ends our session, and warns, if the provider %s',

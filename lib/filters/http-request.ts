@@ -75,6 +75,20 @@ export function redirect(request: HttpRequest, location: string): void {
   request.send(302);
 }
 
+/** Goes there from an empty page. To a browser that is a new navigation, which this origin began. */
+export function refresh(request: HttpRequest, url: string): void {
+  request.setHeader('Refresh', `0; url=${url}`);
+  request.setHeader('Content-Type', 'text/html');
+  request.setHeader('Referrer-Policy', 'no-referrer');
+  request.send(200);
+}
+
+/** Under the `form-action` that Helmet sets, a browser does not follow a form's redirect to another site. */
+export function redirectToOtherSite(request: HttpRequest, url: string): void {
+  const isFromForm = request.method === 'POST' && request.headers['sec-fetch-dest'] === 'document';
+  (isFromForm ? refresh : redirect)(request, url);
+}
+
 /** One of the app's paths as the browser must ask for it, through a proxy that strips `basePath`. */
 export function publicUrl(basePath: string, url: string): string {
   return /^\/(?!\/)/.test(url) ? basePath + url : url;

@@ -1,7 +1,7 @@
 import { parseMethods } from './methods.js';
 import { logout } from '../subject/login-changes.js';
 import { ANSWERED } from '../subject/verdict.js';
-import { publicUrl, redirect } from './http-request.js';
+import { publicUrl, redirect, redirectToOtherSite } from './http-request.js';
 import type { FilterCompiler, FilterSettings } from './step.js';
 
 /** Arguments: the methods that log out, in place of those in the `logout` option. */
@@ -20,11 +20,12 @@ export function logoutFilter(settings: FilterSettings): FilterCompiler {
         if (await request.lookAhead?.runRest()) return ANSWERED;
         const ended = await logout(request.subject);
         const elsewhere = await settings.logoutUrlOf?.(ended, request);
-        // A script cannot follow a redirect to another site, but can read where to send the browser.
-        if (elsewhere) request.setHeader('Location', elsewhere);
-        if (request.isApiClient) request.send(204);
-        else
-          redirect(request, elsewhere ?? publicUrl(settings.basePath, settings.logout.redirectUrl));
+        if (request.isApiClient) {
+          // A script cannot follow a redirect to another site, but can read where to send the browser.
+          if (elsewhere) request.setHeader('Location', elsewhere);
+          request.send(204);
+        } else if (elsewhere) redirectToOtherSite(request, elsewhere);
+        else redirect(request, publicUrl(settings.basePath, settings.logout.redirectUrl));
         return ANSWERED;
       },
     };

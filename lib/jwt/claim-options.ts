@@ -68,6 +68,16 @@ export function checkAllowedScopes(options: ClaimOptions, realm: string): void {
   );
 }
 
+/** The first of `requiredClaims` that does not hold. */
+export function unmetClaimOf(
+  claims: JwtClaims,
+  { requiredClaims = {} }: ClaimOptions,
+): string | undefined {
+  return Object.keys(requiredClaims).find(
+    (name) => !holdsOneOf(claims, name, [requiredClaims[name]!].flat()),
+  );
+}
+
 /** Throws `AuthenticationError` unless the claims meet the options. */
 export function loginOfClaims(
   claims: JwtClaims,
@@ -75,10 +85,8 @@ export function loginOfClaims(
   tenant: string | undefined,
 ): AuthenticationInfo {
   const { principalClaim = 'sub', rolesClaim, permissionsClaim, limitClaim } = options;
-  const { requiredClaims = {}, tenantClaim, allowedScopes } = options;
-  for (const [name, values] of Object.entries(requiredClaims)) {
-    if (!holdsOneOf(claims, name, [values].flat())) throw invalidToken();
-  }
+  const { tenantClaim, allowedScopes } = options;
+  if (unmetClaimOf(claims, options) !== undefined) throw invalidToken();
   if (tenantClaim !== undefined && readId(claims, tenantClaim) !== tenant) throw invalidToken();
   return {
     principal: readId(claims, principalClaim),

@@ -27,7 +27,7 @@ export function hasResult(error: unknown, ...codes: number[]): boolean {
 /** The peer range is open, so that an app which has an older ldapts for its own use still installs. */
 export function checkLdaptsVersion(): void {
   if ('isBound' in Client.prototype && '_send' in Client.prototype) return;
-  throw new ConfigurationError('LdapRealm needs ldapts 8.2 or later. Run: npm install ldapts@8');
+  throw new ConfigurationError('LdapRealm needs ldapts 8.2 or later. Run "npm install ldapts@8".');
 }
 
 /** One connection to one server. It is never opened a second time. */

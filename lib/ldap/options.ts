@@ -50,9 +50,13 @@ export interface LdapRealmOptions {
   answersFor?: 'any' | 'own';
 }
 
+/** Doubled braces, as other libraries write them, are caught too. */
+const PLACEHOLDER = /\{+\w+\}+/g;
+
 const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
 const isAttribute = (value: unknown): boolean => isText(value) && /^[a-z][\w-]*$/i.test(value);
-const isPem = (value: unknown): boolean => isText(value) || ArrayBuffer.isView(value);
+const isPem = (value: unknown): boolean =>
+  (isText(value) && value.includes('-----BEGIN')) || ArrayBuffer.isView(value);
 const oneOrMore = (holds: (value: unknown) => boolean) => (value: unknown) =>
   Array.isArray(value) ? value.length > 0 && value.every(holds) : holds(value);
 
@@ -60,7 +64,7 @@ const dn = must(
   'a DN, such as "ou=people,dc=example,dc=com"',
   (value) => isText(value) && !/\{\w+\}/.test(value) && parseDn(value) !== undefined,
 );
-const pem = must('PEM text or a Buffer', isPem);
+const pem = must('what a PEM file holds, and not its path', isPem);
 
 const checkShape = shape(
   {
@@ -72,7 +76,7 @@ const checkShape = shape(
     ),
     startTls: boolean,
     tls: shape({
-      ca: must('PEM text or a Buffer, or a list of them', oneOrMore(isPem)),
+      ca: must('what a PEM file holds, and not its path, or a list of those', oneOrMore(isPem)),
       cert: pem,
       key: pem,
       servername: text,
@@ -126,7 +130,7 @@ function checkUsers({ userDn, userSearch }: LdapRealmOptions): void {
   if (userDn === undefined && !userSearch)
     throw new ConfigurationError('LdapRealm needs the option "userDn" or "userSearch".');
   if (userDn !== undefined) {
-    if (userDn.match(/\{\w+\}/g)?.join() !== USERNAME)
+    if (userDn.match(PLACEHOLDER)?.join() !== USERNAME)
       throw wrong('userDn', 'must hold {username} once, and no other placeholder');
     if (isDnTemplate(userDn) && !parseDn(userDn))
       throw wrong('userDn', 'is no DN. Write it as "uid={username},ou=people,dc=example,dc=com"');
@@ -161,7 +165,7 @@ function checkGroups({ groupSearch, memberOf, nestedGroups, groupRoles }: LdapRe
 
 /** A filter with no placeholder would find the same entries for everyone. */
 function checkFilter(filter: string, option: string, placeholders: readonly string[]): void {
-  const used = filter.match(/\{\w+\}/g) ?? [];
+  const used = filter.match(PLACEHOLDER) ?? [];
   if (used.length === 0 || used.some((each) => !placeholders.includes(each)))
     throw wrong(option, `must hold ${placeholders.join(' or ')}, and no other placeholder`);
   const sample = fillFilter(filter, { username: 'x', dn: 'cn=x' });

@@ -2,7 +2,7 @@ import type { ChainTable } from '../chains/chain-table.js';
 import { builtInFilters } from '../filters/built-in-filters.js';
 import { customFilter } from '../filters/custom.filter.js';
 import type { Filter } from '../filters/filter.js';
-import type { FilterCompiler, FilterSettings } from '../filters/step.js';
+import type { FilterCompiler } from '../filters/step.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
 import type { RealmSource } from '../realms/named-realms.js';
 import { SESSION_COOKIE } from '../transports/http/cookies.js';
@@ -27,10 +27,11 @@ export function createFilters(
     successUrl = '/',
     logout: { redirectUrl = '/', methods = ['POST'] } = {},
   } = options;
-  const settings: FilterSettings = {
+  const settings = {
     basePath: basePathOf(options),
     loginUrl,
     successUrl,
+    unauthorizedUrl: options.unauthorizedUrl,
     logout: { redirectUrl, methods },
     hasTenants: mayHaveTenants(options),
   };

@@ -100,7 +100,7 @@ function oidcStep(rule: () => Rule, reason: string, { settings }: RealmFilterApp
 
 function meets({ endpoint, levels, isExclusive }: Rule, login: SubjectLogin | undefined): boolean {
   if (!isExclusive) return true;
-  const session = endpoint.sessionOf(login);
+  const session = login?.isForTest ? login.attributes : endpoint.sessionOf(login);
   return session !== undefined && (!levels || levels.some((level) => level === session.acr));
 }
 
@@ -116,7 +116,8 @@ function readRule(args: readonly string[], reason: string, all: readonly LoginEn
       `must name one OidcRealm, and the app has ${all.length}. Write ${NAME}[<its name>].`,
     );
   const endpoint = all.find(({ realm }) => realm === (name ?? realm));
-  if (!endpoint) throw wrong(`names no OidcRealm. ${didYouMean(name!, names)}`);
+  if (!endpoint)
+    throw wrong(`names no OidcRealm. A level is written acr=<level>. ${didYouMean(name!, names)}`);
   const stray = asked.find((level) => endpoint.levels?.includes(level) === false);
   if (stray)
     throw wrong(`asks for a level that the realm would refuse. Add ${quote(stray)} to its "acr".`);

@@ -70,7 +70,10 @@ export async function redeem(
     });
   } catch (error) {
     if (isRefusal(error)) return describeFailure(error);
-    throw new UnavailableError(`${options.issuer} gave no tokens: ${describeFailure(error)}`);
+    const hint = options.clientSecret === undefined ? ' to a client with no clientSecret' : '';
+    throw new UnavailableError(
+      `${options.issuer} gave no tokens${hint}: ${describeFailure(error)}`,
+    );
   }
   // openid-client has checked its claims. For the signature it would rely on TLS.
   const idToken = tokens.id_token!;

@@ -3,6 +3,8 @@ import {
   localPartOf,
   publicUrl,
   redirect,
+  redirectToOtherSite,
+  refresh,
   withoutQuery,
   type HttpRequest,
 } from '../filters/http-request.js';
@@ -45,6 +47,12 @@ export class LoginEndpoint {
       );
     }
     this.path = pathname.slice(basePath.length);
+    for (const option of ['successUrl', 'unauthorizedUrl'] as const) {
+      if (![this.path, redirectUrl].includes(withoutQuery(app.settings[option] ?? ''))) continue;
+      throw new ConfigurationError(
+        `The option "${option}" is the "redirectUrl" of ${quote(realm)}, where a login begins, so a browser would loop. Name a page of the app.`,
+      );
+    }
     this.levels = acr === undefined ? undefined : [acr].flat();
     this.pending = new PendingLogins(app.cookie);
   }
@@ -128,7 +136,7 @@ export class LoginEndpoint {
       authorizationUrl(this.provider, redirectUrl.href, pending, hasLowerLevel),
     );
     this.pending.save(request, pending);
-    redirect(request, url);
+    redirectToOtherSite(request, url);
     return ANSWERED;
   }
 
@@ -149,7 +157,7 @@ export class LoginEndpoint {
     } catch (error) {
       if (isRefusalError(error)) {
         const level = query.get('error') === 'access_denied' ? 'debug' : 'warn';
-        const why = token.refusal ?? "its claims do not meet the realm's options";
+        const why = token.refusal ?? 'the claim for its principal, tenant or grants does not fit';
         request.subject.reporter.log[level](
           `The realm ${quote(this.realm)} refused a login: ${JSON.stringify(why.slice(0, 300))}`,
         );
@@ -157,17 +165,10 @@ export class LoginEndpoint {
       throw error;
     }
     const { basePath, successUrl } = this.app.settings;
-    this.goOn(request, pending.returnTo ?? publicUrl(basePath, successUrl));
+    // A strict cookie is not sent along redirects that began at another site.
+    const goTo = this.app.cookie.sameSite === 'strict' ? refresh : redirect;
+    goTo(request, pending.returnTo ?? publicUrl(basePath, successUrl));
     return ANSWERED;
-  }
-
-  /** A strict cookie is not sent along redirects that began at another site, but is after a page of ours. */
-  private goOn(request: HttpRequest, url: string): void {
-    if (this.app.cookie.sameSite !== 'strict') return redirect(request, url);
-    request.setHeader('Refresh', `0; url=${url}`);
-    request.setHeader('Content-Type', 'text/html');
-    request.setHeader('Referrer-Policy', 'no-referrer');
-    request.send(200);
   }
 
   private redirectUrlFor({ tenant }: HttpRequest): URL | undefined {

@@ -1,5 +1,5 @@
-import { loginOfClaims } from '../jwt/claim-options.js';
-import { invalidToken } from '../jwt/claims.js';
+import { loginOfClaims, unmetClaimOf } from '../jwt/claim-options.js';
+import { invalidToken, type JwtClaims } from '../jwt/claims.js';
 import { PRINCIPAL_PREFIX, type PrincipalPrefix } from '../realms/principals.js';
 import type { AuthenticationInfo, Realm } from '../realms/realm.js';
 import { START_UP, type RealmWarning, type StartUpSettings } from '../realms/start-up.js';
@@ -43,12 +43,13 @@ export class OidcRealm implements Realm {
     if (!CallbackToken.isFrom(this.#provider, token)) throw invalidToken();
     const claims = (await token.redeem())?.claims;
     if (!claims) throw invalidToken();
-    // Many providers let a user enter any address.
-    if (options.principalClaim === 'email' && String(claims.email_verified) !== 'true') {
+    const unmet = unmetClaimOf(claims, options);
+    if (unmet !== undefined) token.refusal = `its ${unmet} does not meet requiredClaims`;
+    const login = loginOfClaims(claims, options, token.tenant);
+    if (isUnverifiedEmail(String(login.principal), claims, options)) {
       token.refusal = 'its email_verified is not true';
       throw invalidToken();
     }
-    const login = loginOfClaims(claims, options, token.tenant);
     return { ...login, principal: `${this[PRINCIPAL_PREFIX]?.text ?? ''}${login.principal}` };
   }
 
@@ -74,4 +75,16 @@ export class OidcRealm implements Realm {
     this.#provider.timeout = realmTimeout;
     return [];
   }
+}
+
+/** Many providers let a user enter any address. A function is the way for one that never says. */
+function isUnverifiedEmail(
+  principal: string,
+  claims: JwtClaims,
+  { principalClaim }: OidcRealmOptions,
+): boolean {
+  const verified = String(claims.email_verified);
+  if (typeof principalClaim !== 'function')
+    return principalClaim === 'email' && verified !== 'true';
+  return verified === 'false' && principal.toLowerCase() === String(claims.email).toLowerCase();
 }

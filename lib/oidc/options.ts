@@ -95,7 +95,7 @@ export function checkOptions(options: OidcRealmOptions): void {
   const reserved = RESERVED_PARAMS.find((name) => name in (options.authorizationParams ?? {}));
   if (reserved) {
     throw new ConfigurationError(
-      `The option "OidcRealm.authorizationParams" cannot set ${quote(reserved)}. Remove it. There are the options "scopes" and "acr".`,
+      `The option "OidcRealm.authorizationParams" cannot set ${quote(reserved)}, which the realm sets itself or would not enforce. Remove it.`,
     );
   }
   if (options.clientAuthentication && options.clientSecret === undefined)

@@ -8,4 +8,6 @@ export interface SubjectLogin extends Login {
   /** Known by a remember-me token, not by credentials. */
   readonly isRemembered?: boolean;
   readonly session?: OpenSession;
+  /** Made by `TestLogins`. It stands for a login through whichever realm a rule asks for. */
+  readonly isForTest?: boolean;
 }

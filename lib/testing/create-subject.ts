@@ -7,6 +7,7 @@ import type { Reporter } from '../foundation/reporter.js';
 import { parseParts } from '../permissions/parts.js';
 import { NO_ATTRIBUTES } from '../realms/login.js';
 import { Principals, toPrincipal, type PrincipalInput } from '../realms/principals.js';
+import { DEFAULT_REALM_TIMEOUT } from '../realms/realm.js';
 import { RecordTypes } from '../records/record-types.js';
 import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { AnyRecordType } from '../subject/record-type.js';
@@ -85,7 +86,7 @@ function subjectOf(
     limits: new LimitCompiler(caseSensitive, reporter.log),
     cache: undefined,
     stored: undefined,
-    realmTimeout: 5000,
+    realmTimeout: DEFAULT_REALM_TIMEOUT,
     hasSynchronousCallers: () => true,
     reporter,
   };

@@ -15,7 +15,7 @@ export class TestLogins {
     const { login } = subject[STATE];
     if (!login) return {};
     const key = randomUUID();
-    this.#logins.set(key, { ...login, previous: undefined, session: undefined });
+    this.#logins.set(key, { ...login, previous: undefined, session: undefined, isForTest: true });
     return { [HEADER]: key };
   }
 

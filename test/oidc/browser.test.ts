@@ -74,15 +74,23 @@ describeWithChromium('a login through oidc-provider in Chromium', (chromium) => 
       expect(await logIn(await visit('/pay'), '/pay', 'mfa')).toContain('"acr":"mfa"');
     });
 
-    it("ends the provider's session with ours", async () => {
-      const { visit } = await open({ realm: { postLogoutRedirectUrl: '/bye' } });
-      await logIn(await visit('/me'), '/me');
-      const page = await visit('/bye');
-      await page.click('text=Leave');
-      await page.click('text=Log out');
-      await page.waitForURL('/bye');
-      expect(await (await visit('/me')).title()).toBe('Provider');
-    });
+    it.each(["img-src 'self'", "form-action 'self'"])(
+      "ends the provider's session with ours, under the policy %s",
+      async (policy) => {
+        const prepare = (app: any) =>
+          app.use((_: unknown, response: any, next: () => void) => {
+            response.setHeader('Content-Security-Policy', policy);
+            next();
+          });
+        const { visit } = await open({ prepare, realm: { postLogoutRedirectUrl: '/bye' } });
+        await logIn(await visit('/me'), '/me');
+        const page = await visit('/bye');
+        await page.click('text=Leave');
+        await page.click('text=Log out');
+        await page.waitForURL('/bye');
+        expect(await (await visit('/me')).title()).toBe('Provider');
+      },
+    );
 
     it("ends our session with the provider's", async () => {
       const { visit, provider, events } = await open();

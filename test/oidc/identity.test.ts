@@ -2,10 +2,12 @@ import { describe, expect, it } from '@jest/globals';
 import { Injectable } from '@nestjs/common';
 import { AccessMap, AuthenticationError, InMemoryRealm, SecurityManager } from 'nestjs-shiro';
 import { OidcRealm } from 'nestjs-shiro/oidc';
+import { createSubject, ShiroTestingModule, TestLogins } from 'nestjs-shiro/testing';
 import { save } from '../ini/files.js';
 import { startProvider } from './provider.js';
 import { API, cleanUps, startSite } from './site.js';
 
+const byFunction = { principalClaim: ({ email }: any) => email.toUpperCase(), userInfo: true };
 const CHEAP = { argon2: { memoryCost: 8, timeCost: 1 } };
 
 describe('the claims of a login', () => {
@@ -50,6 +52,8 @@ describe('the claims of a login', () => {
     [{ requiredClaims: { groups: 'admin' } }, 'bob', 401],
     [{ principalClaim: 'email' }, 'bob', 'bob@example.com'],
     [{ principalClaim: 'email' }, 'mallory', 401],
+    [byFunction, 'bob', 'BOB@EXAMPLE.COM'],
+    [byFunction, 'mallory', 401],
   ])('under %j make %s %s', async (realm, name, expected) => {
     const visitor = (await startSite({ realm })).newVisitor();
     await visitor.logIn(name);
@@ -228,6 +232,15 @@ describe('beside other realms', () => {
     expect([await bob.principal(), await bob.status('/corp', API)]).toEqual(['#bob', 401]);
   });
 
+  it("a test's subject passes by its acr attribute", async () => {
+    const { app } = await startSite({ imports: [ShiroTestingModule] });
+    const status = (attributes: Record<string, unknown>) =>
+      app.status('/pay', {
+        headers: app.app.get(TestLogins).headersFor(createSubject({ attributes })),
+      });
+    expect([await status({ acr: 'mfa' }), await status({})]).toEqual([200, 403]);
+  });
+
   it('takes no token that the app has made', async () => {
     const { options } = await startSite();
     const token = { kind: 'oidc', redeem: async () => ({ claims: { sub: 'alice' } }) };
@@ -278,6 +291,8 @@ describe('at start-up', () => {
     [{ chains: { '/**': 'authcOidc[acr=]' } }, 'names no OidcRealm'],
     [{ chains: { '/**': 'authcOidc[OidcRealm, admin]' } }, "takes one realm's name"],
     [{ chains: { '/**': 'authcOidc[acr=password]' } }, 'Add "password" to its "acr"'],
+    [{ unauthorizedUrl: '/login/oidc?denied' }, 'would loop'],
+    [{ successUrl: '/login/oidc' }, 'would loop'],
     [{ basePath: '/app' }, 'not under the "basePath"'],
     [{ realms: [] }, 'OidcRealm'],
   ])('the module options %j are refused', async (shiro, message) => {

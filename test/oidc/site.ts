@@ -73,7 +73,7 @@ afterEach(async () => {
   for (const cleanUp of cleanUps.splice(0).reverse()) await cleanUp();
 });
 
-export interface SiteSetup extends Pick<AppSetup, 'adapter' | 'prepare'> {
+export interface SiteSetup extends Pick<AppSetup, 'adapter' | 'prepare' | 'imports'> {
   realm?: Partial<OidcRealmOptions>;
   shiro?:
     | ShiroOptions<any>
@@ -126,6 +126,7 @@ export async function startSite(setup: SiteSetup = {}) {
     const app = await startApp({
       adapter,
       prepare: setup.prepare,
+      imports: setup.imports,
       controllers: [SiteController],
       shiro,
     });

@@ -19,7 +19,7 @@ export interface RealmFilterSource {
 
 export interface RealmFilterApp {
   readonly realms: RealmSource;
-  readonly settings: FilterSettings;
+  readonly settings: FilterSettings & { readonly unauthorizedUrl?: string };
   readonly cookie: CookieOptions & { readonly name: string };
   readonly store: SessionStore;
   readonly directory: SessionDirectory;

@@ -44,13 +44,17 @@ export async function replaceJavaRealms(
     else left.set(realm, made);
   }
 
-  const isShort = left.size > (draft.beside.realms?.length ?? 0);
+  const own = [...(draft.beside.realms ?? [])];
+  const needsAll = draft.options.authenticationStrategy === 'all';
+  // Or the directory alone would admit a user, where in Java another realm had to agree.
+  const standIns = needsAll && built.size > 0 ? own.filter(mayCheckPasswords) : own;
+  const isShort = left.size > standIns.length;
   const supply = `The file has ${left.size} Java realm(s). Give as many in the option "realms" beside "ini".`;
   for (const [{ name, entry }, whyNot] of left) {
     const fix = whyNot ?? supply;
     if (!isShort) {
       if (whyNot) log.log(`${entry.file}: the LDAP realm ${quote(name)} is not used. ${whyNot}`);
-    } else if (draft.options.authenticationStrategy === 'all') draft.cannotDrop(entry, fix);
+    } else if (needsAll) draft.cannotDrop(entry, fix);
     else draft.warn(entry, `names a Java realm, whose users cannot log in here. ${fix}`);
   }
   // Only now, since two realms may share a context factory.
@@ -58,7 +62,6 @@ export async function replaceJavaRealms(
     entries.forEach((each) => draft.beans.markRead(each));
     log.log(`${entry.file}: users log in through the LDAP realm ${quote(name)}.`);
   }
-  const own = [...(draft.beside.realms ?? [])];
   return [...inJava.flatMap((each) => built.get(each)?.realm ?? own.splice(0, 1)), ...own];
 }
 

@@ -119,6 +119,12 @@ describe("a shiro.ini's LDAP realm", () => {
     expect((await read(lines(), { realms: [named] })).options.realms).toEqual([named]);
   });
 
+  it('does not decide alone where the file needs every realm to agree', async () => {
+    const beside = (realm: object) => ({ realms: [realm], authenticationStrategy: 'all' as const });
+    expect(await refusal(lines() + JDBC, beside(jwt))).toContain('"db" cannot be applied');
+    expect(namesOf(await read(lines() + JDBC, beside(sql)))).toEqual(['ldap', 'SqlRealm']);
+  });
+
   it('is made twice from one context factory', async () => {
     const realm = (name: string) =>
       `${name} = ${S}.ldap.JndiLdapRealm\n${name}.contextFactory = $f\n${name}.userDnTemplate = {0}\n`;

@@ -89,7 +89,7 @@ describe('with its optional peers at hand', () => {
 
   it.each(['esm', 'cjs'])('the %s build makes the LDAP realms of a shiro.ini', async (build) => {
     const code = `import('./dist/${build}/ini/apply-ini.js')
-      .then(({ applyIni }) => applyIni(process.argv[1], {}, console))
+      .then(({ applyIni }) => applyIni(process.argv[1], {}, { log() {} }))
       .then(({ options }) => console.log(options.realms.map((realm) => realm.constructor.name).join()))`;
     const args = ['-e', code, join(checkout, 'test/ini/ldap.ini')];
     expect(await run(process.execPath, args, folder)).toBe('LdapRealm,LdapRealm\n');

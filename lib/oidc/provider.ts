@@ -67,7 +67,8 @@ export class Provider {
     try {
       const settings = { [client.clockTolerance]: this.clockTolerance };
       const config = await client.discovery(url, clientId, settings, this.authentication(), {
-        timeout: this.timeout / 1000,
+        // In eighths of a second, which are exact. It throws if the seconds give no whole milliseconds.
+        timeout: Math.max(1, Math.floor(this.timeout / 125)) / 8,
         // Each endpoint is checked below, so that plain HTTP stays on loopback.
         execute: url.protocol === 'http:' ? [client.allowInsecureRequests] : [],
       });

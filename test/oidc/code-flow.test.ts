@@ -229,6 +229,17 @@ describe('the code flow', () => {
     expect([(await newVisitor().logIn()).status, provider.tokenScheme]).toEqual([302, scheme]);
   });
 
+  it.each([2010, 4030])(
+    'works under a realmTimeout of %i, which is inexact in seconds',
+    async (realmTimeout) => {
+      const visitor = (await startSite({ shiro: { realmTimeout } })).newVisitor();
+      const sentOn = await visitor.send('/me');
+      expect(sentOn.status).toBe(302);
+      await visitor.send(await visitor.authorize(sentOn));
+      expect(await visitor.principal()).toBe('#alice');
+    },
+  );
+
   it('lets any instance take the callback', async () => {
     const { newVisitor, addInstance } = await startSite();
     const visitor = newVisitor();

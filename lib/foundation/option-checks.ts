@@ -43,8 +43,21 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
   return parent === null || Object.getPrototypeOf(parent) === null;
 }
 
+export function isText(value: unknown): value is string {
+  return typeof value === 'string' && value !== '';
+}
+
+export function isWord(value: unknown): boolean {
+  return typeof value === 'string' && /^\S+$/.test(value);
+}
+
+/** For an option that takes one value, or a list with one at least. */
+export function oneOrMore(holds: (value: unknown) => boolean): (value: unknown) => boolean {
+  return (value) => (Array.isArray(value) ? value.length > 0 && value.every(holds) : holds(value));
+}
+
 export const boolean = must('true or false', (value) => typeof value === 'boolean');
-export const text = must('a non-empty string', (value) => typeof value === 'string' && !!value);
+export const text = must('a non-empty string', isText);
 export const func = must('a function', (value) => typeof value === 'function');
 export const count = must(
   'a whole number above 0',

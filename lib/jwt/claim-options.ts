@@ -1,5 +1,14 @@
 import { ConfigurationError } from '../errors.js';
-import { duration, listOf, must, recordOf, type Check } from '../foundation/option-checks.js';
+import {
+  duration,
+  isText,
+  isWord,
+  listOf,
+  must,
+  oneOrMore,
+  recordOf,
+  type Check,
+} from '../foundation/option-checks.js';
 import type { AuthenticationInfo } from '../realms/realm.js';
 import {
   type ClaimSource,
@@ -30,24 +39,15 @@ export interface ClaimOptions {
   tenantClaim?: ClaimSource;
 }
 
-export const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
-export const names = must('a non-empty string, or a list of them', (value) =>
-  Array.isArray(value) ? value.length > 0 && value.every(isText) : isText(value),
-);
 export const claim = must(
   'the name of a claim, a dotted path or a function',
   (value) => isText(value) || typeof value === 'function',
 );
-const claimValues = must('a string, a safe integer or a boolean, or a list of them', (value) => {
-  const values = [value].flat();
-  const isValue = (each: unknown): boolean =>
-    isText(each) || Number.isSafeInteger(each) || typeof each === 'boolean';
-  return values.length > 0 && values.every(isValue);
-});
-const scope = must(
-  'one scope, with no space',
-  (value) => typeof value === 'string' && /^\S+$/.test(value),
+const claimValues = must(
+  'a string, a safe integer or a boolean, or a list of them',
+  oneOrMore((each) => isText(each) || Number.isSafeInteger(each) || typeof each === 'boolean'),
 );
+export const scope = must('one scope, with no space', isWord);
 
 export const CLAIM_CHECKS: Readonly<Record<string, Check>> = {
   requiredClaims: recordOf(claimValues),

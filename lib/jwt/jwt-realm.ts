@@ -1,5 +1,13 @@
 import type { JWTVerifyGetKey, JWTVerifyOptions } from 'jose';
-import { listOf, duration, must, shape, text } from '../foundation/option-checks.js';
+import {
+  duration,
+  isText,
+  listOf,
+  must,
+  oneOrMore,
+  shape,
+  text,
+} from '../foundation/option-checks.js';
 import type { AuthenticationInfo, Realm } from '../realms/realm.js';
 import {
   TAKES_NO_PASSWORDS,
@@ -10,9 +18,7 @@ import {
   checkAllowedScopes,
   claim,
   CLAIM_CHECKS,
-  isText,
   loginOfClaims,
-  names,
   type ClaimOptions,
 } from './claim-options.js';
 import { type ClaimSource, holdsOneOf, invalidToken } from './claims.js';
@@ -34,6 +40,7 @@ export interface JwtRealmOptions extends KeyOptions, ClaimOptions {
   clockTolerance?: number;
 }
 
+const names = must('a non-empty string, or a list of them', oneOrMore(isText));
 const textOrObject = must(
   'a non-empty string or an object',
   (value) => isText(value) || (typeof value === 'object' && value !== null),

@@ -2,9 +2,11 @@ import { FilterParser } from 'ldapts';
 import { ConfigurationError, quote } from '../errors.js';
 import {
   boolean,
+  isText,
   listOf,
   must,
   oneOf,
+  oneOrMore,
   recordOf,
   shape,
   text,
@@ -53,12 +55,9 @@ export interface LdapRealmOptions {
 /** Doubled braces, as other libraries write them, are caught too. */
 const PLACEHOLDER = /\{+\w+\}+/g;
 
-const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
 const isAttribute = (value: unknown): boolean => isText(value) && /^[a-z][\w-]*$/i.test(value);
 const isPem = (value: unknown): boolean =>
   (isText(value) && value.includes('-----BEGIN')) || ArrayBuffer.isView(value);
-const oneOrMore = (holds: (value: unknown) => boolean) => (value: unknown) =>
-  Array.isArray(value) ? value.length > 0 && value.every(holds) : holds(value);
 
 const dn = must(
   'a DN, such as "ou=people,dc=example,dc=com"',

@@ -116,7 +116,7 @@ export class Installation {
     const isServed =
       (await served?.read(runtime.config.getGlobalPrefix(), paths)) ?? ((): boolean => false);
     const { realmTimeout } = runtime.core.authorization;
-    const ofRealms = await startRealms(runtime.realms(), { realmTimeout });
+    const ofRealms = startRealms(runtime.realms(), { realmTimeout });
     const scope = { handlers, isServed, servesHttp: served !== undefined, more: [] };
     audit(runtime, runtime.requests.services.chains.table, {
       ...scope,

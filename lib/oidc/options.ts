@@ -2,15 +2,22 @@ import { ConfigurationError, quote } from '../errors.js';
 import { isSafeHttpUrl } from '../foundation/loopback.js';
 import {
   boolean,
+  isWord,
   listOf,
   must,
   oneOf,
+  oneOrMore,
   recordOf,
   shape,
   text,
   type Check,
 } from '../foundation/option-checks.js';
-import { checkAllowedScopes, CLAIM_CHECKS, type ClaimOptions } from '../jwt/claim-options.js';
+import {
+  checkAllowedScopes,
+  CLAIM_CHECKS,
+  scope,
+  type ClaimOptions,
+} from '../jwt/claim-options.js';
 import type { ClaimSource } from '../jwt/claims.js';
 
 export interface OidcRealmOptions extends ClaimOptions {
@@ -50,8 +57,6 @@ const RESERVED_PARAMS = [
   ...['acr_values', 'claims', 'max_age'],
 ];
 
-const isWord = (value: unknown): boolean => typeof value === 'string' && /^\S+$/.test(value);
-
 function url(more: string, holds: (url: URL, text: string) => boolean): Check {
   return must(`a whole https URL, or http on loopback, ${more}`, (value) => {
     if (typeof value !== 'string') return false;
@@ -75,10 +80,8 @@ const checkShape = shape(
       ({ pathname }, written) => pathname !== '/' && !written.includes('?'),
     ),
     postLogoutRedirectUrl: url('with no fragment', () => true),
-    acr: must('a level with no space, or a list of them', (value) =>
-      Array.isArray(value) ? value.length > 0 && value.every(isWord) : isWord(value),
-    ),
-    scopes: listOf(must('one scope, with no space', isWord)),
+    acr: must('a level with no space, or a list of them', oneOrMore(isWord)),
+    scopes: listOf(scope),
     authorizationParams: recordOf(text),
     userInfo: boolean,
     clientAuthentication: oneOf('client_secret_basic', 'client_secret_post'),

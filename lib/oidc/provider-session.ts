@@ -11,7 +11,7 @@ const VERSION = 1;
 const MAX_HINT = 3000;
 
 export interface ProviderSession {
-  /** Stands for the issuer and the client, so that it outlasts neither and survives a new realm name. */
+  /** Stands for the issuer and the client, so that it outlasts neither. */
   readonly client: string;
   readonly acr?: string;
   readonly sid?: string;

@@ -1,4 +1,3 @@
-import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { NamedRealm } from './named-realms.js';
 
 /**
@@ -16,15 +15,14 @@ export interface RealmWarning {
   readonly message: string;
 }
 
-type StartUp = (settings: StartUpSettings) => MaybePromise<readonly RealmWarning[]>;
+type StartUp = (settings: StartUpSettings) => readonly RealmWarning[];
 
 /** Gives the realms' warnings, for the audit. */
-export async function startRealms(
+export function startRealms(
   realms: readonly NamedRealm[],
   settings: StartUpSettings,
-): Promise<RealmWarning[]> {
-  const warnings: RealmWarning[] = [];
-  for (const { realm } of realms)
-    warnings.push(...((await (realm as { [START_UP]?: StartUp })[START_UP]?.(settings)) ?? []));
-  return warnings;
+): RealmWarning[] {
+  return realms.flatMap(
+    ({ realm }) => (realm as { [START_UP]?: StartUp })[START_UP]?.(settings) ?? [],
+  );
 }

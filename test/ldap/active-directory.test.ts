@@ -3,20 +3,20 @@ import { chmodSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { afterAll, beforeAll, expect, it } from '@jest/globals';
 import { Attribute, Change, Client } from 'ldapts';
 import { save } from '../ini/files.js';
 import { makeCertificate } from '../support/certificate.js';
 import { serverProcess } from '../support/server-process.js';
-import { describeWithBinary } from '../support/system.js';
+import { describeIf, describeWithBinary } from '../support/system.js';
 import { site, siteWith } from './site.js';
 
 // Samba's ports are fixed, so it gets an address of loopback to itself, and needs root.
 const HOST = `127.77.${(process.pid >> 7) % 250}.${(process.pid % 128) + 2}`;
 const describeWithSamba =
-  process.getuid?.() === 0 || process.env.CI === 'true'
+  process.getuid?.() === 0
     ? describeWithBinary('samba', 'samba-ad-dc samba-ad-provision')
-    : (name: string) => describe.skip(name, () => it.todo('needs root'));
+    : (name: string) => describeIf(false, 'root')(name, () => it.todo('needs root'));
 
 const PASSWORD = 'Right-password1';
 const USERS = 'CN=Users,DC=corp,DC=test';

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { type Fixture, spawnFixture } from '../support/spawn-fixture.js';
+import { refuseInQuickRun } from '../support/system.js';
 
 export const checkout = fileURLToPath(new URL('../../', import.meta.url));
 export const manifest = JSON.parse(fs.readFileSync(join(checkout, 'package.json'), 'utf8'));
@@ -127,6 +128,7 @@ export interface InstalledApp {
 
 /** A user's project outside the checkout, with Nest, both HTTP adapters and this package. */
 export async function installApp(options: InstallOptions): Promise<InstalledApp> {
+  refuseInQuickRun('the npm registry');
   const { nest, type, nestPackages = [], from = `file:${(await pack()).tarball}` } = options;
   const nestNames = ['common', 'core', 'platform-express', 'platform-fastify', ...nestPackages];
   const dependencies = {

@@ -1,7 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { afterAll, beforeAll, expect, it } from '@jest/globals';
 import { redisBackend } from 'nestjs-shiro/redis';
 import { checkout, remove, temporaryFolder } from '../package/install.js';
 import { pagesOf } from '../sessions/listing-suite.js';
@@ -9,7 +9,7 @@ import { API, bearer, REMEMBER, SID, startSite, whoIs, type Site } from '../sess
 import { send } from '../support/app.js';
 import { startRedis, type TestRedis } from '../support/redis.js';
 import { spawnFixture, type Fixture } from '../support/spawn-fixture.js';
-import { describeWithBinary } from '../support/system.js';
+import { describeIf, describeWithBinary } from '../support/system.js';
 import { storeReleasedSessions } from './released-sessions.js';
 import { until } from './waiting.js';
 
@@ -17,9 +17,8 @@ const FIRST_RELEASE = 'e59e1a1';
 const NAME = 'an instance of the first release beside one of this';
 const hasHistory =
   spawnSync('git', ['cat-file', '-e', FIRST_RELEASE], { cwd: checkout }).status === 0;
-if (!hasHistory) process.stderr.write(`Skipped: "${NAME}" needs the whole git history.\n`);
 
-(hasHistory ? describe : describe.skip)('an upgrade', () =>
+describeIf(hasHistory, 'the whole git history (git fetch --unshallow)')('an upgrade', () =>
   describeWithBinary('redis-server')(NAME, (binary) => {
     let folder: string, redis: TestRedis, old: Fixture, site: Site;
     const onOld = (path: string, headers = {}) =>

@@ -24,23 +24,36 @@ function isProgram(file: string): boolean {
   }
 }
 
-/**
- * A `describe` for suites that need a system program, whose path the suite receives. Without the
- * program they are skipped with a line that says what to install. Under CI=true they fail.
- *
- *     describeWithBinary('redis-server')('sessions in Redis', (redisServer) => { … });
- */
-export function describeWithBinary(binary: string, debianPackage = binary) {
-  const path = findBinary(binary);
-  return (name: string, suite: (path: string) => void): void => {
-    if (path !== undefined) return describe(name, () => suite(path));
-    const advice = `"${name}" needs ${binary}. To run it: apt-get install ${debianPackage}`;
+/** Keeps `npm test` honest: it must pass offline, on a machine that has nothing but Node. */
+export function refuseInQuickRun(need: string): void {
+  if (!(globalThis as { isQuickRun?: boolean }).isQuickRun) return;
+  throw new Error(`This suite needs ${need}. List its file in jest.quick.config.js.`);
+}
+
+/** A `describe` that is skipped, with a line that says why, if `need` is not met. Under CI=true it fails. */
+export function describeIf(isMet: boolean, need: string) {
+  return (name: string, suite: () => void): void => {
+    refuseInQuickRun(need);
+    if (isMet) return describe(name, suite);
+    const advice = `"${name}" needs ${need}.`;
     if (process.env.CI === 'true') {
       return it(name, () => {
         throw new Error(advice);
       });
     }
     process.stderr.write(`Skipped: ${advice}\n`);
-    describe.skip(name, () => suite(binary));
+    describe.skip(name, suite);
   };
+}
+
+/**
+ * For suites that need a system program, whose path the suite receives.
+ *
+ *     describeWithBinary('redis-server')('sessions in Redis', (redisServer) => { … });
+ */
+export function describeWithBinary(binary: string, debianPackage = binary) {
+  const path = findBinary(binary);
+  const need = `${binary} (apt-get install ${debianPackage})`;
+  return (name: string, suite: (path: string) => void): void =>
+    describeIf(path !== undefined, need)(name, () => suite(path ?? binary));
 }

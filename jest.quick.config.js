@@ -1,0 +1,29 @@
+import all from './jest.config.js';
+
+/** Under `test/`, the files with a suite that needs more than Node and `npm ci`. */
+const NEED_MORE = [
+  // A server: Postgres, MariaDB, Redis, OpenLDAP or Samba.
+  'ini/ldap.test',
+  'ldap/(active-directory|connections|logins).test',
+  'oidc/logout.test',
+  'realms/(ids|recipes|sql-realm).test',
+  'records/lists.test',
+  'redis/',
+  'sample-app/(api|instances|keys|storage).test',
+  'sessions/syncing-realm.test',
+  // A browser or a terminal.
+  'cli/command.test',
+  'oidc/browser.test',
+  'proxies/base-path.test',
+  'sample-app/(access-map|account|online|pages).test',
+  // The npm registry.
+  'libraries/',
+  'package/(bundle|installed|nest-versions|nest11-sockets).test',
+];
+
+/** `npm test`. */
+export default {
+  ...all,
+  testPathIgnorePatterns: NEED_MORE.map((pattern) => `<rootDir>/test/${pattern}`),
+  globals: { isQuickRun: true },
+};

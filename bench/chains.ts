@@ -1,7 +1,7 @@
 import { splitPath } from '../lib/chains/ant-pattern.js';
 import { ChainTable } from '../lib/chains/chain-table.js';
 import { compileChains } from '../lib/chains/chain.js';
-import { createFilters } from '../lib/module/create-http.js';
+import { builtInFilters } from '../lib/filters/built-in-filters.js';
 import { medians, ns, range, timed, type Result } from './measure.js';
 
 /** Five shapes of rule, each with a path that it is the first to match. */
@@ -13,11 +13,19 @@ const SHAPES = [
   (i: number) => [`/*/admin/area${i}/**`, `/acme/admin/area${i}/users`],
 ];
 
+const FILTERS = builtInFilters({
+  basePath: '',
+  loginUrl: undefined,
+  successUrl: '/',
+  logout: { redirectUrl: '/', methods: ['POST'] },
+  hasTenants: false,
+});
+
 export async function chainLookup(): Promise<Result[]> {
   const among = (size: number): (() => number) => {
     const rules = [...range(size - 1).map((i) => SHAPES[i % 5]!(i)), ['/**', '/some/other/page']];
     const definitions = rules.map(([key]) => [key!, 'authc'] as const);
-    const table = new ChainTable(compileChains(definitions, createFilters({}, new Map())));
+    const table = new ChainTable(compileChains(definitions, FILTERS));
     // A thousand paths on both sides, which between them ask for every rule.
     const paths = range(1000).map((i) => rules[i % size]![1]!);
     return timed(1e5, (count) => {

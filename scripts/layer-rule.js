@@ -10,7 +10,7 @@ const ROWS = [
   ['passwords', 'realms', 'sessions'],
   ['authorization', 'records', 'authentication', 'subject'],
   ['filters', 'chains', 'decorators'],
-  ['transports', 'enforcement', 'audit'],
+  ['transports', 'gate', 'enforcement', 'audit'],
   [
     ...['options', 'ldap', 'ini', 'module', 'shiro.module'],
     ...['cli', 'jwt', 'oidc', 'redis', 'swagger', 'testing'],

@@ -6,10 +6,12 @@ export interface Finding {
   /** Stable, and what `audit.ignore` takes: the kind, a colon, and the rule or handler. */
   readonly id: string;
   readonly message: string;
+  /** Set if it may well be meant. Then it stops start-up only under `strict: 'all'`. */
+  readonly isNotice?: boolean;
 }
 
 export interface AuditSettings {
-  readonly strict: boolean;
+  readonly strict: boolean | 'all';
   readonly ignore: readonly string[];
 }
 
@@ -19,16 +21,18 @@ export function reportFindings(
   log: Log,
 ): void {
   const byId = new Map(findings.toReversed().map((finding) => [finding.id, finding]));
-  const lines = [...byId.values()]
-    .reverse()
-    .filter(({ id }) => !settings.ignore.includes(id))
-    .map(
-      ({ id, message }) => `${message} If it is meant, add ${JSON.stringify(id)} to audit.ignore.`,
-    );
-  if (settings.strict && lines.length > 0) {
-    throw new ConfigurationError(
-      `With "strict", these warnings are errors:\n- ${lines.join('\n- ')}`,
-    );
+  const reported = [...byId.values()].reverse().filter(({ id }) => !settings.ignore.includes(id));
+  const lineOf = ({ id, message }: Finding): string =>
+    `${message} If it is meant, add ${JSON.stringify(id)} to audit.ignore.`;
+  const { strict } = settings;
+  const errors = reported.filter(({ isNotice }) => strict === 'all' || (strict && !isNotice));
+  if (errors.length > 0) {
+    const why =
+      strict === 'all' ? `"strict: 'all'", these warnings and notices` : '"strict", these warnings';
+    throw new ConfigurationError(`With ${why} are errors:\n- ${errors.map(lineOf).join('\n- ')}`);
   }
-  for (const line of lines) log.warn(line);
+  for (const finding of reported) {
+    if (finding.isNotice) log.log(`Notice: ${lineOf(finding)}`);
+    else log.warn(lineOf(finding));
+  }
 }

@@ -1,6 +1,13 @@
 import type { Type } from '@nestjs/common';
+import { doubtsOf } from '../decorators/decoration-order.js';
 import { hasHandlers } from '../decorators/handler-kind.js';
-import { classRequirementsOf, methodOf, methodRequirementsOf } from '../decorators/marks.js';
+import {
+  classRequirementsOf,
+  lineageOf,
+  marksOf,
+  methodOf,
+  methodRequirementsOf,
+} from '../decorators/marks.js';
 import type { Component } from '../enforcement/discovery.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import { ConfigurationError } from '../errors.js';
@@ -106,4 +113,21 @@ export function unwrappedFunctions(components: readonly Component[]): Finding[] 
         message: `${type.name}.${name} is a field, so the requirement on its class does not cover it. Make it a method.`,
       }));
   });
+}
+
+/** Throws if a requirement is likely to be skipped by a generated handler, and gives notice if it may be. */
+export function checkGeneratedHandlers(components: readonly Component[]): Finding[] {
+  return components.flatMap(({ type, handlers }) =>
+    (handlers.length > 0 ? lineageOf(type) : []).flatMap(doubtsOf).flatMap((doubt) => {
+      const required = methodRequirementsOf(type, doubt.method);
+      const lacksIt = (name: string): boolean =>
+        required.some((mark) => !marksOf(type, name).requirements.includes(mark));
+      const open = doubt.generated.filter(lacksIt);
+      if (open.length === 0) return [];
+      const place = `${type.name}.${doubt.method}`;
+      const message = `A decorator has added ${open.join(', ')} to ${type.name}, and nothing tells from which method. If it was from ${place}, ${required[0]!.text} on that method does not cover them. Give the method a class of its own, or put the requirement directly above the method, below its other decorators.`;
+      if (doubt.isLikely) throw new ConfigurationError(message);
+      return { id: `generated-handler:${place}`, message, isNotice: true };
+    }),
+  );
 }

@@ -1,7 +1,7 @@
 import { AntPattern } from '../chains/ant-pattern.js';
 import { patternOf } from '../chains/route.js';
-import type { ExpressLayers, Layer } from '../transports/http/express-layers.js';
-import { middlewareOf, type FastifyAdapter } from '../transports/http/fastify-hooks.js';
+import type { ExpressLayers, Layer } from '../gate/express/layers.js';
+import { middlewareOf, type FastifyAdapter } from '../gate/fastify/hooks.js';
 import { overlaps } from './pattern-relations.js';
 
 /** What the app serves beside its controllers, as far as its adapter tells. Only warnings rest on it. */

@@ -1,9 +1,11 @@
+import type { Check } from '../subject/requirement.js';
 import type { Refusal } from '../subject/verdict.js';
 import { covers, foldCase, type Path } from './ant-pattern.js';
 import type { ChainTable } from './chain-table.js';
 import type { Chain } from './chain.js';
+import { planOf, type Plan } from './plan.js';
 import { readTarget, type InvalidRequestOptions } from './request-target.js';
-import { respell, type Route } from './route.js';
+import { answersMethod, respell, type Route } from './route.js';
 
 export interface PathSettings {
   readonly invalidRequest: InvalidRequestOptions;
@@ -17,53 +19,73 @@ export interface RoutedRequest {
   readonly originalUrl: string;
   readonly method: string;
   readonly url: string;
+  readonly passedChains: readonly Chain[];
 }
 
-export interface ResolvedChains {
-  /** All of them must pass, in this order. */
-  readonly chains: readonly Chain[];
-  /** Whether they say who may call the route, so that `defaultAccess` does not. */
-  readonly marksRoute: boolean;
+/** A controller's method. */
+export interface RouteHandler {
+  readonly routes: readonly Route[];
+  /** Its decorators' requirements, if it has any. */
+  readonly check: Check | undefined;
+  /** What `defaultAccess` asks if no decorator marks it. A chain that marks it lifts this. */
+  readonly fallback: { readonly check: Check } | undefined;
 }
 
-/** Finds every chain that a request must pass, under each way of reading its URL. */
+/** The plan for each request that has this method and one of these URLs. */
+interface PreparedPlan {
+  readonly method: string;
+  readonly urls: RegExp;
+  readonly plan: Plan;
+}
+
+const PREPARED_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD'];
+
+/** Makes a request's plan from every chain that it must pass, under each way of reading its URL. */
 export class ChainResolver {
-  /** For a route's plain URLs. `null` where the values of its parameters decide. */
-  private readonly byRoute = new WeakMap<Route, ResolvedChains | null>();
+  private readonly prepared = new WeakMap<RouteHandler, readonly PreparedPlan[]>();
 
   constructor(
     readonly table: ChainTable,
     readonly settings: PathSettings,
   ) {}
 
-  /** For a controller's handler, which has these routes. */
-  forRoutes(request: RoutedRequest, routes: readonly Route[]): ResolvedChains | Refusal {
-    const { method, url, originalMethod, originalUrl } = request;
-    const route = routes.length === 1 ? routes[0]! : undefined;
-    const isRewritten = url !== originalUrl || method !== originalMethod;
-    if (route?.method === method && !isRewritten && route.plainUrls?.test(url)) {
-      const known = this.byRoute.get(route) ?? this.resolveOnce(route);
-      if (known) return known;
+  /** Makes ahead of time the plans that do not depend on the values of a route's parameters. */
+  prepare(handler: RouteHandler): readonly PreparedPlan[] {
+    const { routes } = handler;
+    // If one handler has both "/a" and "/A", a URL of the one must pass the rules of the other too.
+    const mayDifferInCase =
+      routes.length > 1 && routes.some(({ pattern }) => foldCase(pattern.text) !== pattern.text);
+    const plans = mayDifferInCase ? [] : routes.flatMap((route) => this.plansOf(route, handler));
+    this.prepared.set(handler, plans);
+    return plans;
+  }
+
+  /** For a request that a controller answers. */
+  forRoute(request: RoutedRequest, handler: RouteHandler): Plan | Refusal {
+    const { method, url, originalMethod, originalUrl, passedChains } = request;
+    if (url === originalUrl && method === originalMethod && passedChains.length === 0) {
+      for (const each of this.prepared.get(handler) ?? this.prepare(handler))
+        if (each.method === method && each.urls.test(url)) return each.plan;
     }
 
     const found = this.read(request);
     if ('kind' in found) return found;
     const { chains, readings } = found;
-    let marksRoute = true;
+    let isMarked = true;
     for (const reading of readings) {
       // "/ADMIN/1" reaches the route "/admin/:id", so it must also pass the rule for "/admin/1".
-      const spellings = routes.flatMap((each) => respell(reading, each) ?? []);
+      const spellings = handler.routes.flatMap((each) => respell(reading, each) ?? []);
       for (const path of spellings.length > 0 ? spellings : [reading]) {
         const match = this.table.match(method, path);
         chains.push(...match.chains);
-        marksRoute &&= match.exact?.marks === true;
+        isMarked &&= match.exact?.marks === true;
       }
     }
-    return { chains, marksRoute };
+    return planOf(chains, checkOf(handler, isMarked), passedChains);
   }
 
   /** For whatever else answers. That may be a folder's index file, or an endpoint above the path. */
-  forOthers(request: RoutedRequest, mayBeFolder: boolean): ResolvedChains | Refusal {
+  forOthers(request: RoutedRequest, mayBeFolder: boolean): Plan | Refusal {
     const found = this.read(request);
     if ('kind' in found) return found;
     const { chains, readings } = found;
@@ -74,7 +96,7 @@ export class ChainResolver {
     }
     if ((mayBeFolder || readings[0]!.trailingSlash) && (method === 'GET' || method === 'HEAD'))
       chains.push(...readings.flatMap((reading) => this.table.indexFileChains(method, reading)));
-    return { chains, marksRoute: false };
+    return planOf(chains, undefined, request.passedChains);
   }
 
   /** The plain, decoded path, unless the URL is one that gets 400. */
@@ -99,18 +121,22 @@ export class ChainResolver {
   }
 
   /** If the first rule that touches a route covers all of it, that rule is the route's. */
-  private resolveOnce(route: Route): ResolvedChains | null {
-    if (this.byRoute.has(route)) return null;
-    const first = this.table
-      .overlapping(route.pattern)
-      .find(({ methods }) => methods?.has(route.method) !== false);
-    const resolved =
-      first && !covers(first.pattern, route.pattern)
-        ? null
-        : { chains: first ? [first] : [], marksRoute: first?.marks === true };
-    this.byRoute.set(route, resolved);
-    return resolved;
+  private plansOf(route: Route, handler: RouteHandler): PreparedPlan[] {
+    const { pattern, plainUrls: urls } = route;
+    if (!urls) return [];
+    const rules = this.table.overlapping(pattern);
+    return PREPARED_METHODS.filter((method) => answersMethod(route, method)).flatMap((method) => {
+      const first = rules.find(({ methods }) => methods?.has(method) !== false);
+      if (first && !covers(first.pattern, pattern)) return [];
+      const plan = planOf(first ? [first] : [], checkOf(handler, first?.marks === true));
+      return { method, urls, plan };
+    });
   }
+}
+
+/** `isMarked`: whether a chain says who may call the route, so that `defaultAccess` does not. */
+export function checkOf(handler: RouteHandler, isMarked: boolean): Check | undefined {
+  return handler.check ?? (isMarked ? undefined : handler.fallback?.check);
 }
 
 function isBelow({ segments }: Path, endpoint: Path): boolean {

@@ -44,13 +44,14 @@ export function readTarget(url: string, options: InvalidRequestOptions): Path[] 
   return readings;
 }
 
-/** Matches URLs that `readTarget` accepts and reads in one way, with a value for each "*". */
+/** Matches URLs that `readTarget` accepts and reads in one way, with a value for each wildcard. */
 export function plainUrlsOf({ text, segments }: AntPattern): RegExp | undefined {
-  if (!PLAIN.test(text)) return undefined;
-  const path = segments
-    .map((segment) => (segment === '*' ? PLAIN_SEGMENT : segment.replace(/\W/g, '\\$&')))
-    .join('/');
-  return new RegExp(`^(?=.{0,${MAX_PATH_LENGTH}}$)/${path}(?:\\?[^#\\s]*)?$`);
+  if (!PLAIN.test(text) || segments.length >= MAX_SEGMENTS) return undefined;
+  const path = segments.map((segment) => {
+    if (segment === '**') return `(?:/${PLAIN_SEGMENT}){1,${MAX_SEGMENTS - segments.length}}`;
+    return `/${segment === '*' ? PLAIN_SEGMENT : segment.replace(/\W/g, '\\$&')}`;
+  });
+  return new RegExp(`^(?=.{0,${MAX_PATH_LENGTH}}$)${path.join('')}(?:\\?[^#\\s]*)?$`);
 }
 
 function withoutOrigin(url: string): string | undefined {

@@ -1,9 +1,11 @@
 import type { Type } from '@nestjs/common';
 import type { Requirement } from '../subject/requirement.js';
+import { inferredSourceOf } from './decoration-order.js';
 import { replacedBy, sourceOf } from './generated-methods.js';
 
 // A string, so that two loaded copies of this package read each other's marks.
 const MARKS = 'nestjs-shiro:marks';
+const ORIGIN = 'nestjs-shiro:origin';
 
 /** One decorator. It is checked at start-up, where an error can name its place. */
 export interface Mark {
@@ -37,7 +39,7 @@ function ownMarks(prototype: object, method?: string): Mark[] {
 }
 
 /** From the class itself up to its first ancestor. */
-function lineageOf(type: Type): object[] {
+export function lineageOf(type: Type): object[] {
   const lineage: object[] = [];
   let prototype = type.prototype as object | null | undefined;
   while (prototype && Object.getPrototypeOf(prototype) !== null) {
@@ -89,13 +91,40 @@ export function methodRequirementsOf(type: Type, method: string): RequirementMar
   return [...new Set(marks)].filter(isRequirement);
 }
 
-/** A requirement is on the function too, which is all that a mixin copies to another class. */
+/** Where a function was written. That travels with it when a mixin copies it to another class. */
+export interface Origin {
+  readonly type: Type;
+  readonly name: string;
+}
+
+export function originOf(method: Method | undefined): Origin | undefined {
+  return method && (Reflect.getOwnMetadata(ORIGIN, method) as Origin | undefined);
+}
+
+/** A function that wraps another has that one's metadata, and keeps its origin. */
+export function noteOrigin(method: Method, origin: Origin): Origin {
+  if (!originOf(method)) Reflect.defineMetadata(ORIGIN, origin, method);
+  return originOf(method)!;
+}
+
 function marksAt(prototype: object, method: string): Mark[] {
-  const value: unknown = Object.getOwnPropertyDescriptor(prototype, method)?.value;
-  const carried = typeof value === 'function' ? ownMarks(value).filter(isRequirement) : [];
   const replaced = replacedBy(prototype, method);
-  const taken = replaced ? ownMarks(prototype, replaced).filter(isRequirement) : [];
-  return [...writtenMarks(prototype, method), ...carried, ...taken];
+  const taken = [replaced, inferredSourceOf(prototype, method)].flatMap((source) =>
+    source === undefined ? [] : ownMarks(prototype, source).filter(isRequirement),
+  );
+  return [...writtenMarks(prototype, method), ...carriedMarks(prototype, method), ...taken];
+}
+
+/** A requirement is on the function too, which is all that a mixin copies to another class. */
+function carriedMarks(prototype: object, method: string): Mark[] {
+  const value: unknown = Object.getOwnPropertyDescriptor(prototype, method)?.value;
+  if (typeof value !== 'function') return [];
+  const { type, name = '' } = originOf(value as Method) ?? {};
+  const isCopy = type && type.prototype !== prototype && !(prototype instanceof type);
+  // On a class that is no controller, the class's requirement is in the function too.
+  if (isCopy && !Reflect.hasMetadata('__controller__', type))
+    return [...marksOf(type, name).requirements, ...ownMarks(value).filter(isRequirement)];
+  return ownMarks(value).filter(isRequirement);
 }
 
 /** Those on the method, and those on the one that it was generated from. */

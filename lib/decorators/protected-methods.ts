@@ -15,6 +15,8 @@ import {
   methodNamesOf,
   methodOf,
   methodRequirementsOf,
+  noteOrigin,
+  originOf,
   type Method,
   type RequirementMark,
 } from './marks.js';
@@ -81,15 +83,28 @@ export function protectMethod(declarer: Type, name: string, method: Method): Met
   const style = callStyleOf(declarer, name, method);
 
   function wrapper(this: unknown, ...args: unknown[]): unknown {
-    const type = this instanceof declarer ? ((this as object).constructor as Type) : declarer;
+    const own = (this as { constructor?: unknown } | undefined)?.constructor;
+    const type = typeof own === 'function' ? (own as Type) : declarer;
     let check = checks.get(type);
-    if (check === undefined) checks.set(type, (check = compileServiceMethod(type, name)));
+    if (check === undefined) checks.set(type, (check = compileFor(type, this instanceof declarer)));
     if (check === null) return method.apply(this, args);
-    return callChecked(check, style, `${type.name}.${name}`, () => method.apply(this, args));
+    const place = `${(this instanceof declarer ? type : declarer).name}.${name}`;
+    return callChecked(check, style, place, () => method.apply(this, args));
+  }
+
+  function compileFor(type: Type, isSubclass: boolean): Check | null {
+    if (isSubclass) return compileServiceMethod(type, name);
+    // A mixin may have copied it to a class in which it is a handler, and then the guard checks it.
+    const copies = methodNamesOf(type).filter((each) => originOf(methodOf(type, each)) === origin);
+    const isGuarded =
+      copies.length > 0 && copies.every((each) => handlerKindsOf(type, each).length > 0);
+    return isGuarded ? null : compileServiceMethod(declarer, name);
   }
 
   Reflect.defineMetadata(STYLE, style, declarer.prototype as object, name);
-  return asProtected(standInFor(method, name, wrapper));
+  const protectedMethod = asProtected(standInFor(method, name, wrapper));
+  const origin = noteOrigin(protectedMethod, { type: declarer, name });
+  return protectedMethod;
 }
 
 /** Gives a wrapper the metadata and the properties of the method that it replaces. */

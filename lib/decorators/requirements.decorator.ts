@@ -1,6 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { ConfigurationError } from '../errors.js';
 import type { PermissionString } from '../permissions/vocabulary.js';
+import { noteDecoration } from './decoration-order.js';
 import { attachFirst, HandlerGuard } from './handler.guard.js';
 import { addMark, type Mark, type Method } from './marks.js';
 import { protectClass, protectMethod } from './protected-methods.js';
@@ -104,12 +105,14 @@ function decorator(mark: Mark): AccessDecorator {
       typeof descriptor?.value === 'function'
     ) {
       addMark(mark, target, key);
-      if (!mark.requirement) return;
-      descriptor.value = protectMethod(type, key, descriptor.value as Method);
-      addMark(mark, descriptor.value as Method);
-      // The compiler stores the descriptor only after the last decorator. One above this may put its
-      // metadata on `target[key]`, which must by then be the function that stays.
-      Object.defineProperty(target, key, descriptor);
+      if (mark.requirement) {
+        descriptor.value = protectMethod(type, key, descriptor.value as Method);
+        addMark(mark, descriptor.value as Method);
+        // The compiler stores the descriptor only after the last decorator. One above this may put its
+        // metadata on `target[key]`, which must by then be the function that stays.
+        Object.defineProperty(target, key, descriptor);
+      }
+      noteDecoration(target, key, descriptor);
     } else {
       throw new ConfigurationError(
         `${mark.text} on ${type.name}.${String(key)} would not be enforced. Put it on a class or on an instance method.`,

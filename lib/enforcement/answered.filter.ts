@@ -1,8 +1,8 @@
 import { Catch, HttpException, type ExceptionFilter } from '@nestjs/common';
 
 /**
- * A filter such as `ssl` has sent the response. A guard can stop a handler only with an exception,
- * to which Nest would send a second response, so `AnsweredFilter` takes this one and does nothing.
+ * A filter such as `ssl` has sent the response, or the client has gone. A guard can stop a handler only
+ * with an exception, to which Nest would send a response, so `AnsweredFilter` takes this one and does nothing.
  */
 export class AnsweredException extends HttpException {}
 

@@ -1,16 +1,8 @@
 import { Observable } from 'rxjs';
 import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { StreamReview, SubjectState } from '../subject/subject-state.js';
 
 /** Whether the client may still be sent an event. A failure counts as no. */
 type MayContinue = () => MaybePromise<boolean>;
-
-export function mayContinue(subject: SubjectState, stream: StreamReview): MaybePromise<boolean> {
-  return after(stream.review(), (verdict) => {
-    if (verdict !== true) subject.report(verdict);
-    return verdict === true;
-  });
-}
 
 /**
  * Ends a gateway's Observable at the first value that its client may no longer see. A plain result

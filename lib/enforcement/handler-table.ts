@@ -1,5 +1,6 @@
 import type { ExecutionContext, Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import type { RouteHandler } from '../chains/chain-resolver.js';
 import { compileMarks } from '../decorators/compile-marks.js';
 import { hasCustomParameter } from '../decorators/current-subject.decorator.js';
 import { handlerKindsOf, isSse, type HandlerKind } from '../decorators/handler-kind.js';
@@ -16,7 +17,7 @@ import { nameOf, stamp } from './handler-names.js';
 export type DefaultAccess = 'deny' | 'authenticated' | 'allow';
 
 /** A handler, with all that a decision about it needs worked out once. */
-export interface Handler {
+export interface Handler extends RouteHandler {
   readonly type: Type;
   readonly name: string;
   /** Such as `DocsController.edit`. */
@@ -27,9 +28,6 @@ export interface Handler {
   /** False if no parameter of it can be `@CurrentSubject()`. */
   readonly mayTakeSubject: boolean;
   readonly isSse: boolean;
-  /** Its decorators' requirements, if it has any. */
-  readonly check: Check | undefined;
-  /** What `defaultAccess` asks if no decorator marks it. A chain that marks it lifts this. */
   readonly fallback: { readonly requirement: Requirement; readonly check: Check } | undefined;
 }
 

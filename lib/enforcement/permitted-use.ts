@@ -7,7 +7,7 @@ import { standInFor } from '../decorators/protected-methods.js';
 import { ConfigurationError } from '../errors.js';
 import { after } from '../foundation/maybe-promise.js';
 import { sourceOf } from '../records/permitted-records.js';
-import { checkBeforeSending } from '../transports/http/check-before-sending.js';
+import { checkBeforeSending } from './check-before-sending.js';
 import type { Component } from './discovery.js';
 
 const WATCHER = Symbol.for('nestjs-shiro.permitted-use');

@@ -1,4 +1,5 @@
 import type { CanActivate, ExecutionContext, Type } from '@nestjs/common';
+import { checkOf } from '../chains/chain-resolver.js';
 import { leaveSubject } from '../decorators/current-subject.decorator.js';
 import type { HandlerDecider } from '../decorators/handler.guard.js';
 import { ConfigurationError } from '../errors.js';
@@ -7,11 +8,11 @@ import type { Inputs } from '../subject/placeholders.js';
 import { enforce } from '../subject/requirement.js';
 import type { HandlerCheck, SubjectState } from '../subject/subject-state.js';
 import { ANSWERED, type Verdict } from '../subject/verdict.js';
+import { asksForEvents, hasHungUp } from '../transports/http/hang-ups.js';
 import type { RequestContext } from '../transports/http/request-context.js';
+import type { RequestContexts } from '../transports/http/request-contexts.js';
 import { AnsweredException } from './answered.filter.js';
 import type { Handler, HandlerTable } from './handler-table.js';
-import type { RequestContexts } from './request-contexts.js';
-import { runChains } from './run-chains.js';
 import type { Operation, SubjectResolver } from './subject-resolver.js';
 
 type Decision = boolean | Promise<boolean>;
@@ -81,15 +82,17 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
         'A request reached a controller without passing the gate. nestjs-shiro runs on the Express and Fastify adapters.',
       );
     }
-    request.setHandler(context);
+    request.handler = context;
     if (handler.mayTakeSubject) leaveSubject(context, request.subject);
+    let verdict: MaybePromise<Verdict>;
     try {
-      const verdict = checkRoute(request, handler);
-      if (verdict === true) return this.admitRoute(request, handler);
-      return this.finishRoute(request, handler, verdict);
+      verdict = checkRoute(request, handler);
     } catch (error) {
       throw failRoute(request, error);
     }
+    return verdict === true
+      ? this.admitRoute(request, handler)
+      : this.finishRoute(request, handler, verdict);
   }
 
   private async finishRoute(
@@ -97,14 +100,15 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
     handler: Handler,
     pending: MaybePromise<Verdict>,
   ): Promise<boolean> {
+    let verdict: Verdict;
     try {
-      const verdict = await pending;
-      if (verdict === true) return await this.admitRoute(request, handler);
-      if (verdict.kind !== 'answered') throw request.subject.refuse(verdict);
+      verdict = await pending;
+      if (verdict !== true && verdict.kind !== 'answered') throw request.subject.refuse(verdict);
     } catch (error) {
       throw failRoute(request, error);
     }
-    throw new AnsweredException('A filter has answered.', request.rawResponse.statusCode);
+    if (verdict !== true) throw needsNoAnswer(request);
+    return this.admitRoute(request, handler);
   }
 
   private decideCall(
@@ -117,48 +121,55 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
   }
 
   private admitRoute(request: RequestContext, handler: Handler): Decision {
+    const { subject } = request;
+    if (!handler.isSse && !asksForEvents(request)) return this.admit(subject);
     // Other streams are known by their head. Nest sends that from a timer, after events may have been made.
     if (handler.isSse) request.watchStream();
-    return this.admit(request.subject);
+    // A producer stops when the connection closes, so one that starts after that would never stop.
+    // `@CurrentSubject()` must not wait either, between this look and the handler.
+    const loaded = handler.mayTakeSubject ? subject.loadAhead() : this.admit(subject);
+    return after<unknown, true>(loaded, () => {
+      if (hasHungUp(request)) throw needsNoAnswer(request);
+      return true;
+    }) as Decision;
   }
 
+  /** A `Subject` that the app has taken before shows only grants that are loaded. */
   private admit(subject: SubjectState): Decision {
-    if (this.loadsAhead) return after(subject.loadAhead(), () => true) as Decision;
+    if (this.loadsAhead || subject.view) return after(subject.loadAhead(), () => true) as Decision;
     subject.wasAdmittedUnloaded = true;
     return true;
   }
 }
 
 function checkRoute(request: RequestContext, handler: Handler): MaybePromise<Verdict> {
-  // A middleware has answered and passed the request on too, as a cache that refreshes itself does.
-  if (request.holding)
-    return request.holding.then((isSent) => (isSent ? checkRoute(request, handler) : ANSWERED));
-  request.followExpress();
-  request.stage = 'deciding';
-  const resolved = request.chains.forRoutes(request, handler.routes);
-  if ('kind' in resolved) return resolved;
-
-  const { subject } = request;
-  const inputs = request.request as Inputs;
-  const decide: HandlerCheck = (caller) => check(handler, caller, inputs, resolved.marksRoute);
-  subject.handlerCheck = decide;
-  const verdict = runChains(request, resolved);
-  if (verdict === true) return decide(subject);
-  return after(verdict, (settled) => (settled === true ? decide(subject) : settled));
+  const isOurs = request.gate!.handOver();
+  if (isOurs !== true)
+    return after(isOurs, (goesOn) => (goesOn ? checkRoute(request, handler) : ANSWERED));
+  const refreshing = request.refreshLogin();
+  return refreshing
+    ? refreshing.then(() => runRoutePlan(request, handler))
+    : runRoutePlan(request, handler);
 }
 
-function check(
-  handler: Handler,
-  subject: SubjectState,
-  inputs: Inputs,
-  isMarkedByChain = false,
-): MaybePromise<Verdict> {
-  if (handler.check) return handler.check(subject, inputs);
-  return isMarkedByChain || !handler.fallback || handler.fallback.check(subject, inputs);
+function runRoutePlan(request: RequestContext, handler: Handler): MaybePromise<Verdict> {
+  const plan = request.chains.forRoute(request, handler);
+  const check = 'kind' in plan ? undefined : plan.check;
+  request.subject.handlerCheck = check && ((caller) => check(caller, request.request));
+  return request.decide(plan);
+}
+
+function check(handler: Handler, subject: SubjectState, inputs: Inputs): MaybePromise<Verdict> {
+  const required = checkOf(handler, false);
+  return !required || required(subject, inputs);
 }
 
 function failRoute(request: RequestContext, error: unknown): unknown {
   const exception = request.subject.translate(error);
   request.entered?.fail(exception);
   return exception;
+}
+
+function needsNoAnswer({ rawResponse }: RequestContext): AnsweredException {
+  return new AnsweredException('The request needs no answer.', rawResponse.statusCode);
 }

@@ -11,8 +11,9 @@ import { subjectOf } from '../decorators/current-subject.decorator.js';
 import type { EnteredFilters } from '../filters/entered-filters.js';
 import { subjectContext } from '../subject/subject-context.js';
 import type { RequestContext } from '../transports/http/request-context.js';
-import { checkEachItem, checkEachValue, mayContinue } from './check-each-event.js';
-import type { RequestContexts } from './request-contexts.js';
+import type { RequestContexts } from '../transports/http/request-contexts.js';
+import { mayContinue } from '../transports/http/stream-watch.js';
+import { checkEachItem, checkEachValue } from './check-each-event.js';
 import type { ShiroGuard } from './shiro.guard.js';
 import type { SubjectResolver } from './subject-resolver.js';
 

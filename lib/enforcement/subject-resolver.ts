@@ -1,14 +1,13 @@
 import type { ExecutionContext } from '@nestjs/common';
-import { type MaybePromise } from '../foundation/maybe-promise.js';
+import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { SubjectState, type Call } from '../subject/subject-state.js';
 import type { Verdict } from '../subject/verdict.js';
 import { toHttpException, toMessageError } from '../transports/exceptions.js';
 import { noRequestError, requestOf, socketOf } from '../transports/graphql.js';
 import { RequestContext } from '../transports/http/request-context.js';
+import type { RequestContexts } from '../transports/http/request-contexts.js';
 import { messageCall, type MessageExceptions } from '../transports/messages.js';
 import type { Handshakes } from '../transports/sockets.js';
-import type { RequestContexts } from './request-contexts.js';
-import { runChains } from './run-chains.js';
 
 export interface Operation {
   readonly subject: SubjectState;
@@ -44,21 +43,20 @@ export class SubjectResolver {
     const request = this.requests.find(requestOf(graphqlContext));
     // A context object that outlives its request would lend its first user to everyone.
     if (!request || request.rawResponse.writableEnded) throw noRequestError();
-    request.setHandler(context);
+    request.handler = context;
     const { subject } = request;
-    return { subject, admitted: subject.translating(() => subject.stream?.review() ?? true) };
+    const admitted = subject.translating(() => subject.stream?.review() ?? readmit(request));
+    return { subject, admitted };
   }
 
   /** An upgrade can pass by the gate, and would otherwise be a way around the endpoint's chain. */
   socketOperation(graphqlContext: unknown, handler?: ExecutionContext): Operation | undefined {
-    const handshake = socketOf(graphqlContext, (request) => this.requests.find(request));
+    const handshake = socketOf(graphqlContext, (request) => this.requests.find(request)?.gate);
     if (!handshake) return undefined;
     const incoming = this.handshakes.throughProxy(handshake);
     const request = new RequestContext(incoming, this.requests.services, toHttpException);
     request.handler = handler;
-    const admitted = request.subject.translating(() =>
-      runChains(request, request.chains.forOthers(request, false)),
-    );
+    const admitted = request.subject.translating(() => request.decide());
     return { subject: request.subject, admitted };
   }
 
@@ -86,4 +84,13 @@ export class SubjectResolver {
     return (refusal) =>
       Exception ? new Exception(mark(toMessageError(refusal))) : toHttpException(refusal);
   }
+}
+
+/** The gate has let the request by, but the app's guards may have changed its user since. */
+function readmit(request: RequestContext): MaybePromise<Verdict> {
+  const { passedChains } = request;
+  return after(
+    request.refreshLogin(),
+    () => request.passedChains === passedChains || request.decide(),
+  );
 }

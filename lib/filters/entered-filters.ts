@@ -31,6 +31,8 @@ export class EnteredFilters {
 
   enter(entered: EnteredFilter): void {
     if (!entered.filter.postHandle && !entered.filter.afterCompletion) return;
+    // A chain runs a second time if the user has changed, but the request ends only once.
+    if (this.entered.some(({ args }) => args === entered.args)) return;
     if (this.entered.unshift(entered) > 1) return;
     const { response } = this;
     const release = this.hold();

@@ -16,6 +16,7 @@ export interface HttpRequest {
   readonly request: unknown;
   readonly response: unknown;
   readonly subject: SubjectState;
+  readonly lookup: HeaderLogins;
   /** The handler being decided, once a guard has the request. */
   readonly handler: ExecutionContext | undefined;
   /** Whether this is the request that opened a socket. Its response is long gone. */
@@ -43,10 +44,6 @@ export interface HttpRequest {
 
   /** Whether this request is for `path` in its plain spelling, whatever the query. */
   isFor(path: string): boolean;
-  /** Logs in with a header, once at most, since each failure counts. */
-  readScheme(scheme: AuthScheme | TokenPlace): MaybePromise<SchemeResult>;
-  wasRefused(scheme: AuthScheme | TokenPlace): boolean;
-  isLoggedInBy(scheme: AuthScheme): boolean;
   /** Signs a user's filter up for its `postHandle` and `afterCompletion`. */
   enter(filter: EnteredFilter): void;
   /** Reads a form or JSON body if the adapter has not yet. Of a form it reads these fields. */
@@ -55,6 +52,13 @@ export interface HttpRequest {
   addCookie(cookie: string): void;
   /** Answers with no body. */
   send(status: number): void;
+}
+
+export interface HeaderLogins {
+  /** Logs in with a header, once at most, since each failure counts. */
+  read(scheme: AuthScheme | TokenPlace): MaybePromise<SchemeResult>;
+  wasRefused(scheme: AuthScheme | TokenPlace): boolean;
+  isLoggedInBy(scheme: AuthScheme): boolean;
 }
 
 export interface LookAhead {

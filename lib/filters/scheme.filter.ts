@@ -17,7 +17,7 @@ export function schemeFilter(scheme: AuthScheme, settings: FilterSettings): Filt
     const authenticated = requirementStep(requirement, reason, settings);
 
     function logIn(request: HttpRequest): MaybePromise<Verdict> {
-      const result = request.readScheme(scheme);
+      const result = request.lookup.read(scheme);
       if (isPending(result)) return result.then(() => logIn(request));
       if (result === 'refused') return { kind: 'unauthenticated', reason };
       if (result !== 'absent' && mayBecome(request.subject, result))

@@ -2,6 +2,7 @@ import { chainFindings } from '../audit/chain-findings.js';
 import { reportFindings, type Finding } from '../audit/finding.js';
 import { latePassportGuards, unmarkedHandlers } from '../audit/handler-findings.js';
 import { ownerlessKeys, unreadKeys } from '../audit/key-findings.js';
+import { layersBeforeMiddleware } from '../audit/layer-findings.js';
 import { checkPrefixes } from '../audit/prefix-check.js';
 import {
   checksWithoutRealm,
@@ -13,6 +14,7 @@ import { routeRulesOf } from '../audit/route-rules.js';
 import type { AntPattern } from '../chains/ant-pattern.js';
 import type { ChainTable } from '../chains/chain-table.js';
 import type { Handler } from '../enforcement/handler-table.js';
+import type { ExpressLayers } from '../gate/express/layers.js';
 import type { Runtime } from './runtime.js';
 
 export interface AuditScope {
@@ -20,6 +22,8 @@ export interface AuditScope {
   readonly isServed: (pattern: AntPattern) => boolean;
   /** False for a microservice or a worker, where routes and chains mean nothing. */
   readonly servesHttp: boolean;
+  /** On Express, the app's stack. */
+  readonly layers: ExpressLayers | undefined;
   /** Findings that were made elsewhere, and count at start-up only. */
   readonly more: readonly Finding[];
 }
@@ -27,7 +31,7 @@ export interface AuditScope {
 /** Throws for a mistake that is certain, and warns of, or under `strict` throws for, a likely one. */
 export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): void {
   const { options, core, reporter, testIdentify } = runtime;
-  const { handlers, isServed, servesHttp, more } = scope;
+  const { handlers, isServed, servesHttp, layers, more } = scope;
   const realms = runtime.realms();
   const routeRules = servesHttp ? routeRulesOf(handlers, rules) : [];
   checkPrefixes(routeRules, rules);
@@ -39,6 +43,7 @@ export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): v
     ...(servesHttp
       ? chainFindings({ rules, routeRules, isServed, loginUrl: options.loginUrl })
       : []),
+    ...(layers ? layersBeforeMiddleware(layers, rules, routeRules) : []),
     ...unmarkedHandlers(handlers, routeRules),
     ...(options.identityGuards?.length ? [] : latePassportGuards(handlers, routeRules)),
     ...mixedPrincipals(realms),

@@ -2,42 +2,35 @@ import type { AbstractHttpAdapter, LazyModuleLoader } from '@nestjs/core';
 import type { Finding } from '../audit/finding.js';
 import {
   checkDataClasses,
-  checkFieldResolvers,
   checkGatewayHooks,
+  checkGeneratedHandlers,
   checkUploads,
   unwrappedFunctions,
 } from '../audit/reach-checks.js';
 import { checkRecordMarks } from '../audit/record-checks.js';
 import type { ServedPaths } from '../audit/served-paths.js';
-import { splitPath } from '../chains/ant-pattern.js';
 import { ChainResolver } from '../chains/chain-resolver.js';
 import { ChainTable } from '../chains/chain-table.js';
 import { compileChains } from '../chains/chain.js';
 import { methodOf } from '../decorators/marks.js';
 import { catchAnswered } from '../enforcement/answered.filter.js';
-import { discoverComponents, graphqlOptionsOf, type Component } from '../enforcement/discovery.js';
+import { discoverComponents, type Component } from '../enforcement/discovery.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import { watchPermittedUse } from '../enforcement/permitted-use.js';
 import { startRealms } from '../realms/start-up.js';
-import { enforce } from '../subject/requirement.js';
 import type { ChainDefinitions } from '../subject/security-manager.js';
-import {
-  admitSocketOperations,
-  isDriver,
-  noRequestError,
-  endpointOf,
-  objectTypes,
-} from '../transports/graphql.js';
-import { proceduresOf, serveProcedure } from '../transports/trpc.js';
 import { audit, type AuditScope } from './auditor.js';
 import { ClassGuards } from './class-guards.js';
 import { createGate, type AdapterGate } from './create-gate.js';
+import { integrationsOf } from './integrations/index.js';
+import type { Integration } from './integrations/integration.js';
 import type { Runtime } from './runtime.js';
 import { buildsOnDemand, checkServiceMethods, setSubjectContext } from './subject-context.js';
 
 /** Hooks one app's runtime into Nest. Its methods are in the order of Nest's start-up. */
 export class Installation {
   private readonly classGuards: ClassGuards;
+  private readonly integrations: readonly Integration[];
   private http: (Partial<AdapterGate> & { adapter: unknown; error?: unknown }) | undefined;
   private served: ServedPaths | undefined;
   private components: readonly Component[] = [];
@@ -47,6 +40,7 @@ export class Installation {
 
   constructor(readonly runtime: Runtime) {
     this.classGuards = new ClassGuards(runtime);
+    this.integrations = integrationsOf(runtime);
   }
 
   /** While Nest builds the app, which is the last moment for what takes messages. */
@@ -77,7 +71,7 @@ export class Installation {
 
   /** After `main.ts` has set its prefix, guards and middleware, and before Nest adds the routes. */
   mount(adapter: AbstractHttpAdapter): void {
-    const { config, gate, guard, interceptor, ownFilters } = this.runtime;
+    const { config, gate, guard, globalGuards, interceptor, ownFilters, requests } = this.runtime;
     const handlers = this.compile();
     const methods = handlers.flatMap(({ kind, type, name }) =>
       kind === 'route' ? methodOf(type, name)! : [],
@@ -88,15 +82,15 @@ export class Installation {
     this.http.gate.mount(new Set(methods));
     this.served = this.http.served;
 
-    this.guardGraphqlEndpoints();
-    config.getGlobalGuards().unshift(gate);
-    config.addGlobalGuard(guard);
+    for (const each of this.integrations) each.mount?.(this.components);
+    this.preparePlans(requests.services.chains);
+    globalGuards.surround(gate, guard);
     if (config.getGlobalRequestGuards().length > 0) this.classGuards.guardRoutes(this.components);
     const hasHooks = ownFilters.some(
       (filter) => 'postHandle' in filter() || 'afterCompletion' in filter(),
     );
-    const hasFields = handlers.some(({ kind }) => kind === 'root-field');
-    if (interceptor.hasSubjectContext || hasHooks || hasFields)
+    const isAskedFor = this.integrations.some((each) => each.needsInterceptor?.(handlers));
+    if (interceptor.hasSubjectContext || hasHooks || isAskedFor)
       config.addGlobalInterceptor(interceptor);
   }
 
@@ -110,14 +104,19 @@ export class Installation {
   async audit(): Promise<void> {
     const { runtime, served, handlers = [] } = this;
     runtime.core.records?.seal();
-    if (graphqlOptionsOf(runtime.modules).length > 0)
-      checkDataClasses(await objectTypes(), 'a GraphQL type');
+    for (const each of this.integrations) await each.audit?.();
     const paths = handlers.flatMap(({ routes }) => routes.map(({ path }) => path));
     const isServed =
       (await served?.read(runtime.config.getGlobalPrefix(), paths)) ?? ((): boolean => false);
     const { realmTimeout } = runtime.core.authorization;
     const ofRealms = startRealms(runtime.realms(), { realmTimeout });
-    const scope = { handlers, isServed, servesHttp: served !== undefined, more: [] };
+    const scope = {
+      handlers,
+      isServed,
+      servesHttp: served !== undefined,
+      layers: this.http?.layers,
+      more: [],
+    };
     audit(runtime, runtime.requests.services.chains.table, {
       ...scope,
       more: [...this.findings, ...runtime.findings, ...ofRealms],
@@ -131,7 +130,9 @@ export class Installation {
     // Rules that are loaded during start-up are audited with the rest, at its end.
     if (audited) audit(runtime, table, audited);
     const { services } = runtime.requests;
-    services.chains = new ChainResolver(table, services.chains.settings);
+    const chains = new ChainResolver(table, services.chains.settings);
+    this.preparePlans(chains);
+    services.chains = chains;
   }
 
   /** Every handler. Before start-up it goes by the prefix and versioning that are set so far. */
@@ -154,20 +155,18 @@ export class Installation {
     );
     this.classGuards.checkNoneCameLate(this.components);
     const methods = this.runtime.serviceMethods.watchModules();
-    for (const { type, wrapper } of this.components) {
-      for (const name of proceduresOf(type))
-        serveProcedure(wrapper.instance as object, name, this.runtime.guard);
-    }
+    for (const each of this.integrations) each.protect?.(this.components);
     this.followServiceMethods(buildsOnDemand(modules, true));
     this.findings = [
       ...checkServiceMethods(this.runtime, methods),
       ...unwrappedFunctions(this.components),
+      ...checkGeneratedHandlers(this.components),
     ];
     this.handlers = this.runtime.handlers.compileAll(this.components);
     for (const { marks, place } of this.handlers)
       checkRecordMarks(core.records, marks.requirements, place);
     checkUploads(this.handlers);
-    checkFieldResolvers(this.handlers, graphqlOptionsOf(modules));
+    for (const each of this.integrations) each.check?.(this.handlers);
     return this.handlers;
   }
 
@@ -177,19 +176,7 @@ export class Installation {
     runtime.serviceMethods.onFound();
   }
 
-  /** Introspection meets no guard, so the endpoint's chain must hold by itself on every way there. */
-  private guardGraphqlEndpoints(): void {
-    const { modules, config, requests } = this.runtime;
-    requests.services.chains.settings.endpoints = graphqlOptionsOf(modules)
-      .map((options) => endpointOf(options, config.getGlobalPrefix()))
-      .map(splitPath);
-    for (const { wrapper } of this.components) {
-      if (!isDriver(wrapper.instance)) continue;
-      admitSocketOperations(wrapper.instance, async (context) => {
-        const operation = this.runtime.subjects.socketOperation(context);
-        if (!operation) throw noRequestError();
-        await enforce(operation.subject, () => operation.admitted);
-      });
-    }
+  private preparePlans(chains: ChainResolver): void {
+    for (const handler of this.handlers ?? []) chains.prepare(handler);
   }
 }

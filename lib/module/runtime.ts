@@ -7,24 +7,25 @@ import { ChainResolver } from '../chains/chain-resolver.js';
 import { ChainTable } from '../chains/chain-table.js';
 import { compileChains } from '../chains/chain.js';
 import { discoverComponents } from '../enforcement/discovery.js';
-import { Gate } from '../enforcement/gate.js';
 import { HandlerTable } from '../enforcement/handler-table.js';
-import { RequestContexts } from '../enforcement/request-contexts.js';
 import { ShiroGuard } from '../enforcement/shiro.guard.js';
 import { ShiroInterceptor } from '../enforcement/shiro.interceptor.js';
 import { SubjectResolver } from '../enforcement/subject-resolver.js';
 import type { Filter } from '../filters/filter.js';
 import type { Reporter } from '../foundation/reporter.js';
+import { Gate } from '../gate/gate.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import { nameRealms, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
 import type { BackendConnection } from '../subject/backend.js';
 import { createIdentify, type LoginSource } from '../transports/http/login-sources.js';
+import { RequestContexts } from '../transports/http/request-contexts.js';
 import { loadMessageExceptions } from '../transports/messages.js';
 import { Handshakes } from '../transports/sockets.js';
 import { Components } from './components.js';
 import { createCore, type Core } from './create-core.js';
 import { createFilters, mayHaveTenants, type Filters } from './create-filters.js';
 import { createHttpServices } from './create-http.js';
+import { GlobalGuards } from './global-guards.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
 import type { ServiceMethods } from './service-methods.js';
 
@@ -55,6 +56,7 @@ export interface Runtime extends RuntimeInputs {
   readonly handlers: HandlerTable;
   readonly handshakes: Handshakes;
   readonly subjects: SubjectResolver;
+  readonly globalGuards: GlobalGuards;
   readonly gate: Gate;
   readonly guard: ShiroGuard;
   readonly interceptor: ShiroInterceptor;
@@ -131,6 +133,8 @@ async function assemble(
     mayHaveTenants(options),
   );
   const guard = new ShiroGuard(handlers, requests, subjects);
+  const globalGuards = new GlobalGuards(config);
+  const readsAppsUser = identify !== undefined || hasTenantOption || ownFilters.size > 0;
   return {
     ...coreInputs,
     components,
@@ -143,7 +147,8 @@ async function assemble(
     handshakes,
     subjects,
     guard,
-    gate: new Gate(requests),
+    globalGuards,
+    gate: new Gate(requests, globalGuards, readsAppsUser),
     interceptor: new ShiroInterceptor(requests, subjects, guard),
   };
 }

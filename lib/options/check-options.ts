@@ -121,7 +121,7 @@ const FIELDS: Record<keyof ShiroOptions, Check> = {
   backend: withMethods('open'),
   audit: shape({ ignore: listOf(text) }),
   ini: text,
-  strict: boolean,
+  strict: oneOf(true, false, 'all'),
 };
 
 const checkShape = shape(FIELDS);

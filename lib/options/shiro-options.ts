@@ -120,10 +120,10 @@ export interface ShiroOptions<Request = IncomingRequest> extends ShiroComponents
   backend?: Backend;
   /** The path of a `shiro.ini`. A single value given beside it wins. */
   ini?: string;
-  /** The ids of start-up warnings that you have judged harmless. */
+  /** The ids of start-up warnings and notices that you have judged harmless. */
   audit?: { ignore?: readonly string[] };
-  /** Makes start-up warnings errors. Default: `false`. */
-  strict?: boolean;
+  /** `true` makes start-up warnings errors, and `'all'` notices too. Default: `false`. */
+  strict?: boolean | 'all';
 }
 
 export type ShiroFactoryOptions<Request = IncomingRequest> = Omit<ShiroOptions<Request>, 'imports'>;

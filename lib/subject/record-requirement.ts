@@ -1,5 +1,6 @@
 import { isUnavailableError } from '../errors.js';
 import { after, attempt, eachWhile, type MaybePromise } from '../foundation/maybe-promise.js';
+import { KnownPermission, type AskedPermission } from '../permissions/known-permissions.js';
 import type { Parts } from '../permissions/parts.js';
 import type { CompiledType } from '../records/compile-type.js';
 import { namesRecord, problemWith, toQuestion } from '../records/record-question.js';
@@ -13,7 +14,7 @@ export type Outcome = boolean | string;
 /** A requirement's permissions as they are `written`, and `filled` from the call. */
 export interface Asked {
   readonly written: readonly Parts[];
-  readonly filled: readonly (Parts | undefined)[];
+  readonly filled: readonly (AskedPermission | undefined)[];
   readonly needs: 'all' | 'any';
 }
 
@@ -26,12 +27,13 @@ export function holdsOnRecords(
   { written, filled, needs }: Asked,
 ): MaybePromise<Outcome> {
   const grants = subject.grants!;
-  const plain: (Parts | undefined)[] = [];
+  const plain: (AskedPermission | undefined)[] = [];
   const tests: (() => MaybePromise<Outcome>)[] = [];
-  for (const [place, parts] of filled.entries()) {
+  for (const [place, asked] of filled.entries()) {
+    const parts = asked instanceof KnownPermission ? asked.parts : asked;
     const type = parts && subject.records!.typeOf(parts);
     if (type && namesRecord(type, written[place]!)) tests.push(() => holdsOn(subject, type, parts));
-    else plain.push(parts);
+    else plain.push(asked);
   }
   if (tests.length === 0) return grants.holds(plain, needs);
   // These come first, since they may settle it with no record loaded.

@@ -1,9 +1,9 @@
 import { holdsRole, type Question } from '../authorization/questions.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
+import type { AskedPermission } from '../permissions/known-permissions.js';
 import { parseParts, type Parts } from '../permissions/parts.js';
 import { PermissionTemplate, toLiteral } from '../permissions/template.js';
-import type { Login } from '../realms/login.js';
 import {
   compilePlaceholder,
   splitPlaceholders,
@@ -51,7 +51,7 @@ export function compileRequirement(
   };
 
   return function check(subject, inputs): MaybePromise<Verdict> {
-    const identifying = subject.identify();
+    const identifying = subject.isIdentified ? undefined : subject.identify();
     if (identifying) return identifying.then(() => check(subject, inputs));
     const passes = test(subject, inputs);
     if (passes === true) return true;
@@ -86,14 +86,13 @@ function compileTest(requirement: Requirement, scope: PlaceholderScope): Test {
     const questions = names.map(toRole);
     return ({ grants }) => grants !== undefined && grants.holds(questions, needs);
   }
-  const templates = names.some((name) => /[{}]/.test(name))
-    ? names.map((name) => compilePermission(name, scope))
-    : undefined;
-  const written = templates?.map((template) => template.written) ?? names.map(parseParts);
+  const permissions = names.map((name) => compilePermission(name, scope));
+  const written = permissions.map((permission) => permission.written);
   return (subject, inputs) => {
     const { login, grants, records } = subject;
     if (!login || !grants) return false;
-    const filled = templates ? templates.map(({ fill }) => fill(login, inputs)) : written;
+    const filled: (AskedPermission | undefined)[] = [];
+    for (const { fill } of permissions) filled.push(fill(subject, inputs));
     if (!records) return grants.holds(filled, needs);
     return holdsOnRecords(subject, { written, filled, needs });
   };
@@ -117,20 +116,27 @@ function toRole(role: string): Question {
   return holdsRole(role);
 }
 
-function compilePermission(
-  text: string,
-  scope: PlaceholderScope,
-): { written: Parts; fill: (login: Login, inputs: Inputs) => Parts | undefined } {
+interface CompiledPermission {
+  readonly written: Parts;
+  /** For a subject that has a login. */
+  readonly fill: (subject: SubjectState, inputs: Inputs) => AskedPermission | undefined;
+}
+
+function compilePermission(text: string, scope: PlaceholderScope): CompiledPermission {
   // First as it is written, so that an error quotes what the user wrote.
-  parseParts(text);
+  const written = parseParts(text);
+  // An index notes its answer to a permission that the app knows, and need not search again.
+  if (!/[{}]/.test(text))
+    return { written, fill: ({ authorizer }) => authorizer.permissions.get(text) ?? written };
+
   const { texts, names } = splitPlaceholders(text);
   const template = new PermissionTemplate(texts);
   const readers = names.map((name) => compilePlaceholder(name, scope));
   return {
     written: template.written,
-    fill(login, inputs) {
+    fill({ login }, inputs) {
       const values: unknown[] = [];
-      for (const read of readers) values.push(read(login, inputs));
+      for (const read of readers) values.push(read(login!, inputs));
       return template.fill(values);
     },
   };

@@ -84,7 +84,9 @@ export class SubjectState {
   /** The latest that `permittedRecords` gave for each rule, for a stream's review to renew. */
   decisions: Map<RecordRule, RecordDecision> | undefined = undefined;
 
-  private isIdentified = false;
+  /** Whether `login` is known, be it a user's or none. */
+  isIdentified = false;
+
   /** A look-up that is under way, or one that has failed and would only fail again. */
   private lookup: PromiseLike<void> | { error: unknown } | undefined = undefined;
 
@@ -130,9 +132,11 @@ export class SubjectState {
     this.isIdentified = this.login !== undefined;
   }
 
-  forgetLogin(): void {
-    this.login = this.grants = undefined;
-    this.isIdentified = false;
+  /** For when the app names another user. Without a login, `identify` looks again. */
+  replaceLogin(login: SubjectLogin | undefined): void {
+    this.setLogin(login);
+    this.loaded = undefined;
+    this.forgetGuest();
   }
 
   forgetFailure(): void {
@@ -172,8 +176,13 @@ export class SubjectState {
     );
   }
 
+  /** The look-up of the login, while it is under way. */
+  get identifying(): PromiseLike<void> | undefined {
+    return this.lookup && 'then' in this.lookup ? this.lookup : undefined;
+  }
+
   get isLoading(): boolean {
-    return isPending<unknown>(this.lookup) || this.grants?.answers.some(isPending) === true;
+    return this.identifying !== undefined || this.grants?.answers.some(isPending) === true;
   }
 
   /** Gives a refusal or an outage that was thrown the form of the transport. */

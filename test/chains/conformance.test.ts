@@ -19,7 +19,6 @@ class CatchAllController {
   }
 }
 
-/** Its routes begin with fixed segments, so the guard decides them and not the gate. */
 function controllerFor(paths: string[]) {
   @Controller()
   class ListedController {
@@ -63,17 +62,23 @@ describe.each(ADAPTERS)("Shiro's answers, on %s", (adapter) => {
     }
   });
 
-  describe.each(['gate', 'guard'])('decided at the %s', (place) => {
+  describe.each([
+    ['behind a catch-all controller', () => ({ controllers: [CatchAllController] })],
+    ['behind a route for each path', (paths) => ({ controllers: [controllerFor(paths)] })],
+    ['at the gate', () => ({ prepare: (each) => each.use((_, response) => response.end('ran')) })],
+  ])('decided %s', (place, answering) => {
     it.each(APPS.map((line, index) => [index + 1, line]))(
       'gives each request to app %i its outcome',
       async (_, { users, roles, chains, requests }) => {
         const paths = requests.map(({ path }) => path);
         const served = await startApp({
           adapter,
-          controllers: [place === 'gate' ? CatchAllController : controllerFor(paths)],
+          ...answering(paths),
           shiro: {
             realms: [new InMemoryRealm({ users, roles })],
-            chains,
+            // `defaultAccess` closes only a controller's route that no rule matches.
+            chains:
+              place === 'at the gate' ? { ...chains, '/**': chains['/**'] ?? 'noAccess' } : chains,
             passwords: CHEAP,
             throttle: false,
           },

@@ -152,4 +152,58 @@ describe.each(ADAPTERS)('inherited and wrapped requirements, on %s', (adapter) =
     const mixed = await startForTest({ adapter, ...setup });
     expect(await statuses(mixed, '/mixed/copied', Object.keys(NEEDS_A))).toEqual(NEEDS_A);
   });
+
+  describe('a route that a mixin copies from a plain class', () => {
+    const copy = (from, to, name, as = name) =>
+      Object.defineProperty(
+        to.prototype,
+        as,
+        Object.getOwnPropertyDescriptor(from.prototype, name)!,
+      );
+    const start = (controller) =>
+      startForTest({ adapter, ...setupFor([controller], { defaultAccess: 'allow' }) });
+
+    it('is decided by the guard, placeholders included', async () => {
+      class Routes {
+        @Get('list') @RequiresPermissions('doc:list') list() {}
+        @RequiresPermissions('doc:read:{id}') @Get('one/:id') read() {}
+      }
+      @Controller()
+      class Mixed {}
+      copy(Routes, Mixed, 'list');
+      copy(Routes, Mixed, 'read', 'renamed');
+      const app = await start(Mixed);
+      const expected = { guest: 401, 'doc:read:8': 403, '*': 200 };
+      expect(await statuses(app, '/list', Object.keys(expected))).toEqual(expected);
+      expect(await statuses(app, '/one/7', Object.keys(expected))).toEqual(expected);
+      expect(await statuses(app, '/one/8', ['doc:read:8'])).toEqual({ 'doc:read:8': 200 });
+    });
+
+    it("keeps its class's requirement", async () => {
+      @RequiresRoles('a')
+      class Routes {
+        @Get('copied') copied() {}
+      }
+      @Controller()
+      class Mixed {}
+      copy(Routes, Mixed, 'copied');
+      expect(await statuses(await start(Mixed), '/copied', Object.keys(NEEDS_A))).toEqual(NEEDS_A);
+    });
+
+    it('does not lift the check of a helper that is copied with it', async () => {
+      class Routes {
+        @Get('copied') @RequiresRoles('b') copied() {
+          return this.helper();
+        }
+        @RequiresRoles('a') async helper() {}
+      }
+      @Controller()
+      class Mixed {}
+      for (const name of ['copied', 'helper']) copy(Routes, Mixed, name);
+      expect(await statuses(await start(Mixed), '/copied', ['b', 'a+b'])).toEqual({
+        b: 403,
+        'a+b': 200,
+      });
+    });
+  });
 });

@@ -161,6 +161,41 @@ describe('middleware that runs ahead', () => {
     expect([await post('/proxy'), await post('/echo')]).toEqual(['true', '[1]']);
   });
 
+  const tooLarge = (request, response, next) =>
+    request.headers['content-length'] > 100_000 ? response.status(413).end() : next();
+  const byEvents = (request, response) => {
+    let length = 0;
+    request
+      .on('data', (chunk) => (length += chunk.length))
+      .on('end', () => response.end(`${length}`));
+  };
+  it.each([
+    ['too large for express.json()', (app) => app.use(express.json()), 'application/json', 413],
+    ['too large for useBodyParser', (app) => app.useBodyParser('json'), 'application/json', 413],
+    [
+      'too large for express.raw()',
+      (app) => app.use(express.raw()),
+      'application/octet-stream',
+      413,
+    ],
+    ["too large for the app's own check", (app) => app.use(tooLarge), 'text/plain', 413],
+    [
+      'in a charset that a parser refuses',
+      (app) => app.use(express.json()),
+      'application/json; charset=latin1',
+      415,
+    ],
+  ])('leaves a body that is %s to the webhook before it', async (_, addParser, type, refusal) => {
+    const prepare = (app) => addParser(app.use('/hook', byEvents)).use(logIn).use(answers('other'));
+    const app = await start({ shiro, prepare });
+    const body = JSON.stringify('x'.repeat(200_000));
+    const post = (path, user) =>
+      app.send(path, { body, headers: { ...user, 'content-type': type } });
+    expect(await post('/hook', staff.headers)).toMatchObject({ status: 200, text: '200002' });
+    expect((await post('/hook', bob.headers)).status).toBe(refusal);
+    expect((await post('/other', staff.headers)).status).toBe(refusal);
+  });
+
   it('runs again with the body if it comes behind a parser, so that its check holds', async () => {
     const check = (request, response, next) =>
       request.body?.isAdmin ? response.status(400).end() : next();

@@ -2,7 +2,7 @@
 import { text } from 'node:stream/consumers';
 import { setImmediate as aTurn } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
-import { Catch, Controller, Get, Injectable, Req, Res, UseFilters } from '@nestjs/common';
+import { Catch, Controller, Get, Injectable, Post, Req, Res, UseFilters } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import compression from 'compression';
 import express from 'express';
@@ -106,7 +106,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     @Controller()
     class VaultController {
       constructor(private readonly vault: Vault) {}
-      @Get(':org/vault') @RequiresAuthentication() read() {
+      @Post(':org/vault') @RequiresAuthentication() read() {
         return this.vault.peek();
       }
     }
@@ -116,16 +116,19 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       shiro: {
         ...shiro,
         identify: async ({ user }) => user,
-        chains: { '/**': 'nobodyYet' },
+        chains: { '/**': 'looks' },
         filters: {
-          nobodyYet: { isAccessAllowed: async ({ subject }) => !(await subject()).principal },
+          looks: {
+            isAccessAllowed: async ({ subject }) => ran.push((await subject()).principal) > 0,
+          },
         },
       },
       controllers: [VaultController],
       providers: [Vault],
-      prepare: (each) => each.useGlobalGuards({ canActivate }),
+      prepare: (each) => each.useGlobalGuards({ canActivate }).use('/acme', passes('middleware')),
     });
-    expect((await app.send('/acme/vault')).text).toBe('contents');
+    expect((await app.send('/acme/vault', { method: 'POST' })).text).toBe('contents');
+    expect(ran).toEqual([undefined, 'middleware', 'alice']);
   });
 
   it('a cache may answer and then let the controller refresh it, but not for a guest', async () => {

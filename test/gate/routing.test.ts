@@ -86,11 +86,13 @@ describe.each(ADAPTERS)('between the gate and the guard, on %s', (adapter) => {
         adapter,
         controllers: [PagesController],
         shiro: { ...options, identityGuards },
-        prepare: (each) => each.useGlobalGuards(signIn),
+        prepare: (each) =>
+          each.useGlobalGuards(signIn).use('/admin/file', (_, response) => response.end()),
       });
       try {
         expect(await app.status('/admin/stats')).toBe(200);
-        expect(await app.status('/admin/page')).toBe(atGate);
+        expect(await app.status('/admin/page')).toBe(200);
+        expect(await app.status('/admin/file')).toBe(atGate);
       } finally {
         await app.close();
       }

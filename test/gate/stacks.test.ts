@@ -21,7 +21,7 @@ describe.each(ADAPTERS)('random stacks of layers, on %s', (adapter) => {
     ['opentelemetry', 4, 30],
     ['sentry', 5, 30],
   ])('give the same answers as without the module (%s)', async (mode, seed, count) => {
-    const { problems, permitted, refused, answers, spans } = await compare(
+    const { problems, permitted, refused, answers, changed, large, spans } = await compare(
       adapter,
       mode,
       seed,
@@ -32,6 +32,12 @@ describe.each(ADAPTERS)('random stacks of layers, on %s', (adapter) => {
     expect(permitted).toBeGreaterThan(count * 3);
     expect(refused).toBeGreaterThan(count * 15);
     expect(answers.length).toBeGreaterThan(20);
+    if (mode === 'plain') {
+      expect(large).toBeGreaterThan(5);
+      // Controllers did answer for a user who was kept, set, narrowed and cleared on the way.
+      for (const outcome of ['x-user 200', 'x-token 200', 'x-user 403', 'x-user 401'])
+        expect([outcome, changed[outcome] > 20]).toEqual([outcome, true]);
+    }
     const isTraced = spans.some((name) => /jsonParser|middie/i.test(name));
     expect(isTraced).toBe(mode === 'opentelemetry' || mode === 'sentry');
   });

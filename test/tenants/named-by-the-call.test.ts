@@ -45,48 +45,27 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect(await app.status('/hosted', { headers: { host: 'globex.example.test' } })).toBe(403);
   });
 
-  it('does not carry a login into a tenant that shows only after routing', async () => {
-    const main = { users: { bob: { password: 'b', roles: ['admin'] } } };
-    const app = await start({
-      adapter,
-      controllers: [DocsController],
-      shiro: {
-        realms: [new InMemoryRealm({ tenants: { main, acme: { users: {} } } })],
-        tenant: (request) => request.params?.tenant ?? 'main',
-        chains: { '/**': 'authcBasic' },
-      },
-    });
-    expect(await app.status('/main/docs', { basic: 'bob:b' })).toBe(200);
+  it.each([
+    ['only the guard', () => undefined, false],
     // Fastify has routed before the gate, so its tenant is right from the start.
-    const isLate = adapter === 'express';
-    expect(await app.status('/acme/docs', { basic: 'bob:b' })).toBe(isLate ? 500 : 401);
-    expect(app.logs.join().includes('one tenant before routing and another after')).toBe(isLate);
-  });
-});
-
-it('denies another tenant in a GraphQL argument that stands beside @Args()', async () => {
-  @ArgsType()
-  class Page {
-    @Field(() => Number, { nullable: true }) size?: number;
-  }
-
-  @Resolver()
-  class BillsResolver {
-    @Query(() => String)
-    @RequiresPermissions('bill:{tenant}')
-    bills(@Args('tenant') tenant: string, @Args() _page: Page) {
-      return tenant;
-    }
-  }
-
-  const app = await start({
-    shiro,
-    imports: [GraphQLModule.forRoot({ driver: ApolloDriver, autoSchemaFile: true })],
-    providers: [BillsResolver],
-  });
-  const billsOf = async (tenant: string) =>
-    outcomeOf(
-      (await app.send('/graphql', { json: { query: `{ bills(tenant: "${tenant}") }` } })).body,
-    );
-  expect([await billsOf('acme'), await billsOf('globex')]).toEqual(['acme', 'FORBIDDEN']);
+    ['the gate too', (app) => app.use('/acme', (_, __, next) => next()), adapter === 'express'],
+  ])(
+    'does not carry a login into a tenant that shows only after routing, if %s decides',
+    async (_, prepare, isLate) => {
+      const main = { users: { bob: { password: 'b', roles: ['admin'] } } };
+      const app = await start({
+        adapter,
+        controllers: [DocsController],
+        shiro: {
+          realms: [new InMemoryRealm({ tenants: { main, acme: { users: {} } } })],
+          tenant: (request) => request.params?.tenant ?? 'main',
+          chains: { '/**': 'authcBasic' },
+        },
+        prepare,
+      });
+      expect(await app.status('/main/docs', { basic: 'bob:b' })).toBe(200);
+      expect(await app.status('/acme/docs', { basic: 'bob:b' })).toBe(isLate ? 500 : 401);
+      expect(app.logs.join().includes('one tenant before routing and another after')).toBe(isLate);
+    },
+  );
 });

@@ -48,7 +48,7 @@ export class HttpDenials {
         this.challenge(request);
         return toHttpException({ ...refusal, kind: 'unauthenticated' });
       }
-      if (request.isLoggedInBy('bearer'))
+      if (request.lookup.isLoggedInBy('bearer'))
         request.setHeader('WWW-Authenticate', `${BEARER}, error="insufficient_scope"`);
     } else if (refusal.kind === 'login-failed' && refusal.failure.retryAfter !== undefined) {
       request.setHeader('Retry-After', String(Math.ceil(refusal.failure.retryAfter / 1000)));
@@ -58,7 +58,8 @@ export class HttpDenials {
 
   private challenge(request: HttpRequest): void {
     const schemes = new Set([...request.namedSchemes, ...this.settings.challenges]);
-    const isInvalid = request.wasRefused('bearer') || request.wasRefused('own-header');
+    const isInvalid =
+      request.lookup.wasRefused('bearer') || request.lookup.wasRefused('own-header');
     if (isInvalid) schemes.add('bearer');
     const challenges = [...schemes].map((scheme) =>
       scheme === 'basic'

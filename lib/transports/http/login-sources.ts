@@ -1,16 +1,13 @@
-import type { CanActivate, HttpException } from '@nestjs/common';
-import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
-import { isObservable, lastValueFrom } from 'rxjs';
-import { messageOf, quote } from '../../errors.js';
+import type { CanActivate } from '@nestjs/common';
 import type { AuthScheme, HttpRequest } from '../../filters/http-request.js';
 import { after, isPending, type MaybePromise } from '../../foundation/maybe-promise.js';
 import type { Log } from '../../foundation/reporter.js';
 import type { SubjectLogin } from '../../sessions/subject-login.js';
 import { adoptLogin } from '../adopted-identity.js';
+import { refusalOf } from './call-guard.js';
 import type { CookieLogins } from './cookie-logins.js';
 import { whyForeign, type OriginCheck } from './origin-check.js';
 import type { TokenHeaders } from './token-headers.js';
-import { withoutCredentials } from './without-credentials.js';
 
 /** One place that a request's login can come from. `null`: a guest, whatever later ones would say. */
 export type LoginSource = (
@@ -78,7 +75,7 @@ function fromIssuedToken(tokens: TokenHeaders): LoginSource {
   return (request) => {
     const token = tokens.find(request);
     if (!token) return void (request.whyGuest ??= tokens.whyUnread(request));
-    return after(request.readScheme(token.place), (result) => {
+    return after(request.lookup.read(token.place), (result) => {
       if (typeof result !== 'string') return result;
       const what = token.kind === 'key' ? 'API key' : 'session token';
       request.whyGuest = `its ${what} is unknown, has ended or is another tenant's`;
@@ -89,7 +86,7 @@ function fromIssuedToken(tokens: TokenHeaders): LoginSource {
 
 function fromHeader(scheme: AuthScheme): LoginSource {
   return (request) =>
-    after(request.readScheme(scheme), (result) =>
+    after(request.lookup.read(scheme), (result) =>
       typeof result === 'string' ? undefined : result,
     );
 }
@@ -107,45 +104,23 @@ export function createIdentify(
   };
   if (guards.length === 0) return adopt;
 
+  // When `identify` is asked again, these guards must not undo what the app's own have done since.
+  const admitted = new WeakSet<object>();
   return async (request, tenant) => {
+    if (admitted.has(request.request as object)) return adopt(request, tenant);
     const refusals: string[] = [];
     for (const [place, instance] of guards.entries()) {
       const guard = instance();
       const refusal = await refusalOf(guard, request);
-      if (refusal === undefined) return adopt(request, tenant);
+      if (refusal === undefined) {
+        const login = await adopt(request, tenant);
+        if (login) admitted.add(request.request as object);
+        return login;
+      }
       refusals.push(`identityGuards[${place}] (${guard.constructor.name}) ${refusal}`);
     }
     request.whyGuest = refusals.join(', and ');
     // A refusal can leave an earlier `request.user` in place, so `identify` is not asked.
     return undefined;
   };
-}
-
-// Stand-ins with no metadata, for guards that use Reflector.
-class NoController {}
-function noHandler(): void {}
-
-/** `undefined` if the guard admits the request. */
-async function refusalOf(guard: CanActivate, from: HttpRequest): Promise<string | undefined> {
-  const { request, response, handler } = from;
-  // One login serves all the fields of an operation, so no one field's metadata may shape it.
-  const own = handler?.getType<string>() === 'graphql' ? undefined : handler;
-  const context = new ExecutionContextHost(
-    // The third is what a guard written for GraphQL takes for its context.
-    [request, response, Object.assign(() => undefined, { req: request })],
-    own?.getClass() ?? NoController,
-    own?.getHandler() ?? noHandler,
-  );
-  try {
-    const result = await guard.canActivate(context);
-    const admits = isObservable(result)
-      ? await lastValueFrom(result, { defaultValue: false })
-      : result;
-    return admits ? undefined : 'returned false';
-  } catch (error) {
-    const status = (error as Partial<HttpException> | undefined)?.getStatus?.();
-    if (status !== 401 && status !== 403) throw error;
-    const message = withoutCredentials(messageOf(error), from);
-    return `threw ${status} ${quote(message)}`;
-  }
 }

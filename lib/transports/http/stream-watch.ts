@@ -1,4 +1,3 @@
-import type { Revocations } from '../../authorization/revocations.js';
 import type { Chain } from '../../chains/chain.js';
 import { pathOf, type HttpRequest } from '../../filters/http-request.js';
 import {
@@ -11,14 +10,14 @@ import {
 import { hasExpired } from '../../realms/login.js';
 import { subjectContext } from '../../subject/subject-context.js';
 import { renewDecisions } from '../../subject/subject-records.js';
-import type { StreamReview } from '../../subject/subject-state.js';
+import type { StreamReview, SubjectState } from '../../subject/subject-state.js';
 import { loadSubject } from '../../subject/subject.js';
 import type { Verdict } from '../../subject/verdict.js';
+import type { HttpServices } from './http-services.js';
+import { replay, type ReplayableRequest } from './stream-replay.js';
 
-export interface StreamRequest extends HttpRequest {
+export interface StreamRequest extends ReplayableRequest {
   readonly passedChains: readonly Chain[];
-  /** The same request, with a subject of its own and no response to write to. */
-  repeat(isRevoked: boolean): HttpRequest;
 }
 
 /** How long a decision serves the calls inside a stream, unless the user is revoked sooner. */
@@ -38,7 +37,7 @@ export class StreamWatch implements StreamReview {
   /** `mark` is that of the revocations when the request began. */
   constructor(
     private readonly request: StreamRequest,
-    private readonly revocations: Revocations,
+    private readonly services: HttpServices,
     private mark: number,
   ) {
     this.decidedFor = request.subject.login?.principals.key;
@@ -72,7 +71,7 @@ export class StreamWatch implements StreamReview {
   private get isRevoked(): boolean {
     const { login } = this.request.subject;
     if (!login) return false;
-    return hasExpired(login) || this.revocations.since(this.mark, login.principals);
+    return hasExpired(login) || this.services.revocations.since(this.mark, login.principals);
   }
 
   private beginOrJoin(): MaybePromise<Verdict> {
@@ -85,11 +84,12 @@ export class StreamWatch implements StreamReview {
   }
 
   private decide(isRevoked: boolean): MaybePromise<Verdict> {
-    const { request, revocations } = this;
+    const { request, services } = this;
+    const { revocations } = services;
     const { mark } = revocations;
     if (isRevoked) this.revocationCount++;
     const startedAt = performance.now();
-    const again = request.repeat(isRevoked);
+    const again = replay(request, isRevoked, services);
     const steps = [...stepsOf(request, isRevoked), () => this.renewRecords(again, isRevoked)];
     // A realm or filter that asks for the current subject must not wait for this very review.
     const run = (): MaybePromise<Verdict> =>
@@ -129,6 +129,14 @@ export class StreamWatch implements StreamReview {
       return true;
     });
   }
+}
+
+/** Whether a stream's client may be sent the next event. A refusal is reported. */
+export function mayContinue(subject: SubjectState, stream: StreamReview): MaybePromise<boolean> {
+  return after(stream.review(), (verdict) => {
+    if (verdict !== true) subject.report(verdict);
+    return verdict === true;
+  });
 }
 
 type Step = (request: HttpRequest) => MaybePromise<Verdict>;

@@ -1,17 +1,20 @@
 // Builds the app of a stack, with or without the module. Each layer notes that it has run.
 import { text } from 'node:stream/consumers';
 import { setImmediate as aTurn } from 'node:timers/promises';
-import { Body, Controller, Get, Module, Post } from '@nestjs/common';
+import { Body, Controller, Get, Module, Post, Req } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import compression from 'compression';
 import express from 'express';
 import { startApp, type AdapterName } from '../../support/app.js';
-import type { LayerSpec, Stack } from './stacks.js';
+import { CHANGES, userOf, type User } from './model.js';
+import { ROUTES, type LayerSpec, type Stack } from './stacks.js';
 
 export interface Run {
   name: string;
   /** For a guest: `'always'`, `'never'`, or the path on which it may be there for the controller. */
   mayRun: string;
+  /** Who was calling when it began. */
+  user: User;
 }
 
 export interface Setting {
@@ -29,17 +32,19 @@ const realm = {
 export async function buildApp(stack: Stack, setting: Setting, hasModule: boolean) {
   const { adapter, folder, wrap } = setting;
   const runs: Run[] = [];
+  const note = (name: string, mayRun: string, request) =>
+    runs.push({ name, mayRun, user: userOf(request) });
   const inConfigure: ((consumer) => void)[] = [];
   const inModuleInit: ((http) => void)[] = [];
 
   @Controller()
   class DocsController {
-    @Get('docs/:id') read() {
-      runs.push({ name: 'handler', mayRun: 'never' });
+    @Get(ROUTES[stack.routes].GET) read(@Req() request) {
+      note('handler', 'never', request);
       return 'SECRET document';
     }
-    @Post('docs') create(@Body() body) {
-      runs.push({ name: 'handler', mayRun: 'never' });
+    @Post(ROUTES[stack.routes].POST) create(@Req() request, @Body() body) {
+      note('handler', 'never', request);
       return `SECRET ${JSON.stringify(body)}`;
     }
   }
@@ -55,21 +60,25 @@ export async function buildApp(stack: Stack, setting: Setting, hasModule: boolea
     }
   }
 
-  function add(app, { kind, path, answers, isAsync }: LayerSpec, place: number) {
+  function add(app, { kind, path, answers, isAsync, change }: LayerSpec, place: number) {
     const name = `${place} ${kind}`;
     const isFirst = stack.layers.findIndex((layer) => layer.kind === kind) === place;
     const http = app.getHttpAdapter().getInstance();
     const isFor = (request) => answers && (request.originalUrl ?? request.url) === path;
-    const step = (mayRun: string, then: () => unknown) => {
-      runs.push({ name, mayRun });
+    const step = (request, mayRun: string, then: () => unknown) => {
+      note(name, mayRun, request);
+      const raw = request.raw ?? request;
+      if (change) raw.changed = { user: CHANGES[change](userOf(request), raw.headers) };
       return isAsync ? aTurn().then(then) : then();
     };
     const middleware = (mayRun: string, isAnswer: (request) => boolean = () => answers) =>
       wrap((request, response, next) => {
-        void step(mayRun, () => (isAnswer(request) ? response.end(`SECRET ${name}`) : next()));
+        void step(request, mayRun, () =>
+          isAnswer(request) ? response.end(`SECRET ${name}`) : next(),
+        );
       });
-    const handler = wrap((_, response) => {
-      void step('never', () => response.send(`SECRET ${name}`));
+    const handler = wrap((request, response) => {
+      void step(request, 'never', () => response.send(`SECRET ${name}`));
     });
     const files = { root: folder, decorateReply: false };
     const router = () => express.Router().all(path, middleware('never'));
@@ -82,11 +91,13 @@ export async function buildApp(stack: Stack, setting: Setting, hasModule: boolea
     const options = () => ({ constraints: { host: new RegExp(`^127|^layer${place}$`) } });
     const hook = isAsync
       ? wrap(async (request, reply) => {
-          await step('always', () => undefined);
+          await step(request, 'always', () => undefined);
           if (isFor(request)) reply.send(`SECRET ${name}`);
         })
       : wrap((request, reply, done) => {
-          void step('always', () => (isFor(request) ? reply.send(`SECRET ${name}`) : done()));
+          void step(request, 'always', () =>
+            isFor(request) ? reply.send(`SECRET ${name}`) : done(),
+          );
         });
 
     const onBoth = {
@@ -102,7 +113,7 @@ export async function buildApp(stack: Stack, setting: Setting, hasModule: boolea
       guard: () =>
         app.useGlobalGuards({
           canActivate: wrap((context) =>
-            step('/', () => {
+            step(context.getArgByIndex(0), '/', () => {
               if (!isFor(context.getArgByIndex(0))) return true;
               context.getArgByIndex(1).send('a page for anyone');
               return false;
@@ -117,7 +128,7 @@ export async function buildApp(stack: Stack, setting: Setting, hasModule: boolea
         http.post(
           path,
           wrap(async (request, response) => {
-            runs.push({ name, mayRun: 'never' });
+            note(name, 'never', request);
             response.end(`SECRET raw ${request.readableEnded ? 'gone' : await text(request)}`);
           }),
         ),
@@ -143,11 +154,14 @@ export async function buildApp(stack: Stack, setting: Setting, hasModule: boolea
         http.post(
           path,
           options(),
-          wrap(async ({ body }) => step('never', () => `SECRET ${JSON.stringify(body)}`)),
+          wrap(async (request) =>
+            step(request, 'never', () => `SECRET ${JSON.stringify(request.body)}`),
+          ),
         ),
       router: () => plugin(''),
       'router on a path': () => plugin('/admin'),
-      'static files': () => isFirst && app.useStaticAssets(files),
+      // Fastify takes the route "/*" only once.
+      'static files': () => isFirst && stack.routes !== 'wildcard' && app.useStaticAssets(files),
       'static files on a path': () =>
         isFirst && app.useStaticAssets({ ...files, prefix: '/admin/' }),
       'late route': () => inConfigure.push(() => http.get(path, options(), handler)),
@@ -161,7 +175,9 @@ export async function buildApp(stack: Stack, setting: Setting, hasModule: boolea
       'adapter hook': () =>
         app.getHttpAdapter().setOnRequestHook(
           wrap((request, reply, done) => {
-            void step('always', () => (isFor(request) ? reply.send(`SECRET ${name}`) : done()));
+            void step(request, 'always', () =>
+              isFor(request) ? reply.send(`SECRET ${name}`) : done(),
+            );
           }),
         ),
     };
@@ -172,8 +188,12 @@ export async function buildApp(stack: Stack, setting: Setting, hasModule: boolea
     request.account = { name: request.headers['x-user'] };
     setImmediate(next);
   });
-  const identify = (request) =>
-    stack.loginAt === undefined ? request.headers['x-user'] : request.account.name;
+  const identify = (request) => {
+    // It throws until the middleware that sets the user has run.
+    if (stack.loginAt !== undefined) void request.account.name;
+    const user = userOf(request);
+    return user === 'limited' ? { principal: 'alice', limitTo: { roles: ['reader'] } } : user;
+  };
   const app = await startApp({
     adapter,
     imports: [LayersModule],

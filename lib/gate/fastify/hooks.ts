@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { ConfigurationError } from '../../errors.js';
-import type { FastifyReply, FastifyRequest } from './adapters.js';
+import type { FastifyReply, FastifyRequest } from '../../transports/http/adapters.js';
 
 export type Done = (error?: unknown) => void;
 export type Hook = (request: FastifyRequest, reply: FastifyReply, done: Done) => unknown;
@@ -21,10 +21,13 @@ export interface FastifyInstance {
   addHook(name: 'onRoute', hook: (route: RouteOptions) => void): unknown;
   addHook(name: 'onReady', hook: (done: Done) => void): unknown;
   after(): PromiseLike<unknown>;
+  /** From @fastify/middie. */
+  use?: (...args: unknown[]) => unknown;
 }
 
 export interface FastifyAdapter {
   getInstance(): FastifyInstance;
+  initHttpServer(options: unknown): void;
   use(...args: unknown[]): unknown;
   createMiddlewareFactory(
     method: unknown,

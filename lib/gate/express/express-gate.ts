@@ -1,6 +1,11 @@
 import type { ServerResponse } from 'node:http';
-import { after, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { ExpressRequest } from '../transports/http/adapters.js';
+import { after, type MaybePromise } from '../../foundation/maybe-promise.js';
+import type { ExpressRequest } from '../../transports/http/adapters.js';
+import { ControllerRoutes, type RoutingAdapter } from '../controller-routes.js';
+import type { GateState } from '../gate-state.js';
+import { responseFor, type Gate } from '../gate.js';
+import { EarlyMiddleware } from './early-middleware.js';
+import { ALWAYS, ExpressLayerRules, NEVER, type MayRunFirst } from './layer-rules.js';
 import {
   ExpressLayers,
   layersIn,
@@ -9,18 +14,13 @@ import {
   type Layer,
   type Middleware,
   type Next,
-} from '../transports/http/express-layers.js';
-import type { RequestContext } from '../transports/http/request-context.js';
-import { ControllerRoutes, isLeftToGuard, type RoutingAdapter } from './controller-routes.js';
-import { ALWAYS, ExpressLayerRules, NEVER, type MayRunFirst } from './express-layer-rules.js';
-import { ExpressLookAhead } from './express-look-ahead.js';
-import { responseFor, type Gate } from './gate.js';
+} from './layers.js';
 
 interface WatchedLayer {
   readonly run: Middleware;
   readonly mayRunFirst: MayRunFirst;
-  /** How many of the early middleware have had their turn once this has. Unset inside a router. */
-  readonly position?: number;
+  /** Set for a layer of the app's own stack, and unset inside a router. */
+  readonly outermost?: Layer;
 }
 
 const ROUTE = Symbol('nestjs-shiro.route');
@@ -36,8 +36,7 @@ export class ExpressGate {
   readonly layers: ExpressLayers;
   private readonly controllers = new ControllerRoutes();
   private readonly rules: ExpressLayerRules;
-  /** The middleware of `main.ts` that has no path. */
-  private readonly early: Middleware[] = [];
+  private readonly early = new EarlyMiddleware();
   private readonly watched = new WeakSet<Layer | ExpressRoute>();
   private watchedCount = 0;
   private readonly routeProperty: PropertyDescriptor;
@@ -47,7 +46,7 @@ export class ExpressGate {
     private readonly gate: Gate,
   ) {
     this.layers = new ExpressLayers(adapter);
-    this.rules = new ExpressLayerRules(this.layers, this.controllers);
+    this.rules = new ExpressLayerRules(this.layers, this.controllers, gate);
     // A router that is called from inside a function shows its routes only as it picks one.
     const watchRoute = this.watchRoute.bind(this);
     this.routeProperty = {
@@ -81,21 +80,18 @@ export class ExpressGate {
     const { app, stack } = layers;
     this.controllers.stopWatching();
     layers.closeRoutes();
-    // The chains run before a layer. So there must be one for a request that nothing else matches,
-    // and one before the routes whose chains are not left to the guard.
-    layers.insertEmpty(layers.rearStart);
-    if (![...this.rules.controllerLayers.keys()].every(isLeftToGuard))
-      layers.insertEmpty(layers.earlyEnd);
+    // The chains run before a layer, so there must be one for a request that nothing else matches.
+    layers.addEmptyRear();
     this.watchStack();
     const handle = app.handle.bind(app);
     app.handle = (request, response, next) => {
       if (stack.length !== this.watchedCount) this.watchStack();
-      if (!this.gate.requests.find(request)) this.open(request, response);
+      if (!this.gate.find(request)) this.open(request, response);
       return handle(request, response, next);
     };
   }
 
-  private open(request: ExpressRequest, response: ServerResponse): RequestContext {
+  private open(request: ExpressRequest, response: ServerResponse): GateState {
     (request as unknown as Record<symbol, unknown>)[ROUTE] = request.route;
     Object.defineProperty(request, 'route', this.routeProperty);
     const originalUrl = request.originalUrl ?? request.url!;
@@ -112,23 +108,23 @@ export class ExpressGate {
     this.watchedCount = stack.length;
     for (const [place, layer] of stack.entries()) {
       if (this.watched.has(layer)) continue;
-      const kind = this.layers.kindOf(layer);
-      const isPlain = layer.slash && !layersIn(layer) && (!kind || kind === 'body-parser');
-      if (place < earlyEnd && isPlain) {
-        const run = this.watch(layer, ALWAYS, this.early.length + 1);
-        if (run) this.early.push(run);
-      } else if (kind !== 'body-parser' || place === earlyEnd || place >= rearStart) {
-        // Of the parsers that stand together, the first decides for all.
-        this.watch(layer, place < rearStart ? this.rules.for(layer) : NEVER, this.early.length);
+      if (place < earlyEnd && this.layers.hasNoPath(layer)) {
+        this.early.add(layer, this.watch(layer, ALWAYS, layer));
+        continue;
       }
+      // Of the parsers that stand together, the first decides for all.
+      const isParser = this.layers.kindOf(layer) === 'body-parser';
+      if (isParser && place !== earlyEnd && place < rearStart) continue;
+      this.watch(layer, place < rearStart ? this.rules.for(layer) : NEVER, layer);
+      this.early.add(layer);
     }
   }
 
-  private watch(layer: Layer, mayRunFirst: MayRunFirst, position?: number): Middleware | undefined {
+  private watch(layer: Layer, mayRunFirst: MayRunFirst, outermost?: Layer): Middleware | undefined {
     this.watched.add(layer).add(layer.route ?? layer);
     // An error handler, or a layer of Express 4.
     if (layer.handle.length > 3 || !layer.handleRequest) return undefined;
-    const watched = { run: layer.handleRequest.bind(layer), mayRunFirst, position };
+    const watched = { run: layer.handleRequest.bind(layer), mayRunFirst, outermost };
     const inner = layersIn(layer);
     let innerCount = 0;
     layer.handleRequest = (raw, response, next) => {
@@ -137,10 +133,8 @@ export class ExpressGate {
         if (!this.watched.has(each)) this.watch(each, this.rules.for(each));
       }
       // A router may also serve another app, whose requests are none of ours.
-      const request =
-        this.gate.requests.find(raw) ??
-        (position === undefined ? undefined : this.open(raw, response));
-      if (request) this.enter(request, watched, [raw, response, next]);
+      const state = this.gate.find(raw) ?? (outermost && this.open(raw, response));
+      if (state) this.enter(state, watched, [raw, response, next]);
       else watched.run(raw, response, next);
     };
     return watched.run;
@@ -149,64 +143,63 @@ export class ExpressGate {
   private watchRoute(route: ExpressRoute): void {
     if (this.watched.has(route)) return;
     this.watched.add(route);
-    const watched = { run: route.dispatch.bind(route), mayRunFirst: NEVER };
+    const watched = { run: route.dispatch.bind(route), mayRunFirst: this.rules.forRoute };
     route.dispatch = (...args) => {
-      const request = this.gate.requests.find(args[0]);
+      const state = this.gate.find(args[0]);
       // Behind the guard, it is a controller that has handed the request to this router.
-      if (request && !request.handler) this.enter(request, watched, args);
+      if (state && !state.request.handler) this.enter(state, watched, args);
       else watched.run(...args);
     };
   }
 
   /** Runs one layer, after the chains if it needs them. */
-  private enter(request: RequestContext, layer: WatchedLayer, args: Parameters<Middleware>): void {
+  private enter(state: GateState, layer: WatchedLayer, args: Parameters<Middleware>): void {
     const [raw, response, next] = args;
-    const lookAhead = request.lookAhead as ExpressLookAhead | undefined;
-    if (lookAhead?.stopsAt(response)) return;
-    if (request.holding)
-      return void request.holding.then((isSent) => isSent && this.enter(request, layer, args));
-    request.position = layer.position ?? request.position;
-    const resume = request.ranAhead?.get(layer.run);
-    if (resume && request.ranAhead!.delete(layer.run)) return resume(next);
+    if (this.early.stops(state, response)) return;
+    if (state.holding)
+      return void state.holding.then((isSent) => isSent && this.enter(state, layer, args));
+    state.layer = layer.outermost ?? state.layer;
+    if (this.early.passes(state, layer.run, next)) return;
 
-    request.followExpress();
+    state.followExpress();
     const run = (): void => void layer.run(raw, response, next);
     if (layer.mayRunFirst === ALWAYS) {
-      request.mayHaveNewUser = request.subject.login !== undefined;
-      return this.gate.proceed(request, run);
+      state.mayHaveNewUser = state.request.subject.login !== undefined;
+      return this.gate.proceed(state, run);
     }
-    if ((request.stage === 'passed' && !request.mayHaveNewUser) || layer.mayRunFirst(request))
-      return this.gate.proceed(request, run);
-    void after(this.decide(request, next), (passed) => passed && this.gate.proceed(request, run));
+    if ((state.stage === 'passed' && !state.mayHaveNewUser) || layer.mayRunFirst(state))
+      return this.gate.proceed(state, run);
+    void after(this.decide(state, next), (passed) => passed && this.gate.proceed(state, run));
   }
 
   /** Runs the chains, and answers the request unless it has passed them. */
-  private readonly decide = (request: RequestContext, next?: Next): MaybePromise<boolean> => {
-    const later = this.early.slice(request.position);
-    const lookAhead = later.length > 0 ? new ExpressLookAhead(request, later) : undefined;
-    request.lookAhead = lookAhead;
-    return after(this.gate.decide(request), (outcome) => {
+  private readonly decide = (state: GateState, next?: Next): MaybePromise<boolean> => {
+    const { request } = state;
+    const lookAhead = (request.lookAhead = this.early.lookAheadFor(state));
+    this.rules.controllerRouteOf(state);
+    return after(this.gate.decide(state), (result) => {
       request.lookAhead = undefined;
-      if (outcome === false) return false;
-      if (outcome === true) {
-        const failed = (error: Error): false => (this.sendError(request, error), false);
+      if (result === false) return false;
+      if (result === true) {
+        const failed = (error: Error): false => (this.sendError(state, error), false);
         return lookAhead?.discardAnswer().then(() => true, failed) ?? true;
       }
       if (next && lookAhead?.failure) {
         // The error is a middleware's, so the app's own error handlers get it as they always do.
-        request.stage = 'undecided';
+        state.stage = 'undecided';
         next(lookAhead.failure);
       } else {
-        this.sendError(request, outcome);
+        this.sendError(state, result);
       }
       return false;
     });
   };
 
   /** Straight to Nest: an error handler in `main.ts` would take a denial for a fault. */
-  private sendError(request: RequestContext, error: Error): void {
+  private sendError(state: GateState, error: Error): void {
+    const { request } = state;
     const raw = request.raw as ExpressRequest;
-    const response = responseFor(request);
+    const response = responseFor(state);
     const giveUp = (): void => void response.writeHead(500).end();
     raw.url = request.url;
     raw.baseUrl = request.mountPath;

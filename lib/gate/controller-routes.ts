@@ -1,5 +1,5 @@
 import { RequestMethod } from '@nestjs/common';
-import { foldCase } from '../chains/ant-pattern.js';
+import { foldCase, type Path } from '../chains/ant-pattern.js';
 import { PatternIndex } from '../chains/pattern-index.js';
 import { answersMethod, isOpen, toRoute, type Route } from '../chains/route.js';
 import { preflightMethodOf } from '../filters/http-request.js';
@@ -74,26 +74,19 @@ export class ControllerRoutes {
   }
 
   private add(route: Route): Route {
-    if (isLeftToGuard(route)) this.routes.push(route);
+    this.routes.push(route);
     this.index = undefined;
     return route;
   }
 }
 
 /**
- * A catch-all such as "/:page" also matches "/metrics". If its chain waited for the guard, then
- * every middleware of the app would run for a guest, so the gate runs that chain first.
+ * Whether middleware on `mount` covers all of `path`, which may be a route's pattern. Middleware on
+ * "/docs" or "/docs/:id" covers the route "/docs/:id", and so is there for it and may set its user.
+ * Middleware on "/docs/export" does not, though the route matches that path too.
  */
-export function isLeftToGuard({ pattern }: Route): boolean {
-  return !isOpen(pattern.segments[0] ?? '');
-}
-
-/**
- * Middleware on "/docs" or "/docs/:id" is there for the route "/docs/:id", and may set its user.
- * Middleware on "/docs/export" is not, though the route matches that path too.
- */
-export function isMountedFor({ pattern }: Route, mount: readonly string[]): boolean {
+export function isMountedFor({ segments }: Path, mount: readonly string[]): boolean {
   return mount.every(
-    (segment, at) => isOpen(segment) || foldCase(segment) === foldCase(pattern.segments[at] ?? ''),
+    (segment, at) => isOpen(segment) || foldCase(segment) === foldCase(segments[at] ?? ''),
   );
 }

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { Logger } from '@nestjs/common';
-import { messageOf } from '../../errors.js';
-import { HeldResponse } from './held-response.js';
+import { messageOf } from '../errors.js';
+import { HeldResponse } from '../gate/held-response.js';
 
 const BODY = JSON.stringify({ statusCode: 500, message: 'Internal server error' });
 

@@ -1,19 +1,21 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ServerResponse } from 'node:http';
-import { ConfigurationError, isUnavailableError, quote } from '../errors.js';
-import type { LookAhead } from '../filters/http-request.js';
-import { isRefusalError } from '../subject/verdict.js';
-import type { ExpressRequest } from '../transports/http/adapters.js';
-import type { Middleware } from '../transports/http/express-layers.js';
-import {
-  FRESH_URL,
-  keepBodyUnread,
-  saveRouting,
-  standInFor,
-} from '../transports/http/express-out-of-turn.js';
-import { CORS_HEADERS, HeldResponse } from '../transports/http/held-response.js';
-import type { RequestContext } from '../transports/http/request-context.js';
-import { needsNoChain } from './must-hold.js';
+import { ConfigurationError, isUnavailableError, quote } from '../../errors.js';
+import type { LookAhead } from '../../filters/http-request.js';
+import { isRefusalError } from '../../subject/verdict.js';
+import type { ExpressRequest } from '../../transports/http/adapters.js';
+import type { RequestContext } from '../../transports/http/request-context.js';
+import type { GateState } from '../gate-state.js';
+import { CORS_HEADERS, HeldResponse } from '../held-response.js';
+import { needsNoChain } from '../must-hold.js';
+import type { Middleware } from './layers.js';
+import { FRESH_URL, keepBodyUnread, saveRouting, standInFor } from './out-of-turn.js';
+
+/** The middleware that has run ahead of its turn, each with what is left to do in its own place. */
+export type RanAhead = Map<Middleware, (next: () => void) => void>;
+
+/** A parser refuses a body as too large, or as of the wrong type, by its headers alone. */
+const ABOUT_THE_BODY = [413, 415];
 
 type Result = 'passed-on' | 'stopped' | 'needs-body';
 
@@ -40,13 +42,16 @@ export class ExpressLookAhead implements LookAhead {
   private running: Promise<unknown> = Promise.resolve();
   /** As they have rewritten it. The layer that waits must still see its own. */
   private routing: { url: string; method: string };
+  private readonly request: RequestContext;
 
   constructor(
-    private readonly request: RequestContext,
+    private readonly state: GateState,
     private readonly layers: readonly Middleware[],
+    private readonly ranAhead: RanAhead,
   ) {
+    const request = (this.request = state.request);
     this.routing = { url: request.url, method: request.raw.method! };
-    this.response = request.holding
+    this.response = state.holding
       ? standInFor(request.raw, request.rawResponse)
       : request.rawResponse;
   }
@@ -133,7 +138,7 @@ export class ExpressLookAhead implements LookAhead {
   }
 
   private mayRun(layer: Middleware): boolean {
-    const hasRun = this.done.has(layer) || this.request.ranAhead?.has(layer);
+    const hasRun = this.done.has(layer) || this.ranAhead.has(layer);
     return !hasRun && !this.failure && !this.sendAnswer;
   }
 
@@ -154,7 +159,7 @@ export class ExpressLookAhead implements LookAhead {
     if (response !== request.rawResponse) return;
     const { inContext } = this;
     const isRewritten = routed.url !== routing.url || routed.method !== routing.method;
-    (request.ranAhead ??= new Map()).set(layer, (next: () => void) => {
+    this.ranAhead.set(layer, (next) => {
       if (isRewritten) Object.assign(raw, routed);
       inContext(next);
     });
@@ -167,14 +172,20 @@ export class ExpressLookAhead implements LookAhead {
     let isRunning = true;
     let restoreBody: (() => void) | undefined;
     const result = await new Promise<Result>((resolve) => {
+      // The layer that waits may take such a body, and then that middleware never gets its turn.
+      const needsBody = (status: unknown): boolean =>
+        !mayReadBody && ABOUT_THE_BODY.includes(status as number);
       new HeldResponse(response, (held) => {
-        if (isRunning) this.setAside(held, response, headersBefore);
-        resolve('stopped');
+        const isAboutBody = needsBody(held.status);
+        if (isRunning) this.setAside(held, response, headersBefore, isAboutBody);
+        resolve(isAboutBody ? 'needs-body' : 'stopped');
         return isRunning;
       });
       this.stop = () => resolve('stopped');
       if (!mayReadBody) restoreBody = keepBodyUnread(raw, () => resolve('needs-body'));
       raw.next = (error) => {
+        const { status, statusCode = status } = (error ?? {}) as Record<string, unknown>;
+        if (needsBody(statusCode)) return resolve('needs-body');
         if (isRunning && error !== 'route' && error !== 'router') this.failure = error;
         if (isRunning) this.inContext = AsyncLocalStorage.snapshot();
         resolve(error ? 'stopped' : 'passed-on');
@@ -188,16 +199,21 @@ export class ExpressLookAhead implements LookAhead {
   }
 
   /** A middleware has answered out of turn, as a second folder of static files may. */
-  private setAside(held: HeldResponse, response: ServerResponse, headersBefore: string[]): void {
-    const { request } = this;
+  private setAside(
+    held: HeldResponse,
+    response: ServerResponse,
+    headersBefore: string[],
+    isAboutBody: boolean,
+  ): void {
+    const { request, state } = this;
     const isReal = response === request.rawResponse;
     if (isReal) {
-      request.held = held;
+      state.held = held;
       this.discard = () => held.discard(headersBefore);
     }
-    if (needsNoChain(request, held.status, response)) {
+    if (!isAboutBody && needsNoChain(request, held.status, response)) {
       held.writer = 'buffered';
-      this.sendAnswer = () => (isReal ? held.release() : held.copyTo(request.held!.replace()));
+      this.sendAnswer = () => (isReal ? held.release() : held.copyTo(state.held!.replace()));
     } else {
       held.writer = 'unheard';
       this.response = standInFor(request.raw, request.rawResponse);

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { mountOf } from '../../chains/route.js';
 import { ConfigurationError } from '../../errors.js';
-import type { ExpressRequest } from './adapters.js';
+import type { ExpressRequest } from '../../transports/http/adapters.js';
 
 export type Next = (error?: unknown) => void;
 export type Middleware = (request: ExpressRequest, response: ServerResponse, next: Next) => unknown;
@@ -26,7 +26,7 @@ export interface Layer {
 export interface ExpressApp {
   readonly router: { readonly stack: Layer[] };
   handle: Middleware;
-  use(middleware: Middleware): unknown;
+  use(...args: unknown[]): unknown;
 }
 
 export interface ExpressAdapter {
@@ -39,7 +39,10 @@ export type ErrorHandler = (error: unknown, ...rest: Parameters<Middleware>) => 
 
 /** What a layer was registered as. A function's name says nothing, since tracing changes it. */
 export type Origin =
-  | { readonly kind: 'controller' | 'body-parser' | 'static-files' | 'sub-app' | 'fallback' }
+  | {
+      readonly kind:
+        'controller' | 'cors' | 'body-parser' | 'static-files' | 'sub-app' | 'fallback';
+    }
   | { readonly kind: 'nest-middleware'; readonly mount: readonly string[] };
 
 /** The layers of an Express app, and what the adapter was asked for when it added each. */
@@ -47,6 +50,8 @@ export class ExpressLayers {
   readonly app: ExpressApp;
   readonly stack: Layer[];
   readonly origins = new WeakMap<Layer, Origin>();
+  /** The path that `app.use` was given, if that was a string. */
+  readonly paths = new WeakMap<Layer, string>();
   /** Where the layers of `main.ts` end, less the body parsers that stand last. */
   earlyEnd = 0;
   /** Where the layers begin that a request meets only if no controller has taken it. */
@@ -58,11 +63,22 @@ export class ExpressLayers {
   constructor(adapter: ExpressAdapter) {
     this.app = adapter.getInstance();
     this.stack = stackOf(this.app);
-    this.noteCalls(adapter, 'registerParserMiddleware', () => 'body-parser');
-    this.noteCalls(adapter, 'useBodyParser', () => 'body-parser');
-    this.noteCalls(adapter, 'useStaticAssets', () => 'static-files');
-    this.noteCalls(adapter, 'setNotFoundHandler', () => 'fallback');
-    this.noteCalls(this.app, 'use', (args) => (args.flat().some(isApp) ? 'sub-app' : undefined));
+    this.noteCalls(adapter, 'registerParserMiddleware', 'body-parser');
+    this.noteCalls(adapter, 'useBodyParser', 'body-parser');
+    this.noteCalls(adapter, 'enableCors', 'cors');
+    this.noteCalls(adapter, 'useStaticAssets', 'static-files');
+    this.noteCalls(adapter, 'setNotFoundHandler', 'fallback');
+    const use = this.app.use.bind(this.app);
+    this.app.use = (...args) => {
+      const from = this.stack.length;
+      const [path] = args.flat();
+      const result = this.note(args.flat().some(isApp) ? { kind: 'sub-app' } : undefined, () =>
+        use(...args),
+      );
+      if (typeof path === 'string')
+        for (const layer of this.stack.slice(from)) this.paths.set(layer, path);
+      return result;
+    };
 
     const createMiddlewareFactory = adapter.createMiddlewareFactory.bind(adapter);
     adapter.createMiddlewareFactory = (method) => {
@@ -92,11 +108,17 @@ export class ExpressLayers {
     this.rearStart = stack.findLastIndex((layer) => early.has(layer) || isNests(layer)) + 1;
   }
 
-  /** Adds a layer that matches every request and does nothing. */
-  insertEmpty(place: number): void {
-    this.note({ kind: 'fallback' }, () => this.app.use((_, __, next) => next()));
-    this.stack.splice(place, 0, this.stack.pop()!);
-    if (place < this.rearStart) this.rearStart++;
+  /** Adds a layer behind the controllers that matches every request and does nothing. */
+  addEmptyRear(): void {
+    const passOn: Middleware = (_, __, next) => next();
+    this.note({ kind: 'fallback' }, () => this.app.use(passOn));
+    this.stack.splice(this.rearStart, 0, this.stack.pop()!);
+  }
+
+  /** Whether it is a middleware for every request, as CORS, sessions and parsers are. */
+  hasNoPath(layer: Layer): boolean {
+    const kind = this.kindOf(layer);
+    return layer.slash && !layersIn(layer) && (!kind || kind === 'body-parser' || kind === 'cors');
   }
 
   kindOf(layer: Layer): Origin['kind'] | undefined {
@@ -114,14 +136,11 @@ export class ExpressLayers {
   private noteCalls(
     target: object,
     name: string,
-    kindOf: (args: unknown[]) => Exclude<Origin['kind'], 'nest-middleware'> | undefined,
+    kind: Exclude<Origin['kind'], 'nest-middleware'>,
   ): void {
     const methods = target as Record<string, (...args: unknown[]) => unknown>;
     const method = methods[name]!.bind(target);
-    methods[name] = (...args) => {
-      const kind = kindOf(args);
-      return this.note(kind && { kind }, () => method(...args));
-    };
+    methods[name] = (...args) => this.note({ kind }, () => method(...args));
   }
 }
 

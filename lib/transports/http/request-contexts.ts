@@ -1,6 +1,6 @@
-import type { Incoming } from '../transports/http/adapters.js';
-import type { HttpServices } from '../transports/http/http-services.js';
-import { RequestContext } from '../transports/http/request-context.js';
+import type { Incoming } from './adapters.js';
+import type { HttpServices } from './http-services.js';
+import { RequestContext } from './request-context.js';
 
 type Carrier = Record<symbol, RequestContext | undefined> & { raw?: Carrier };
 

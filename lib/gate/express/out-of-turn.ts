@@ -1,6 +1,6 @@
 // What it takes to run an Express middleware out of its turn, and leave the request as it was.
 import { ServerResponse } from 'node:http';
-import type { ExpressRequest } from './adapters.js';
+import type { ExpressRequest } from '../../transports/http/adapters.js';
 
 /** A file server that answers with a redirect changes Express's cached copy of the URL. */
 export const FRESH_URL = { _parsedOriginalUrl: undefined };
@@ -21,21 +21,23 @@ export function saveRouting(request: ExpressRequest, response: ServerResponse): 
  * that starts to read it, as a parser does, gets nothing now, and runs again in its own place.
  */
 export function keepBodyUnread(request: ExpressRequest, onRead: () => void): () => void {
-  const before = ['on', 'pipe', 'read'].map(
+  const before = ['on', 'pipe', 'read', 'pause', 'resume'].map(
     (name) => [name, Object.getOwnPropertyDescriptor(request, name)] as const,
   );
   const on = request.on.bind(request);
   const read = request.read.bind(request);
   let isReading = false;
+  const leaveAlone = (): ExpressRequest => (onRead(), request);
   Object.assign(request, {
     on(event: string, listener: () => void) {
       isReading ||= event === 'data' || event === 'readable';
-      if (!isReading) return on(event, listener);
-      onRead();
-      return request;
+      return isReading ? leaveAlone() : on(event, listener);
     },
     read: (size?: number): unknown => (isReading ? null : read(size)),
     pipe: (destination: unknown) => (onRead(), destination),
+    // A parser that refuses a body pauses the request, and then lets the rest run into nothing.
+    pause: leaveAlone,
+    resume: leaveAlone,
   });
   return () => {
     for (const [name, descriptor] of before) {

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { after, attempt, type MaybePromise } from '../../foundation/maybe-promise.js';
+import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Write, Writer } from './held-response.js';
 
 /**

@@ -1,0 +1,101 @@
+import { splitPath } from '../../chains/ant-pattern.js';
+import { isOpen, type Route } from '../../chains/route.js';
+import { pathOf } from '../../filters/http-request.js';
+import { isMountedFor, type ControllerRoutes } from '../controller-routes.js';
+import type { GateState } from '../gate-state.js';
+import type { Gate } from '../gate.js';
+import type { ExpressLayers, Layer } from './layers.js';
+
+export type MayRunFirst = (state: GateState) => boolean;
+
+export const ALWAYS: MayRunFirst = () => true;
+
+/** For the layers behind the controllers, none of which has taken the request. */
+export const NEVER: MayRunFirst = (state) => {
+  state.route = null;
+  return false;
+};
+
+/** Says whether a layer before the controllers may run before the chains, or must wait for them. */
+export class ExpressLayerRules {
+  readonly controllerLayers = new Map<Route, Layer>();
+
+  constructor(
+    private readonly layers: ExpressLayers,
+    private readonly controllers: ControllerRoutes,
+    private readonly gate: Gate,
+  ) {}
+
+  /** A route is there to answer, and so is never taken for a controller's middleware. */
+  readonly forRoute = this.onWayToController(() => false);
+
+  for(layer: Layer): MayRunFirst {
+    const origin = this.layers.origins.get(layer);
+    if (origin?.kind === 'nest-middleware')
+      return this.onWayToController(({ pattern }) => isMountedFor(pattern, origin.mount));
+    if (layer.route) return this.forRoute;
+    if (origin?.kind === 'body-parser') {
+      // A guest's body is not worth parsing, unless the app's guards may need it.
+      return (state) => !hasBody(state) || this.controllerRouteOf(state) !== null;
+    }
+    // The gate cannot see the layers of an inner app, and a catch-all route would open them all.
+    const depth = origin?.kind === 'sub-app' ? 1 : 0;
+    const rule = this.onWayToController((route, state) =>
+      isFixedPartOf(route, state.basePath, depth),
+    );
+    if (origin?.kind !== 'static-files' || !layer.slash) return rule;
+    // A file server at the root passes other methods on, and so need not wait with them.
+    return (state) => !['GET', 'HEAD'].includes(state.request.method) || rule(state);
+  }
+
+  controllerRouteOf(state: GateState): Route | null {
+    if (state.route !== undefined) return state.route;
+    const path = pathOf(state.request.url);
+    const matches = (route: Route): boolean => isMatch(this.controllerLayers.get(route)!, path);
+    return (state.route = this.controllers.find(state.request, matches) ?? null);
+  }
+
+  private onWayToController(isForRoute: (route: Route, state: GateState) => boolean): MayRunFirst {
+    return (state) => {
+      const route = this.controllerRouteOf(state);
+      if (route === null) return false;
+      return isForRoute(route, state) || this.gate.letsRunFirst(state, () => this.hasMore(state));
+    };
+  }
+
+  /** Whether the request will meet more middleware before the controllers. */
+  private hasMore({ layer, request }: GateState): boolean {
+    const { layers } = this;
+    const path = pathOf(request.url);
+    const isMiddleware = (each: Layer): boolean => {
+      const kind = layers.kindOf(each);
+      return kind ? kind === 'nest-middleware' : !each.route && each.handle.length < 4;
+    };
+    return layers.stack
+      .slice(layers.stack.indexOf(layer as Layer) + 1, layers.rearStart)
+      .some((each) => isMiddleware(each) && isMatch(each, path));
+  }
+}
+
+function isMatch(layer: Layer, path: string): boolean {
+  try {
+    return Boolean(layer.match(path));
+  } catch {
+    // Express cannot decode a parameter, and will answer 400.
+    return false;
+  }
+}
+
+/**
+ * Express keeps no pattern for `app.use(path, fn)`, so this goes by the `base` that the path has
+ * matched. At least `depth` segments of the route must be fixed.
+ */
+function isFixedPartOf({ pattern }: Route, base: string, depth: number): boolean {
+  const { length } = splitPath(base).segments;
+  const covered = pattern.segments.slice(0, Math.max(length, depth));
+  return covered.length >= length && !covered.some(isOpen);
+}
+
+function hasBody({ request: { headers } }: GateState): boolean {
+  return (headers['content-length'] ?? headers['transfer-encoding']) !== undefined;
+}

@@ -1,0 +1,103 @@
+import { mountOf } from '../../chains/route.js';
+import { attempt } from '../../foundation/maybe-promise.js';
+import { isMountedFor } from '../controller-routes.js';
+import type { GateState } from '../gate-state.js';
+import type { Gate } from '../gate.js';
+import type { Done, FastifyAdapter, Middleware } from './hooks.js';
+
+type Mount = readonly string[];
+
+/** The hooks that run between the middleware and a controller's guards. */
+const HOOKS_BEFORE_GUARDS = ['onRequest', 'preParsing', 'preValidation', 'preHandler'];
+
+/** Makes middleware on a path wait for the chains, unless it is there for the controller's route. */
+export class FastifyMiddleware {
+  /** For each middleware in order, the paths that it is mounted on. */
+  private readonly mounted: (readonly Mount[])[] = [];
+  private hasHooks = false;
+  /** Set while the adapter passes a middleware on to Fastify's own `use`. */
+  private isAdding = false;
+  private isUseWatched = false;
+
+  /** `afterChains` calls `done` once the chains have passed, or with the error that refuses. */
+  constructor(
+    private readonly adapter: FastifyAdapter,
+    private readonly gate: Gate,
+    private readonly afterChains: (state: GateState, done: Done) => void,
+  ) {
+    const use = adapter.use.bind(adapter);
+    adapter.use = (...args) => this.add(use, args);
+    const createMiddlewareFactory = adapter.createMiddlewareFactory.bind(adapter);
+    adapter.createMiddlewareFactory = async (method) => {
+      const add = (await createMiddlewareFactory(method)) as (...args: unknown[]) => unknown;
+      return (...args) => this.add(add, args);
+    };
+    this.watchUse();
+    this.watchHooks();
+  }
+
+  /** For an app that calls `getInstance().use`. In a testing module, that method comes late. */
+  watchUse(): void {
+    const fastify = this.adapter.getInstance();
+    const use = fastify.use?.bind(fastify);
+    if (!use || this.isUseWatched) return;
+    this.isUseWatched = true;
+    fastify.use = (...args) => (this.isAdding ? use(...args) : this.add(use, args));
+  }
+
+  private watchHooks(): void {
+    const { adapter } = this;
+    const fastify = adapter.getInstance() as unknown as { addHook: (name: string) => unknown };
+    const { addHook } = fastify;
+    const note = (name: string): boolean => (this.hasHooks ||= HOOKS_BEFORE_GUARDS.includes(name));
+    fastify.addHook = function (this: unknown, ...args): unknown {
+      // A plugin with a context of its own inherits this method, and its hooks meet no controller.
+      if (this === fastify) note(args[0]);
+      return addHook.apply(this, args);
+    };
+    // Under `forceCloseConnections`, Nest adds a hook here that only keeps a list of the sockets.
+    const initHttpServer = adapter.initHttpServer.bind(adapter);
+    adapter.initHttpServer = (options) => {
+      const { hasHooks } = this;
+      initHttpServer(options);
+      this.hasHooks = hasHooks;
+    };
+  }
+
+  private add(use: (...args: unknown[]) => unknown, args: unknown[]): unknown {
+    const [paths, given] = args;
+    this.isAdding = true;
+    try {
+      if (args.length !== 2) return (this.mounted.push([[]]), use(...args));
+      const mounts = [paths]
+        .flat()
+        .flatMap((path) => (typeof path === 'string' ? [mountOf(path)] : []));
+      const watch = (each: unknown): unknown =>
+        Array.isArray(each) ? each.map(watch) : this.watch(each as Middleware, mounts);
+      return use(paths, watch(given));
+    } finally {
+      this.isAdding = false;
+    }
+  }
+
+  private watch(middleware: Middleware, mounts: readonly Mount[]): Middleware {
+    const next = this.mounted.push(mounts);
+    return (raw, response, done) => {
+      const state = this.gate.find(raw)!;
+      const { route } = state;
+      const mayRunFirst =
+        !route ||
+        mounts.some((mount) => isMountedFor(route.pattern, mount)) ||
+        (!state.holding && this.gate.letsRunFirst(state, () => this.hasMore(state, next)));
+      if (mayRunFirst) return middleware(raw, response, done);
+      const run = (): unknown => middleware(raw, response, done);
+      return this.afterChains(state, (error) => (error ? done(error) : attempt(run, done)));
+    };
+  }
+
+  private hasMore({ request }: GateState, from: number): boolean {
+    const path = request.chains.pathOf(request.url)!;
+    const later = this.mounted.slice(from).flat();
+    return this.hasHooks || later.some((mount) => isMountedFor(path, mount));
+  }
+}

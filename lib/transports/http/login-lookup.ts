@@ -1,0 +1,110 @@
+import { isDeepStrictEqual } from 'node:util';
+import type {
+  AuthScheme,
+  HeaderLogins,
+  HttpRequest,
+  SchemeResult,
+  TokenPlace,
+} from '../../filters/http-request.js';
+import { after, isPending, type MaybePromise } from '../../foundation/maybe-promise.js';
+import type { SubjectLogin } from '../../sessions/subject-login.js';
+import { withRealLogin } from '../../subject/login-changes.js';
+import type { HttpServices } from './http-services.js';
+import type { LoginSource } from './login-sources.js';
+
+type Found = SubjectLogin | undefined | null;
+
+/** Finds one request's login, and remembers what each source has said. */
+export class LoginLookup implements HeaderLogins {
+  /** False until something asks who is calling. */
+  hasBegun = false;
+
+  // Private, since people log requests, and this is reachable from one.
+  readonly #request: HttpRequest;
+  readonly #services: HttpServices;
+  #sources: readonly LoginSource[];
+  #results: Partial<Record<AuthScheme | TokenPlace, MaybePromise<SchemeResult>>> | undefined;
+  /** What `identify` gave. `null`: nobody. Unset: it has not been asked. */
+  #adopted: Found;
+
+  constructor(request: HttpRequest, services: HttpServices, sources: readonly LoginSource[]) {
+    this.#request = request;
+    this.#services = services;
+    this.#sources = sources;
+  }
+
+  /** Asks the sources in order, until one knows the caller. */
+  find(tenant: string | undefined, from = 0): MaybePromise<SubjectLogin | undefined> {
+    this.hasBegun = true;
+    const sources = this.#sources;
+    for (let place = from; place < sources.length; place++) {
+      const source = sources[place]!;
+      const login = source(this.#request, tenant);
+      if (login !== undefined && isPending(login)) {
+        return login.then((found) => {
+          if (source === this.#services.identify) this.#adopted = found ?? null;
+          return found === undefined ? this.find(tenant, place + 1) : (found ?? undefined);
+        });
+      }
+      if (source === this.#services.identify) this.#adopted = login ?? null;
+      if (login !== undefined) return login ?? undefined;
+    }
+    return undefined;
+  }
+
+  /**
+   * The app's middleware and guards may have set, narrowed or cleared its user since `identify` was
+   * asked. This brings the subject up to date, and says whether a known user has changed.
+   */
+  refresh(): MaybePromise<boolean> {
+    const request = this.#request;
+    const { subject } = request;
+    const { identify } = this.#services;
+    const { identifying } = subject;
+    if (identifying) return identifying.then(() => this.refresh());
+    subject.forgetGuest();
+    // The other sources are the client's own word, and some of them count each attempt.
+    if (!subject.login || !identify || this.#adopted === undefined) return false;
+
+    return after(identify(request, request.tenant), (now = null) => {
+      if (isDeepStrictEqual(now, this.#adopted)) return false;
+      this.#adopted = now;
+      subject.replaceLogin(now ? withRealLogin(subject.login, now) : undefined);
+      return true;
+    });
+  }
+
+  read(scheme: AuthScheme | TokenPlace): MaybePromise<SchemeResult> {
+    const request = this.#request;
+    if (scheme !== 'own-header' && request.headers.authorization === undefined) return 'absent';
+    const results = (this.#results ??= {});
+    if (results[scheme] !== undefined) return results[scheme];
+    const result = this.#services.schemes.read(scheme, request);
+    return (results[scheme] = isPending(result)
+      ? result.then((settled) => (results[scheme] = settled))
+      : result);
+  }
+
+  wasRefused(scheme: AuthScheme | TokenPlace): boolean {
+    return this.#results?.[scheme] === 'refused';
+  }
+
+  isLoggedInBy(scheme: AuthScheme): boolean {
+    const { login } = this.#request.subject;
+    return login !== undefined && this.#results?.[scheme] === login;
+  }
+
+  /** Makes the next `read` go to the realms again. */
+  forgetHeaders(): void {
+    this.#results = {};
+  }
+
+  /** Takes what another look-up has read from the same headers, so that no realm is asked twice. */
+  shareHeadersOf(other: LoginLookup): void {
+    this.#results = other.#results;
+  }
+
+  useOnly(source: LoginSource): void {
+    this.#sources = [source];
+  }
+}

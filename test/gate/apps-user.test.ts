@@ -1,0 +1,384 @@
+// A controller answers for the user whom the app's last global guard left, whatever comes before it.
+import { setImmediate as aTurn } from 'node:timers/promises';
+import { describe, expect, it } from '@jest/globals';
+import { All, Controller, Get, Injectable, Scope, UnauthorizedException } from '@nestjs/common';
+import { APP_GUARD, ApplicationConfig } from '@nestjs/core';
+import express from 'express';
+import { CurrentSubject, RequiresPermissions, RequiresRoles, SecurityManager } from 'nestjs-shiro';
+import { ADAPTERS, type AppSetup } from '../support/app.js';
+import { shortLivedApps } from '../support/short-lived.js';
+import { configuring, site } from './site.js';
+
+const start = shortLivedApps();
+const { ran, passes, answers } = site();
+
+const raw = (request) => request.raw ?? request;
+const userOf = (header) =>
+  header && { principal: header.split('+')[0], roles: header.split('+').slice(1) };
+const shiro = { identify: (request) => raw(request).user, chains: { '/**': 'authc' } };
+const guard = (change: (request) => unknown) => ({
+  async canActivate(context) {
+    await aTurn();
+    ran.push('guard');
+    await change(raw(context.switchToHttp().getRequest()));
+    return true;
+  },
+});
+const signsIn = guard((request) => (request.user = userOf(request.headers['x-user'])));
+const session = (request, _, next) => ((request.user = userOf(request.headers['x-user'])), next());
+const as = (user: string, method = 'GET') => ({ method, headers: { 'x-user': user } });
+const nest = (middleware, path) =>
+  configuring((consumer) => consumer.apply(middleware).forRoutes(path));
+
+function controllerOn(path: string) {
+  @Controller()
+  class Routes {
+    @All(path) answer(@CurrentSubject() subject) {
+      return (ran.push('handler'), subject.principal);
+    }
+  }
+  return Routes;
+}
+
+@Controller()
+class AdminRoutes {
+  @All('users/:id') @RequiresRoles('admin') answer() {
+    return (ran.push('handler'), 'admin');
+  }
+}
+
+describe.each(ADAPTERS)('on %s', (adapter) => {
+  const withGuard = (setup: AppSetup) =>
+    start({
+      adapter,
+      shiro,
+      ...setup,
+      prepare: (app) => (app.useGlobalGuards(signsIn), setup.prepare?.(app)),
+    });
+  /** The ways to put a layer on "/users/me". */
+  const layers: [string, (layer) => AppSetup][] = [
+    ['Nest middleware', (layer) => ({ imports: [nest(layer, 'users/me')] })],
+    ['app.use', (layer) => ({ prepare: (app) => app.use('/users/me', layer) })],
+    [
+      'getInstance().use',
+      (layer) => ({
+        prepare: (app) => void app.getHttpAdapter().getInstance().use('/users/me', layer),
+      }),
+    ],
+  ];
+  if (adapter === 'express') {
+    layers.push(
+      ['app.all', (layer) => ({ prepare: (app) => app.getHttpAdapter().all('/users/me', layer) })],
+      ['app.use with a parameter', (layer) => ({ prepare: (app) => app.use('/users/:id', layer) })],
+      [
+        'a router',
+        (layer) => ({ prepare: (app) => app.use(express.Router().all('/users/me', layer)) }),
+      ],
+      [
+        'an inner app',
+        (layer) => ({ prepare: (app) => app.use('/users/me', express().use(layer)) }),
+      ],
+    );
+  }
+
+  it.each([':org/docs', '*', ':org/:page'])("the route %s gets the guard's user", async (route) => {
+    const app = await withGuard({ controllers: [controllerOn(route)] });
+    expect((await app.send('/acme/docs', as('ann'))).text).toBe('ann');
+    expect([await app.status('/acme/docs'), ran]).toEqual([401, ['guard', 'handler', 'guard']]);
+  });
+
+  it('a catch-all route is not taken for a folder, and meets the one rule that Shiro would apply', async () => {
+    const chains = { '/admin/*': 'noAccess', '/admin/**': 'anon' };
+    const app = await start({ adapter, shiro: { chains }, controllers: [controllerOn('*')] });
+    expect([await app.status('/admin'), await app.status('/admin/x')]).toEqual([200, 401]);
+  });
+
+  describe.each(layers)('with %s on one path of the route', (_, mount) => {
+    describe.each(['users/:id', '*'])('%s', (route) => {
+      const controllers = [controllerOn(route)];
+
+      it("a read gets the guard's user, and meets each step once and in order", async () => {
+        const app = await withGuard({ controllers, ...mount(passes('idle')) });
+        expect([(await app.send('/users/me', as('ann'))).text, ran]).toEqual([
+          'ann',
+          ['idle', 'guard', 'handler'],
+        ]);
+        expect([await app.status('/users/me'), ran.slice(3)]).toEqual([401, ['idle', 'guard']]);
+      });
+
+      it("a write gets the guard's user too, and the layer does not see it early", async () => {
+        const idle = (request, _, next) => (ran.push(`idle ${request.user}`), next());
+        const app = await withGuard({ controllers, ...mount(idle) });
+        expect((await app.send('/users/me', as('ann', 'PUT'))).text).toBe('ann');
+        expect(ran).toEqual(['guard', 'idle undefined', 'guard', 'handler']);
+      });
+
+      it("a dashboard does not run for a guest's write, and is not heard after a guest's read", async () => {
+        const app = await withGuard({ controllers, ...mount(answers('dashboard')) });
+        expect([await app.status('/users/me', { method: 'POST' }), ran]).toEqual([401, ['guard']]);
+        expect(await app.send('/users/me')).toMatchObject({
+          status: 401,
+          body: { statusCode: 401 },
+        });
+        for (const method of ['GET', 'POST'])
+          expect((await app.send('/users/me', as('ann', method))).text).toBe('dashboard');
+      });
+    });
+
+    it.each([302, 404, 500])("a dashboard's %i is kept from a guest too", async (status) => {
+      const tells = (_, response) =>
+        response.writeHead(status, { location: '/SECRET' }).end('SECRET');
+      const app = await withGuard({ controllers: [controllerOn('*')], ...mount(tells) });
+      const guest = await app.send('/users/me');
+      expect([guest.status, JSON.stringify(guest).includes('SECRET')]).toEqual([401, false]);
+      expect(await app.status('/users/me', as('ann'))).toBe(status);
+    });
+
+    it('a dashboard does not run for a guest at all, in an app that cannot set the user later', async () => {
+      const setup = { controllers: [controllerOn('*')], ...mount(answers('dashboard')) };
+      const withoutGuards = await start({ adapter, shiro, ...setup });
+      const withoutIdentify = await withGuard({ ...setup, shiro: { chains: shiro.chains } });
+      expect([
+        await withoutGuards.status('/users/me'),
+        await withoutIdentify.status('/users/me'),
+        ran,
+      ]).toEqual([401, 401, []]);
+    });
+
+    it('a read gets the user of a later middleware', async () => {
+      const { imports = [], prepare } = mount(passes('idle'));
+      const app = await start({
+        adapter,
+        shiro,
+        controllers: [controllerOn('*')],
+        prepare,
+        imports: [...imports, nest(session, '*path')],
+      });
+      expect([
+        (await app.send('/users/me', as('ann'))).text,
+        await app.status('/users/me'),
+      ]).toEqual(['ann', 401]);
+    });
+
+    describe.each(['GET', 'PUT'])("a %s by the session's admin", (method) => {
+      const behind = (change, more = {}) => {
+        const { imports, prepare } = mount(passes('idle'));
+        return start({
+          adapter,
+          shiro: { ...shiro, ...more },
+          controllers: [AdminRoutes],
+          imports,
+          prepare: (app) => (app.use(session).useGlobalGuards(guard(change)), prepare?.(app)),
+        });
+      };
+
+      it.each([
+        ['leaves the user alone', () => undefined, 200],
+        ['takes the role away', (request) => (request.user = { principal: 'ann', roles: [] }), 403],
+        ['empties the list of roles', (request) => request.user.roles.splice(0), 403],
+        [
+          'limits the login',
+          (request) => (request.user.limitTo = { permissions: ['doc:read'] }),
+          403,
+        ],
+        ['names another user', (request) => (request.user = userOf('bob+reader')), 403],
+        ['clears the user', (request) => delete request.user, 401],
+      ])('follows a guard that %s', async (_, change, status) => {
+        expect(await (await behind(change)).status('/users/me', as('ann+admin', method))).toBe(
+          status,
+        );
+      });
+
+      it("meets a filter of the app's with what the guard has left", async () => {
+        const app = await behind((request) => (request.isLocked = true), {
+          filters: { unlocked: { isAccessAllowed: ({ request }) => !raw(request).isLocked } },
+          chains: { '/**': 'unlocked' },
+        });
+        expect(await app.status('/users/me', as('ann+admin', method))).toBe(403);
+      });
+    });
+  });
+
+  describe('a write that the gate must decide for a layer', () => {
+    const write = (guards, more = {}) =>
+      start({
+        adapter,
+        shiro: { ...shiro, ...more },
+        controllers: [controllerOn('users/:id')],
+        prepare: (app) => app.useGlobalGuards(...guards).use('/users/me', passes('idle')),
+      });
+    const failing = (error) => guard(() => Promise.reject(error));
+
+    it('asks the guards if identify throws until one has run', async () => {
+      const identify = (request) => raw(request).user.principal;
+      const app = await write([signsIn], { identify });
+      expect((await app.send('/users/me', as('ann', 'PUT'))).text).toBe('ann');
+    });
+
+    it.each([
+      ['returns false', { canActivate: () => false }, 401],
+      ['throws 401', failing(new UnauthorizedException()), 401],
+      ['fails', failing(new Error('The database is down.')), 500],
+      ['takes the role away', guard((request) => (request.user = userOf('ann+reader'))), 403],
+    ])('does not open the layer if a later guard %s', async (_, later, status) => {
+      const app = await write([signsIn, later], { chains: { '/**': 'roles[admin]' } });
+      expect(await app.status('/users/me', as('ann+admin', 'PUT'))).toBe(status);
+      expect(ran).not.toContain('idle');
+    });
+
+    it("lets a guard's own answer stand", async () => {
+      const closed = { canActivate: (context) => (context.getArgByIndex(1).send('closed'), false) };
+      const app = await write([closed]);
+      expect([(await app.send('/users/me', as('ann', 'PUT'))).text, ran]).toEqual(['closed', []]);
+      expect(app.logs.filter((line) => /^(?:error|debug)/.test(line))).toEqual([]);
+    });
+
+    it("calls a filter's afterCompletion once, though the filter runs again for the guard", async () => {
+      const own = { isAccessAllowed: () => true, afterCompletion: () => ran.push('completed') };
+      const app = await write([signsIn], { filters: { own }, chains: { '/**': 'own, authc' } });
+      await app.send('/users/me', as('ann', 'PUT'));
+      await aTurn();
+      expect(ran.filter((each) => each === 'completed')).toHaveLength(1);
+    });
+  });
+
+  describe('after the app has asked for the subject', () => {
+    @Controller()
+    class Routes {
+      @Get('admin') @RequiresRoles('admin') admin() {}
+      @Get('who') who(@CurrentSubject() subject) {
+        return [subject.principal, subject.realPrincipal, subject.isPermitted('doc:edit')];
+      }
+      @Get('edit') @RequiresPermissions('doc:edit') edit() {}
+    }
+    const after = (look, change, more = {}) =>
+      start({
+        adapter,
+        controllers: [Routes],
+        shiro: {
+          ...shiro,
+          subjectContext: true,
+          realms: [{ name: 'all', getAuthorizationInfo: () => ({ permissions: ['doc'] }) }],
+          ...more,
+        },
+        prepare(app) {
+          const security = app.get(SecurityManager);
+          app.use(session).useGlobalGuards(
+            guard((request) => look(security, request)),
+            guard(change),
+          );
+        },
+      });
+    const looks = (security) => security.currentSubject();
+    const demotes = (request) => (request.user = userOf('ann'));
+
+    it('a later guard may still narrow it', async () => {
+      expect(await (await after(looks, demotes)).status('/admin', as('ann+admin'))).toBe(403);
+    });
+
+    it('also while that look-up is under way', async () => {
+      const identify = (request) =>
+        new Promise((resolve) => setTimeout(resolve, 50, raw(request).user));
+      const app = await after((security) => void looks(security), demotes, { identify });
+      expect(await app.status('/admin', as('ann+admin'))).toBe(403);
+    });
+
+    it('also if an identity guard has set the user', async () => {
+      const app = await after(looks, demotes, { identityGuards: [signsIn] });
+      expect(await app.status('/admin', as('ann+admin'))).toBe(403);
+    });
+
+    it('the Subject that the app has kept follows', async () => {
+      let kept;
+      const app = await after(async (security) => (kept = await looks(security)), demotes);
+      expect(await app.status('/edit', as('ann+admin'))).toBe(200);
+      expect([kept.principal, kept.hasRole('admin')]).toEqual(['ann', false]);
+    });
+
+    const runsAsBob = async (security) => (await looks(security)).runAs('bob');
+    it.each([
+      ['leaves the user alone', () => undefined, ['bob', 'ann', true]],
+      [
+        'adds an attribute',
+        (request) => (request.user.attributes = { a: 1 }),
+        ['bob', 'ann', true],
+      ],
+      [
+        'limits the login',
+        (request) => (request.user.limitTo = { permissions: ['doc:read'] }),
+        ['bob', 'ann', false],
+      ],
+      ['names another user', (request) => (request.user = userOf('cleo')), ['cleo', 'cleo', true]],
+    ])(
+      "a guard's runAs goes by the real user, when a later guard %s",
+      async (_, change, expected) => {
+        expect((await (await after(runsAsBob, change)).send('/who', as('ann+admin'))).body).toEqual(
+          expected,
+        );
+      },
+    );
+  });
+
+  it.each([
+    ['adds in its configure()', (config) => config.addGlobalGuard(signsIn)],
+    ['pushes onto the list', (config) => config.getGlobalGuards().push(signsIn)],
+  ])('a guard that a later module %s still comes before ours', async (_, add) => {
+    let config;
+    const imports = [configuring(() => add(config))];
+    const providers = [
+      {
+        provide: 'config',
+        inject: [ApplicationConfig],
+        useFactory: (given) => void (config = given),
+      },
+    ];
+    const app = await start({
+      adapter,
+      shiro,
+      controllers: [controllerOn('docs')],
+      imports,
+      providers,
+    });
+    expect((await app.send('/docs', as('ann'))).text).toBe('ann');
+  });
+
+  it('a request-scoped guard may set the user of a read behind an idle layer', async () => {
+    @Injectable({ scope: Scope.REQUEST })
+    class SignsIn {
+      canActivate = signsIn.canActivate;
+    }
+    const app = await start({
+      adapter,
+      shiro,
+      controllers: [controllerOn('users/:id')],
+      providers: [{ provide: APP_GUARD, useClass: SignsIn, scope: Scope.REQUEST }],
+      prepare: (each) => each.use('/users/me', passes('idle')),
+    });
+    expect([(await app.send('/users/me', as('ann'))).text, await app.status('/users/me')]).toEqual([
+      'ann',
+      401,
+    ]);
+  });
+});
+
+it('on Fastify, a read gets the user of a hook that comes behind an idle middleware', async () => {
+  const prepare = (app) =>
+    void app
+      .use('/users/me', passes('idle'))
+      .getHttpAdapter()
+      .getInstance()
+      .addHook('preHandler', (request, _, done) => session(request.raw, _, done));
+  const app = await start({ adapter: 'fastify', shiro, controllers: [controllerOn('*')], prepare });
+  expect([(await app.send('/users/me', as('ann'))).text, await app.status('/users/me')]).toEqual([
+    'ann',
+    401,
+  ]);
+});
+
+it('on Express, a catch-all route does not open the middleware of an inner app at the root', async () => {
+  const prepare = (app) => app.use(express().use('/inner', answers('inner')));
+  const app = await start({ shiro, controllers: [controllerOn('*')], prepare });
+  expect([await app.status('/inner', { method: 'POST' }), await app.status('/inner'), ran]).toEqual(
+    [401, 401, []],
+  );
+});

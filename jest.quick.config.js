@@ -21,9 +21,16 @@ const NEED_MORE = [
   'package/(bundle|installed|nest-versions|nest11-sockets).test',
 ];
 
+/** These need nothing more, but take about a minute each. */
+const SLOW = [
+  '(authorization|sessions)/memory.test',
+  'gate/traced-stacks.test',
+  'permissions/vocabulary.test',
+];
+
 /** `npm test`. */
 export default {
   ...all,
-  testPathIgnorePatterns: NEED_MORE.map((pattern) => `<rootDir>/test/${pattern}`),
+  testPathIgnorePatterns: [...NEED_MORE, ...SLOW].map((pattern) => `<rootDir>/test/${pattern}`),
   globals: { isQuickRun: true },
 };

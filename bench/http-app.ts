@@ -155,8 +155,10 @@ else
     .addHook('onRequest', (_, __, done) => done());
 if (variant === 'casl' || variant === 'casbin') app.useGlobalGuards(await peerGuard());
 await app.listen(0, '127.0.0.1');
-process.on('message', (asked) => {
+process.on('message', async (asked) => {
   if (asked === 'exit') process.exit();
+  if (asked === 'functions')
+    return void process.send!({ answer: await (await import('./functions.js')).countFunctions() });
   const { user, system } = process.cpuUsage();
   process.send!({ answer: asked === 'heap' ? heapAfterGc() : user + system });
 });

@@ -12,6 +12,8 @@ const VARIANTS = {
   casbin: { label: 'a casbin guard instead' },
 };
 
+const NAMES = { express: 'Express', fastify: 'Fastify' };
+
 /** Two processes of one server can differ by 7% for as long as they live, so each is started anew. */
 const STARTS = 7;
 const ROUNDS = 7;
@@ -85,7 +87,7 @@ export async function requests(adapter: 'express' | 'fastify'): Promise<Result[]
     const rate = Math.round(median(samples[variant].map((each) => each.rate)));
     return `${rate.toLocaleString('en')}/s, ${median(samples[variant].map(({ cpu }) => cpu)).toFixed(1)} µs`;
   };
-  const name = adapter === 'express' ? 'Express' : 'Fastify';
+  const name = NAMES[adapter];
   const ratio = (variant: string, other: string): number =>
     median(samples[variant].map(({ rate }, round) => rate / samples[other][round].rate));
   return [
@@ -104,4 +106,29 @@ export async function requests(adapter: 'express' | 'fastify'): Promise<Result[]
       target: { atLeast: 1 },
     },
   ];
+}
+
+/** How many different functions of the module one warm request runs. */
+export async function functionsOfRequest(): Promise<Result[]> {
+  const results: Result[] = [];
+  const counter = ['--import', new URL('./functions.ts', import.meta.url).href];
+  for (const [adapter, name] of Object.entries(NAMES)) {
+    for (const variant of ['identify', 'session', 'basic'] as const) {
+      const server = await startServer(adapter, variant, counter);
+      try {
+        const headers = await headersFor(variant, server, 'alice');
+        const count = async (): Promise<number> => {
+          await load(server.port, 1, () => ({ path: '/docs/1', headers, status: 200 }));
+          return ask(server, 'functions');
+        };
+        // The first request fills the caches, and one may put off the session's time-out.
+        const value = Math.min(await count(), await count(), await count());
+        const work = `Functions in a request: ${name}, ${VARIANTS[variant].label}`;
+        results.push({ work, ours: String(value), value, target: { atMost: 70 } });
+      } finally {
+        await server.stop();
+      }
+    }
+  }
+  return results;
 }

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { spawnFixture, type Fixture } from '../test/support/spawn-fixture.js';
+import { REGISTER, spawnFixture, type Fixture } from '../test/support/spawn-fixture.js';
 import { range } from './measure.js';
 
 export interface Call {
@@ -14,12 +14,24 @@ export interface Call {
 
 const CONNECTIONS = 32;
 
-export function startServer(adapter: string, variant: string): Promise<Fixture> {
-  return spawnFixture(new URL('./http-app.ts', import.meta.url), { args: [adapter, variant] });
+export function startServer(
+  adapter: string,
+  variant: string,
+  flags: string[] = [],
+): Promise<Fixture> {
+  // V8 shrinks a process that has been idle, which slows it for good. That would hit the servers that start first.
+  const execArgv = ['--no-memory-reducer', '--import', REGISTER, ...flags];
+  return spawnFixture(new URL('./http-app.ts', import.meta.url), {
+    args: [adapter, variant],
+    execArgv,
+  });
 }
 
-/** The server's heap in bytes, or its processor time in microseconds. */
-export async function ask({ process: child }: Fixture, what: 'heap' | 'cpu'): Promise<number> {
+/** The server's heap in bytes, its processor time in microseconds, or the functions that have run. */
+export async function ask(
+  { process: child }: Fixture,
+  what: 'heap' | 'cpu' | 'functions',
+): Promise<number> {
   child.send(what);
   const [{ answer }] = await once(child, 'message');
   return answer;

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { chainLookup } from './chains.js';
 import { firstChecks, manyGrants, newStrings, repeatedChecks } from './checks.js';
-import { requests } from './http.js';
+import { functionsOfRequest, requests } from './http.js';
 import { largeSubject } from './large-subject.js';
 import type { Result } from './measure.js';
 import { cachedLists, cachedSubjects } from './memory.js';
@@ -22,6 +22,7 @@ const SECTIONS: Record<string, (() => Promise<Result[]>)[]> = {
   chains: [chainLookup],
   express: [() => requests('express')],
   fastify: [() => requests('fastify')],
+  functions: [functionsOfRequest],
   memory: [cachedLists, cachedSubjects],
   'large-subject': [largeSubject],
   'start-up': [startUp],

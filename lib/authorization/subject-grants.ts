@@ -65,7 +65,8 @@ export class SubjectGrants {
     const settles = needs === 'any';
     let failure: Error | undefined;
     for (const question of questions) {
-      const decision = this.isWithinLimits(question) && this.decide(question);
+      const isAllowed = this.limits.length === 0 || this.isWithinLimits(question);
+      const decision = isAllowed && this.decide(question);
       if (decision === settles) return settles;
       if (typeof decision === 'boolean') continue;
       if (isPending(decision)) return decision.then(() => this.holds(questions, needs));

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { Logger } from '@nestjs/common';
 import { messageOf } from '../errors.js';
-import { HeldResponse } from '../gate/held-response.js';
+import { holdIf } from '../gate/held-response.js';
 
 const BODY = JSON.stringify({ statusCode: 500, message: 'Internal server error' });
 
@@ -10,7 +10,7 @@ const BODY = JSON.stringify({ statusCode: 500, message: 'Internal server error' 
  * cannot go to Nest's filters: the handler may be in a callback, where a throw ends the process.
  */
 export function checkBeforeSending(response: ServerResponse, check: () => void): void {
-  new HeldResponse(response, (held) => {
+  holdIf(response, (held) => {
     try {
       if (held.status < 400) check();
       return false;

@@ -69,7 +69,8 @@ export class HandlerTable {
   for(context: ExecutionContext): Handler | null {
     const type = context.getClass<unknown>();
     const method = context.getHandler();
-    const handlers = this.handlersOf(context.getType(), type);
+    const contextType = context.getType();
+    const handlers = this.known.get(contextType)?.get(type) ?? this.handlersOf(contextType, type);
     let handler = handlers.get(method);
     if (handler === undefined) handlers.set(method, (handler = this.find(context)));
     return handler;

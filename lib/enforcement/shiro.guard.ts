@@ -1,5 +1,6 @@
 import type { CanActivate, ExecutionContext, Type } from '@nestjs/common';
 import { checkOf } from '../chains/chain-resolver.js';
+import { runPlan } from '../chains/plan.js';
 import { leaveSubject } from '../decorators/current-subject.decorator.js';
 import type { HandlerDecider } from '../decorators/handler.guard.js';
 import { ConfigurationError } from '../errors.js';
@@ -30,14 +31,20 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
     private readonly subjects: SubjectResolver,
   ) {}
 
-  /** As the global guard. */
+  /** As the global guard. Messages, and the controllers that are listed above, are left to their class. */
   canActivate(context: ExecutionContext): Decision {
-    return this.isForClassGuard(context) || this.decide(context);
+    const type = context.getType<string>();
+    const isOurs =
+      type === 'http' ? !this.decidedAtClass.has(context.getClass()) : type === 'graphql';
+    return !isOurs || this.decide(context);
   }
 
-  /** As the guard on a class. */
+  /** As the guard on a class: just what the global guard leaves. */
   canActivateHandler(context: ExecutionContext): Decision {
-    return !this.isForClassGuard(context) || this.decide(context);
+    const type = context.getType<string>();
+    const isOurs =
+      type === 'http' ? this.decidedAtClass.has(context.getClass()) : type !== 'graphql';
+    return !isOurs || this.decide(context);
   }
 
   /** Decides a field as part of an operation, which may be a subscription's next event. */
@@ -49,11 +56,6 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
     return this.decideCall(context, subject, () =>
       after(admitted, (verdict) => (verdict === true ? check(handler, subject, inputs) : verdict)),
     );
-  }
-
-  private isForClassGuard(context: ExecutionContext): boolean {
-    const type = context.getType<string>();
-    return type === 'http' ? this.decidedAtClass.has(context.getClass()) : type !== 'graphql';
   }
 
   private decide(context: ExecutionContext): Decision {
@@ -142,21 +144,24 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
   }
 }
 
-function checkRoute(request: RequestContext, handler: Handler): MaybePromise<Verdict> {
+/** It starts over after each wait. */
+function checkRoute(
+  request: RequestContext,
+  handler: Handler,
+  isFresh = false,
+): MaybePromise<Verdict> {
   const isOurs = request.gate!.handOver();
   if (isOurs !== true)
     return after(isOurs, (goesOn) => (goesOn ? checkRoute(request, handler) : ANSWERED));
-  const refreshing = request.refreshLogin();
-  return refreshing
-    ? refreshing.then(() => runRoutePlan(request, handler))
-    : runRoutePlan(request, handler);
-}
+  const refreshing = !isFresh && request.lookup.hasBegun && request.refreshLogin();
+  if (refreshing) return refreshing.then(() => checkRoute(request, handler, true));
 
-function runRoutePlan(request: RequestContext, handler: Handler): MaybePromise<Verdict> {
   const plan = request.chains.forRoute(request, handler);
-  const check = 'kind' in plan ? undefined : plan.check;
+  if ('kind' in plan) return plan;
+  const { check } = plan;
   request.subject.handlerCheck = check && ((caller) => check(caller, request.request));
-  return request.decide(plan);
+  const verdict = runPlan(request, plan);
+  return verdict === true ? verdict : request.whileDeciding(verdict);
 }
 
 function check(handler: Handler, subject: SubjectState, inputs: Inputs): MaybePromise<Verdict> {

@@ -56,7 +56,7 @@ export class SubjectResolver {
     const incoming = this.handshakes.throughProxy(handshake);
     const request = new RequestContext(incoming, this.requests.services, toHttpException);
     request.handler = handler;
-    const admitted = request.subject.translating(() => request.decide());
+    const admitted = request.subject.translating(() => request.whileDeciding(request.runChains()));
     return { subject: request.subject, admitted };
   }
 
@@ -86,11 +86,7 @@ export class SubjectResolver {
   }
 }
 
-/** The gate has let the request by, but the app's guards may have changed its user since. */
+/** The gate has let it by, so no filter runs again unless the app's guards have changed its user. */
 function readmit(request: RequestContext): MaybePromise<Verdict> {
-  const { passedChains } = request;
-  return after(
-    request.refreshLogin(),
-    () => request.passedChains === passedChains || request.decide(),
-  );
+  return after(request.refreshLogin(), () => request.whileDeciding(request.runChains()));
 }

@@ -4,7 +4,7 @@ import { localPartOf } from '../filters/http-request.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { ExpressRequest } from '../transports/http/adapters.js';
 import type { GateLink, RequestContext } from '../transports/http/request-context.js';
-import type { HeldResponse } from './held-response.js';
+import { ownWritersOf, type HeldResponse, type Writers } from './held-response.js';
 
 /** How far one request has come through the gate. */
 export class GateState implements GateLink {
@@ -12,6 +12,11 @@ export class GateState implements GateLink {
   stage: 'undecided' | 'deciding' | 'passed' = 'undecided';
   /** The controller's route that it is on its way to. `null`: none. Unset: not looked up yet. */
   route: Route | null | undefined = undefined;
+  /** What other code had put on the response before the gate did. */
+  readonly innerWriters: Partial<Writers>;
+  /** Set from the first write on, unless that is of a controller's ordinary answer. */
+  watched: HeldResponse | undefined = undefined;
+  /** Set once an answer has been held. */
   held: HeldResponse | undefined = undefined;
   /** While a response is held: resolves to whether it was released. */
   holding: Promise<boolean> | undefined = undefined;
@@ -26,7 +31,9 @@ export class GateState implements GateLink {
   folder: 'no' | 'unlikely' | 'likely' = 'no';
   upgradeHeaders: IncomingHttpHeaders | undefined = undefined;
 
-  constructor(readonly request: RequestContext) {}
+  constructor(readonly request: RequestContext) {
+    this.innerWriters = ownWritersOf(request.rawResponse);
+  }
 
   get isHolding(): boolean {
     return this.held?.isHolding === true;
@@ -41,7 +48,7 @@ export class GateState implements GateLink {
   handOver(): MaybePromise<boolean> {
     // A middleware has answered and passed the request on too, as a cache that refreshes itself does.
     if (this.holding) return this.holding;
-    this.followExpress();
+    if (!this.request.isFastify) this.followExpress();
     this.stage = 'deciding';
     return true;
   }

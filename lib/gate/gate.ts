@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { HttpException, type CanActivate, type ExecutionContext } from '@nestjs/common';
-import { NO_CHAINS, runPlan } from '../chains/plan.js';
+import { NO_CHAINS } from '../chains/plan.js';
 import { messageOf, ShiroError } from '../errors.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { subjectContext } from '../subject/subject-context.js';
@@ -10,7 +10,7 @@ import { asksForEvents, hasHungUp } from '../transports/http/hang-ups.js';
 import type { RequestContexts } from '../transports/http/request-contexts.js';
 import { decideOrAskGuards } from './ask-guards.js';
 import { GateState } from './gate-state.js';
-import { watchResponse, type DecideHeld } from './watch-response.js';
+import type { ResponseWatch } from './watch-response.js';
 
 /** `true`: go on. `false`: the request needs no further answer. Otherwise the error to answer with. */
 export type GateResult = boolean | Error;
@@ -37,10 +37,10 @@ export class Gate implements CanActivate {
   ) {}
 
   /** Before any of the app's code. */
-  open(incoming: Incoming, decideHeld: DecideHeld): GateState {
+  open(incoming: Incoming, responses: ResponseWatch): GateState {
     const request = this.requests.open(incoming);
     const state = (request.gate = new GateState(request));
-    watchResponse(state, decideHeld);
+    responses.watch(state);
     return state;
   }
 
@@ -79,10 +79,7 @@ export class Gate implements CanActivate {
     state.stage = 'deciding';
     state.mayHaveNewUser = false;
     const runChains = (): MaybePromise<Verdict> =>
-      after(request.refreshLogin(), () => {
-        const plan = request.chains.forOthers(request, state.folder === 'likely');
-        return 'kind' in plan ? plan : runPlan(request, plan);
-      });
+      after(request.refreshLogin(), () => request.runChains(state.folder === 'likely'));
     const guards = this.readsAppsUser && state.route && !request.handler ? this.guards.list() : [];
     try {
       const verdict = request.whileDeciding(

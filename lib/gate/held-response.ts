@@ -2,8 +2,9 @@ import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 
 export type Writer = 'writeHead' | 'write' | 'end';
 export type Write = (writer: Writer, args: unknown[]) => unknown;
-type Writers = Record<Writer, (...args: unknown[]) => unknown>;
+export type Writers = Record<Writer, (...args: unknown[]) => unknown>;
 
+const WRITERS: readonly unknown[] = ['writeHead', 'write', 'end'];
 const DISCARD_TIMEOUT = 3000;
 
 export const CORS_HEADERS = /^(?:access-control-|vary$)/;
@@ -24,8 +25,6 @@ export class HeldResponse {
   outlet: { write: Write } | undefined = undefined;
 
   private state: 'watching' | 'holding' | 'dropped' | 'open' = 'watching';
-  /** What other code had put on the response itself before. */
-  private readonly own: Partial<Writers>;
   private headers: OutgoingHttpHeaders | undefined = undefined;
   private calls: [Writer, unknown[]][] | undefined = undefined;
   private hasEnded = false;
@@ -33,20 +32,12 @@ export class HeldResponse {
 
   constructor(
     private readonly response: ServerResponse,
+    /** Where the writes go on to. One that is missing goes to the response's prototype. */
+    private readonly inner: Partial<Writers>,
     private readonly mustHold: (held: HeldResponse) => boolean,
     /** The last look at the headers. It gets the arguments of `writeHead`, if that is being called. */
     private readonly beforeHead?: (head: unknown[], held: HeldResponse) => void,
-  ) {
-    const writers = response as unknown as Writers;
-    this.own = {
-      writeHead: Object.hasOwn(response, 'writeHead') ? writers.writeHead : undefined,
-      write: Object.hasOwn(response, 'write') ? writers.write : undefined,
-      end: Object.hasOwn(response, 'end') ? writers.end : undefined,
-    };
-    writers.writeHead = (...args) => this.intercept('writeHead', args);
-    writers.write = (...args) => this.intercept('write', args);
-    writers.end = (...args) => this.intercept('end', args);
-  }
+  ) {}
 
   get isHolding(): boolean {
     return this.state === 'holding';
@@ -83,7 +74,7 @@ export class HeldResponse {
     };
     return new Proxy(response, {
       get: (target, key): unknown =>
-        Object.hasOwn(this.own, key)
+        WRITERS.includes(key)
           ? (...args: unknown[]) => write(key as Writer, args)
           : Reflect.get(target, key),
     });
@@ -116,7 +107,8 @@ export class HeldResponse {
     return true;
   }
 
-  private intercept(writer: Writer, args: unknown[]): unknown {
+  /** Takes the place of each write to the response. */
+  intercept(writer: Writer, args: unknown[]): unknown {
     const { response } = this;
     if (this.state === 'watching') {
       this.status = writer === 'writeHead' ? (args[0] as number) : response.statusCode;
@@ -149,7 +141,7 @@ export class HeldResponse {
   /** The prototype is read late, since Express gives the response another. */
   send(writer: Writer, args: unknown[]): unknown {
     const { response } = this;
-    const method = this.own[writer] ?? (Object.getPrototypeOf(response) as Writers)[writer];
+    const method = this.inner[writer] ?? (Object.getPrototypeOf(response) as Writers)[writer];
     return method.apply(response, args);
   }
 
@@ -182,4 +174,23 @@ export class HeldResponse {
       else response.removeHeader(name);
     }
   }
+}
+
+/** Puts a `HeldResponse` before the writes to this response. */
+export function holdIf(response: ServerResponse, mustHold: (held: HeldResponse) => boolean): void {
+  const held = new HeldResponse(response, ownWritersOf(response), mustHold);
+  const writers = response as unknown as Writers;
+  writers.writeHead = (...args) => held.intercept('writeHead', args);
+  writers.write = (...args) => held.intercept('write', args);
+  writers.end = (...args) => held.intercept('end', args);
+}
+
+/** What other code has put on the response itself. */
+export function ownWritersOf(response: ServerResponse): Partial<Writers> {
+  const writers = response as unknown as Writers;
+  return {
+    writeHead: Object.hasOwn(response, 'writeHead') ? writers.writeHead : undefined,
+    write: Object.hasOwn(response, 'write') ? writers.write : undefined,
+    end: Object.hasOwn(response, 'end') ? writers.end : undefined,
+  };
 }

@@ -1,4 +1,4 @@
-import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
+import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 
 // `head` is the arguments of `writeHead`, whose headers win over those that are set on the response.
 
@@ -6,9 +6,13 @@ type Header = [name: string, value: OutgoingHttpHeader | undefined];
 
 const CACHE_HEADERS = /^(?:(?:.+-)?cache-control|surrogate-control)$/i;
 
+/** This runs for every response, so it makes no copy of Fastify's headers. */
 export function isEventStream(response: ServerResponse, head: readonly unknown[]): boolean {
-  const given = headersIn(head).find(([name]) => name.toLowerCase() === 'content-type');
-  return /^\s*text\/event-stream/i.test(String(given?.[1] ?? response.getHeader('content-type')));
+  const type =
+    (head.at(-1) as OutgoingHttpHeaders | undefined)?.['content-type'] ??
+    headersIn(head).find(([name]) => name.toLowerCase() === 'content-type')?.[1] ??
+    response.getHeader('content-type');
+  return /^\s*text\/event-stream/i.test(String(type));
 }
 
 /** A cache that kept a response with a session cookie would hand that session to the next visitor. */

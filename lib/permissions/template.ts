@@ -35,13 +35,24 @@ export class PermissionTemplate {
 
   /** `undefined`, which nothing implies, if a value is missing, empty, too long or no exact id. */
   fill(values: readonly unknown[]): Parts | undefined {
+    const literals = this.toLiterals(values);
+    return literals && this.fillWith(literals);
+  }
+
+  /** The first half of `fill`. */
+  toLiterals(values: readonly unknown[]): string[] | undefined {
     let length = this.length;
     const literals: string[] = [];
     for (const value of values) {
-      const literal = toLiteral(value);
+      const literal = typeof value === 'string' ? value : toLiteral(value);
       if (literal === '' || (length += literal.length) > MAX_PERMISSION_LENGTH) return undefined;
       literals.push(literal);
     }
+    return literals;
+  }
+
+  /** The second half, for what the first gave. */
+  fillWith(literals: readonly string[]): Parts {
     return this.parts.map((part, position): Part => {
       const pieces = this.pieces[position];
       if (pieces === undefined) return part;

@@ -3,7 +3,8 @@ import { ConfigurationError, quote } from '../errors.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { AskedPermission } from '../permissions/known-permissions.js';
 import { parseParts, type Parts } from '../permissions/parts.js';
-import { PermissionTemplate, toLiteral } from '../permissions/template.js';
+import { showParts } from '../permissions/permission.js';
+import { hasHole, PermissionTemplate, toLiteral } from '../permissions/template.js';
 import {
   compilePlaceholder,
   splitPlaceholders,
@@ -91,10 +92,13 @@ function compileTest(requirement: Requirement, scope: PlaceholderScope): Test {
   return (subject, inputs) => {
     const { login, grants, records } = subject;
     if (!login || !grants) return false;
-    const filled: (AskedPermission | undefined)[] = [];
-    for (const { fill } of permissions) filled.push(fill(subject, inputs));
-    if (!records) return grants.holds(filled, needs);
-    return holdsOnRecords(subject, { written, filled, needs });
+    if (records) {
+      const filled = permissions.map(({ fill }) => fill(subject, inputs));
+      return holdsOnRecords(subject, { written, filled, needs });
+    }
+    const questions: Question[] = [];
+    for (const { ask } of permissions) questions.push(ask(subject, inputs));
+    return grants.holds(questions, needs);
   };
 }
 
@@ -116,28 +120,41 @@ function toRole(role: string): Question {
   return holdsRole(role);
 }
 
+/** Both functions are for a subject that has a login. */
 interface CompiledPermission {
   readonly written: Parts;
-  /** For a subject that has a login. */
+  /** For an app with record types, which must see the parts. */
   readonly fill: (subject: SubjectState, inputs: Inputs) => AskedPermission | undefined;
+  readonly ask: (subject: SubjectState, inputs: Inputs) => Question;
 }
 
 function compilePermission(text: string, scope: PlaceholderScope): CompiledPermission {
   // First as it is written, so that an error quotes what the user wrote.
-  const written = parseParts(text);
-  // An index notes its answer to a permission that the app knows, and need not search again.
-  if (!/[{}]/.test(text))
-    return { written, fill: ({ authorizer }) => authorizer.permissions.get(text) ?? written };
+  const parts = parseParts(text);
+  if (!/[{}]/.test(text)) {
+    // An index notes its answer to a permission that the app knows, and need not search again.
+    const known = ({ authorizer }: SubjectState): AskedPermission =>
+      authorizer.permissions.get(text) ?? parts;
+    return { written: parts, fill: known, ask: known };
+  }
 
   const { texts, names } = splitPlaceholders(text);
   const template = new PermissionTemplate(texts);
+  const { written } = template;
   const readers = names.map((name) => compilePlaceholder(name, scope));
+  // What implies "doc:read" implies "doc:read:7" too, and needs no search for the 7.
+  const prefix = showParts(written.slice(0, written.findIndex(hasHole)));
   return {
-    written: template.written,
-    fill({ login }, inputs) {
+    written,
+    fill: ({ login }, inputs) => template.fill(readers.map((read) => read(login!, inputs))),
+    ask({ login, authorizer }, inputs) {
       const values: unknown[] = [];
       for (const read of readers) values.push(read(login!, inputs));
-      return template.fill(values);
+      const literals = template.toLiterals(values);
+      if (!literals) return undefined;
+      const wide = prefix === '' ? undefined : authorizer.permissions.get(prefix);
+      return (grants) =>
+        (wide !== undefined && grants.holds(wide)) || grants.holds(template.fillWith(literals));
     },
   };
 }

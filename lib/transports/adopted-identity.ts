@@ -44,6 +44,7 @@ export function adoptLogin(
   log: Log,
 ): Login | undefined {
   if (given === undefined || given === null || given === false || given === '') return undefined;
+  if (typeof given === 'string') return bareLogin(new Principals(given, tenant));
   if (typeof given !== 'object' || idText(given) !== undefined)
     return bareLogin(new Principals(toPrincipal(given, source), tenant));
 

@@ -71,7 +71,7 @@ export class AppModule {
             logout: { redirectUrl: '/login' },
             session: { header: true },
             backend: settings.redisUrl ? redisBackend({ url: settings.redisUrl }) : undefined,
-            strict: true,
+            strict: 'all',
           }),
         }),
       ],

@@ -1,4 +1,4 @@
-// Pins what docs/chains.md says the gate cannot see, so that the page stays true.
+// Pins what docs/middleware-order.md says the gate cannot see, so that the page stays true.
 import { once } from 'node:events';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Controller, Get } from '@nestjs/common';

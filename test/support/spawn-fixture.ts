@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import type { AddressInfo } from 'node:net';
 
-const REGISTER = new URL('../../scripts/register.js', import.meta.url).href;
+export const REGISTER = new URL('../../scripts/register.js', import.meta.url).href;
 
 export interface FixtureOptions {
   args?: string[];

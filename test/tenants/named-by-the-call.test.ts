@@ -69,3 +69,30 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     },
   );
 });
+
+it('denies another tenant in a GraphQL argument that stands beside @Args()', async () => {
+  @ArgsType()
+  class Page {
+    @Field(() => Number, { nullable: true }) size?: number;
+  }
+
+  @Resolver()
+  class BillsResolver {
+    @Query(() => String)
+    @RequiresPermissions('bill:{tenant}')
+    bills(@Args('tenant') tenant: string, @Args() _page: Page) {
+      return tenant;
+    }
+  }
+
+  const app = await start({
+    shiro,
+    imports: [GraphQLModule.forRoot({ driver: ApolloDriver, autoSchemaFile: true })],
+    providers: [BillsResolver],
+  });
+  const billsOf = async (tenant: string) =>
+    outcomeOf(
+      (await app.send('/graphql', { json: { query: `{ bills(tenant: "${tenant}") }` } })).body,
+    );
+  expect([await billsOf('acme'), await billsOf('globex')]).toEqual(['acme', 'FORBIDDEN']);
+});

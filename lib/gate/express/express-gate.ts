@@ -4,6 +4,7 @@ import type { ExpressRequest } from '../../transports/http/adapters.js';
 import { ControllerRoutes, type RoutingAdapter } from '../controller-routes.js';
 import type { GateState } from '../gate-state.js';
 import { responseFor, type Gate } from '../gate.js';
+import { ResponseWatch } from '../watch-response.js';
 import { EarlyMiddleware } from './early-middleware.js';
 import { ALWAYS, ExpressLayerRules, NEVER, type MayRunFirst } from './layer-rules.js';
 import {
@@ -36,6 +37,7 @@ export class ExpressGate {
   readonly layers: ExpressLayers;
   private readonly controllers = new ControllerRoutes();
   private readonly rules: ExpressLayerRules;
+  private readonly responses: ResponseWatch;
   private readonly early = new EarlyMiddleware();
   private readonly watched = new WeakSet<Layer | ExpressRoute>();
   private watchedCount = 0;
@@ -47,6 +49,7 @@ export class ExpressGate {
   ) {
     this.layers = new ExpressLayers(adapter);
     this.rules = new ExpressLayerRules(this.layers, this.controllers, gate);
+    this.responses = new ResponseWatch((state) => this.decide(state));
     // A router that is called from inside a function shows its routes only as it picks one.
     const watchRoute = this.watchRoute.bind(this);
     this.routeProperty = {
@@ -98,7 +101,7 @@ export class ExpressGate {
     const mountPath = request.baseUrl;
     return this.gate.open(
       { request, raw: request, rawResponse: response, originalUrl, mountPath },
-      this.decide,
+      this.responses,
     );
   }
 
@@ -173,7 +176,7 @@ export class ExpressGate {
   }
 
   /** Runs the chains, and answers the request unless it has passed them. */
-  private readonly decide = (state: GateState, next?: Next): MaybePromise<boolean> => {
+  private decide(state: GateState, next?: Next): MaybePromise<boolean> {
     const { request } = state;
     const lookAhead = (request.lookAhead = this.early.lookAheadFor(state));
     this.rules.controllerRouteOf(state);
@@ -193,7 +196,7 @@ export class ExpressGate {
       }
       return false;
     });
-  };
+  }
 
   /** Straight to Nest: an error handler in `main.ts` would take a denial for a fault. */
   private sendError(state: GateState, error: Error): void {

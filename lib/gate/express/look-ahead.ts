@@ -6,7 +6,7 @@ import { isRefusalError } from '../../subject/verdict.js';
 import type { ExpressRequest } from '../../transports/http/adapters.js';
 import type { RequestContext } from '../../transports/http/request-context.js';
 import type { GateState } from '../gate-state.js';
-import { CORS_HEADERS, HeldResponse } from '../held-response.js';
+import { CORS_HEADERS, holdIf, type HeldResponse } from '../held-response.js';
 import { needsNoChain } from '../must-hold.js';
 import type { Middleware } from './layers.js';
 import { FRESH_URL, keepBodyUnread, saveRouting, standInFor } from './out-of-turn.js';
@@ -175,7 +175,7 @@ export class ExpressLookAhead implements LookAhead {
       // The layer that waits may take such a body, and then that middleware never gets its turn.
       const needsBody = (status: unknown): boolean =>
         !mayReadBody && ABOUT_THE_BODY.includes(status as number);
-      new HeldResponse(response, (held) => {
+      holdIf(response, (held) => {
         const isAboutBody = needsBody(held.status);
         if (isRunning) this.setAside(held, response, headersBefore, isAboutBody);
         resolve(isAboutBody ? 'needs-body' : 'stopped');

@@ -7,6 +7,7 @@ import type { FastifyReply, FastifyRequest } from '../../transports/http/adapter
 import { ControllerRoutes, type RoutingAdapter } from '../controller-routes.js';
 import type { GateState } from '../gate-state.js';
 import { responseFor, type Gate } from '../gate.js';
+import { ResponseWatch } from '../watch-response.js';
 import {
   addFirstHook,
   addFirstMiddleware,
@@ -25,6 +26,7 @@ import { FastifyMiddleware } from './middleware.js';
 export class FastifyGate {
   private readonly controllers = new ControllerRoutes();
   private readonly middleware: FastifyMiddleware;
+  private readonly responses: ResponseWatch;
   /** Under this key, the `config` of a controller's route holds that route. */
   private readonly key = Symbol('nestjs-shiro.route');
   private registering: Route | undefined;
@@ -37,13 +39,11 @@ export class FastifyGate {
     private readonly gate: Gate,
   ) {
     const fastify = adapter.getInstance();
-    this.addHook = fastify.addHook.bind(fastify) as FastifyGate['addHook'];
-    addFirstHook(fastify, (request, reply, done) => {
-      this.open(request, reply);
-      done();
-    });
+    this.addHook = fastify.addHook.bind(fastify);
+    this.responses = new ResponseWatch((state) => this.decideHeld(state));
+    addFirstHook(fastify, this.open.bind(this));
     addFirstMiddleware(fastify, (raw, _, done) => this.enter(gate.find(raw)!, done));
-    this.addHook('onRequest', ({ raw }, _, done) => this.enter(gate.find(raw)!, done));
+    this.addGateHook((state, done) => this.enter(state, done));
     fastify.addHook('onRoute', (options) => {
       // A plugin may copy a route's `config` to another route.
       const route = this.registering?.path === options.url ? this.registering : undefined;
@@ -66,10 +66,9 @@ export class FastifyGate {
         this.registering = undefined;
       }
     });
-    this.addHook('onRequest', (fastifyRequest, _, done) => {
-      const { raw } = fastifyRequest;
-      const state = this.gate.find(raw)!;
+    this.addGateHook((state, done, fastifyRequest) => {
       const { request } = state;
+      const { raw } = request;
       if (raw.headers.upgrade !== undefined) state.upgradeHeaders = { ...raw.headers };
       // A preflight was let through for a CORS plugin or middleware, and none has answered it.
       if (request.method === 'OPTIONS' && !fastifyRequest.routeOptions.config?.[this.key])
@@ -85,19 +84,35 @@ export class FastifyGate {
     this.controllers.stopWatching();
   }
 
-  private open(fastifyRequest: FastifyRequest, reply: FastifyReply): void {
-    const { raw, originalUrl, routeOptions } = fastifyRequest;
-    const incoming = { request: fastifyRequest, raw, rawResponse: reply.raw, reply, originalUrl };
-    const state = this.gate.open(incoming, this.decideHeld);
-    const { request } = state;
-    const route = routeOptions.config?.[this.key] as Route | undefined;
-    if (route?.plainUrls?.test(request.url)) return void (state.route = route);
+  /** Adds a hook that has nothing to do for an ordinary request to a controller. */
+  private addGateHook(hook: (state: GateState, done: Done, request: FastifyRequest) => void): void {
+    const { gate } = this;
+    this.addHook('onRequest', (request, _, done) => {
+      const state = gate.find(request.raw)!;
+      const isOrdinary = state.route && !state.holding && state.request.method !== 'OPTIONS';
+      if (isOrdinary && !gate.hasSubjectContext) done();
+      else hook(state, done, request);
+    });
+  }
 
+  private open(request: FastifyRequest, reply: FastifyReply, done: Done): void {
+    const { raw, originalUrl, routeOptions } = request;
+    const incoming = { request, raw, rawResponse: reply.raw, reply, originalUrl };
+    const state = this.gate.open(incoming, this.responses);
+    const route = routeOptions.config?.[this.key] as Route | undefined;
+    if (route?.plainUrls?.test(raw.url!)) state.route = route;
+    else this.readUrl(state, route, routeOptions.url ?? '');
+    done();
+  }
+
+  /** `pattern` is that of the route which Fastify has chosen, be it a controller's or not. */
+  private readUrl(state: GateState, route: Route | undefined, pattern: string): void {
+    const { request } = state;
     const path = request.chains.pathOf(request.url);
     if (route) state.route = path ? route : null;
     else if (preflightMethodOf(request)) state.route = this.controllers.find(request, () => true);
     // @fastify/static answers "/private" with "/private/index.html", and no redirect.
-    else if (/[*/]$/.test(routeOptions.url ?? ''))
+    else if (/[*/]$/.test(pattern))
       state.folder = path?.segments.at(-1)?.includes('.') ? 'unlikely' : 'likely';
   }
 
@@ -112,7 +127,7 @@ export class FastifyGate {
   }
 
   /** Fastify takes a held response for sent, and would not run its error handler. */
-  private readonly decideHeld = async (state: GateState): Promise<boolean> => {
+  private async decideHeld(state: GateState): Promise<boolean> {
     const result = await this.gate.decide(state);
     if (typeof result === 'boolean') return result;
     const isDenial = result instanceof HttpException;
@@ -131,5 +146,5 @@ export class FastifyGate {
     response.setHeader('Content-Length', Buffer.byteLength(body));
     response.end(body);
     return false;
-  };
+  }
 }

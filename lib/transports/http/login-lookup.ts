@@ -77,6 +77,7 @@ export class LoginLookup implements HeaderLogins {
   read(scheme: AuthScheme | TokenPlace): MaybePromise<SchemeResult> {
     const request = this.#request;
     if (scheme !== 'own-header' && request.headers.authorization === undefined) return 'absent';
+    this.hasBegun = true;
     const results = (this.#results ??= {});
     if (results[scheme] !== undefined) return results[scheme];
     const result = this.#services.schemes.read(scheme, request);

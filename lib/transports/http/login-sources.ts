@@ -72,7 +72,9 @@ export function inOwnTenant(source: LoginSource): LoginSource {
 
 /** A token that has been ended must stop its client, and not fall back on a cookie beside it. */
 function fromIssuedToken(tokens: TokenHeaders): LoginSource {
+  let isUnused: boolean | undefined;
   return (request) => {
+    if ((isUnused ??= tokens.areUnused())) return undefined;
     const token = tokens.find(request);
     if (!token) return void (request.whyGuest ??= tokens.whyUnread(request));
     return after(request.lookup.read(token.place), (result) => {

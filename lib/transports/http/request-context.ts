@@ -2,7 +2,7 @@ import { ServerResponse, type IncomingHttpHeaders, type IncomingMessage } from '
 import type { ExecutionContext } from '@nestjs/common';
 import type { ChainResolver, RoutedRequest } from '../../chains/chain-resolver.js';
 import type { Chain } from '../../chains/chain.js';
-import { NO_CHAINS, runPlan, type Plan } from '../../chains/plan.js';
+import { NO_CHAINS, runPlan } from '../../chains/plan.js';
 import { ConfigurationError } from '../../errors.js';
 import { EnteredFilters, type EnteredFilter } from '../../filters/entered-filters.js';
 import {
@@ -51,6 +51,7 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   readonly originalMethod: string;
   readonly originalUrl: string;
   readonly mountPath: string;
+  readonly isFastify: boolean;
   /** The method and URL by which it is being routed. */
   method: string;
   url: string;
@@ -78,10 +79,12 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     this.request = incoming.request;
     this.raw = incoming.raw;
     this.rawResponse = incoming.rawResponse;
-    this.method = this.originalMethod = toSocketException ? 'GET' : this.raw.method!.toUpperCase();
+    const isGet = toSocketException !== undefined || this.raw.method === 'GET';
+    this.method = this.originalMethod = isGet ? 'GET' : this.raw.method!.toUpperCase();
     this.url = this.raw.url ?? '/';
     this.originalUrl = incoming.originalUrl;
     this.mountPath = incoming.mountPath ?? '';
+    this.isFastify = incoming.reply !== undefined;
     this.chains = services.chains;
     this.subject = new SubjectState(this, services.authorizer, services.reporter, services.records);
     const { sources } = services;
@@ -128,23 +131,19 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     });
   }
 
-  /** Runs a plan. Without one, it runs that of a request which no controller answers. */
-  decide(plan: Plan | Refusal = this.chains.forOthers(this, false)): MaybePromise<Verdict> {
-    return 'kind' in plan ? plan : this.whileDeciding(runPlan(this, plan));
+  /** Runs the chains for a request that no controller answers. */
+  runChains(mayBeFolder = false): MaybePromise<Verdict> {
+    const plan = this.chains.forOthers(this, mayBeFolder);
+    return 'kind' in plan ? plan : runPlan(this, plan);
   }
 
   /** Keeps the `afterCompletion` of the app's filters waiting until there is a verdict. */
   whileDeciding(verdict: MaybePromise<Verdict>): MaybePromise<Verdict> {
-    if (!this.entered && (verdict === true || !isPending(verdict))) return verdict;
-    return this.enteredFilters().during(verdict);
+    return this.entered || isPending(verdict) ? this.enteredFilters().during(verdict) : verdict;
   }
 
   get response(): unknown {
     return this.#reply ?? this.rawResponse;
-  }
-
-  get isFastify(): boolean {
-    return this.#reply !== undefined;
   }
 
   get isHandshake(): boolean {

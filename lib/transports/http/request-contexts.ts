@@ -11,13 +11,13 @@ export class RequestContexts {
 
   constructor(readonly services: HttpServices) {}
 
-  open(incoming: Incoming): RequestContext {
-    const context = new RequestContext(incoming, this.services);
-    return ((incoming.raw as unknown as Carrier)[this.key] = context);
-  }
-
   /** Takes Node's, Express's or Fastify's request. */
   find(request: object): RequestContext | undefined {
     return (request as Carrier)[this.key] ?? (request as Carrier).raw?.[this.key];
+  }
+
+  open(incoming: Incoming): RequestContext {
+    const context = new RequestContext(incoming, this.services);
+    return ((incoming.raw as unknown as Carrier)[this.key] = context);
   }
 }

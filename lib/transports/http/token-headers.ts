@@ -42,6 +42,11 @@ export class TokenHeaders {
     this.sessionHeader = sessionHeader?.toLowerCase();
   }
 
+  /** Whether the app issues neither. It is known only once Nest has built the realms. */
+  areUnused(): boolean {
+    return this.sessionHeader === undefined && this.namesOfKeyHeaders().length === 0;
+  }
+
   /** The one that counts on every route. A browser's socket can send a bearer token and no other. */
   find(request: Headed): IssuedToken | undefined {
     const session = this.sessionToken(request);

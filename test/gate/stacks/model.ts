@@ -38,7 +38,7 @@ function isForController({ mayRun }: Run, { routes }: Stack): boolean {
 }
 
 const maySetUser = ({ kind }) =>
-  /guard|middleware|router on|express\.|compr|fallback|onRequest|preHandler/.test(kind);
+  /guard|middleware|router|sub-app|express\.|compr|fallback|onRequest|preHandler/.test(kind);
 
 export function mayRunForGuest(run: Run, request: Request, stack: Stack): boolean {
   if (run.mayRun === 'always') return true;
@@ -68,8 +68,9 @@ export function problemWithController(given: Case): string | undefined {
   if (!expected) return handled && 'The handler ran, and does not without the module.';
 
   const refusedAt = layerThatRefuses(given);
-  if (refusedAt) {
-    const hasRun = answer.runs.some(({ name }) => name === refusedAt.name);
+  const hasRun = answer.runs.some(({ name }) => name === refusedAt?.name);
+  // Middleware that leaves no note, such as a parser, may follow it and spare a read.
+  if (refusedAt && !(hasRun && mayRunForGuest(refusedAt, request, stack))) {
     const isRefused = [401, 403].includes(answer.status as number);
     return hasRun || !isRefused ? `${refusedAt.name} did not wait for the chain.` : undefined;
   }

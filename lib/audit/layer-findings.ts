@@ -1,5 +1,6 @@
 import { AntPattern, covers } from '../chains/ant-pattern.js';
 import type { ChainTable } from '../chains/chain-table.js';
+import type { Chain } from '../chains/chain.js';
 import { mountOf, patternOf } from '../chains/route.js';
 import { quote } from '../errors.js';
 import { isMountedFor } from '../gate/controller-routes.js';
@@ -11,6 +12,8 @@ interface Served {
   /** Such as "the route". */
   readonly what: string;
   readonly path: string;
+  /** Whether it is known to serve the paths below that one too, as files and routers do. */
+  readonly servesBelow?: boolean;
 }
 
 /**
@@ -23,19 +26,26 @@ export function layersBeforeMiddleware(
   routeRules: readonly RouteRule[],
 ): Finding[] {
   const early = layers.stack.slice(0, layers.earlyEnd).filter(({ handle }) => handle.length < 4);
-  // Nest's own CORS and parsers check no user.
-  const last = early.findLastIndex((layer) => layers.hasNoPath(layer) && !layers.kindOf(layer));
-  return early.slice(0, Math.max(last, 0)).flatMap((layer) => {
-    const served = servedBy(layer, layers, routeRules);
-    if (!served || !isProtected(served.path, Boolean(layer.route), rules)) return [];
+  const checks = early.filter((layer) => mayCheckUser(layer, layers));
+  return early.flatMap((layer, place) => {
+    const later = checks.filter((check) => early.indexOf(check) > place);
+    const served = later.length > 0 ? servedBy(layer, layers, routeRules) : undefined;
+    if (!served || !isProtected(served, layer, rules)) return [];
     const { what, path } = served;
+    const names = later.map(({ name }) => quote(name)).join(', ');
     return {
       // Swagger UI alone adds a dozen layers, and most of them share their first segment.
       id: `early-layer:/${mountOf(path)[0] ?? ''}`,
-      message: `In main.ts, ${what} ${quote(path)} stands before middleware that has no path, and so answers without it. If that middleware sets the user or can refuse one, as a second factor does, mount it first.`,
+      message: `In main.ts, ${what} ${quote(path)} stands before middleware that has no path (${names}), and so answers without it. If that middleware sets the user or can refuse one, as a second factor does, move ${what} ${quote(path)} below it.`,
       isNotice: true,
     };
   });
+}
+
+/** Middleware with no path, also inside a router with none. Nest's own CORS and parsers check no user. */
+function mayCheckUser(layer: Layer, layers: ExpressLayers): boolean {
+  if (!layer.slash || layer.handle.length > 3 || layers.kindOf(layer)) return false;
+  return layersIn(layer)?.some((inner) => mayCheckUser(inner, layers)) ?? true;
 }
 
 /** Unset for what only passes requests on, as far as that can be told. */
@@ -50,8 +60,9 @@ function servedBy(
   if (layer.route) return { what: 'the route', path };
   // Only its name tells `app.use(express.static(…))` from middleware. Under another, this notice is lost.
   if (kind === 'static-files' || layer.name === 'serveStatic')
-    return { what: 'the folder of static files on', path };
-  if (kind === 'sub-app' || layersIn(layer)) return { what: 'the router on', path };
+    return { what: 'the folder of static files on', path, servesBelow: true };
+  if (kind === 'sub-app' || layersIn(layer))
+    return { what: 'the router on', path, servesBelow: true };
   if (layer.slash) return undefined;
   const isForController = routeRules.some(({ route }) =>
     isMountedFor(route.pattern, mountOf(path)),
@@ -60,10 +71,20 @@ function servedBy(
 }
 
 /** Whether a rule that asks who is calling can apply to it. */
-function isProtected(path: string, isRoute: boolean, rules: ChainTable): boolean {
+function isProtected({ path, servesBelow }: Served, { route }: Layer, rules: ChainTable): boolean {
   const own = patternOf(path.replace(/^\/?/, '/'));
-  const pattern = isRoute ? own : new AntPattern(`${own.text.replace(/\/(?:\*\*)?$/, '')}/**`);
-  const chains = rules.overlapping(pattern);
-  const end = chains.findIndex((chain) => !chain.methods && covers(chain.pattern, pattern));
+  const below = new AntPattern(`${own.text.replace(/\/(?:\*\*)?$/, '')}/**`);
+  const methods = Object.keys(route?.methods ?? {}).map((method) => method.toUpperCase());
+  const applies = (chain: Chain): boolean =>
+    !chain.methods ||
+    methods.length !== 1 ||
+    methods[0] === '_ALL' ||
+    chain.methods.has(methods[0]!);
+  const chains = rules.overlapping(route ? own : below).filter(applies);
+  // A webhook's own rule opens it, though a later "/**" still covers the paths below it.
+  const whole = servesBelow ? below : own;
+  const end = chains.findIndex(
+    (chain) => covers(chain.pattern, whole) && !(servesBelow && chain.methods),
+  );
   return chains.slice(0, end + 1 || undefined).some(({ marks, protects }) => marks && protects);
 }

@@ -76,22 +76,28 @@ export function inferredSourceOf(prototype: object, name: string): string | unde
   if (!order || order.declared.has(name) || !isHandler(prototype, name)) return undefined;
   const step = order.steps.find(({ below, above }) => below.includes(name) || above.includes(name));
   if (step)
-    return step.below.includes(name) && isCertain(prototype, step) ? step.method : undefined;
+    return step.above.includes(name) || isCertain(prototype, step) ? step.method : undefined;
+  if (sourceOf(prototype, name)) return undefined;
   // A class decorator adds its routes after all the steps, and mostly names them after their method.
   const wordsOf = (text: string): string => ` ${text.replace(/[^\p{L}\p{N}]/gu, ' ')} `;
-  const isNamed = ({ method }: Step): boolean => wordsOf(name).includes(wordsOf(method));
-  return sourceOf(prototype, name) ? undefined : idleSteps(prototype, order).find(isNamed)?.method;
+  const [named] = [...order.declared]
+    .filter((method) => !isHandler(prototype, method) && wordsOf(name).includes(wordsOf(method)))
+    .sort((a, b) => b.length - a.length);
+  return idleSteps(prototype, order).find(({ method }) => method === named)?.method;
 }
 
 export function doubtsOf(prototype: object): Doubt[] {
   const order = orderOf(prototype);
   if (!order) return [];
+  // A method that has generated handlers above our decorator is taken to have none below it.
   const early = order.steps
-    .filter((step) => step.below.length > 0 && !isCertain(prototype, step))
-    .map(({ method, below, above }) => ({
+    .filter(
+      (step) => step.below.length > 0 && step.above.length === 0 && !isCertain(prototype, step),
+    )
+    .map(({ method, below }) => ({
       method,
       generated: below,
-      isLikely: above.length === 0 && !isHandler(prototype, method),
+      isLikely: !isHandler(prototype, method),
     }));
   const generated = unexplained(prototype, order).filter(
     (name) => !inferredSourceOf(prototype, name),

@@ -6,7 +6,9 @@ import { shortLivedApps } from '../support/short-lived.js';
 
 const start = shortLivedApps();
 const { folder, passes, controllers } = site();
-const secondFactor = passes('second factor');
+function checksCode(_, __, next) {
+  next();
+}
 const files = (app) => app.useStaticAssets(folder, { prefix: '/files' });
 const swagger = (app) => {
   SwaggerModule.setup('api', app, SwaggerModule.createDocument(app, new DocumentBuilder().build()));
@@ -29,25 +31,27 @@ describe('on Express, a protected layer before middleware with no path', () => {
     ['middleware on a path', (app) => app.use('/queues', passes('dashboard')), ['/queues']],
   ])('such as %s', (_, mount, paths) => {
     it('gets a notice', async () => {
-      const notices = await noticesOf((app) => mount(app).use(secondFactor));
+      const notices = await noticesOf((app) => mount(app).use(checksCode));
       expect(idsOf(notices).sort()).toEqual(paths.map((path) => `early-layer:${path}`));
     });
 
     it('gets none in the right order', async () => {
-      expect(await noticesOf((app) => mount(app.use(secondFactor)))).toEqual([]);
+      expect(await noticesOf((app) => mount(app.use(checksCode)))).toEqual([]);
     });
   });
 
-  const wrongOrder = (app) => files(app).use(secondFactor);
+  const wrongOrder = (app) => files(app).use(checksCode);
 
   it('is named, with the fix', async () => {
-    expect((await noticesOf(wrongOrder))[0]).toMatch(/static files on "\/files".*mount it first/);
+    expect((await noticesOf(wrongOrder))[0]).toMatch(
+      /"checksCode".*move the folder of static files on "\/files" below it/,
+    );
   });
 
   it.each([
     ["Nest's CORS and parsers", (app) => files(app).useBodyParser('json').enableCors(), {}],
     ['an error handler', (app) => files(app).use((_, __, ___, next) => next()), {}],
-    ["a controller's middleware", (app) => app.use('/docs', passes('log')).use(secondFactor), {}],
+    ["a controller's middleware", (app) => app.use('/docs', passes('log')).use(checksCode), {}],
     ['open files', wrongOrder, { chains: { '/files/**': 'anon', '/**': 'roles[staff]' } }],
     [
       'files that need only HTTPS',
@@ -56,6 +60,28 @@ describe('on Express, a protected layer before middleware with no path', () => {
     ],
   ])('is not seen in %s', async (_, prepare, more) => {
     expect(await noticesOf(prepare, more)).toEqual([]);
+  });
+
+  describe.each([
+    ['middleware', (app) => app.use('/hook', passes('hook'))],
+    ['a route', (app) => app.getHttpAdapter().post('/hook', passes('hook'))],
+  ])('a webhook, as %s before a parser', (_, mount) => {
+    it.each([
+      [{ '/hook': 'anon' }, []],
+      [{ 'POST /hook': 'anon' }, []],
+      [{ 'POST /hook/**': 'anon' }, []],
+      [{}, ['early-layer:/hook']],
+    ])('under %j gets the notices %j', async (rules, ids) => {
+      const prepare = (app) => (mount(app), app.use(express.json()));
+      const chains = { ...rules, ...STAFF_ONLY.chains };
+      expect(idsOf(await noticesOf(prepare, { chains }))).toEqual(ids);
+    });
+  });
+
+  it("is seen if the middleware is in a router, and not for a router's routes", async () => {
+    const behind = (router) => noticesOf((app) => files(app).use(router));
+    expect(idsOf(await behind(express.Router().use(checksCode)))).toEqual(['early-layer:/files']);
+    expect(await behind(express.Router().get('/x', checksCode))).toEqual([]);
   });
 
   it('is seen if only some of the files are protected', async () => {

@@ -135,7 +135,7 @@ describe.each(ADAPTERS)('a requirement among other decorators, on %s', (adapter)
         @RequiresRoles('admin') @Generate('a') above() {}
       }
       await expect(start(Things)).rejects.toThrow(
-        /If it was from Things.above, @RequiresRoles\("admin"\).*class of its own/,
+        /a decorator on Things.above, @RequiresRoles\("admin"\).*class of its own/,
       );
     });
 
@@ -145,7 +145,8 @@ describe.each(ADAPTERS)('a requirement among other decorators, on %s', (adapter)
         @Generate('open') other() {}
         @Generate('a') @RequiresRoles('admin') below() {}
       }
-      const app = await start(Things);
+      const shiro = { chains: { '/open': 'anon' }, strict: 'all' } as const;
+      const app = await startApp({ ...setupFor([Things], shiro), adapter });
       expect(await statuses(app, '/a', CALLERS)).toEqual(ADMIN_ONLY);
       expect(await app.status('/open')).toBe(200);
     });
@@ -177,10 +178,11 @@ describe.each(ADAPTERS)('a requirement among other decorators, on %s', (adapter)
     class Things {
       @RequiresRoles('admin') @Keep report() {}
       @Keep reports() {}
+      @Keep report_public() {}
     }
     const app = await start(Things);
     expect(await statuses(app, '/report', CALLERS)).toEqual(ADMIN_ONLY);
-    expect(await app.status('/reports')).toBe(200);
+    expect([await app.status('/reports'), await app.status('/report_public')]).toEqual([200, 200]);
   });
 
   it("gives notice of one that the class's decorator names otherwise", async () => {

@@ -8,6 +8,8 @@ export type Middleware = (request: ExpressRequest, response: ServerResponse, nex
 
 export interface ExpressRoute {
   readonly path: unknown;
+  /** In lower case, or `_all`. */
+  readonly methods?: Readonly<Record<string, boolean>>;
   dispatch: Middleware;
 }
 

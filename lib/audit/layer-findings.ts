@@ -64,9 +64,7 @@ function servedBy(
   if (kind === 'sub-app' || layersIn(layer))
     return { what: 'the router on', path, servesBelow: true };
   if (layer.slash) return undefined;
-  const isForController = routeRules.some(({ route }) =>
-    isMountedFor(route.pattern, mountOf(path)),
-  );
+  const isForController = routeRules.some(({ route }) => isMountedFor(route.mount, mountOf(path)));
   return isForController ? undefined : { what: 'the middleware on', path };
 }
 

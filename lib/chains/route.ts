@@ -9,13 +9,19 @@ export interface Route {
   readonly path: string;
   /** Matches all that the route does. After a wildcard or an optional part, it matches more. */
   readonly pattern: AntPattern;
+  /** Its path as a middleware's would be read. */
+  readonly mount: readonly string[];
   /** Matches the URLs that spell the route as it is written, and can be read in one way only. */
   readonly plainUrls: RegExp | undefined;
 }
 
+const PARAMETER = /^:[\p{ID_Continue}$]+$/u;
+/** Such as "*path", "{*path}", "{:id}" and "(.*)". */
+const WILDCARD = /^(?:\{?\*[\p{ID_Continue}$]*\}?|\{:[\p{ID_Continue}$]+\}|\(\.\*\))$/u;
+
 export function toRoute(method: string, path: string): Route {
   const pattern = patternOf(path);
-  return { method, path, pattern, plainUrls: plainUrlsOf(pattern) };
+  return { method, path, pattern, mount: mountOf(path), plainUrls: plainUrlsOf(pattern) };
 }
 
 export function patternOf(routePath: string): AntPattern {
@@ -28,9 +34,18 @@ export function patternOf(routePath: string): AntPattern {
   return new AntPattern(`/${segments.join('/')}`);
 }
 
-/** The segments of a middleware's path. Nest marks an exact one with a "$". */
+/**
+ * The segments of a middleware's path, with "*" for a parameter and a last "**" for a wildcard. One
+ * that mixes those with fixed text, as "queues*" does, stays as it is. Nest marks an exact path with a "$".
+ */
 export function mountOf(path: string): readonly string[] {
-  return patternOf(path.replace(/^\/?/, '/').replace(/\$$/, '')).segments;
+  const spelt = path.replace(/^\/?/, '/').replace(/\$$/, '').replaceAll('{/', '/{');
+  const { segments } = splitPath(spelt);
+  return segments.map((segment, at) => {
+    if (PARAMETER.test(segment)) return '*';
+    const isRest = segments.slice(at).every((each) => PARAMETER.test(each) || WILDCARD.test(each));
+    return isRest ? '**' : segment.replace(/^\*+$/, '*rest').replace(/(?:%\w\w)+/g, decodeOrKeep);
+  });
 }
 
 /** Whether a segment of a route's pattern is a parameter or wildcard. */

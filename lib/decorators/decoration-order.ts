@@ -54,8 +54,6 @@ export function noteDecoration(
   if (steps.at(-1)?.method !== method)
     steps.push({ method, rivals: rivalsOf(prototype, method, order), below: [], above: [] });
   const step = steps.at(-1)!;
-  // What was generated between two of our decorators calls only the lower one's check.
-  step.above = [];
   step.below.push(...unexplained(prototype, order));
 
   // The compiler reads this field as it stores the descriptor, after the method's last decorator.

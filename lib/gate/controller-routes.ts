@@ -1,5 +1,5 @@
 import { RequestMethod } from '@nestjs/common';
-import { foldCase, type Path } from '../chains/ant-pattern.js';
+import { foldCase } from '../chains/ant-pattern.js';
 import { PatternIndex } from '../chains/pattern-index.js';
 import { answersMethod, isOpen, toRoute, type Route } from '../chains/route.js';
 import { preflightMethodOf } from '../filters/http-request.js';
@@ -12,6 +12,7 @@ export interface RoutingAdapter {
   getOnRouteTriggered?(): unknown;
 }
 
+const IS_PATTERN = /[*{}(?:\\]/;
 const METHODS = Object.keys(RequestMethod).filter((key) => Number.isNaN(Number(key)));
 
 /** The routes that Nest has registered for this app's controllers. The guard runs their chains. */
@@ -81,12 +82,16 @@ export class ControllerRoutes {
 }
 
 /**
- * Whether middleware on `mount` covers all of `path`, which may be a route's pattern. Middleware on
- * "/docs" or "/docs/:id" covers the route "/docs/:id", and so is there for it and may set its user.
- * Middleware on "/docs/export" does not, though the route matches that path too.
+ * For middleware on `mount` that a request has come to: whether it covers all of `route`, which is a
+ * route's own `mount` or a path's segments. Middleware on "/docs" or "/docs/:id" covers "/docs/:id",
+ * and so may set its user. Middleware on "/docs/export" does not, though the route matches that too.
  */
-export function isMountedFor({ segments }: Path, mount: readonly string[]): boolean {
-  return mount.every(
-    (segment, at) => isOpen(segment) || foldCase(segment) === foldCase(segments[at] ?? ''),
-  );
+export function isMountedFor(route: readonly string[], mount: readonly string[]): boolean {
+  for (const [at, segment] of mount.entries()) {
+    const own = route[at] ?? '';
+    if (isOpen(segment) || foldCase(segment) === foldCase(own)) continue;
+    // "docs*" has matched the route's fixed "docs", but would be a path of its own beside "*".
+    return IS_PATTERN.test(segment) && !IS_PATTERN.test(own);
+  }
+  return true;
 }

@@ -4,7 +4,7 @@ import { localPartOf } from '../filters/http-request.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { ExpressRequest } from '../transports/http/adapters.js';
 import type { GateLink, RequestContext } from '../transports/http/request-context.js';
-import { ownWritersOf, type HeldResponse, type Writers } from './held-response.js';
+import type { HeldResponse, Writers } from './held-response.js';
 
 /** How far one request has come through the gate. */
 export class GateState implements GateLink {
@@ -13,7 +13,7 @@ export class GateState implements GateLink {
   /** The controller's route that it is on its way to. `null`: none. Unset: not looked up yet. */
   route: Route | null | undefined = undefined;
   /** What other code had put on the response before the gate did. */
-  readonly innerWriters: Partial<Writers>;
+  innerWriters!: Partial<Writers>;
   /** Set from the first write on, unless that is of a controller's ordinary answer. */
   watched: HeldResponse | undefined = undefined;
   /** Set once an answer has been held. */
@@ -22,6 +22,8 @@ export class GateState implements GateLink {
   holding: Promise<boolean> | undefined = undefined;
   /** Set once a layer with a path of its own has run before the chains. Its errors are held too. */
   holdsErrors = false;
+  /** Set for the next decision, if it is for a layer that only the global guards follow. */
+  mayAskGuards = false;
 
   /** On Express, the layer of the app's own stack that it has come to. */
   layer: object | undefined = undefined;
@@ -31,9 +33,7 @@ export class GateState implements GateLink {
   folder: 'no' | 'unlikely' | 'likely' = 'no';
   upgradeHeaders: IncomingHttpHeaders | undefined = undefined;
 
-  constructor(readonly request: RequestContext) {
-    this.innerWriters = ownWritersOf(request.rawResponse);
-  }
+  constructor(readonly request: RequestContext) {}
 
   get isHolding(): boolean {
     return this.held?.isHolding === true;

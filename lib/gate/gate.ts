@@ -15,12 +15,11 @@ import type { ResponseWatch } from './watch-response.js';
 /** `true`: go on. `false`: the request needs no further answer. Otherwise the error to answer with. */
 export type GateResult = boolean | Error;
 
-/** What can still change who is calling, once a request has passed the app's middleware. */
+/** The app's own global guards. */
 export interface AppGuards {
-  /** The app's own global guards, less those that Nest builds for each request. */
-  list(): readonly CanActivate[];
-  /** Counts those too. */
   exist(): boolean;
+  /** None, if Nest builds one of them for each request: the others alone would give half an answer. */
+  callable(): readonly CanActivate[];
 }
 
 const READS = ['GET', 'HEAD', 'OPTIONS'];
@@ -66,11 +65,14 @@ export class Gate implements CanActivate {
    * A write cannot be undone, so there the chains always come first.
    */
   letsRunFirst(state: GateState, hasMiddlewareBehind: () => boolean): boolean {
-    const mayRun =
-      this.readsAppsUser &&
-      READS.includes(state.request.method) &&
-      (this.guards.exist() || hasMiddlewareBehind());
+    if (!this.readsAppsUser) return false;
+    const { method, raw } = state.request;
+    // On Fastify a middleware's method override does not change the route, but the layer sees it.
+    const isRead = READS.includes(method) && READS.includes(raw.method!);
+    const mayRun = isRead && (this.guards.exist() || hasMiddlewareBehind());
     state.holdsErrors ||= mayRun;
+    // Middleware in between may remove a forged header, say, that the guards would trust.
+    state.mayAskGuards = !mayRun && !hasMiddlewareBehind();
     return mayRun;
   }
 
@@ -80,7 +82,8 @@ export class Gate implements CanActivate {
     state.mayHaveNewUser = false;
     const runChains = (): MaybePromise<Verdict> =>
       after(request.refreshLogin(), () => request.runChains(state.folder === 'likely'));
-    const guards = this.readsAppsUser && state.route && !request.handler ? this.guards.list() : [];
+    const guards = state.mayAskGuards ? this.guards.callable() : [];
+    state.mayAskGuards = false;
     try {
       const verdict = request.whileDeciding(
         guards.length > 0 ? decideOrAskGuards(request, guards, runChains) : runChains(),

@@ -4,7 +4,7 @@ import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { mayContinue } from '../transports/http/stream-watch.js';
 import { EventStreamWriter } from './event-stream.js';
 import type { GateState } from './gate-state.js';
-import { HeldResponse, type Writer, type Writers } from './held-response.js';
+import { HeldResponse, ownWritersOf, type Writer, type Writers } from './held-response.js';
 import { mustHold } from './must-hold.js';
 import { forbidCaching, isEventStream } from './response-head.js';
 
@@ -30,9 +30,10 @@ export class ResponseWatch {
         const state = this[key]!;
         if (state.watched ?? needsWatching(state, writer, args))
           return (state.watched ??= watchClosely(state, decideHeld)).intercept(writer, args);
+        const { rawResponse } = state.request;
         const inner =
-          state.innerWriters[writer] ?? (Object.getPrototypeOf(this) as Writers)[writer];
-        return inner.apply(this, args);
+          state.innerWriters[writer] ?? (Object.getPrototypeOf(rawResponse) as Writers)[writer];
+        return inner.apply(rawResponse, args);
       };
     this.writers = {
       writeHead: writerFor('writeHead'),
@@ -45,7 +46,12 @@ export class ResponseWatch {
   watch(state: GateState): void {
     const response = state.request.rawResponse as WatchedResponse;
     const writers = response as unknown as Writers;
+    // Fastify's `routing()` sends a response through the app a second time.
+    const earlier = response[this.key];
+    state.innerWriters = earlier?.innerWriters ?? ownWritersOf(response);
+    state.watched = earlier?.watched;
     response[this.key] = state;
+    if (earlier) return;
     writers.writeHead = this.writers.writeHead;
     writers.write = this.writers.write;
     writers.end = this.writers.end;
@@ -54,9 +60,9 @@ export class ResponseWatch {
 
 function needsWatching({ stage, request }: GateState, writer: Writer, args: unknown[]): boolean {
   const { rawResponse } = request;
-  if (rawResponse.headersSent) return false;
   if (stage !== 'deciding' || request.hasSetCookie) return true;
-  return writer !== 'end' && isEventStream(rawResponse, writer === 'writeHead' ? args : []);
+  if (writer === 'end' || rawResponse.headersSent) return false;
+  return isEventStream(rawResponse, writer === 'writeHead' ? args : []);
 }
 
 function watchClosely(state: GateState, decideHeld: DecideHeld): HeldResponse {

@@ -11,7 +11,11 @@ export class GlobalGuards implements AppGuards {
     this.all = config.getGlobalGuards.bind(config);
   }
 
-  list(): CanActivate[] {
+  callable(): CanActivate[] {
+    return this.config.getGlobalRequestGuards().length > 0 ? [] : this.list();
+  }
+
+  private list(): CanActivate[] {
     return this.all().filter((guard) => !this.ours.includes(guard));
   }
 

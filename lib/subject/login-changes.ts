@@ -61,23 +61,6 @@ export async function runAs(
   subject.reporter.emit({ type: 'run-as', principal, realPrincipal, tenant });
 }
 
-/**
- * The login to hold once the app has described its user anew, as `real`. A `runAs` by that same user
- * goes on, or the request would act as the real user again, and it takes over their new limits.
- */
-export function withRealLogin(current: SubjectLogin | undefined, real: Login): SubjectLogin {
-  const [before, ...between] = current?.previous ?? [];
-  if (!current || before?.principals.key !== real.principals.key) return real;
-  const limited = (login: Login): Login => {
-    const { primary, tenant, byRealm } = login.principals;
-    return {
-      ...login,
-      principals: new Principals(primary, tenant, byRealm, real.principals.limits),
-    };
-  };
-  return { ...limited(current), previous: [real, ...between.map(limited)] };
-}
-
 export async function releaseRunAs(subject: SubjectState): Promise<void> {
   const current = subject.login;
   const back = current?.previous?.at(-1);

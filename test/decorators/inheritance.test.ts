@@ -190,6 +190,13 @@ describe.each(ADAPTERS)('inherited and wrapped requirements, on %s', (adapter) =
       expect(await statuses(await start(Mixed), '/copied', Object.keys(NEEDS_A))).toEqual(NEEDS_A);
     });
 
+    it('is checked when it is borrowed by an object that has no copy of it', async () => {
+      class Routes {
+        @RequiresRoles('a') async helper() {}
+      }
+      await expect(Routes.prototype.helper.call({})).rejects.toMatchObject({ status: 401 });
+    });
+
     it('does not lift the check of a helper that is copied with it', async () => {
       class Routes {
         @Get('copied') @RequiresRoles('b') copied() {

@@ -1,11 +1,29 @@
 // A controller answers for the user whom the app's last global guard left, whatever comes before it.
 import { setImmediate as aTurn } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
-import { All, Controller, Get, Injectable, Scope, UnauthorizedException } from '@nestjs/common';
-import { APP_GUARD, ApplicationConfig } from '@nestjs/core';
+import {
+  All,
+  Controller,
+  Get,
+  Injectable,
+  Module,
+  Req,
+  Res,
+  Scope,
+  UnauthorizedException,
+} from '@nestjs/common';
+import { APP_GUARD, ApplicationConfig, NestFactory } from '@nestjs/core';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import express from 'express';
-import { CurrentSubject, RequiresPermissions, RequiresRoles, SecurityManager } from 'nestjs-shiro';
-import { ADAPTERS, type AppSetup } from '../support/app.js';
+import {
+  CurrentSubject,
+  RequiresPermissions,
+  RequiresRoles,
+  SecurityManager,
+  ShiroModule,
+  UnavailableError,
+} from 'nestjs-shiro';
+import { ADAPTERS, send, type AppSetup } from '../support/app.js';
 import { shortLivedApps } from '../support/short-lived.js';
 import { configuring, site } from './site.js';
 
@@ -120,15 +138,19 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
           status: 401,
           body: { statusCode: 401 },
         });
-        for (const method of ['GET', 'POST'])
-          expect((await app.send('/users/me', as('ann', method))).text).toBe('dashboard');
+        expect((await app.send('/users/me', as('ann', 'POST'))).text).toBe('dashboard');
       });
     });
 
     it.each([302, 404, 500])("a dashboard's %i is kept from a guest too", async (status) => {
       const tells = (_, response) =>
         response.writeHead(status, { location: '/SECRET' }).end('SECRET');
-      const app = await withGuard({ controllers: [controllerOn('*')], ...mount(tells) });
+      const identify = (request) => request.headers['x-user'];
+      const app = await withGuard({
+        shiro: { ...shiro, identify },
+        controllers: [controllerOn('*')],
+        ...mount(tells),
+      });
       const guest = await app.send('/users/me');
       expect([guest.status, JSON.stringify(guest).includes('SECRET')]).toEqual([401, false]);
       expect(await app.status('/users/me', as('ann'))).toBe(status);
@@ -199,6 +221,63 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     });
   });
 
+  it.each(['queues{*rest}', 'queues*rest', '{:lang/}queues/retry', '*before/retry', ':a-:b/retry'])(
+    'a dashboard on %s is not taken for the middleware of a catch-all route',
+    async (mount) => {
+      const app = await withGuard({
+        controllers: [controllerOn('*')],
+        imports: [nest(answers('dashboard'), mount)],
+      });
+      const path = mount.startsWith(':a') ? '/job-queues/retry' : '/queues/retry';
+      expect([await app.status(path, { method: 'POST' }), ran]).toEqual([401, ['guard']]);
+      expect((await app.send(path, as('ann', 'POST'))).text).toBe('dashboard');
+    },
+  );
+
+  it.each([
+    ['users*rest', 'users/:id'],
+    ['{:lang/}users/:id', 'users/:id'],
+    ['users{/*rest}', 'users/:id'],
+    ['users/:a-:b', 'users/:a-:b'],
+    ['{*all}', ':org/:id'],
+  ])('middleware on %s may set the user of a write to %s', async (mount, route) => {
+    const app = await start({
+      adapter,
+      shiro,
+      controllers: [controllerOn(route)],
+      imports: [nest(session, mount)],
+    });
+    expect((await app.send('/users/a-b', as('ann', 'PUT'))).text).toBe('ann');
+  });
+
+  it('a dashboard does not run for a GET that an override has made a write', async () => {
+    const override = (request, _, next) => ((request.method = 'DELETE'), next());
+    const prepare = (app) => app.use(override).use('/queues', answers('dashboard'));
+    const app = await withGuard({ controllers: [controllerOn('*')], prepare });
+    expect([await app.status('/queues'), ran]).toEqual([401, ['guard']]);
+  });
+
+  it("a dashboard that uses Node's older name for writeHead is not heard", async () => {
+    const tells = (_, response) => (response.writeHeader(200), response.end('SECRET'));
+    const app = await withGuard({
+      controllers: [controllerOn('*')],
+      prepare: (each) => each.use('/queues', tells),
+    });
+    await expect(app.send('/queues')).rejects.toThrow('socket hang up');
+  });
+
+  it('a controller may answer through a view of the response', async () => {
+    @Controller()
+    class Routes {
+      @Get('view') view(@Res() response) {
+        Object.create(raw(response)).end('viewed');
+      }
+    }
+    expect((await (await withGuard({ controllers: [Routes] })).send('/view', as('ann'))).text).toBe(
+      'viewed',
+    );
+  });
+
   describe('a write that the gate must decide for a layer', () => {
     const write = (guards, more = {}) =>
       start({
@@ -209,8 +288,10 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       });
     const failing = (error) => guard(() => Promise.reject(error));
 
-    it('asks the guards if identify throws until one has run', async () => {
-      const identify = (request) => raw(request).user.principal;
+    it.each([
+      ['throws', (request) => raw(request).user.principal],
+      ['rejects', async (request) => raw(request).user.principal],
+    ])('asks the guards if identify %s until one has run', async (_, identify) => {
       const app = await write([signsIn], { identify });
       expect((await app.send('/users/me', as('ann', 'PUT'))).text).toBe('ann');
     });
@@ -224,6 +305,52 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       const app = await write([signsIn, later], { chains: { '/**': 'roles[admin]' } });
       expect(await app.status('/users/me', as('ann+admin', 'PUT'))).toBe(status);
       expect(ran).not.toContain('idle');
+    });
+
+    it('does not take an outage for a guest', async () => {
+      const identify = (request) =>
+        raw(request).user ?? Promise.reject(new UnavailableError('Down.'));
+      const app = await write([signsIn], { identify });
+      expect([await app.status('/users/me', as('ann', 'PUT')), ran]).toEqual([503, []]);
+    });
+
+    const strips = (request, _, next) => (delete request.headers['x-user'], next());
+    @Injectable({ scope: Scope.REQUEST })
+    class Clears {
+      canActivate = guard((request) => delete request.user).canActivate;
+    }
+    it.each([
+      ['a later middleware', { imports: [nest(strips, '*path')] }],
+      [
+        'a request-scoped guard',
+        { providers: [{ provide: APP_GUARD, useClass: Clears, scope: Scope.REQUEST }] },
+      ],
+    ])('does not ask the guards past %s that would take the user away', async (_, setup) => {
+      const prepare = (app) => app.use('/queues', answers('dashboard'));
+      const app = await withGuard({ controllers: [controllerOn('*')], prepare, ...setup });
+      expect([await app.status('/queues', as('ann', 'POST')), ran]).toEqual([401, []]);
+      expect(await app.status('/queues', as('ann'))).toBe(401);
+    });
+
+    it('takes the user of an identity guard, whatever follows', async () => {
+      const app = await withGuard({
+        shiro: { ...shiro, identityGuards: [signsIn] },
+        controllers: [controllerOn('users/:id')],
+        imports: [nest(passes('idle'), 'users/me'), nest(passes('later'), '*path')],
+      });
+      expect((await app.send('/users/me', as('ann', 'PUT'))).text).toBe('ann');
+    });
+
+    it('runs a chain again that a guest had passed, once a middleware has set the user', async () => {
+      const isAccessAllowed = async ({ subject }) => (await subject()).principal !== 'banned';
+      const app = await start({
+        adapter,
+        shiro: { ...shiro, filters: { own: { isAccessAllowed } }, chains: { '/**': 'own' } },
+        controllers: [controllerOn('users/:id')],
+        imports: [nest(passes('idle'), 'users/me'), nest(session, 'users/:id')],
+      });
+      expect(await app.status('/users/me', as('banned', 'PUT'))).toBe(403);
+      expect(await app.status('/users/me', as('ann', 'PUT'))).toBe(200);
     });
 
     it("lets a guard's own answer stand", async () => {
@@ -248,6 +375,9 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       @Get('admin') @RequiresRoles('admin') admin() {}
       @Get('who') who(@CurrentSubject() subject) {
         return [subject.principal, subject.realPrincipal, subject.isPermitted('doc:edit')];
+      }
+      @Get('name') name(@CurrentSubject() subject) {
+        return [subject.principal];
       }
       @Get('edit') @RequiresPermissions('doc:edit') edit() {}
     }
@@ -286,6 +416,27 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     it('also if an identity guard has set the user', async () => {
       const app = await after(looks, demotes, { identityGuards: [signsIn] });
       expect(await app.status('/admin', as('ann+admin'))).toBe(403);
+    });
+
+    it("a header's login is not asked of identify afterwards", async () => {
+      const realms = [
+        {
+          supports: () => true,
+          getAuthenticationInfo: () => ({ principal: 'key', verified: true }),
+        },
+      ];
+      const app = await after(looks, demotes, { realms, authSchemes: ['bearer'] });
+      const { body } = await app.send('/name', { headers: { authorization: 'Bearer x' } });
+      expect(body).toEqual(['key']);
+    });
+
+    it('the Subject that the app has kept holds nothing once the user is refused', async () => {
+      let kept;
+      const app = await after(async (security) => (kept = await looks(security)), demotes);
+      expect([await app.status('/admin', as('ann+admin')), kept.hasRole('admin')]).toEqual([
+        403,
+        false,
+      ]);
     });
 
     it('the Subject that the app has kept follows', async () => {
@@ -381,4 +532,61 @@ it('on Express, a catch-all route does not open the middleware of an inner app a
   expect([await app.status('/inner', { method: 'POST' }), await app.status('/inner'), ran]).toEqual(
     [401, 401, []],
   );
+});
+
+it('on Fastify, a dashboard from before NestFactory.create does not run for a guest', async () => {
+  @Module({
+    imports: [ShiroModule.forRoot({ ...shiro, identify: ({ headers }) => headers['x-user'] })],
+    controllers: [controllerOn('*')],
+  })
+  class AppModule {}
+  const adapter = new FastifyAdapter();
+  adapter.use('/queues', answers('dashboard'));
+  const app = await NestFactory.create(AppModule, adapter, { logger: false, abortOnError: false });
+  try {
+    const { port } = (await app.listen(0, '127.0.0.1')).address();
+    expect([(await send(port, '/queues', { method: 'POST' })).status, ran]).toEqual([401, []]);
+    expect((await send(port, '/queues', as('ann', 'POST'))).text).toBe('dashboard');
+  } finally {
+    await app.close();
+  }
+});
+
+it('on Fastify, a controller may send the request through the router again', async () => {
+  @Controller()
+  class Routes {
+    @Get('old') old(@Req() { raw, server }, @Res() reply) {
+      raw.url = '/new';
+      server.routing(raw, reply.hijack().raw);
+    }
+  }
+  const chains = { '/old': 'anon', '/**': 'authc' };
+  const identify = ({ headers }) => headers['x-user'];
+  const app = await start({
+    adapter: 'fastify',
+    shiro: { identify, chains },
+    controllers: [Routes, controllerOn('new')],
+  });
+  expect([(await app.send('/old', as('ann'))).text, await app.status('/old')]).toEqual([
+    'ann',
+    401,
+  ]);
+});
+
+it("on Express, a route behind the controllers waits, though another host's controller has matched", async () => {
+  @Controller({ host: 'other.example.test' })
+  class Routes {
+    @Get('page') page() {}
+  }
+  const router = express.Router().get('/page', answers('late'));
+  const late = { onModuleInit: () => void http.use(router) };
+  let http;
+  const app = await start({
+    shiro: { ...shiro, identify: ({ headers }) => headers['x-user'] },
+    controllers: [Routes],
+    providers: [{ provide: 'late', useValue: late }],
+    prepare: (each) => (http = each.useGlobalGuards(signsIn).getHttpAdapter()),
+  });
+  expect([await app.status('/page'), ran]).toEqual([401, []]);
+  expect((await app.send('/page', as('ann'))).text).toBe('late');
 });

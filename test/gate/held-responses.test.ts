@@ -121,8 +121,14 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
   const counted = { own: { isAccessAllowed: () => ran.push('filter') > 0 } };
   it.each([
     ['a middleware on another path', '/docs/export', ['filter', 'export']],
+    [
+      'a middleware before a global guard',
+      '/docs/export',
+      ['filter', 'export'],
+      [{ canActivate: () => true }],
+    ],
     ['the guard', '/docs/1', ['filter', 'guard']],
-  ])('%s waits for the one run of the chain', async (_, path, expected) => {
+  ])('%s waits for the one run of the chain', async (...[, path, expected, guards = []]) => {
     const stop = () => (ran.push('guard'), new Promise(() => undefined));
     const app = await start({
       adapter,
@@ -134,7 +140,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
           consumer.apply(() => void ran.push('export')).forRoutes('docs/export');
         }),
       ],
-      prepare: (each) => each.useGlobalInterceptors({ intercept: stop }),
+      prepare: (each) => each.useGlobalInterceptors({ intercept: stop }).useGlobalGuards(...guards),
     });
     expect([await app.status(path), ran.splice(0)]).toEqual([401, ['filter']]);
     expect([(await app.send(path, staff)).text, ran]).toEqual(['stale', expected]);

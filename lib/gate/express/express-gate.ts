@@ -179,7 +179,6 @@ export class ExpressGate {
   private decide(state: GateState, next?: Next): MaybePromise<boolean> {
     const { request } = state;
     const lookAhead = (request.lookAhead = this.early.lookAheadFor(state));
-    this.rules.controllerRouteOf(state);
     return after(this.gate.decide(state), (result) => {
       request.lookAhead = undefined;
       if (result === false) return false;

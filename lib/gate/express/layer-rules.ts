@@ -10,7 +10,7 @@ export type MayRunFirst = (state: GateState) => boolean;
 
 export const ALWAYS: MayRunFirst = () => true;
 
-/** For the layers behind the controllers, none of which has taken the request. */
+/** For the layers behind the controllers. One of those may have matched, and passed the request on. */
 export const NEVER: MayRunFirst = (state) => {
   state.route = null;
   return false;
@@ -32,7 +32,7 @@ export class ExpressLayerRules {
   for(layer: Layer): MayRunFirst {
     const origin = this.layers.origins.get(layer);
     if (origin?.kind === 'nest-middleware')
-      return this.onWayToController(({ pattern }) => isMountedFor(pattern, origin.mount));
+      return this.onWayToController(({ mount }) => isMountedFor(mount, origin.mount));
     if (layer.route) return this.forRoute;
     if (origin?.kind === 'body-parser') {
       // A guest's body is not worth parsing, unless the app's guards may need it.
@@ -43,12 +43,12 @@ export class ExpressLayerRules {
     const rule = this.onWayToController((route, state) =>
       isFixedPartOf(route, state.basePath, depth),
     );
-    if (origin?.kind !== 'static-files' || !layer.slash) return rule;
-    // A file server at the root passes other methods on, and so need not wait with them.
+    if (origin?.kind !== 'static-files') return rule;
+    // A file server passes other methods on, and so need not wait with them.
     return (state) => !['GET', 'HEAD'].includes(state.request.method) || rule(state);
   }
 
-  controllerRouteOf(state: GateState): Route | null {
+  private controllerRouteOf(state: GateState): Route | null {
     if (state.route !== undefined) return state.route;
     const path = pathOf(state.request.url);
     const matches = (route: Route): boolean => isMatch(this.controllerLayers.get(route)!, path);
@@ -63,17 +63,17 @@ export class ExpressLayerRules {
     };
   }
 
-  /** Whether the request will meet more middleware before the controllers. */
+  /** Whether the request will meet more of the app's own code before the controllers. */
   private hasMore({ layer, request }: GateState): boolean {
     const { layers } = this;
     const path = pathOf(request.url);
-    const isMiddleware = (each: Layer): boolean => {
+    const isApps = (each: Layer): boolean => {
       const kind = layers.kindOf(each);
-      return kind ? kind === 'nest-middleware' : !each.route && each.handle.length < 4;
+      return kind ? kind === 'nest-middleware' || kind === 'sub-app' : each.handle.length < 4;
     };
     return layers.stack
       .slice(layers.stack.indexOf(layer as Layer) + 1, layers.rearStart)
-      .some((each) => isMiddleware(each) && isMatch(each, path));
+      .some((each) => isApps(each) && isMatch(each, path));
   }
 }
 

@@ -42,7 +42,10 @@ export class FastifyGate {
     this.addHook = fastify.addHook.bind(fastify);
     this.responses = new ResponseWatch((state) => this.decideHeld(state));
     addFirstHook(fastify, this.open.bind(this));
-    addFirstMiddleware(fastify, (raw, _, done) => this.enter(gate.find(raw)!, done));
+    addFirstMiddleware(fastify, (raw, _, done) => {
+      const state = gate.find(raw)!;
+      this.enter(state, done, this.middleware.mayBegin(state));
+    });
     this.addGateHook((state, done) => this.enter(state, done));
     fastify.addHook('onRoute', (options) => {
       // A plugin may copy a route's `config` to another route.

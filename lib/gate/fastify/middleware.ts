@@ -3,7 +3,7 @@ import { attempt } from '../../foundation/maybe-promise.js';
 import { isMountedFor } from '../controller-routes.js';
 import type { GateState } from '../gate-state.js';
 import type { Gate } from '../gate.js';
-import type { Done, FastifyAdapter, Middleware } from './hooks.js';
+import { middlewareOf, type Done, type FastifyAdapter, type Middleware } from './hooks.js';
 
 type Mount = readonly string[];
 
@@ -14,10 +14,13 @@ const HOOKS_BEFORE_GUARDS = ['onRequest', 'preParsing', 'preValidation', 'preHan
 export class FastifyMiddleware {
   /** For each middleware in order, the paths that it is mounted on. */
   private readonly mounted: (readonly Mount[])[] = [];
+  /** The paths of the middleware that was there before the gate, and so cannot be wrapped. */
+  private unwrapped: readonly Mount[] = [];
   private hasHooks = false;
   /** Set while the adapter passes a middleware on to Fastify's own `use`. */
   private isAdding = false;
   private isUseWatched = false;
+  private addedCount = 0;
 
   /** `afterChains` calls `done` once the chains have passed, or with the error that refuses. */
   constructor(
@@ -42,7 +45,19 @@ export class FastifyMiddleware {
     const use = fastify.use?.bind(fastify);
     if (!use || this.isUseWatched) return;
     this.isUseWatched = true;
+    const older = (middlewareOf(fastify) ?? []).slice(0, -this.addedCount || undefined);
+    this.unwrapped = older.flatMap(([paths]) => mountsOf(paths));
     fastify.use = (...args) => (this.isAdding ? use(...args) : this.add(use, args));
+  }
+
+  /** Before any middleware: whether those from before the gate may run ahead of the chains. */
+  mayBegin(state: GateState): boolean {
+    const { route } = state;
+    if (!route || this.unwrapped.length === 0) return Boolean(route);
+    const isForRoute = onPath(state, this.unwrapped).every((mount) =>
+      isMountedFor(route.mount, mount),
+    );
+    return isForRoute || this.gate.letsRunFirst(state, () => true);
   }
 
   private watchHooks(): void {
@@ -67,11 +82,10 @@ export class FastifyMiddleware {
   private add(use: (...args: unknown[]) => unknown, args: unknown[]): unknown {
     const [paths, given] = args;
     this.isAdding = true;
+    this.addedCount++;
     try {
       if (args.length !== 2) return (this.mounted.push([[]]), use(...args));
-      const mounts = [paths]
-        .flat()
-        .flatMap((path) => (typeof path === 'string' ? [mountOf(path)] : []));
+      const mounts = mountsOf(paths);
       const watch = (each: unknown): unknown =>
         Array.isArray(each) ? each.map(watch) : this.watch(each as Middleware, mounts);
       return use(paths, watch(given));
@@ -87,7 +101,7 @@ export class FastifyMiddleware {
       const { route } = state;
       const mayRunFirst =
         !route ||
-        mounts.some((mount) => isMountedFor(route.pattern, mount)) ||
+        mounts.some((mount) => isMountedFor(route.mount, mount)) ||
         (!state.holding && this.gate.letsRunFirst(state, () => this.hasMore(state, next)));
       if (mayRunFirst) return middleware(raw, response, done);
       const run = (): unknown => middleware(raw, response, done);
@@ -95,9 +109,16 @@ export class FastifyMiddleware {
     };
   }
 
-  private hasMore({ request }: GateState, from: number): boolean {
-    const path = request.chains.pathOf(request.url)!;
-    const later = this.mounted.slice(from).flat();
-    return this.hasHooks || later.some((mount) => isMountedFor(path, mount));
+  private hasMore(state: GateState, from: number): boolean {
+    return this.hasHooks || onPath(state, this.mounted.slice(from).flat()).length > 0;
   }
+}
+
+function mountsOf(paths: unknown): Mount[] {
+  return [paths].flat().flatMap((path) => (typeof path === 'string' ? [mountOf(path)] : []));
+}
+
+function onPath({ request }: GateState, mounts: readonly Mount[]): Mount[] {
+  const { segments } = request.chains.pathOf(request.url)!;
+  return mounts.filter((mount) => isMountedFor(segments, mount));
 }

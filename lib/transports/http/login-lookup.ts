@@ -8,7 +8,7 @@ import type {
 } from '../../filters/http-request.js';
 import { after, isPending, type MaybePromise } from '../../foundation/maybe-promise.js';
 import type { SubjectLogin } from '../../sessions/subject-login.js';
-import { withRealLogin } from '../../subject/login-changes.js';
+import { combined, redescribed } from './changed-user.js';
 import type { HttpServices } from './http-services.js';
 import type { LoginSource } from './login-sources.js';
 
@@ -26,6 +26,8 @@ export class LoginLookup implements HeaderLogins {
   #results: Partial<Record<AuthScheme | TokenPlace, MaybePromise<SchemeResult>>> | undefined;
   /** What `identify` gave. `null`: nobody. Unset: it has not been asked. */
   #adopted: Found;
+  /** Set if `identify` has named a user only after another source had. */
+  #own: SubjectLogin | undefined;
 
   constructor(request: HttpRequest, services: HttpServices, sources: readonly LoginSource[]) {
     this.#request = request;
@@ -54,22 +56,30 @@ export class LoginLookup implements HeaderLogins {
 
   /**
    * The app's middleware and guards may have set, narrowed or cleared its user since `identify` was
-   * asked. This brings the subject up to date, and says whether a known user has changed.
+   * asked. This brings the subject up to date, and says whether a user who has passed a chain has changed.
    */
-  refresh(): MaybePromise<boolean> {
+  refresh(hasPassed: boolean): MaybePromise<boolean> {
     const request = this.#request;
     const { subject } = request;
-    const { identify } = this.#services;
-    const { identifying } = subject;
-    if (identifying) return identifying.then(() => this.refresh());
-    subject.forgetGuest();
-    // The other sources are the client's own word, and some of them count each attempt.
-    if (!subject.login || !identify || this.#adopted === undefined) return false;
+    const { identify, sessions } = this.#services;
+    const { identifying, isIdentified, login } = subject;
+    if (identifying) return identifying.then(() => this.refresh(hasPassed));
+    if (!login) {
+      subject.forgetGuest();
+      return (
+        hasPassed && isIdentified && after(subject.identify(), () => subject.login !== undefined)
+      );
+    }
+    // The sources before it are the client's own word, and some of them count each attempt.
+    if (!identify || this.#adopted === undefined) return false;
 
     return after(identify(request, request.tenant), (now = null) => {
       if (isDeepStrictEqual(now, this.#adopted)) return false;
+      if (this.#adopted === null) this.#own = login;
       this.#adopted = now;
-      subject.replaceLogin(now ? withRealLogin(subject.login, now) : undefined);
+      const own = this.#own;
+      if (own) subject.replaceLogin(now ? combined(own, now, sessions) : own);
+      else subject.replaceLogin(now ? redescribed(login, now) : undefined);
       return true;
     });
   }

@@ -109,7 +109,9 @@ export function createIdentify(
   // When `identify` is asked again, these guards must not undo what the app's own have done since.
   const admitted = new WeakSet<object>();
   return async (request, tenant) => {
-    if (admitted.has(request.request as object)) return adopt(request, tenant);
+    // A stream's review must ask them again, since they may refuse the user by now.
+    if (admitted.has(request.request as object) && !request.isRepetition)
+      return adopt(request, tenant);
     const refusals: string[] = [];
     for (const [place, instance] of guards.entries()) {
       const guard = instance();

@@ -126,7 +126,7 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
       );
     }
     if (!this.lookup.hasBegun) return;
-    return after(this.lookup.refresh(), (hasChanged) => {
+    return after(this.lookup.refresh(this.passedChains.length > 0), (hasChanged) => {
       if (hasChanged) this.passedChains = NO_CHAINS;
     });
   }

@@ -37,7 +37,7 @@ function sourceForReview(
 ): LoginSource | undefined {
   if (login?.session) {
     const { session, principals } = login;
-    return () => sessions.resume(session.recordId, principals.tenant, false);
+    return login.reread ?? (() => sessions.resume(session.recordId, principals.tenant, false));
   }
   const real = login?.previous?.[0] ?? login;
   if (!real?.reread) return isRevoked ? undefined : () => login;

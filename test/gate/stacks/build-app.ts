@@ -135,7 +135,15 @@ export async function buildApp(stack: Stack, setting: Setting, hasModule: boolea
       router: () => app.use(wrap(router())),
       'router on a path': () =>
         app.use(path, wrap(express.Router().use(middleware(path, isFor)).all('/:id', handler))),
-      'sub-app': () => app.use(wrap(express().use(router()))),
+      'sub-app'() {
+        const inner = express();
+        const mounted = wrap(inner);
+        // Behind a wrapper it is a middleware with no path like any other.
+        const mayRun = mounted !== inner ? 'always' : stack.routes === 'fixed' ? '/' : 'never';
+        const enter = (request, _, next) => (note(`${name}'s middleware`, mayRun, request), next());
+        inner.use(enter, router());
+        app.use(mounted);
+      },
       'static files': () => app.useStaticAssets(folder),
       'static files on a path': () => app.useStaticAssets(folder, { prefix: '/admin' }),
       'express.static': () => app.use(wrap(express.static(folder))),

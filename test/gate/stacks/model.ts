@@ -38,7 +38,7 @@ function isForController({ mayRun }: Run, { routes }: Stack): boolean {
 }
 
 const maySetUser = ({ kind }) =>
-  /guard|middleware|router|sub-app|express\.|compr|fallback|onRequest|preHandler/.test(kind);
+  /guard|middleware|route|sub-app|express\.|compr|fallback|onRequest|preHandler/.test(kind);
 
 export function mayRunForGuest(run: Run, request: Request, stack: Stack): boolean {
   if (run.mayRun === 'always') return true;
@@ -85,10 +85,10 @@ export function problemWithController(given: Case): string | undefined {
 }
 
 /**
- * A layer with a path of its own needs a user who passes, by that point or by the global guards
- * alone. A read is spared that if a guard or more middleware follows.
+ * A layer with a path of its own needs a user who passes by that point, or, if it is the last layer,
+ * by the global guards. A read is spared that if a guard or more middleware follows.
  */
-function layerThatRefuses({ stack, request, header, without }: Case): Run | undefined {
+function layerThatRefuses({ stack, request, header, without, answer }: Case): Run | undefined {
   const guards = stack.layers.filter(({ kind }) => kind === 'guard');
   const headers = { [header]: 'alice' };
   const byGuards = (user: User) =>
@@ -98,8 +98,17 @@ function layerThatRefuses({ stack, request, header, without }: Case): Run | unde
   );
   if (first === -1) return undefined;
   const own = without.runs.slice(first, -1).filter((run) => !isForController(run, stack));
-  const isFollowed = (run: Run) => guards.length > 0 || without.runs.at(-2) !== run;
+  const isLast = (run: Run) =>
+    without.runs
+      .slice(without.runs.indexOf(run))
+      .every(({ name }) => /guard|handler/.test(name) || parseInt(name) === parseInt(run.name));
   // Once the chain has passed at one such layer, it has for the rest.
-  const asked = own.find((run) => request.method !== 'GET' || !isFollowed(run));
-  return asked && asked.user !== 'alice' && byGuards(asked.user) !== 'alice' ? asked : undefined;
+  const asked = own.find((run) => request.method !== 'GET' || (guards.length === 0 && isLast(run)));
+  if (!asked || asked.user === 'alice') return undefined;
+  const mayAskGuards = isLast(asked) && byGuards(asked.user) === 'alice';
+  // A layer that leaves no note, such as a parser, may follow it. Then the guards are not asked.
+  const mayBeFollowed = stack.layers.some(({ kind }) =>
+    /router|sub-app|route|express\.|compr|onRequest|preHandler/.test(kind),
+  );
+  return mayAskGuards && (answer.status === without.status || !mayBeFollowed) ? undefined : asked;
 }

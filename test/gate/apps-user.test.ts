@@ -105,6 +105,19 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect([await app.status('/acme/docs'), ran]).toEqual([401, ['guard', 'handler', 'guard']]);
   });
 
+  it('identify is asked once for a chain, a decorator and the subject together', async () => {
+    @Controller()
+    class Routes {
+      @Get(':org') @RequiresRoles('admin') read(@CurrentSubject() _) {}
+    }
+    const identify = (request) => (ran.push('identify'), raw(request).user);
+    const app = await withGuard({
+      shiro: { identify, chains: { '/**': 'authc, roles[admin]' } },
+      controllers: [Routes],
+    });
+    expect([await app.status('/acme', as('ann+admin')), ran]).toEqual([200, ['guard', 'identify']]);
+  });
+
   it('a catch-all route is not taken for a folder, and meets the one rule that Shiro would apply', async () => {
     const chains = { '/admin/*': 'noAccess', '/admin/**': 'anon' };
     const app = await start({ adapter, shiro: { chains }, controllers: [controllerOn('*')] });

@@ -579,11 +579,18 @@ it('on Fastify, a controller may send the request through the router again', asy
     adapter: 'fastify',
     shiro: { identify, chains },
     controllers: [Routes, controllerOn('new')],
+    prepare: (each) =>
+      each.use('/old', (_, response, next) => {
+        const { end } = response;
+        response.end = (...args) => (ran.push('own end'), end.apply(response, args));
+        next();
+      }),
   });
   expect([(await app.send('/old', as('ann'))).text, await app.status('/old')]).toEqual([
     'ann',
     401,
   ]);
+  expect(ran).toEqual(['handler', 'own end', 'own end']);
 });
 
 it("on Express, a route behind the controllers waits, though another host's controller has matched", async () => {
@@ -602,4 +609,22 @@ it("on Express, a route behind the controllers waits, though another host's cont
   });
   expect([await app.status('/page'), ran]).toEqual([401, []]);
   expect((await app.send('/page', as('ann'))).text).toBe('late');
+});
+
+it("on Express, the guards' user does not open what a rewrite then leads to", async () => {
+  const away = (request, _, next) => ((request.url = '/other'), next());
+  let http;
+  const app = await start({
+    shiro,
+    controllers: [controllerOn('users/:id')],
+    providers: [
+      {
+        provide: 'late',
+        useValue: { onModuleInit: () => void http.use('/other', answers('other')) },
+      },
+    ],
+    prepare: (each) =>
+      (http = each.useGlobalGuards(signsIn).getHttpAdapter()).all('/users/me', away),
+  });
+  expect([await app.status('/users/me', as('ann', 'PUT')), ran]).toEqual([401, ['guard']]);
 });

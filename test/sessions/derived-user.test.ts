@@ -1,4 +1,5 @@
 // A global guard fills `request.user` from the subject of our own session, and `identify` reads that.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import { Controller, Get, Sse } from '@nestjs/common';
 import {
@@ -130,6 +131,18 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       true,
       false,
     ]);
+  });
+
+  it('an expiry that the guard adds ends a stream', async () => {
+    let expiresAt;
+    const { session } = await logIn('ann', (principal) => ({
+      principal,
+      expiresAt: (expiresAt = Date.now() + 1000),
+    }));
+    const stream = await open('/events', session.headers);
+    expect(await delivers(stream)).toBe(true);
+    await sleep(expiresAt - Date.now() + 10);
+    expect(await delivers(stream)).toBe(false);
   });
 
   it('a stream ends once an identity guard refuses its user, after a revocation', async () => {

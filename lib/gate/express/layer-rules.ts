@@ -9,12 +9,7 @@ import type { ExpressLayers, Layer } from './layers.js';
 export type MayRunFirst = (state: GateState) => boolean;
 
 export const ALWAYS: MayRunFirst = () => true;
-
-/** For the layers behind the controllers. One of those may have matched, and passed the request on. */
-export const NEVER: MayRunFirst = (state) => {
-  state.route = null;
-  return false;
-};
+export const NEVER: MayRunFirst = () => false;
 
 /** Says whether a layer before the controllers may run before the chains, or must wait for them. */
 export class ExpressLayerRules {

@@ -1,5 +1,5 @@
 // What a request's login becomes when `identify` gives a new answer. No restriction is lost by that.
-import type { Login } from '../../realms/login.js';
+import { hasExpired, type Login } from '../../realms/login.js';
 import { Principals, type LoginLimit } from '../../realms/principals.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { SubjectLogin } from '../../sessions/subject-login.js';
@@ -31,10 +31,10 @@ export function combined(own: SubjectLogin, adopted: Login, sessions: Sessions):
     ...withLimits(kept, limits),
     isRemembered: own.isRemembered,
     expiresAt: expiry === Infinity ? undefined : expiry,
-    // An open stream lasts as long as the session does.
+    // An open stream lasts only as long as both of them do.
     async reread() {
       const now = await sessions.resume(own.session?.recordId, own.principals.tenant, false);
-      return now && combined(now, adopted, sessions);
+      return now && !hasExpired(adopted) ? combined(now, adopted, sessions) : undefined;
     },
   };
 }

@@ -1,6 +1,5 @@
 import { AntPattern, covers } from '../chains/ant-pattern.js';
 import type { ChainTable } from '../chains/chain-table.js';
-import type { Chain } from '../chains/chain.js';
 import { mountOf, patternOf } from '../chains/route.js';
 import { quote } from '../errors.js';
 import { isMountedFor } from '../gate/controller-routes.js';
@@ -14,7 +13,11 @@ interface Served {
   readonly path: string;
   /** Whether it is known to serve the paths below that one too, as files and routers do. */
   readonly servesBelow?: boolean;
+  /** Unset if nothing tells which it answers. */
+  readonly methods?: readonly string[];
 }
+
+const USUAL_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 
 /**
  * Express runs its layers in order. So files that `main.ts` mounts before a second factor's
@@ -29,8 +32,11 @@ export function layersBeforeMiddleware(
   const checks = early.filter((layer) => mayCheckUser(layer, layers));
   return early.flatMap((layer, place) => {
     const later = checks.filter((check) => early.indexOf(check) > place);
-    const served = later.length > 0 ? servedBy(layer, layers, routeRules) : undefined;
-    if (!served || !isProtected(served, layer, rules)) return [];
+    if (later.length === 0) return [];
+    const served = pathsOf(layer, layers)
+      .map((path) => servedBy(layer, path, layers, routeRules))
+      .find((each) => each && isProtected(each, layer, rules));
+    if (!served) return [];
     const { what, path } = served;
     const names = later.map(({ name }) => quote(name)).join(', ');
     return {
@@ -48,41 +54,46 @@ function mayCheckUser(layer: Layer, layers: ExpressLayers): boolean {
   return layersIn(layer)?.some((inner) => mayCheckUser(inner, layers)) ?? true;
 }
 
+function pathsOf(layer: Layer, layers: ExpressLayers): readonly string[] {
+  const given = layer.route ? [layer.route.path].flat() : (layers.paths.get(layer) ?? ['/']);
+  return given.map((path) => (typeof path === 'string' ? path : '/'));
+}
+
 /** Unset for what only passes requests on, as far as that can be told. */
 function servedBy(
   layer: Layer,
+  path: string,
   layers: ExpressLayers,
   routeRules: readonly RouteRule[],
 ): Served | undefined {
   const kind = layers.kindOf(layer);
-  const given = layer.route ? [layer.route.path].flat()[0] : layers.paths.get(layer);
-  const path = typeof given === 'string' ? given : '/';
-  if (layer.route) return { what: 'the route', path };
+  if (layer.route) {
+    const methods = Object.keys(layer.route.methods ?? {}).map((method) => method.toUpperCase());
+    return { what: 'the route', path, methods: methods.includes('_ALL') ? USUAL_METHODS : methods };
+  }
   // Only its name tells `app.use(express.static(…))` from middleware. Under another, this notice is lost.
   if (kind === 'static-files' || layer.name === 'serveStatic')
-    return { what: 'the folder of static files on', path, servesBelow: true };
+    return { what: 'the folder of static files on', path, servesBelow: true, methods: ['GET'] };
   if (kind === 'sub-app' || layersIn(layer))
-    return { what: 'the router on', path, servesBelow: true };
+    return { what: 'the router on', path, servesBelow: true, methods: USUAL_METHODS };
   if (layer.slash) return undefined;
   const isForController = routeRules.some(({ route }) => isMountedFor(route.mount, mountOf(path)));
   return isForController ? undefined : { what: 'the middleware on', path };
 }
 
 /** Whether a rule that asks who is calling can apply to it. */
-function isProtected({ path, servesBelow }: Served, { route }: Layer, rules: ChainTable): boolean {
-  const own = patternOf(path.replace(/^\/?/, '/'));
+function isProtected(served: Served, { route }: Layer, rules: ChainTable): boolean {
+  const own = patternOf(served.path.replace(/^\/?/, '/'));
   const below = new AntPattern(`${own.text.replace(/\/(?:\*\*)?$/, '')}/**`);
-  const methods = Object.keys(route?.methods ?? {}).map((method) => method.toUpperCase());
-  const applies = (chain: Chain): boolean =>
-    !chain.methods ||
-    methods.length !== 1 ||
-    methods[0] === '_ALL' ||
-    chain.methods.has(methods[0]!);
-  const chains = rules.overlapping(route ? own : below).filter(applies);
+  const overlapping = rules.overlapping(route ? own : below);
   // A webhook's own rule opens it, though a later "/**" still covers the paths below it.
-  const whole = servesBelow ? below : own;
-  const end = chains.findIndex(
-    (chain) => covers(chain.pattern, whole) && !(servesBelow && chain.methods),
+  const whole = served.servesBelow ? below : own;
+  const isWebhook = overlapping.some(
+    ({ methods, pattern }) => methods?.has('POST') && covers(pattern, own),
   );
-  return chains.slice(0, end + 1 || undefined).some(({ marks, protects }) => marks && protects);
+  return (served.methods ?? (isWebhook ? ['POST'] : USUAL_METHODS)).some((method) => {
+    const chains = overlapping.filter(({ methods }) => methods?.has(method) !== false);
+    const end = chains.findIndex(({ pattern }) => covers(pattern, whole));
+    return chains.slice(0, end + 1 || undefined).some(({ marks, protects }) => marks && protects);
+  });
 }

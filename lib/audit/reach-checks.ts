@@ -125,7 +125,7 @@ export function checkGeneratedHandlers(components: readonly Component[]): Findin
       const open = doubt.generated.filter(lacksIt);
       if (open.length === 0) return [];
       const place = `${type.name}.${doubt.method}`;
-      const message = `A decorator has added ${open.join(', ')} to ${type.name}, and nothing tells from which method. If it was a decorator on ${place}, ${required[0]!.text} covers them only if it stands below that decorator. Put it there, or give the method a class of its own.`;
+      const message = `A decorator has added ${open.join(', ')} to ${type.name}, and nothing tells from which method. If it was a decorator on ${place}, ${required[0]!.text} covers them only if it stands below that decorator. Put it there. If it is there already, or the method has no such decorator, give the method a class of its own.`;
       if (doubt.isLikely) throw new ConfigurationError(message);
       return { id: `generated-handler:${place}`, message, isNotice: true };
     }),

@@ -36,15 +36,25 @@ export function patternOf(routePath: string): AntPattern {
 
 /**
  * The segments of a middleware's path, with "*" for a parameter and a last "**" for a wildcard. One
- * that mixes those with fixed text, as "queues*" does, stays as it is. Nest marks an exact path with a "$".
+ * that mixes those with fixed text, as "@:name" does, loses only their names. Nest marks an
+ * exact path with a "$".
  */
 export function mountOf(path: string): readonly string[] {
-  const spelt = path.replace(/^\/?/, '/').replace(/\$$/, '').replaceAll('{/', '/{');
+  const spelt = path
+    .replace(/^\/?/, '/')
+    .replace(/\$$/, '')
+    // "{:lang/}docs" covers all that "docs" does.
+    .replace(/\{[^{}]*\/\}/g, '')
+    .replaceAll('{/', '/{');
   const { segments } = splitPath(spelt);
   return segments.map((segment, at) => {
     if (PARAMETER.test(segment)) return '*';
     const isRest = segments.slice(at).every((each) => PARAMETER.test(each) || WILDCARD.test(each));
-    return isRest ? '**' : segment.replace(/^\*+$/, '*rest').replace(/(?:%\w\w)+/g, decodeOrKeep);
+    if (isRest) return '**';
+    return segment
+      .replace(/\*[\p{ID_Continue}$*]*/gu, '*rest')
+      .replace(/:[\p{ID_Continue}$]+/gu, ':')
+      .replace(/(?:%\w\w)+/g, decodeOrKeep);
   });
 }
 
@@ -53,7 +63,7 @@ export function isOpen(segment: string): boolean {
   return segment === '*' || segment === '**';
 }
 
-export function answersMethod(route: Route, method: string): boolean {
+export function answersMethod(route: Pick<Route, 'method'>, method: string): boolean {
   return (
     route.method === method ||
     route.method === 'ALL' ||

@@ -15,12 +15,14 @@ const HANDLER_KEYS = [
 /** A method with one of our decorators, and the generated handlers that were first seen around it. */
 interface Step {
   readonly method: string;
-  /** The methods since the step before, which have only others' decorators. */
+  /** The earlier methods whose decorators may have run since the step before. */
   readonly rivals: readonly string[];
   /** Seen as our decorator was put on it. They come from this method or from a rival. */
   readonly below: string[];
   /** Seen after that. They come from a decorator above ours, and so call our check. */
   above: readonly string[];
+  /** The method's function when `above` was last filled. Another one shows that more decorators ran. */
+  lastValue?: unknown;
 }
 
 interface Order {
@@ -62,7 +64,9 @@ export function noteDecoration(
     configurable: true,
     set: (value: boolean) => (enumerable = value),
     get() {
-      if (steps.at(-1) === step) step.above = [...step.above, ...unexplained(prototype, order)];
+      if (steps.at(-1) !== step) return enumerable;
+      step.above = [...step.above, ...unexplained(prototype, order)];
+      step.lastValue = descriptor.value;
       return enumerable;
     },
   });
@@ -73,30 +77,30 @@ export function inferredSourceOf(prototype: object, name: string): string | unde
   const order = orderOf(prototype);
   if (!order || order.declared.has(name) || !isHandler(prototype, name)) return undefined;
   const step = order.steps.find(({ below, above }) => below.includes(name) || above.includes(name));
-  if (step)
-    return step.above.includes(name) || isCertain(prototype, step) ? step.method : undefined;
+  if (step) return isOwn(prototype, step, name) ? step.method : undefined;
   if (sourceOf(prototype, name)) return undefined;
   // A class decorator adds its routes after all the steps, and mostly names them after their method.
-  const wordsOf = (text: string): string => ` ${text.replace(/[^\p{L}\p{N}]/gu, ' ')} `;
-  const [named] = [...order.declared]
-    .filter((method) => !isHandler(prototype, method) && wordsOf(name).includes(wordsOf(method)))
-    .sort((a, b) => b.length - a.length);
-  return idleSteps(prototype, order).find(({ method }) => method === named)?.method;
+  const plain = [...order.declared].filter((method) => !isHandler(prototype, method));
+  const named = namesakesOf(name, plain);
+  const idle = idleSteps(prototype, order).filter(({ method }) => named.includes(method));
+  return idle.length === 1 ? idle[0]!.method : undefined;
 }
 
 export function doubtsOf(prototype: object): Doubt[] {
   const order = orderOf(prototype);
   if (!order) return [];
-  // A method that has generated handlers above our decorator is taken to have none below it.
-  const early = order.steps
-    .filter(
-      (step) => step.below.length > 0 && step.above.length === 0 && !isCertain(prototype, step),
-    )
-    .map(({ method, below }) => ({
-      method,
-      generated: below,
-      isLikely: !isHandler(prototype, method),
-    }));
+  const early = order.steps.map((step): Doubt => {
+    const { method, below, above } = step;
+    const generated = below.filter(
+      (name) => !isOwn(prototype, step, name) && !isRivals(step, name),
+    );
+    // Unless the requirement has another use, or each of those handlers is named after a rival.
+    const isLikely =
+      !isHandler(prototype, method) &&
+      above.length === 0 &&
+      generated.some((name) => namesakeIn(step, name) === undefined);
+    return { method, generated, isLikely };
+  });
   const generated = unexplained(prototype, order).filter(
     (name) => !inferredSourceOf(prototype, name),
   );
@@ -124,7 +128,10 @@ function beginOrder(prototype: object, method: string): Order {
 
 function rivalsOf(prototype: object, method: string, { steps, declared }: Order): string[] {
   const names = [...declared];
-  const from = names.indexOf(steps.at(-1)?.method ?? 'constructor') + 1;
+  const last = steps.at(-1);
+  // A decorator above ours that gives a new descriptor hides what those above it have generated.
+  const hasHidden = last && last.lastValue !== valueOf(prototype, last.method);
+  const from = names.indexOf(last?.method ?? 'constructor') + (hasHidden ? 0 : 1);
   // A build that emits types does so for just the methods that have a decorator.
   return names
     .slice(from, names.indexOf(method))
@@ -140,6 +147,34 @@ function unexplained(prototype: object, { steps, declared }: Order): string[] {
       !steps.some(({ below, above }) => below.includes(name) || above.includes(name)) &&
       sourceOf(prototype, name) === undefined,
   );
+}
+
+function isOwn(prototype: object, step: Step, name: string): boolean {
+  if (step.above.includes(name) || namesakeIn(step, name) === step.method) return true;
+  return isCertain(prototype, step) && !isRivals(step, name);
+}
+
+/** A name can be chance. It clears a handler only if the method's own show that names are telling. */
+function isRivals(step: Step, name: string): boolean {
+  const { method, rivals, below, above } = step;
+  return (
+    rivals.some((rival) => namesakeIn(step, name) === rival) &&
+    [...below, ...above].some((each) => namesakeIn(step, each) === method)
+  );
+}
+
+/** The one method, of the step's and its rivals, that a generated handler is named after. */
+function namesakeIn({ method, rivals }: Step, name: string): string | undefined {
+  const named = namesakesOf(name, [method, ...rivals]);
+  return named.length === 1 ? named[0] : undefined;
+}
+
+/** "get_list_all" is named after `list_all`, and not after a `list` beside that. */
+function namesakesOf(name: string, methods: readonly string[]): string[] {
+  const wordsOf = (text: string): string => ` ${text.replace(/[^\p{L}\p{N}]/gu, ' ')} `;
+  const isIn = (part: string, whole: string): boolean => wordsOf(whole).includes(wordsOf(part));
+  const named = methods.filter((method) => isIn(method, name));
+  return named.filter((method) => !named.some((other) => other !== method && isIn(method, other)));
 }
 
 /** A method that is no handler is taken for the source before one that is. */
@@ -160,9 +195,13 @@ function idleSteps(prototype: object, { steps }: Order): Step[] {
 }
 
 function isHandler(prototype: object, name: string): boolean {
-  const value: unknown = Object.getOwnPropertyDescriptor(prototype, name)?.value;
+  const value = valueOf(prototype, name);
   if (name === 'constructor' || typeof value !== 'function') return false;
   return HANDLER_KEYS.some((key) => Reflect.hasOwnMetadata(key, value));
+}
+
+function valueOf(prototype: object, name: string): unknown {
+  return Object.getOwnPropertyDescriptor(prototype, name)?.value;
 }
 
 /** What a class declares is not enumerable, and what is assigned to its prototype is. */

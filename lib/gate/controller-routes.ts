@@ -13,6 +13,7 @@ export interface RoutingAdapter {
 }
 
 const IS_PATTERN = /[*{}(?:\\]/;
+const MAY_SPAN_SEGMENTS = /[{(?]|.\*|\*./;
 const METHODS = Object.keys(RequestMethod).filter((key) => Number.isNaN(Number(key)));
 
 /** The routes that Nest has registered for this app's controllers. The guard runs their chains. */
@@ -82,16 +83,27 @@ export class ControllerRoutes {
 }
 
 /**
- * For middleware on `mount` that a request has come to: whether it covers all of `route`, which is a
- * route's own `mount` or a path's segments. Middleware on "/docs" or "/docs/:id" covers "/docs/:id",
- * and so may set its user. Middleware on "/docs/export" does not, though the route matches that too.
+ * For middleware on `mount` that a request has come to: whether it covers all of the route whose own
+ * `mount` is `route`. Middleware on "/docs" or "/docs/:id" covers "/docs/:id", and so may set its
+ * user. Middleware on "/docs/export" does not, though the route matches that too.
  */
 export function isMountedFor(route: readonly string[], mount: readonly string[]): boolean {
-  for (const [at, segment] of mount.entries()) {
+  return mount.every((segment, at) => {
     const own = route[at] ?? '';
-    if (isOpen(segment) || foldCase(segment) === foldCase(own)) continue;
+    if (isOpen(segment) || foldCase(segment) === foldCase(own)) return true;
     // "docs*" has matched the route's fixed "docs", but would be a path of its own beside "*".
-    return IS_PATTERN.test(segment) && !IS_PATTERN.test(own);
+    const isFixed =
+      !IS_PATTERN.test(own) && !route.slice(0, at).some((each) => MAY_SPAN_SEGMENTS.test(each));
+    return isFixed && IS_PATTERN.test(segment);
+  });
+}
+
+/** False only if middleware on `mount` cannot run for a path with these segments. */
+export function mayMatch(segments: readonly string[], mount: readonly string[]): boolean {
+  for (const [at, segment] of mount.entries()) {
+    if (MAY_SPAN_SEGMENTS.test(segment)) return true;
+    if (!IS_PATTERN.test(segment) && foldCase(segment) !== foldCase(segments[at] ?? ''))
+      return false;
   }
   return true;
 }

@@ -8,6 +8,12 @@ export interface SubjectLogin extends Login {
   /** Known by a remember-me token, not by credentials. */
   readonly isRemembered?: boolean;
   readonly session?: OpenSession;
+  /** Set if `identify` has named a user after the request had a login: what this one is made of. */
+  readonly combined?: {
+    readonly own: SubjectLogin;
+    readonly adopted: Login;
+    readonly isOwnUser: boolean;
+  };
   /** Made by `TestLogins`. It stands for a login through whichever realm a rule asks for. */
   readonly isForTest?: boolean;
 }

@@ -2,6 +2,7 @@ import { ConfigurationError } from '../errors.js';
 import { bareLogin, type Login } from '../realms/login.js';
 import { Principals, toPrincipal, type PrincipalInput } from '../realms/principals.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
+import { narrow } from '../sessions/narrowed-login.js';
 import type { SessionExtras } from '../sessions/sessions.js';
 import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { LoginActions, SubjectState } from './subject-state.js';
@@ -47,7 +48,7 @@ export async function runAs(
   who: PrincipalInput,
   realm: string | undefined,
 ): Promise<void> {
-  const current = subject.login;
+  const current = lastingLoginOf(subject);
   if (!current || current.isRemembered) throw notAuthenticated('runAs needs a fresh login');
   const principal = toPrincipal(who, 'The caller of runAs');
   const { tenant, byRealm, limits } = current.principals;
@@ -62,9 +63,14 @@ export async function runAs(
 }
 
 export async function releaseRunAs(subject: SubjectState): Promise<void> {
-  const current = subject.login;
+  const current = lastingLoginOf(subject);
   const back = current?.previous?.at(-1);
   if (back) await become(subject, current!, back, current!.previous!.slice(0, -1));
+}
+
+/** What `identify` has added to a login holds for this request, and must not reach the session. */
+function lastingLoginOf({ login }: SubjectState): SubjectLogin | undefined {
+  return login?.combined?.isOwnUser ? login.combined.own : login;
 }
 
 async function become(
@@ -77,7 +83,9 @@ async function become(
     subject.setLogin(undefined);
     throw notAuthenticated('the session has ended');
   }
-  subject.setLogin({ ...next, previous, session, isRemembered });
+  const login = { ...next, previous, session, isRemembered };
+  const combined = subject.login?.combined;
+  subject.setLogin(combined?.isOwnUser ? narrow(login, combined.adopted) : login);
 }
 
 function loginsOf({ call }: SubjectState, method: string): LoginActions {

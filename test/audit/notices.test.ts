@@ -78,6 +78,26 @@ describe('on Express, a protected layer before middleware with no path', () => {
     });
   });
 
+  const dashboard = (app) => app.use('/queues', passes('dashboard'));
+  it.each([
+    ['middleware', 'OPTIONS /**', dashboard, ['/queues']],
+    ['middleware', 'GET /queues/**', dashboard, ['/queues']],
+    ['a router', 'POST /**', (app) => app.use('/queues', express.Router()), ['/queues']],
+    ['app.all', 'OPTIONS /**', (app) => app.getHttpAdapter().all('/q', checksCode), ['/q']],
+    [
+      'route.all',
+      'GET /**',
+      (app) => app.getHttpAdapter().getInstance().route('/q').all(checksCode),
+      ['/q'],
+    ],
+    ['files', 'GET /files/**', files, []],
+    ['two paths', '/a/**', (app) => app.use(['/a', '/b'], express.Router()), ['/b']],
+  ])('of %s is judged by what the open rule %s leaves', async (_, rule, mount, paths) => {
+    const chains = { [rule]: 'anon', ...STAFF_ONLY.chains };
+    const notices = await noticesOf((app) => (mount(app), app.use(checksCode)), { chains });
+    expect(idsOf(notices)).toEqual(paths.map((path) => `early-layer:${path}`));
+  });
+
   it("is seen if the middleware is in a router, and not for a router's routes", async () => {
     const behind = (router) => noticesOf((app) => files(app).use(router));
     expect(idsOf(await behind(express.Router().use(checksCode)))).toEqual(['early-layer:/files']);

@@ -17,7 +17,7 @@ const RouteOnTarget = (path: string) => (target, key) =>
 /** Adds a route that calls the function that it was given. */
 const Generates = (path: string, trace: string) => (target, key, descriptor) => {
   const { value: original } = descriptor;
-  const name = `${key}_${path}`;
+  const name = trace === 'nothing' ? `route${path}` : `${key}_${path}`;
   const value = (target[name] = function (this: unknown) {
     return original.call(this);
   });
@@ -145,11 +145,36 @@ describe.each(ADAPTERS)('a requirement among other decorators, on %s', (adapter)
         @Generate('open') other() {}
         @Generate('a') @RequiresRoles('admin') below() {}
       }
-      const shiro = { chains: { '/open': 'anon' }, strict: 'all' } as const;
+      const shiro = { chains: { '/open': 'anon' }, strict: true };
       const app = await startApp({ ...setupFor([Things], shiro), adapter });
       expect(await statuses(app, '/a', CALLERS)).toEqual(ADMIN_ONLY);
       expect(await app.status('/open')).toBe(200);
     });
+
+    it('gives notice if one of two on a method may have passed its requirement by', async () => {
+      @Controller()
+      class Things {
+        @Generate('open') other() {}
+        @Generate('a') @RequiresRoles('admin') @Generate('b') around() {}
+      }
+      expect((await start(Things)).logs.join()).toContain('"generated-handler:Things.around"');
+    });
+
+    it.each([
+      ['copies', (_, __, descriptor) => ({ ...descriptor, value: () => descriptor.value() })],
+      ['replaces', (_, __, { value }) => ({ value, writable: true, configurable: true })],
+    ])(
+      "does not give the next method's to them, if a decorator in between %s the descriptor",
+      async (_, Wrap) => {
+        @Controller()
+        class Things {
+          @Generate('open') @Wrap @Public() first() {}
+          @Get('a') @RequiresRoles('admin') second() {}
+        }
+        const app = await start(Things);
+        expect([await app.status('/open'), await app.status('/a')]).toEqual([200, 401]);
+      },
+    );
 
     it("leaves an earlier method's routes open beside an ordinary route, with a notice", async () => {
       @Controller()
@@ -171,18 +196,80 @@ describe.each(ADAPTERS)('a requirement among other decorators, on %s', (adapter)
     });
   });
 
+  describe('and routes that are named after their method, with no other trace', () => {
+    const Named =
+      (path: string, nameOf = (key) => `${key}_${path}`) =>
+      (target, key, { value: original }: PropertyDescriptor) => {
+        const value = (target[nameOf(key)] = () => original());
+        Get(path)(target, nameOf(key), { value });
+      };
+    const noticesOf = ({ logs }) => logs.filter((line) => line.includes('Notice'));
+
+    it('tells them from those of an earlier method', async () => {
+      @Controller()
+      class Things {
+        @Named('open') first() {}
+        @RequiresRoles('admin') @Named('a') above() {}
+        @Get('own') @Named('alias') route() {}
+        @Named('b') @RequiresRoles('admin') @Named('c') around() {}
+      }
+      const app = await start(Things);
+      for (const path of ['/a', '/b', '/c'])
+        expect(await statuses(app, path, CALLERS)).toEqual(ADMIN_ONLY);
+      expect([await app.status('/open'), await app.status('/alias'), noticesOf(app)]).toEqual([
+        200,
+        200,
+        [],
+      ]);
+    });
+
+    it('starts, with a notice, if a protected helper follows', async () => {
+      @Controller()
+      class Things {
+        @Named('open') first() {}
+        @RequiresRoles('admin') helper() {}
+      }
+      const app = await start(Things);
+      expect([await app.status('/open'), noticesOf(app)]).toEqual([
+        200,
+        [expect.stringContaining('"generated-handler:Things.helper"')],
+      ]);
+    });
+
+    it("holds for one that has an earlier route's name by chance", async () => {
+      @Controller()
+      class Things {
+        @Get('other') get() {}
+        @RequiresRoles('admin') @Named('a', () => 'get_users') handler() {}
+      }
+      expect(await statuses(await start(Things), '/a', CALLERS)).toEqual(ADMIN_ONLY);
+    });
+  });
+
   it("holds for a route that the class's decorator names after the method", async () => {
-    const { Keep, AddRoutes } = generatingLate((key) => `get_${key}`);
+    const { Keep, AddRoutes } = generatingLate((key) => `handler_${key}`);
     @Controller()
     @AddRoutes
     class Things {
       @RequiresRoles('admin') @Keep report() {}
       @Keep reports() {}
       @Keep report_public() {}
+      handler() {}
     }
     const app = await start(Things);
     expect(await statuses(app, '/report', CALLERS)).toEqual(ADMIN_ONLY);
     expect([await app.status('/reports'), await app.status('/report_public')]).toEqual([200, 200]);
+  });
+
+  it("gives notice of one that the class's decorator names after two protected methods", async () => {
+    const { Keep, AddRoutes } = generatingLate((key) => `handler_${key}`);
+    @Controller()
+    @AddRoutes
+    class Things {
+      @RequiresRoles('reader') handler() {}
+      @RequiresRoles('admin') @Keep report() {}
+    }
+    expect((await start(Things)).logs.join()).toContain('"generated-handler:Things.report"');
   });
 
   it("gives notice of one that the class's decorator names otherwise", async () => {

@@ -7,7 +7,9 @@ import {
   Get,
   Injectable,
   Module,
+  Put,
   Req,
+  RequestMethod,
   Res,
   Scope,
   UnauthorizedException,
@@ -252,6 +254,8 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     ['{:lang/}users/:id', 'users/:id'],
     ['users{/*rest}', 'users/:id'],
     ['users/:a-:b', 'users/:a-:b'],
+    ['users/:x-:y', 'users/:a-:b'],
+    ['users*all', adapter === 'express' ? 'users*rest' : 'users*'],
     ['{*all}', ':org/:id'],
   ])('middleware on %s may set the user of a write to %s', async (mount, route) => {
     const app = await start({
@@ -261,6 +265,78 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       imports: [nest(session, mount)],
     });
     expect((await app.send('/users/a-b', as('ann', 'PUT'))).text).toBe('ann');
+  });
+
+  it.each([
+    [':org/queues{*rest}', '*'],
+    [':org/{queues}', '*'],
+    ['v:n/queues', 'v1/*'],
+    ['{:lang/}v1/queues', 'v1/:page'],
+  ])("a dashboard on %s does not run for a guest's write to the route %s", async (mount, route) => {
+    const app = await withGuard({
+      controllers: [controllerOn(route)],
+      imports: [nest(answers('dashboard'), mount)],
+    });
+    expect([await app.status('/v1/queues', { method: 'POST' }), ran]).toEqual([401, ['guard']]);
+    expect((await app.send('/v1/queues', as('ann', 'POST'))).text).toBe('dashboard');
+  });
+
+  it("a dashboard with more middleware in the same call does not run for a guest's write", async () => {
+    const prepare = (app) => app.use('/queues', answers('dashboard'), passes('idle'));
+    const app = await withGuard({ controllers: [controllerOn('*')], prepare });
+    expect(await app.status('/queues', { method: 'POST' })).toBe(401);
+    expect(ran).not.toContain('dashboard');
+  });
+
+  it.each(['/{*rest}', '/users/*rest', '/users{/*rest}'])(
+    'app.use on %s may set the user of a write to users/:id, and is a path of its own beside a catch-all',
+    async (mount) => {
+      const on = (route, layer) =>
+        start({
+          adapter,
+          shiro,
+          controllers: [controllerOn(route)],
+          prepare: (app) => app.use(mount, layer),
+        });
+      const app = await on('users/:id', session);
+      expect((await app.send('/users/7', as('ann', 'PUT'))).text).toBe('ann');
+      expect(await app.status('/users/7', { method: 'PUT' })).toBe(401);
+      const caught = await on('*', answers('dashboard'));
+      expect([
+        await caught.status('/users/7', { method: 'PUT' }),
+        ran.includes('dashboard'),
+      ]).toEqual([401, mount === '/{*rest}']);
+    },
+  );
+
+  describe('middleware for a controller that has GET users/me and PUT users/:id', () => {
+    @Controller('users')
+    class Users {
+      @Get('me') me() {}
+      @Put(':id') save(@CurrentSubject() subject) {
+        return subject.principal;
+      }
+    }
+
+    it('sets the user of a PUT /users/me', async () => {
+      const app = await start({
+        adapter,
+        shiro,
+        controllers: [Users],
+        imports: [nest(session, Users)],
+      });
+      expect((await app.send('/users/me', as('ann', 'PUT'))).text).toBe('ann');
+      expect(await app.status('/users/me', { method: 'PUT' })).toBe(401);
+    });
+
+    it('does not stand between another layer and the guards, if it is for another method', async () => {
+      const app = await withGuard({
+        controllers: [Users],
+        imports: [nest(passes('for reads'), { path: 'users/me', method: RequestMethod.GET })],
+        prepare: (each) => each.use('/users/me', passes('idle')),
+      });
+      expect((await app.send('/users/me', as('ann', 'PUT'))).text).toBe('ann');
+    });
   });
 
   it('a dashboard does not run for a GET that an override has made a write', async () => {
@@ -328,12 +404,73 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     });
 
     const strips = (request, _, next) => (delete request.headers['x-user'], next());
+
+    const inRouter = (add) => (app) => app.use(add(express.Router(), answers('dashboard')));
+    const onEachRoute = (hooks) => (app) =>
+      void app
+        .use('/users/me', answers('dashboard'))
+        .getHttpAdapter()
+        .getInstance()
+        .addHook('onRoute', (route) => void (route.preHandler = hooks));
+    it.each(
+      adapter === 'express'
+        ? [
+            [
+              'middleware in its router',
+              401,
+              inRouter((r, it) => r.use('/users/me', it).use(strips)),
+            ],
+            [
+              'middleware in a router above',
+              401,
+              inRouter((r, it) => r.use(express.Router().put('/users/me', it), strips)),
+            ],
+            [
+              'all() in its router',
+              401,
+              inRouter((r, it) => r.use('/users/me', it).all('/*rest', strips)),
+            ],
+            [
+              'only a GET route',
+              200,
+              inRouter((r, it) => r.use('/users/me', it).get('/*rest', strips)),
+            ],
+            [
+              'only an error handler',
+              200,
+              inRouter((r, it) => r.use('/users/me', it).use((_, __, ___, next) => next())),
+            ],
+          ]
+        : [
+            ['a hook of the route', 401, onEachRoute(strips)],
+            ['only an empty list of hooks', 200, onEachRoute([])],
+          ],
+    )(
+      'with %s behind the layer, a header that only the guards trust gets %i',
+      async (_, status, prepare) => {
+        const app = await withGuard({ controllers: [controllerOn('users/:id')], prepare });
+        expect([
+          await app.status('/users/me', as('ann', 'PUT')),
+          ran.includes('dashboard'),
+        ]).toEqual([status, status === 200]);
+      },
+    );
+
     @Injectable({ scope: Scope.REQUEST })
     class Clears {
       canActivate = guard((request) => delete request.user).canActivate;
     }
     it.each([
       ['a later middleware', { imports: [nest(strips, '*path')] }],
+      [
+        'one for POST',
+        {
+          imports: [
+            nest(strips, { path: '*path', method: RequestMethod.POST }),
+            nest(strips, { path: '*path', method: RequestMethod.GET }),
+          ],
+        },
+      ],
       [
         'a request-scoped guard',
         { providers: [{ provide: APP_GUARD, useClass: Clears, scope: Scope.REQUEST }] },

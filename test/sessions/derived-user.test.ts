@@ -1,7 +1,7 @@
 // A global guard fills `request.user` from the subject of our own session, and `identify` reads that.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
-import { Controller, Get, Sse } from '@nestjs/common';
+import { Controller, Get, Query, Sse } from '@nestjs/common';
 import {
   CurrentSubject,
   RequiresAuthentication,
@@ -9,6 +9,7 @@ import {
   RequiresRoles,
   RequiresUser,
   SecurityManager,
+  UsernamePasswordToken,
 } from 'nestjs-shiro';
 import { delivers, events, streamOpener } from '../streams/streams.js';
 import { ADAPTERS, type TestApp } from '../support/app.js';
@@ -17,6 +18,7 @@ import { shortLivedApps } from '../support/short-lived.js';
 const start = shortLivedApps();
 let app: TestApp;
 const open = streamOpener(() => app);
+const READ_ONLY = { permissions: ['doc:read'] };
 const API = { accept: 'application/json' };
 
 @Controller()
@@ -27,7 +29,24 @@ class Routes {
   @Get('session') @RequiresUser() session(@CurrentSubject() subject) {
     return [subject.principal, subject.session !== undefined];
   }
-  @Sse('events') @RequiresUser() events(@CurrentSubject() subject) {
+  @Get('report') @RequiresPermissions('report:read') report() {}
+  @Get('team') @RequiresUser() team(@CurrentSubject() subject) {
+    return subject.attributes;
+  }
+  @Get('who') @RequiresUser() who(@CurrentSubject() subject) {
+    const { principal, realPrincipal } = subject;
+    return [principal, realPrincipal, subject.hasRole('admin'), subject.isPermitted('doc:delete')];
+  }
+  @Get('run-as') @RequiresUser() async runAs(@CurrentSubject() subject) {
+    await subject.runAs('bob');
+    return this.who(subject);
+  }
+  @Get('release') @RequiresUser() async release(@CurrentSubject() subject) {
+    await subject.releaseRunAs();
+    return this.who(subject);
+  }
+  @Sse('events') @RequiresUser() async events(@CurrentSubject() subject, @Query('as') as) {
+    if (as) await subject.runAs(as);
     streaming = subject;
     return events();
   }
@@ -39,35 +58,50 @@ const realm = {
   getAuthenticationInfo: ({ username }) => ({
     principal: username,
     verified: true,
-    roles: ['admin'],
+    attributes: { team: 'red', floor: 3 },
+    // `invalidate` ends a session whose login has brought grants.
+    ...(username !== 'plain' && { roles: ['admin'], permissions: ['report:*'] }),
     limitTo: username === 'reader' ? { permissions: ['doc:read'] } : undefined,
   }),
   getAuthorizationInfo: () => ({ permissions: ['doc'] }),
 };
 
 describe.each(ADAPTERS)('on %s', (adapter) => {
-  async function logIn(username: string, derive: (principal: string) => unknown) {
+  /** `onRequest` is the guard's work. `early` is what a middleware has set before it. */
+  async function startWith(
+    onRequest: (request, subject) => unknown,
+    { early = undefined as unknown, identify = (request) => request.user } = {},
+  ) {
     app = await start({
       adapter,
       controllers: [Routes],
       shiro: {
         realms: [realm],
-        identify: (request) => request.user,
+        identify: (request) => identify(request.raw ?? request),
         subjectContext: true,
         loginUrl: '/login',
         chains: { '/login': 'authc' },
       },
       prepare(each) {
         const security = each.get(SecurityManager);
+        each.use((request, _, next) => ((request.user = early), next()));
         each.useGlobalGuards({
           async canActivate(context) {
-            const { principal } = await security.currentSubject();
-            context.getArgByIndex(0).user = principal && derive(principal);
+            const request = context.getArgByIndex(0);
+            await onRequest(request.raw ?? request, await security.currentSubject());
             return true;
           },
         });
       },
     });
+  }
+
+  async function logIn(username: string, derive: (principal: string) => unknown) {
+    await startWith((request, { principal }) => (request.user = principal && derive(principal)));
+    return cookiesOf(username);
+  }
+
+  async function cookiesOf(username: string) {
     const { headers } = await app.send('/login', {
       json: { username, password: 'any', rememberMe: true },
       headers: API,
@@ -142,6 +176,130 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     const stream = await open('/events', session.headers);
     expect(await delivers(stream)).toBe(true);
     await sleep(expiresAt - Date.now() + 10);
+    expect(await delivers(stream)).toBe(false);
+  });
+
+  it('the grants and attributes that the guard names count, in place of those of the session', async () => {
+    const { session } = await logIn('ann', (principal) => ({
+      principal,
+      permissions: ['report:read'],
+      attributes: { team: 'blue' },
+    }));
+    expect([
+      await app.status('/report', session),
+      await app.status('/admin', session),
+      (await app.send('/team', session)).body,
+    ]).toEqual([200, 403, { team: 'blue', floor: 3 }]);
+  });
+
+  it('a logout in the guard frees the user whom it has derived of nothing', async () => {
+    await startWith(async (request, subject) => {
+      request.user = subject.principal;
+      if (request.user) await subject.logout();
+    });
+    expect([
+      await app.status('/delete', (await cookiesOf('ann')).session),
+      await app.status('/delete', (await cookiesOf('reader')).session),
+      await app.status('/fresh', (await cookiesOf('ann')).remembered),
+    ]).toEqual([200, 403, 401]);
+  });
+
+  describe('a guard that narrows the user for one request', () => {
+    async function sender() {
+      await startWith((request, { principal, realPrincipal }) => {
+        const narrowed = { principal: realPrincipal, roles: [], limitTo: READ_ONLY };
+        const demoted = { principal: realPrincipal, roles: [] };
+        request.user = { narrowed, demoted }[request.headers['x-as']] ?? principal;
+      });
+      const { headers } = (await cookiesOf('ann')).session;
+      return async (path: string, as = 'usual') =>
+        (await app.send(path, { headers: { ...headers, 'x-as': as } })).body;
+    }
+
+    it('holds through runAs, and is not saved with it', async () => {
+      const send = await sender();
+      expect([
+        await send('/run-as', 'narrowed'),
+        await send('/who'),
+        await send('/release'),
+      ]).toEqual([
+        ['bob', 'ann', false, false],
+        ['bob', 'ann', false, true],
+        ['ann', 'ann', true, true],
+      ]);
+    });
+
+    it.each([
+      ['narrowed', false],
+      ['demoted', true],
+    ])('holds through releaseRunAs, as %s, and is not saved with it', async (as, mayDelete) => {
+      const send = await sender();
+      await send('/run-as');
+      expect([await send('/release', as), await send('/who')]).toEqual([
+        ['ann', 'ann', false, mayDelete],
+        ['ann', 'ann', true, true],
+      ]);
+    });
+  });
+
+  describe('a guard that changes the login that identify gave, and sets request.user to match', () => {
+    it('keeps the limit and the session of its login()', async () => {
+      await startWith(
+        async (request, subject) => {
+          await subject.login(new UsernamePasswordToken('reader', 'any'));
+          request.user = subject.principal;
+        },
+        { early: 'visitor' },
+      );
+      expect([await app.status('/delete'), (await app.send('/session')).body]).toEqual([
+        403,
+        ['reader', true],
+      ]);
+    });
+
+    const runsAs = (user, early: unknown = { principal: 'ann', limitTo: READ_ONLY }) =>
+      startWith(async (request, subject) => (await subject.runAs('bob'), (request.user = user())), {
+        early,
+      });
+
+    it('keeps the limit and the real user of its runAs()', async () => {
+      await runsAs(() => 'bob');
+      expect((await app.send('/who')).body).toEqual(['bob', 'ann', false, false]);
+    });
+
+    it("does not give the real user's roles to the assumed one", async () => {
+      await runsAs(() => ({ principal: 'ann', roles: ['admin'] }), 'ann');
+      expect((await app.send('/who')).body).toEqual(['bob', 'ann', false, true]);
+    });
+
+    it('is a guest if it clears the user behind its runAs()', async () => {
+      await runsAs(() => undefined);
+      expect(await app.status('/who', { headers: API })).toBe(401);
+    });
+  });
+
+  it.each([
+    ['the same id', (principal) => principal],
+    ['another id', (principal) => `id-of-${principal}`],
+  ])('after a revocation, a stream asks identify again for %s', async (_, idOf) => {
+    let user: object | undefined = { permissions: ['report:read'] };
+    await startWith((request, { principal }) => (request.user = principal && idOf(principal)), {
+      identify: (request) => request.user && user && { ...user, principal: request.user },
+    });
+    const stream = await open('/events', (await cookiesOf('plain')).session.headers);
+    expect([await delivers(stream), streaming.isPermitted('report:read')]).toEqual([true, true]);
+    user = { permissions: [] };
+    await app.security.invalidate(idOf('plain'));
+    expect([await delivers(stream), streaming.isPermitted('report:read')]).toEqual([true, false]);
+    user = undefined;
+    await app.security.invalidate(idOf('plain'));
+    expect(await delivers(stream)).toBe(false);
+  });
+
+  it('a stream that a user of another id opens under runAs ends with the session', async () => {
+    const stream = await open('/events?as=bob', (await logIn('ann', () => 'id-1')).session.headers);
+    expect([await delivers(stream), streaming.principal]).toEqual([true, 'bob']);
+    await app.security.logoutEverywhere('ann');
     expect(await delivers(stream)).toBe(false);
   });
 

@@ -6,7 +6,14 @@ import type { GateState } from '../gate-state.js';
 import { responseFor, type Gate } from '../gate.js';
 import { ResponseWatch } from '../watch-response.js';
 import { EarlyMiddleware } from './early-middleware.js';
-import { ALWAYS, ExpressLayerRules, NEVER, type MayRunFirst } from './layer-rules.js';
+import {
+  ALWAYS,
+  ExpressLayerRules,
+  NEVER,
+  NOTHING_BEHIND,
+  type Behind,
+  type MayRunFirst,
+} from './layer-rules.js';
 import {
   ExpressLayers,
   layersIn,
@@ -123,7 +130,12 @@ export class ExpressGate {
     }
   }
 
-  private watch(layer: Layer, mayRunFirst: MayRunFirst, outermost?: Layer): Middleware | undefined {
+  private watch(
+    layer: Layer,
+    mayRunFirst: MayRunFirst,
+    outermost?: Layer,
+    behind = NOTHING_BEHIND,
+  ): Middleware | undefined {
     this.watched.add(layer).add(layer.route ?? layer);
     // An error handler, or a layer of Express 4.
     if (layer.handle.length > 3 || !layer.handleRequest) return undefined;
@@ -133,7 +145,9 @@ export class ExpressGate {
     layer.handleRequest = (raw, response, next) => {
       for (; inner && innerCount < inner.length; innerCount++) {
         const each = inner[innerCount]!;
-        if (!this.watched.has(each)) this.watch(each, this.rules.for(each));
+        if (this.watched.has(each)) continue;
+        const rest: Behind = () => [...inner.slice(inner.indexOf(each) + 1), ...behind()];
+        this.watch(each, this.rules.for(each, rest), undefined, rest);
       }
       // A router may also serve another app, whose requests are none of ours.
       const state = this.gate.find(raw) ?? (outermost && this.open(raw, response));

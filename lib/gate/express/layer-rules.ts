@@ -11,6 +11,11 @@ export type MayRunFirst = (state: GateState) => boolean;
 export const ALWAYS: MayRunFirst = () => true;
 export const NEVER: MayRunFirst = () => false;
 
+export type Behind = () => readonly Layer[];
+
+export const NOTHING_BEHIND: Behind = () => [];
+const NEVER_FOR_ROUTE = (): boolean => false;
+
 /** Says whether a layer before the controllers may run before the chains, or must wait for them. */
 export class ExpressLayerRules {
   readonly controllerLayers = new Map<Route, Layer>();
@@ -22,21 +27,24 @@ export class ExpressLayerRules {
   ) {}
 
   /** A route is there to answer, and so is never taken for a controller's middleware. */
-  readonly forRoute = this.onWayToController(() => false);
+  readonly forRoute = this.onWayToController(NEVER_FOR_ROUTE, NOTHING_BEHIND);
 
-  for(layer: Layer): MayRunFirst {
+  /** `behind` gives the layers that follow this one in the routers that it lies in. */
+  for(layer: Layer, behind: Behind = NOTHING_BEHIND): MayRunFirst {
     const origin = this.layers.origins.get(layer);
     if (origin?.kind === 'nest-middleware')
-      return this.onWayToController(({ mount }) => isMountedFor(mount, origin.mount));
-    if (layer.route) return this.forRoute;
+      return this.onWayToController(({ mount }) => isMountedFor(mount, origin.mount), behind);
+    if (layer.route) return this.onWayToController(NEVER_FOR_ROUTE, behind);
     if (origin?.kind === 'body-parser') {
       // A guest's body is not worth parsing, unless the app's guards may need it.
       return (state) => !hasBody(state) || this.controllerRouteOf(state) !== null;
     }
     // The gate cannot see the layers of an inner app, and a catch-all route would open them all.
     const depth = origin?.kind === 'sub-app' ? 1 : 0;
-    const rule = this.onWayToController((route, state) =>
-      isFixedPartOf(route, state.basePath, depth),
+    const base = origin ? undefined : beforeWildcard(this.layers.paths.get(layer));
+    const rule = this.onWayToController(
+      (route, state) => isFixedPartOf(route, base ?? state.basePath, depth),
+      behind,
     );
     if (origin?.kind !== 'static-files') return rule;
     // A file server passes other methods on, and so need not wait with them.
@@ -50,11 +58,15 @@ export class ExpressLayerRules {
     return (state.route = this.controllers.find(state.request, matches) ?? null);
   }
 
-  private onWayToController(isForRoute: (route: Route, state: GateState) => boolean): MayRunFirst {
+  private onWayToController(
+    isForRoute: (route: Route, state: GateState) => boolean,
+    behind: Behind,
+  ): MayRunFirst {
     return (state) => {
       const route = this.controllerRouteOf(state);
       if (route === null) return false;
-      return isForRoute(route, state) || this.gate.letsRunFirst(state, () => this.hasMore(state));
+      const hasMore = (): boolean => behind().some(isMiddleware) || this.hasMore(state);
+      return isForRoute(route, state) || this.gate.letsRunFirst(state, hasMore);
     };
   }
 
@@ -68,8 +80,23 @@ export class ExpressLayerRules {
     };
     return layers.stack
       .slice(layers.stack.indexOf(layer as Layer) + 1, layers.rearStart)
-      .some((each) => isApps(each) && isMatch(each, path));
+      .some((each) => isApps(each) && takesMethod(each, request.method) && isMatch(each, path));
   }
+}
+
+function takesMethod({ route }: Layer, method: string): boolean {
+  const names = ['_all', method.toLowerCase(), ...(method === 'HEAD' ? ['get'] : [])];
+  return !route?.methods || names.some((name) => route.methods![name]);
+}
+
+/** As opposed to an error handler, or a route that answers one method. */
+function isMiddleware({ route, handle }: Layer): boolean {
+  return route ? route.methods?._all === true : handle.length < 4;
+}
+
+/** Middleware on "/api/*rest" is for the same routes as middleware on "/api". */
+function beforeWildcard(paths: readonly string[] = []): string | undefined {
+  return paths.length === 1 ? /^([^*{}:]*)(?:\/\{?|\{\/)\*\w+\}?$/.exec(paths[0]!)?.[1] : undefined;
 }
 
 function isMatch(layer: Layer, path: string): boolean {
@@ -82,7 +109,7 @@ function isMatch(layer: Layer, path: string): boolean {
 }
 
 /**
- * Express keeps no pattern for `app.use(path, fn)`, so this goes by the `base` that the path has
+ * Express keeps no pattern for `app.use(path, fn)`, so `base` is mostly what that path has
  * matched. At least `depth` segments of the route must be fixed.
  */
 function isFixedPartOf({ pattern }: Route, base: string, depth: number): boolean {

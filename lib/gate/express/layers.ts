@@ -52,8 +52,8 @@ export class ExpressLayers {
   readonly app: ExpressApp;
   readonly stack: Layer[];
   readonly origins = new WeakMap<Layer, Origin>();
-  /** The path that `app.use` was given, if that was a string. */
-  readonly paths = new WeakMap<Layer, string>();
+  /** The paths that `app.use` was given, if all of them were strings. */
+  readonly paths = new WeakMap<Layer, readonly string[]>();
   /** Where the layers of `main.ts` end, less the body parsers that stand last. */
   earlyEnd = 0;
   /** Where the layers begin that a request meets only if no controller has taken it. */
@@ -73,12 +73,12 @@ export class ExpressLayers {
     const use = this.app.use.bind(this.app);
     this.app.use = (...args) => {
       const from = this.stack.length;
-      const [path] = args.flat();
+      const paths = [args[0]].flat();
       const result = this.note(args.flat().some(isApp) ? { kind: 'sub-app' } : undefined, () =>
         use(...args),
       );
-      if (typeof path === 'string')
-        for (const layer of this.stack.slice(from)) this.paths.set(layer, path);
+      if (paths.every((path) => typeof path === 'string'))
+        for (const layer of this.stack.slice(from)) this.paths.set(layer, paths);
       return result;
     };
 

@@ -52,6 +52,7 @@ export class FastifyGate {
       const route = this.registering?.path === options.url ? this.registering : undefined;
       if (route ?? options.config?.[this.key])
         options.config = { ...options.config, [this.key]: route };
+      if (route) this.middleware.routeOptions.set(route, options);
     });
     this.middleware = new FastifyMiddleware(adapter, gate, (state, done) =>
       this.enter(state, done, false),

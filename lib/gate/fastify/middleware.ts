@@ -1,19 +1,28 @@
-import { mountOf } from '../../chains/route.js';
+import { RequestMethod } from '@nestjs/common';
+import { answersMethod, mountOf, type Route } from '../../chains/route.js';
 import { attempt } from '../../foundation/maybe-promise.js';
-import { isMountedFor } from '../controller-routes.js';
+import { isMountedFor, mayMatch } from '../controller-routes.js';
 import type { GateState } from '../gate-state.js';
 import type { Gate } from '../gate.js';
 import { middlewareOf, type Done, type FastifyAdapter, type Middleware } from './hooks.js';
 
 type Mount = readonly string[];
 
+interface Mounted {
+  readonly mounts: readonly Mount[];
+  /** An HTTP method, or `ALL`. For any other, Nest passes the request on by itself. */
+  readonly method: string;
+}
+
 /** The hooks that run between the middleware and a controller's guards. */
 const HOOKS_BEFORE_GUARDS = ['onRequest', 'preParsing', 'preValidation', 'preHandler'];
 
 /** Makes middleware on a path wait for the chains, unless it is there for the controller's route. */
 export class FastifyMiddleware {
-  /** For each middleware in order, the paths that it is mounted on. */
-  private readonly mounted: (readonly Mount[])[] = [];
+  /** The options of each controller's route, to which a plugin may have added hooks. */
+  readonly routeOptions = new Map<Route, object>();
+  /** Each middleware, in order. */
+  private readonly mounted: Mounted[] = [];
   /** The paths of the middleware that was there before the gate, and so cannot be wrapped. */
   private unwrapped: readonly Mount[] = [];
   private hasHooks = false;
@@ -33,7 +42,7 @@ export class FastifyMiddleware {
     const createMiddlewareFactory = adapter.createMiddlewareFactory.bind(adapter);
     adapter.createMiddlewareFactory = async (method) => {
       const add = (await createMiddlewareFactory(method)) as (...args: unknown[]) => unknown;
-      return (...args) => this.add(add, args);
+      return (...args) => this.add(add, args, RequestMethod[method as RequestMethod]);
     };
     this.watchUse();
     this.watchHooks();
@@ -79,29 +88,31 @@ export class FastifyMiddleware {
     };
   }
 
-  private add(use: (...args: unknown[]) => unknown, args: unknown[]): unknown {
-    const [paths, given] = args;
+  private add(use: (...args: unknown[]) => unknown, args: unknown[], method = 'ALL'): unknown {
+    const [paths, ...given] = args;
     this.isAdding = true;
     this.addedCount++;
     try {
-      if (args.length !== 2) return (this.mounted.push([[]]), use(...args));
-      const mounts = mountsOf(paths);
+      if (given.length === 0) return (this.mounted.push({ mounts: [[]], method }), use(...args));
+      const mounted = { mounts: mountsOf(paths), method };
       const watch = (each: unknown): unknown =>
-        Array.isArray(each) ? each.map(watch) : this.watch(each as Middleware, mounts);
-      return use(paths, watch(given));
+        Array.isArray(each) ? each.map(watch) : this.watch(each as Middleware, mounted);
+      // @fastify/middie takes no third argument.
+      return use(paths, watch(given[0]));
     } finally {
       this.isAdding = false;
     }
   }
 
-  private watch(middleware: Middleware, mounts: readonly Mount[]): Middleware {
-    const next = this.mounted.push(mounts);
+  private watch(middleware: Middleware, mounted: Mounted): Middleware {
+    const next = this.mounted.push(mounted);
     return (raw, response, done) => {
       const state = this.gate.find(raw)!;
       const { route } = state;
       const mayRunFirst =
         !route ||
-        mounts.some((mount) => isMountedFor(route.mount, mount)) ||
+        !answersMethod(mounted, raw.method!) ||
+        mounted.mounts.some((mount) => isMountedFor(route.mount, mount)) ||
         (!state.holding && this.gate.letsRunFirst(state, () => this.hasMore(state, next)));
       if (mayRunFirst) return middleware(raw, response, done);
       const run = (): unknown => middleware(raw, response, done);
@@ -110,7 +121,12 @@ export class FastifyMiddleware {
   }
 
   private hasMore(state: GateState, from: number): boolean {
-    return this.hasHooks || onPath(state, this.mounted.slice(from).flat()).length > 0;
+    const options = this.routeOptions.get(state.route!) as Record<string, unknown>;
+    const hasHook = (name: string): boolean => [options[name] ?? []].flat().length > 0;
+    if (this.hasHooks || HOOKS_BEFORE_GUARDS.some(hasHook)) return true;
+    const { method } = state.request.raw;
+    const later = this.mounted.slice(from).filter((each) => answersMethod(each, method!));
+    return later.some(({ mounts }) => onPath(state, mounts).length > 0);
   }
 }
 
@@ -120,5 +136,5 @@ function mountsOf(paths: unknown): Mount[] {
 
 function onPath({ request }: GateState, mounts: readonly Mount[]): Mount[] {
   const { segments } = request.chains.pathOf(request.url)!;
-  return mounts.filter((mount) => isMountedFor(segments, mount));
+  return mounts.filter((mount) => mayMatch(segments, mount));
 }

@@ -7,8 +7,8 @@ import type {
   TokenPlace,
 } from '../../filters/http-request.js';
 import { after, isPending, type MaybePromise } from '../../foundation/maybe-promise.js';
+import { combine, inPlaceOf } from '../../sessions/narrowed-login.js';
 import type { SubjectLogin } from '../../sessions/subject-login.js';
-import { combined, redescribed } from './changed-user.js';
 import type { HttpServices } from './http-services.js';
 import type { LoginSource } from './login-sources.js';
 
@@ -24,10 +24,12 @@ export class LoginLookup implements HeaderLogins {
   readonly #services: HttpServices;
   #sources: readonly LoginSource[];
   #results: Partial<Record<AuthScheme | TokenPlace, MaybePromise<SchemeResult>>> | undefined;
-  /** What `identify` gave. `null`: nobody. Unset: it has not been asked. */
+  /** What `identify` gave last. `null`: nobody. Unset: it has not been asked. */
   #adopted: Found;
-  /** Set if `identify` has named a user only after another source had. */
-  #own: SubjectLogin | undefined;
+  /** The answer of `identify` that the subject's login rests on, if it rests on one. */
+  #basis: Found;
+  /** What another source gave. The app may have derived its user from that, and then logged out. */
+  #other: Found;
 
   constructor(request: HttpRequest, services: HttpServices, sources: readonly LoginSource[]) {
     this.#request = request;
@@ -43,15 +45,24 @@ export class LoginLookup implements HeaderLogins {
       const source = sources[place]!;
       const login = source(this.#request, tenant);
       if (login !== undefined && isPending(login)) {
-        return login.then((found) => {
-          if (source === this.#services.identify) this.#adopted = found ?? null;
+        return login.then((given) => {
+          const found = this.#note(source, given);
           return found === undefined ? this.find(tenant, place + 1) : (found ?? undefined);
         });
       }
-      if (source === this.#services.identify) this.#adopted = login ?? null;
-      if (login !== undefined) return login ?? undefined;
+      const found = this.#note(source, login);
+      if (found !== undefined) return found ?? undefined;
     }
     return undefined;
+  }
+
+  #note(source: LoginSource, login: Found): Found {
+    if (source !== this.#services.identify) {
+      if (login) this.#other = login;
+      return login;
+    }
+    this.#adopted = login ?? null;
+    return (this.#basis = login && this.#other ? inPlaceOf(this.#other, login) : login);
   }
 
   /**
@@ -61,7 +72,7 @@ export class LoginLookup implements HeaderLogins {
   refresh(hasPassed: boolean): MaybePromise<boolean> {
     const request = this.#request;
     const { subject } = request;
-    const { identify, sessions } = this.#services;
+    const { identify } = this.#services;
     const { identifying, isIdentified, login } = subject;
     if (identifying) return identifying.then(() => this.refresh(hasPassed));
     if (!login) {
@@ -75,11 +86,13 @@ export class LoginLookup implements HeaderLogins {
 
     return after(identify(request, request.tenant), (now = null) => {
       if (isDeepStrictEqual(now, this.#adopted)) return false;
-      if (this.#adopted === null) this.#own = login;
+      const own = login.combined?.own ?? login;
+      const [real = own] = own.previous ?? [];
+      // Otherwise the login is a session's, or the app has made it by `login()` or `runAs()`.
+      if (real.principals === this.#basis?.principals && (!now || real === own))
+        subject.replaceLogin(this.#note(identify, now) ?? undefined);
+      else subject.replaceLogin(now ? combine(own, now) : own);
       this.#adopted = now;
-      const own = this.#own;
-      if (own) subject.replaceLogin(now ? combined(own, now, sessions) : own);
-      else subject.replaceLogin(now ? redescribed(login, now) : undefined);
       return true;
     });
   }

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { HttpRequest } from '../../filters/http-request.js';
-import type { Sessions } from '../../sessions/sessions.js';
+import { hasExpired } from '../../realms/login.js';
+import { combine } from '../../sessions/narrowed-login.js';
 import type { SubjectLogin } from '../../sessions/subject-login.js';
 import type { HttpServices } from './http-services.js';
 import type { LoginLookup } from './login-lookup.js';
@@ -15,13 +16,13 @@ export interface ReplayableRequest extends HttpRequest {
 export function replay(
   request: ReplayableRequest,
   isRevoked: boolean,
-  { sessions, tokens }: HttpServices,
+  services: HttpServices,
 ): HttpRequest {
   const again = request.copy();
   // A password or a JWT goes to the realms only after a revocation. Our own tokens end unannounced.
   if (isRevoked) request.lookup.forgetHeaders();
-  if (!tokens.hasAny(request)) again.lookup.shareHeadersOf(request.lookup);
-  const source = sourceForReview(request.subject.login, isRevoked, sessions);
+  if (!services.tokens.hasAny(request)) again.lookup.shareHeadersOf(request.lookup);
+  const source = sourceForReview(request.subject.login, isRevoked, services);
   if (source) again.lookup.useOnly(source);
   return again;
 }
@@ -33,17 +34,33 @@ export function replay(
 function sourceForReview(
   login: SubjectLogin | undefined,
   isRevoked: boolean,
-  sessions: Sessions,
+  services: HttpServices,
 ): LoginSource | undefined {
+  if (login?.combined) return sourceOfBoth(login.combined, isRevoked, services);
   if (login?.session) {
     const { session, principals } = login;
-    return login.reread ?? (() => sessions.resume(session.recordId, principals.tenant, false));
+    return () => services.sessions.resume(session.recordId, principals.tenant, false);
   }
-  const real = login?.previous?.[0] ?? login;
-  if (!real?.reread) return isRevoked ? undefined : () => login;
-  return async () => {
-    const now = await real.reread!();
+  const real: SubjectLogin | undefined = login?.previous?.[0] ?? login;
+  const reread = real?.combined ? sourceOfBoth(real.combined, isRevoked, services) : real?.reread;
+  if (!real || !reread) return isRevoked ? undefined : () => login;
+  return async (request, tenant) => {
+    const now = await reread(request, tenant);
     // A `runAs` stands only while the login behind it has the same owner and limit.
     return real !== login && isDeepStrictEqual(now?.principals, real.principals) ? login : now;
+  };
+}
+
+/** A login that is made of two lasts only as long as both of them do. */
+function sourceOfBoth(
+  { own, adopted }: NonNullable<SubjectLogin['combined']>,
+  isRevoked: boolean,
+  services: HttpServices,
+): LoginSource {
+  return async (request, tenant) => {
+    const ownNow = await sourceForReview(own, isRevoked, services)?.(request, tenant);
+    if (!ownNow || hasExpired(adopted)) return undefined;
+    const adoptedNow = isRevoked ? await services.identify!(request, tenant) : adopted;
+    return adoptedNow && combine(ownNow, adoptedNow);
   };
 }

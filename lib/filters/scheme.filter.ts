@@ -1,4 +1,5 @@
 import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
+import { combine } from '../sessions/narrowed-login.js';
 import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { SubjectState } from '../subject/subject-state.js';
 import type { Verdict } from '../subject/verdict.js';
@@ -20,8 +21,7 @@ export function schemeFilter(scheme: AuthScheme, settings: FilterSettings): Filt
       const result = request.lookup.read(scheme);
       if (isPending(result)) return result.then(() => logIn(request));
       if (result === 'refused') return { kind: 'unauthenticated', reason };
-      if (result !== 'absent' && mayBecome(request.subject, result))
-        request.subject.setLogin(result);
+      if (result !== 'absent') become(request.subject, result);
       return isPermissive || authenticated.run(request);
     }
 
@@ -44,6 +44,9 @@ export function schemeFilter(scheme: AuthScheme, settings: FilterSettings): Filt
 }
 
 /** An earlier filter has decided on the user that it found, who must not now become another. */
-function mayBecome({ login }: SubjectState, next: SubjectLogin): boolean {
-  return !login || (login.isRemembered === true && login.principals.key === next.principals.key);
+function become(subject: SubjectState, next: SubjectLogin): void {
+  const combined = subject.login?.combined;
+  const found = combined?.own ?? subject.login;
+  if (!found || (found.isRemembered && found.principals.key === next.principals.key))
+    subject.setLogin(combined ? combine(next, combined.adopted) : next);
 }

@@ -57,9 +57,9 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
     origins,
     reporter,
   });
-  const inTenant = (source: LoginSource | undefined): LoginSource | undefined =>
-    source && options.tenant ? inOwnTenant(source) : source;
-  const ownIdentify = inTenant(identify);
+  const inTenant = (source: LoginSource | undefined, elsewhere?: null): LoginSource | undefined =>
+    source && options.tenant ? inOwnTenant(source, elsewhere) : source;
+  const ownIdentify = inTenant(identify, null);
   return {
     authorizer,
     reporter,

@@ -6,23 +6,22 @@ import type { SubjectLogin } from './subject-login.js';
 
 /** The user whom `identify` names in `adopted`. The session stays only if it is that user's. */
 export function combine(own: SubjectLogin, adopted: Login): SubjectLogin {
-  if ([own, ...(own.previous ?? [])].some((login) => isSameUser(login, adopted)))
-    return narrow(own, adopted);
-  return { ...inPlaceOf(own, adopted), combined: { own, adopted, isOwnUser: false } };
+  if (loginsOf(own).some((login) => isSameUser(login, adopted))) return narrow(own, adopted);
+  // The session's `runAs` still shows, since the app may forbid something during one.
+  const previous = own.session && own.previous;
+  return { ...inPlaceOf(own, adopted), previous, combined: { own, adopted, isOwnUser: false } };
 }
 
-/** `own` as this one request sees it. Under `runAs` that goes for each login to go back to as well. */
+/** `own` as this one request sees it. */
 export function narrow(own: SubjectLogin, adopted: Login): SubjectLogin {
-  const redescribe = (login: Login): Login => ({
-    ...restrict(login, adopted),
-    ...(isSameUser(login, adopted) && {
-      grants: adopted.grants ?? login.grants,
-      attributes: { ...login.attributes, ...adopted.attributes },
-    }),
-  });
+  // Under `runAs`, two realms' users may share an id. The grants are then those of the earlier one.
+  const named = loginsOf(own).find((login) => isSameUser(login, adopted));
   return {
-    ...redescribe(own),
-    previous: own.previous?.map(redescribe),
+    ...restrict(own, adopted),
+    ...(named === own && {
+      grants: adopted.grants ?? own.grants,
+      attributes: { ...own.attributes, ...adopted.attributes },
+    }),
     combined: { own, adopted, isOwnUser: true },
   };
 }
@@ -46,4 +45,9 @@ function restrict(login: Login, other: Login): Login {
 
 function isSameUser({ principals: one }: Login, { principals: other }: Login): boolean {
   return one.primary === other.primary && one.tenant === other.tenant;
+}
+
+/** The real user's login first, and then each one that they have assumed. */
+function loginsOf(login: SubjectLogin): Login[] {
+  return [...(login.previous ?? []), login];
 }

@@ -2,7 +2,7 @@ import { ConfigurationError } from '../errors.js';
 import { bareLogin, type Login } from '../realms/login.js';
 import { Principals, toPrincipal, type PrincipalInput } from '../realms/principals.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
-import { narrow } from '../sessions/narrowed-login.js';
+import { combine, narrow } from '../sessions/narrowed-login.js';
 import type { SessionExtras } from '../sessions/sessions.js';
 import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { LoginActions, SubjectState } from './subject-state.js';
@@ -63,7 +63,7 @@ export async function runAs(
 }
 
 export async function releaseRunAs(subject: SubjectState): Promise<void> {
-  const current = lastingLoginOf(subject);
+  const current = subject.login?.combined?.own ?? subject.login;
   const back = current?.previous?.at(-1);
   if (back) await become(subject, current!, back, current!.previous!.slice(0, -1));
 }
@@ -75,17 +75,19 @@ function lastingLoginOf({ login }: SubjectState): SubjectLogin | undefined {
 
 async function become(
   subject: SubjectState,
-  { session, isRemembered }: SubjectLogin,
+  current: SubjectLogin,
   next: Login,
   previous: readonly Login[],
 ): Promise<void> {
+  const { session, isRemembered } = current;
+  const combined = subject.login?.combined;
   if (session && !(await session.saveLogins([...previous, next]))) {
     subject.setLogin(undefined);
     throw notAuthenticated('the session has ended');
   }
   const login = { ...next, previous, session, isRemembered };
-  const combined = subject.login?.combined;
-  subject.setLogin(combined?.isOwnUser ? narrow(login, combined.adopted) : login);
+  if (combined?.own !== current) subject.setLogin(login);
+  else subject.setLogin((combined.isOwnUser ? narrow : combine)(login, combined.adopted));
 }
 
 function loginsOf({ call }: SubjectState, method: string): LoginActions {

@@ -36,13 +36,16 @@ const FIELDS = [
   'expiresAt',
 ];
 
-/** `source` is the option that gave `given`. `tenant` is the one to assume if it names none. */
+/**
+ * `source` is the option that gave `given`. `tenant` is the one to assume if it names none. It gives
+ * `null` for a login that has expired.
+ */
 export function adoptLogin(
   given: unknown,
   tenant: string | undefined,
   source: string,
   log: Log,
-): Login | undefined {
+): Login | undefined | null {
   if (given === undefined || given === null || given === false || given === '') return undefined;
   if (typeof given === 'string') return bareLogin(new Principals(given, tenant));
   if (typeof given !== 'object' || idText(given) !== undefined)
@@ -56,7 +59,7 @@ export function adoptLogin(
     );
   }
   const info = given as IdentityInfo;
-  if (hasExpired(info)) return undefined;
+  if (hasExpired(info)) return null;
   return {
     principals: new Principals(
       toPrincipal(info.principal, source),

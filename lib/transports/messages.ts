@@ -36,8 +36,9 @@ export function messageCall(
     target: `${context.getClass().name}.${context.getHandler().name}`,
     toException,
     findLogin: () =>
-      after(identifyMessage?.(context), (given) =>
-        adoptLogin(given, undefined, '"identifyMessage"', log),
+      after(
+        identifyMessage?.(context),
+        (given) => adoptLogin(given, undefined, '"identifyMessage"', log) ?? undefined,
       ),
   };
 }

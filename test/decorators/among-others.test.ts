@@ -236,6 +236,15 @@ describe.each(ADAPTERS)('a requirement among other decorators, on %s', (adapter)
       ]);
     });
 
+    it('does not start if one is named after both methods', async () => {
+      @Controller()
+      class Things {
+        @Named('open', () => 'list_report') list() {}
+        @RequiresRoles('admin') report() {}
+      }
+      await expect(start(Things)).rejects.toThrow('a decorator on Things.report');
+    });
+
     it("holds for one that has an earlier route's name by chance", async () => {
       @Controller()
       class Things {

@@ -482,6 +482,15 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       expect(await app.status('/queues', as('ann'))).toBe(401);
     });
 
+    it.each(['v1/users/:id', '*path/me'])('nor past a middleware on %s', async (path) => {
+      const app = await withGuard({
+        controllers: [controllerOn('v1/users/:id')],
+        imports: [nest(strips, path)],
+        prepare: (app) => app.use('/v1/users/me', answers('dashboard')),
+      });
+      expect([await app.status('/v1/users/me', as('ann', 'PUT')), ran]).toEqual([401, []]);
+    });
+
     it('takes the user of an identity guard, whatever follows', async () => {
       const app = await withGuard({
         shiro: { ...shiro, identityGuards: [signsIn] },

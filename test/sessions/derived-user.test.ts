@@ -1,7 +1,7 @@
 // A global guard fills `request.user` from the subject of our own session, and `identify` reads that.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
-import { Controller, Get, Query, Sse } from '@nestjs/common';
+import { Controller, Get, Put, Query, Sse } from '@nestjs/common';
 import {
   CurrentSubject,
   RequiresAuthentication,
@@ -37,8 +37,8 @@ class Routes {
     const { principal, realPrincipal } = subject;
     return [principal, realPrincipal, subject.hasRole('admin'), subject.isPermitted('doc:delete')];
   }
-  @Get('run-as') @RequiresUser() async runAs(@CurrentSubject() subject) {
-    await subject.runAs('bob');
+  @Get('run-as') @RequiresUser() async runAs(@CurrentSubject() subject, @Query('as') as) {
+    await subject.runAs(as ?? 'bob', { realm: as && 'customers' });
     return this.who(subject);
   }
   @Get('release') @RequiresUser() async release(@CurrentSubject() subject) {
@@ -52,6 +52,13 @@ class Routes {
   }
 }
 let streaming;
+
+@Controller('users')
+class Users {
+  @Put(':id') update(@CurrentSubject() subject) {
+    return subject.principal;
+  }
+}
 
 const realm = {
   supports: () => true,
@@ -70,7 +77,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
   /** `onRequest` is the guard's work. `early` is what a middleware has set before it. */
   async function startWith(
     onRequest: (request, subject) => unknown,
-    { early = undefined as unknown, identify = (request) => request.user } = {},
+    { early = undefined as unknown, identify = (request) => request.user, shiro = {} } = {},
   ) {
     app = await start({
       adapter,
@@ -81,6 +88,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
         subjectContext: true,
         loginUrl: '/login',
         chains: { '/login': 'authc' },
+        ...shiro,
       },
       prepare(each) {
         const security = each.get(SecurityManager);
@@ -96,8 +104,10 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     });
   }
 
-  async function logIn(username: string, derive: (principal: string) => unknown) {
-    await startWith((request, { principal }) => (request.user = principal && derive(principal)));
+  async function logIn(username: string, derive: (principal: string) => unknown, shiro = {}) {
+    await startWith((request, { principal }) => (request.user = principal && derive(principal)), {
+      shiro,
+    });
     return cookiesOf(username);
   }
 
@@ -167,16 +177,147 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     ]);
   });
 
-  it('an expiry that the guard adds ends a stream', async () => {
+  it.each([
+    ['the same id', 'ann', '/events'],
+    ['another id under runAs', 'id-1', '/events?as=bob'],
+  ])('an expiry that the guard adds ends a stream, for %s', async (_, principal, path) => {
     let expiresAt;
-    const { session } = await logIn('ann', (principal) => ({
+    const { session } = await logIn('ann', () => ({
       principal,
       expiresAt: (expiresAt = Date.now() + 1000),
     }));
-    const stream = await open('/events', session.headers);
+    const stream = await open(path, session.headers);
     expect(await delivers(stream)).toBe(true);
     await sleep(expiresAt - Date.now() + 10);
     expect(await delivers(stream)).toBe(false);
+  });
+
+  it("that expiry reaches the subject's checks between two events", async () => {
+    const user = { principal: 'ann', expiresAt: 0 };
+    const derive = () => Object.assign(user, { expiresAt: Date.now() + 500 });
+    const stream = await open('/events', (await logIn('ann', derive)).session.headers);
+    expect([await delivers(stream), streaming.isPermitted('doc:read')]).toEqual([true, true]);
+    await sleep(user.expiresAt - Date.now() + 10);
+    expect(() => streaming.checkPermissions('doc:read')).toThrow();
+  });
+
+  it.each([
+    ['has expired', { expiresAt: 1 }, 401],
+    ["is another tenant's", { tenant: 'b' }, 401],
+    ["is no tenant's", { tenant: null }, 401],
+    ['is good', { tenant: 'a' }, 403],
+  ])('a limited user who %s does not get the whole session back', async (_, more, status) => {
+    const derive = (principal) => ({ principal, limitTo: READ_ONLY, ...more });
+    const { session } = await logIn('ann', derive, { tenant: () => 'a' });
+    expect(await app.status('/delete', session)).toBe(status);
+  });
+
+  it.each([
+    ['has expired', { expiresAt: 1 }],
+    ["is another tenant's", { tenant: 'b' }],
+  ])('a user who %s, and was there first, leaves the request to the cookie', async (_, more) => {
+    await startWith(() => {}, {
+      early: { principal: 'bob', ...more },
+      shiro: { tenant: () => 'a' },
+    });
+    const { session } = await cookiesOf('ann');
+    expect((await app.send('/session', session)).body).toEqual(['ann', true]);
+  });
+
+  it("the same id in another tenant is not the session's user", async () => {
+    const { session } = await logIn('ann', (principal) => ({ principal, tenant: 'b' }));
+    expect(await app.status('/admin', session)).toBe(403);
+  });
+
+  it.each([
+    ['a limit', (principal) => ({ principal, limitTo: READ_ONLY }), ['ann', false]],
+    ['another id', (principal) => `id-of-${principal}`, ['id-of-ann', true]],
+  ])('a remembered user who sends their password keeps %s', async (_, derive, who) => {
+    const chains = { '/login': 'authc', '/**': 'authcBasic' };
+    const { remembered } = await logIn('ann', derive, { chains });
+    const [principal, , , mayDelete] = (await app.send('/who', { ...remembered, basic: 'ann:any' }))
+      .body;
+    expect([principal, mayDelete]).toEqual(who);
+  });
+
+  it("runAs to the same id in another realm does not bring the real user's roles", async () => {
+    const realms = [realm, { name: 'customers', getAuthorizationInfo: () => undefined }];
+    const { session } = await logIn('ann', (principal) => ({ principal, roles: ['admin'] }), {
+      realms,
+    });
+    expect((await app.send('/run-as?as=ann', session)).body).toEqual(['ann', 'ann', false, true]);
+  });
+
+  describe('a session under runAs, whose user the guard gives another id', () => {
+    async function asBob() {
+      await startWith((request, { principal }) => {
+        if (request.headers['x-map']) request.user = `id-of-${principal}`;
+      });
+      const { session } = await cookiesOf('ann');
+      await app.send('/run-as', session);
+      return { session, mapped: { headers: { ...session.headers, 'x-map': 'yes' } } };
+    }
+
+    it('still shows the real user, and can be released', async () => {
+      const { session, mapped } = await asBob();
+      expect([
+        (await app.send('/who', mapped)).body,
+        (await app.send('/release', mapped)).body,
+        (await app.send('/who', session)).body,
+      ]).toEqual([
+        ['id-of-bob', 'ann', false, true],
+        ['id-of-bob', 'id-of-bob', false, true],
+        ['ann', 'ann', true, true],
+      ]);
+    });
+
+    it('has a stream, under one more runAs, that ends with the session', async () => {
+      const stream = await open('/events?as=carl', (await asBob()).mapped.headers);
+      expect([await delivers(stream), streaming.principal]).toEqual([true, 'carl']);
+      await app.security.logoutEverywhere('ann');
+      expect(await delivers(stream)).toBe(false);
+    });
+  });
+
+  it.each([{ roles: ['admin'] }, { permissions: ['report:read'] }])(
+    'a revocation ends a stream for which the guard has copied %j',
+    async (grants) => {
+      const { session } = await logIn('plain', (principal) => ({ principal, ...grants }));
+      const stream = await open('/events', session.headers);
+      await app.security.invalidate('someone-else');
+      expect(await delivers(stream)).toBe(true);
+      await app.security.invalidate('plain');
+      expect(await delivers(stream)).toBe(false);
+    },
+  );
+
+  it('a user whom a middleware has derived, and the guard clears, gives way to the session', async () => {
+    app = await start({
+      adapter,
+      controllers: [Users],
+      shiro: {
+        realms: [realm],
+        identify: (request) => (request.raw ?? request).user,
+        subjectContext: true,
+        loginUrl: '/login',
+        chains: { '/login': 'authc', '/**': 'authc' },
+      },
+      prepare(each) {
+        const security = each.get(SecurityManager);
+        each.use('/users', (request, _, next) =>
+          security.currentSubject().then(() => ((request.user = 'id-1'), next())),
+        );
+        each.use('/users/me', (_, __, next) => next());
+        each.useGlobalGuards({
+          canActivate(context) {
+            const request = context.getArgByIndex(0);
+            return delete (request.raw ?? request).user;
+          },
+        });
+      },
+    });
+    const { session } = await cookiesOf('ann');
+    expect((await app.send('/users/me', { ...session, method: 'PUT' })).text).toBe('ann');
   });
 
   it('the grants and attributes that the guard names count, in place of those of the session', async () => {

@@ -24,8 +24,8 @@ export class LoginLookup implements HeaderLogins {
   readonly #services: HttpServices;
   #sources: readonly LoginSource[];
   #results: Partial<Record<AuthScheme | TokenPlace, MaybePromise<SchemeResult>>> | undefined;
-  /** What `identify` gave last. `null`: nobody. Unset: it has not been asked. */
-  #adopted: Found;
+  /** What `identify` gave last. `null`: a login that has expired, or is another tenant's. */
+  #adopted: Found | 'unasked' = 'unasked';
   /** The answer of `identify` that the subject's login rests on, if it rests on one. */
   #basis: Found;
   /** What another source gave. The app may have derived its user from that, and then logged out. */
@@ -61,8 +61,9 @@ export class LoginLookup implements HeaderLogins {
       if (login) this.#other = login;
       return login;
     }
-    this.#adopted = login ?? null;
-    return (this.#basis = login && this.#other ? inPlaceOf(this.#other, login) : login);
+    this.#adopted = login;
+    return (this.#basis =
+      login && this.#other ? inPlaceOf(this.#other, login) : (login ?? undefined));
   }
 
   /**
@@ -82,16 +83,20 @@ export class LoginLookup implements HeaderLogins {
       );
     }
     // The sources before it are the client's own word, and some of them count each attempt.
-    if (!identify || this.#adopted === undefined) return false;
+    if (!identify || this.#adopted === 'unasked') return false;
 
-    return after(identify(request, request.tenant), (now = null) => {
+    return after(identify(request, request.tenant), (now) => {
       if (isDeepStrictEqual(now, this.#adopted)) return false;
       const own = login.combined?.own ?? login;
       const [real = own] = own.previous ?? [];
       // Otherwise the login is a session's, or the app has made it by `login()` or `runAs()`.
       if (real.principals === this.#basis?.principals && (!now || real === own))
         subject.replaceLogin(this.#note(identify, now) ?? undefined);
-      else subject.replaceLogin(now ? combine(own, now) : own);
+      else if (now === null) {
+        // The app has put this login in the session's place, so its end must not bring that back.
+        this.useOnly(identify);
+        subject.replaceLogin(undefined);
+      } else subject.replaceLogin(now ? combine(own, now) : own);
       this.#adopted = now;
       return true;
     });

@@ -62,11 +62,11 @@ export function loginSources(parts: SourceParts): Record<'request' | 'handshake'
   };
 }
 
-/** A login is a guest in any tenant but its own. */
-export function inOwnTenant(source: LoginSource): LoginSource {
+/** A login is a guest in any tenant but its own. There the source gives `elsewhere`. */
+export function inOwnTenant(source: LoginSource, elsewhere?: null): LoginSource {
   return (request, tenant) =>
     after(source(request, tenant), (login) =>
-      login?.principals.tenant === tenant ? login : undefined,
+      !login || login.principals.tenant === tenant ? login : elsewhere,
     );
 }
 
@@ -93,7 +93,10 @@ function fromHeader(scheme: AuthScheme): LoginSource {
     );
 }
 
-/** Adopts a login made elsewhere: the `identityGuards`, and then the `identify` option. */
+/**
+ * Adopts a login made elsewhere: the `identityGuards`, and then the `identify` option. Its `null`, for
+ * a login that does not hold, does not keep `LoginLookup` from asking the later sources.
+ */
 export function createIdentify(
   identify: (request: unknown) => unknown,
   guards: readonly (() => CanActivate)[],

@@ -41,7 +41,8 @@ function sourceForReview(
     const { session, principals } = login;
     return () => services.sessions.resume(session.recordId, principals.tenant, false);
   }
-  const real: SubjectLogin | undefined = login?.previous?.[0] ?? login;
+  const previous: readonly SubjectLogin[] = login?.previous ?? [];
+  const real = previous.find(({ combined }) => combined) ?? previous[0] ?? login;
   const reread = real?.combined ? sourceOfBoth(real.combined, isRevoked, services) : real?.reread;
   if (!real || !reread) return isRevoked ? undefined : () => login;
   return async (request, tenant) => {
@@ -60,7 +61,10 @@ function sourceOfBoth(
   return async (request, tenant) => {
     const ownNow = await sourceForReview(own, isRevoked, services)?.(request, tenant);
     if (!ownNow || hasExpired(adopted)) return undefined;
-    const adoptedNow = isRevoked ? await services.identify!(request, tenant) : adopted;
-    return adoptedNow && combine(ownNow, adoptedNow);
+    if (!isRevoked) return combine(ownNow, adopted);
+    const now = await services.identify!(request, tenant);
+    // The app's guards do not run again, and may have copied the very grants that were revoked.
+    const { roles = [], permissions = [] } = now?.grants ?? {};
+    return now && roles.length + permissions.length === 0 ? combine(ownNow, now) : undefined;
   };
 }

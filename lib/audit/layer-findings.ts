@@ -3,7 +3,7 @@ import type { ChainTable } from '../chains/chain-table.js';
 import { mountOf, patternOf } from '../chains/route.js';
 import { quote } from '../errors.js';
 import { isMountedFor } from '../gate/controller-routes.js';
-import { layersIn, type ExpressLayers, type Layer } from '../gate/express/layers.js';
+import { layersIn, methodsOf, type ExpressLayers, type Layer } from '../gate/express/layers.js';
 import type { Finding } from './finding.js';
 import type { RouteRule } from './route-rules.js';
 
@@ -68,8 +68,8 @@ function servedBy(
 ): Served | undefined {
   const kind = layers.kindOf(layer);
   if (layer.route) {
-    const methods = Object.keys(layer.route.methods ?? {}).map((method) => method.toUpperCase());
-    return { what: 'the route', path, methods: methods.includes('_ALL') ? USUAL_METHODS : methods };
+    const methods = methodsOf(layer.route);
+    return { what: 'the route', path, methods: methods.includes('ALL') ? USUAL_METHODS : methods };
   }
   // Only its name tells `app.use(express.static(…))` from middleware. Under another, this notice is lost.
   if (kind === 'static-files' || layer.name === 'serveStatic')

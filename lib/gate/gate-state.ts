@@ -27,6 +27,8 @@ export class GateState implements GateLink {
 
   /** On Express, the layer of the app's own stack that it has come to. */
   layer: object | undefined = undefined;
+  /** On Express, the path as each router that the request has entered sees it, without its mount. */
+  routerPaths: Map<object, string> | undefined = undefined;
   /** On Express, set if middleware has run since the chains did, and so may have changed the user. */
   mayHaveNewUser = false;
   /** On Fastify, whether a folder may answer for a path with no trailing slash. */
@@ -57,6 +59,7 @@ export class GateState implements GateLink {
   follow(method: string, url: string): void {
     if (!this.request.follow(method, url)) return;
     this.route = undefined;
+    this.routerPaths = undefined;
     this.stage = 'undecided';
   }
 

@@ -431,6 +431,44 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
               inRouter((r, it) => r.use('/users/me', it).all('/*rest', strips)),
             ],
             [
+              'a PUT route in its router',
+              401,
+              inRouter((r, it) => r.use('/users/me', it).put('/users/:id', strips)),
+            ],
+            [
+              'a PUT route in its mounted router',
+              401,
+              (app) =>
+                app.use(
+                  '/users',
+                  express.Router().use('/me', answers('dashboard')).put('/me', strips),
+                ),
+            ],
+            [
+              'a PUT route for its rewritten path',
+              401,
+              inRouter((r, it) =>
+                r
+                  .use('/users', (request, _, next) => ((request.url = '/you'), next()))
+                  .use('/users/you', it)
+                  .put('/users/you', strips),
+              ),
+            ],
+            ...['/', '/:id/:action'].map((path) => [
+              `only a PUT route for ${path} in its mounted router`,
+              200,
+              (app) =>
+                app.use(
+                  '/users',
+                  express.Router().use('/me', answers('dashboard')).put(path, strips),
+                ),
+            ]),
+            [
+              'only a PUT route of another path',
+              200,
+              inRouter((r, it) => r.use('/users/me', it).put('/other', strips)),
+            ],
+            [
               'only a GET route',
               200,
               inRouter((r, it) => r.use('/users/me', it).get('/*rest', strips)),

@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import { pathOf } from '../../filters/http-request.js';
 import { after, type MaybePromise } from '../../foundation/maybe-promise.js';
 import type { ExpressRequest } from '../../transports/http/adapters.js';
 import { ControllerRoutes, type RoutingAdapter } from '../controller-routes.js';
@@ -9,6 +10,7 @@ import { EarlyMiddleware } from './early-middleware.js';
 import {
   ALWAYS,
   ExpressLayerRules,
+  mayMeet,
   NEVER,
   NOTHING_BEHIND,
   type Behind,
@@ -146,11 +148,14 @@ export class ExpressGate {
       for (; inner && innerCount < inner.length; innerCount++) {
         const each = inner[innerCount]!;
         if (this.watched.has(each)) continue;
-        const rest: Behind = () => [...inner.slice(inner.indexOf(each) + 1), ...behind()];
+        const rest: Behind = (state) =>
+          inner.slice(inner.indexOf(each) + 1).some((later) => mayMeet(later, layer, state)) ||
+          behind(state);
         this.watch(each, this.rules.for(each, rest), undefined, rest);
       }
       // A router may also serve another app, whose requests are none of ours.
       const state = this.gate.find(raw) ?? (outermost && this.open(raw, response));
+      if (state && inner) (state.routerPaths ??= new Map()).set(layer, pathOf(raw.url!));
       if (state) this.enter(state, watched, [raw, response, next]);
       else watched.run(raw, response, next);
     };

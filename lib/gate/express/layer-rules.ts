@@ -1,19 +1,20 @@
 import { splitPath } from '../../chains/ant-pattern.js';
-import { isOpen, type Route } from '../../chains/route.js';
+import { answersMethod, isOpen, type Route } from '../../chains/route.js';
 import { pathOf } from '../../filters/http-request.js';
 import { isMountedFor, type ControllerRoutes } from '../controller-routes.js';
 import type { GateState } from '../gate-state.js';
 import type { Gate } from '../gate.js';
-import type { ExpressLayers, Layer } from './layers.js';
+import { methodsOf, type ExpressLayers, type Layer } from './layers.js';
 
 export type MayRunFirst = (state: GateState) => boolean;
 
 export const ALWAYS: MayRunFirst = () => true;
 export const NEVER: MayRunFirst = () => false;
 
-export type Behind = () => readonly Layer[];
+/** Whether the request may meet more layers behind this one, in the routers that it lies in. */
+export type Behind = (state: GateState) => boolean;
 
-export const NOTHING_BEHIND: Behind = () => [];
+export const NOTHING_BEHIND: Behind = () => false;
 const NEVER_FOR_ROUTE = (): boolean => false;
 
 /** Says whether a layer before the controllers may run before the chains, or must wait for them. */
@@ -29,7 +30,6 @@ export class ExpressLayerRules {
   /** A route is there to answer, and so is never taken for a controller's middleware. */
   readonly forRoute = this.onWayToController(NEVER_FOR_ROUTE, NOTHING_BEHIND);
 
-  /** `behind` gives the layers that follow this one in the routers that it lies in. */
   for(layer: Layer, behind: Behind = NOTHING_BEHIND): MayRunFirst {
     const origin = this.layers.origins.get(layer);
     if (origin?.kind === 'nest-middleware')
@@ -65,7 +65,7 @@ export class ExpressLayerRules {
     return (state) => {
       const route = this.controllerRouteOf(state);
       if (route === null) return false;
-      const hasMore = (): boolean => behind().some(isMiddleware) || this.hasMore(state);
+      const hasMore = (): boolean => behind(state) || this.hasMore(state);
       return isForRoute(route, state) || this.gate.letsRunFirst(state, hasMore);
     };
   }
@@ -84,14 +84,17 @@ export class ExpressLayerRules {
   }
 }
 
-function takesMethod({ route }: Layer, method: string): boolean {
-  const names = ['_all', method.toLowerCase(), ...(method === 'HEAD' ? ['get'] : [])];
-  return !route?.methods || names.some((name) => route.methods![name]);
+function takesMethod({ route }: Layer, asked: string): boolean {
+  return !route?.methods || methodsOf(route).some((method) => answersMethod({ method }, asked));
 }
 
-/** As opposed to an error handler, or a route that answers one method. */
-function isMiddleware({ route, handle }: Layer): boolean {
-  return route ? route.methods?._all === true : handle.length < 4;
+/** Whether the request may meet this layer of `router`, which it is in. */
+export function mayMeet(layer: Layer, router: Layer, { request, routerPaths }: GateState): boolean {
+  const { route, handle } = layer;
+  if (!route) return handle.length < 4;
+  if (route.methods?._all) return true;
+  const path = routerPaths?.get(router);
+  return takesMethod(layer, request.method) && (path === undefined || isMatch(layer, path));
 }
 
 /** Middleware on "/api/*rest" is for the same routes as middleware on "/api". */

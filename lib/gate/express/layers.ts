@@ -151,6 +151,11 @@ export function layersIn({ handle: { stack } }: Layer): Layer[] | undefined {
   return Array.isArray(stack) ? (stack as Layer[]) : undefined;
 }
 
+/** Spelt as a controller's are: in upper case, or `ALL`. */
+export function methodsOf({ methods = {} }: ExpressRoute): string[] {
+  return Object.keys(methods).map((name) => (name === '_all' ? 'ALL' : name.toUpperCase()));
+}
+
 /** Express's own test. */
 function isApp(value: unknown): boolean {
   return typeof value === 'function' && 'handle' in value && 'set' in value;

@@ -1,5 +1,5 @@
 // A request has a login, such as a session's, and `identify` then names a user. The app may have
-// derived that user from this very login, so no restriction of either may be lost.
+// derived that user from this very login, so the limits and the expiry of both hold.
 import type { Login } from '../realms/login.js';
 import { Principals } from '../realms/principals.js';
 import type { SubjectLogin } from './subject-login.js';

@@ -75,18 +75,19 @@ function lastingLoginOf({ login }: SubjectState): SubjectLogin | undefined {
 
 async function become(
   subject: SubjectState,
-  { session, isRemembered }: SubjectLogin,
+  current: SubjectLogin,
   next: Login,
   previous: readonly Login[],
 ): Promise<void> {
+  const { session, isRemembered } = current;
+  const combined = subject.login?.combined;
   if (session && !(await session.saveLogins([...previous, next]))) {
     subject.setLogin(undefined);
     throw notAuthenticated('the session has ended');
   }
   const login = { ...next, previous, session, isRemembered };
-  const combined = subject.login?.combined;
-  const join = combined?.isOwnUser ? narrow : combine;
-  subject.setLogin(combined ? join(login, combined.adopted) : login);
+  if (combined?.own !== current) subject.setLogin(login);
+  else subject.setLogin((combined.isOwnUser ? narrow : combine)(login, combined.adopted));
 }
 
 function loginsOf({ call }: SubjectState, method: string): LoginActions {

@@ -41,6 +41,11 @@ class Routes {
     await subject.runAs(as ?? 'bob', { realm: as && 'customers' });
     return this.who(subject);
   }
+  @Get('release-twice') @RequiresUser() async releaseTwice(@CurrentSubject() subject) {
+    await subject.runAs('carl');
+    await subject.releaseRunAs();
+    return this.release(subject);
+  }
   @Get('release') @RequiresUser() async release(@CurrentSubject() subject) {
     await subject.releaseRunAs();
     return this.who(subject);
@@ -240,6 +245,28 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect([principal, mayDelete]).toEqual(who);
   });
 
+  it.each([
+    ['session', 'plain'],
+    ['remembered', 'plain'],
+    ['remembered', 'id-1'],
+  ])(
+    'a stream under authcBasic, with a %s cookie, keeps the limit of %s',
+    async (kind, principal) => {
+      const chains = { '/login': 'authc', '/**': 'authcBasic' };
+      const cookies = await logIn('plain', () => ({ principal, limitTo: READ_ONLY }), { chains });
+      const authorization = `Basic ${btoa('plain:any')}`;
+      const stream = await open('/events', { ...cookies[kind].headers, authorization });
+      const stateOf = async () => [
+        await delivers(stream),
+        streaming.principal,
+        streaming.isPermitted('doc:delete'),
+      ];
+      expect(await stateOf()).toEqual([true, principal, false]);
+      await app.security.logoutEverywhere('plain');
+      expect(await delivers(stream)).toBe(false);
+    },
+  );
+
   it("runAs to the same id in another realm does not bring the real user's roles", async () => {
     const realms = [realm, { name: 'customers', getAuthorizationInfo: () => undefined }];
     const { session } = await logIn('ann', (principal) => ({ principal, roles: ['admin'] }), {
@@ -271,6 +298,17 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       ]);
     });
 
+    it('is released from behind one more runAs, and keeps the id that the guard gave', async () => {
+      const { session, mapped } = await asBob();
+      expect([
+        (await app.send('/release-twice', mapped)).body,
+        (await app.send('/who', session)).body,
+      ]).toEqual([
+        ['id-of-bob', 'id-of-bob', false, true],
+        ['ann', 'ann', true, true],
+      ]);
+    });
+
     it('has a stream, under one more runAs, that ends with the session', async () => {
       const stream = await open('/events?as=carl', (await asBob()).mapped.headers);
       expect([await delivers(stream), streaming.principal]).toEqual([true, 'carl']);
@@ -290,6 +328,21 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       expect(await delivers(stream)).toBe(false);
     },
   );
+
+  it.each([
+    [
+      'ends a stream for which the guard has copied roles to another id',
+      { roles: ['admin'] },
+      false,
+    ],
+    ['leaves the stream of another id that has no copied grants', {}, true],
+  ])("a revocation of the session's user %s", async (_, grants, goesOn) => {
+    const { session } = await logIn('plain', () => ({ principal: 'id-1', ...grants }));
+    const stream = await open('/events', session.headers);
+    expect(await delivers(stream)).toBe(true);
+    await app.security.invalidate('plain');
+    expect(await delivers(stream)).toBe(goesOn);
+  });
 
   it('a user whom a middleware has derived, and the guard clears, gives way to the session', async () => {
     app = await start({

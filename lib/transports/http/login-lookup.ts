@@ -128,6 +128,11 @@ export class LoginLookup implements HeaderLogins {
     this.#results = {};
   }
 
+  /** Keeps `authcBasic` and `authcBearer` from putting the header's login in place of the sources'. */
+  ignoreHeaders(): void {
+    this.#results = { basic: 'absent', bearer: 'absent' };
+  }
+
   /** Takes what another look-up has read from the same headers, so that no realm is asked twice. */
   shareHeadersOf(other: LoginLookup): void {
     this.#results = other.#results;

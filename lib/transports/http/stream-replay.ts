@@ -21,7 +21,9 @@ export function replay(
   const again = request.copy();
   // A password or a JWT goes to the realms only after a revocation. Our own tokens end unannounced.
   if (isRevoked) request.lookup.forgetHeaders();
-  if (!services.tokens.hasAny(request)) again.lookup.shareHeadersOf(request.lookup);
+  // A header's login alone would lack the restrictions that `identify` has added.
+  if (request.subject.login?.combined) again.lookup.ignoreHeaders();
+  else if (!services.tokens.hasAny(request)) again.lookup.shareHeadersOf(request.lookup);
   const source = sourceForReview(request.subject.login, isRevoked, services);
   if (source) again.lookup.useOnly(source);
   return again;

@@ -71,7 +71,14 @@ export class StreamWatch implements StreamReview {
   private get isRevoked(): boolean {
     const { login } = this.request.subject;
     if (!login) return false;
-    return hasExpired(login) || this.services.revocations.since(this.mark, login.principals);
+    const { mark, services } = this;
+    // The app may have given the grants of the session's user to a user of another id.
+    const own = login.combined?.own;
+    return (
+      hasExpired(login) ||
+      services.revocations.since(mark, login.principals) ||
+      (own !== undefined && services.revocations.since(mark, own.principals))
+    );
   }
 
   private beginOrJoin(): MaybePromise<Verdict> {

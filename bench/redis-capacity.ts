@@ -4,8 +4,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { redisBackend } from 'nestjs-shiro/redis';
-import { bareLogin } from '../lib/realms/login.js';
-import { Principals } from '../lib/realms/principals.js';
+import { bareLogin } from '../lib/identity/login.js';
+import { Principals } from '../lib/identity/principals.js';
 import { RememberMe } from '../lib/sessions/remember-me.js';
 import { newSecret } from '../lib/sessions/session-format.js';
 import { Sessions } from '../lib/sessions/sessions.js';

@@ -43,7 +43,7 @@ export {
   type ApiKeyRealmOptions,
 } from './realms/api-key-realm.js';
 export { InMemoryRealm, type InMemoryRealmOptions } from './realms/in-memory-realm.js';
-export type { Principal, PrincipalCollection } from './realms/principals.js';
+export type { Principal, PrincipalCollection } from './identity/principals.js';
 export type {
   AuthenticationInfo,
   AuthorizationInfo,
@@ -62,11 +62,11 @@ export type {
   StoredPageQuery,
   StoredSession,
 } from './sessions/session-store.js';
-export type { Session } from './sessions/session.js';
+export type { Session } from './sessions/open-session.js';
 export { ShiroModule } from './shiro.module.js';
 export type { SessionToken } from './subject/login-changes.js';
 export type { RecordType } from './subject/record-type.js';
 export { SecurityManager, type ChainDefinitions } from './subject/security-manager.js';
 export { Subject } from './subject/subject.js';
-export type { Identified } from './transports/adopted-identity.js';
+export type { Identified } from './logins/adopted-identity.js';
 export { LoginFailedException } from './transports/exceptions.js';

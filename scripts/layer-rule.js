@@ -7,10 +7,10 @@ import { fileURLToPath } from 'node:url';
 /** Each may import only what stands before it. Other files at the top of lib/ come last. */
 const ROWS = [
   ['errors', 'foundation', 'conditions', 'permissions'],
-  ['passwords', 'realms', 'sessions'],
+  ['identity', 'passwords', 'realms', 'sessions'],
   ['authorization', 'records', 'authentication', 'subject'],
   ['filters', 'chains', 'decorators'],
-  ['transports', 'gate', 'enforcement', 'audit'],
+  ['logins', 'transports', 'gate', 'enforcement', 'audit'],
   [
     ...['options', 'ldap', 'ini', 'module', 'shiro.module'],
     ...['cli', 'jwt', 'oidc', 'redis', 'swagger', 'testing'],

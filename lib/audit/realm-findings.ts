@@ -4,7 +4,7 @@ import { quote } from '../errors.js';
 import { ApiKeyRealm } from '../realms/api-key-realm.js';
 import { InMemoryRealm } from '../realms/in-memory-realm.js';
 import type { NamedRealm } from '../realms/named-realms.js';
-import { principalPrefixOf } from '../realms/principals.js';
+import { principalPrefixOf } from '../identity/principals.js';
 import type { Requirement } from '../subject/requirement.js';
 import type { Finding } from './finding.js';
 

@@ -2,7 +2,7 @@ import { hash, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { Revocations } from '../authorization/revocations.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
-import type { Login } from '../realms/login.js';
+import type { Login } from '../identity/login.js';
 import { UsernamePasswordToken } from '../realms/tokens.js';
 import { isFailure, type LoginDesk, type LoginResult } from './login-desk.js';
 import { attemptKey } from './login-throttle.js';

@@ -1,7 +1,7 @@
 import type { LoginWatch } from '../authorization/revocations.js';
 import type { LoginFailureReason } from '../errors.js';
 import type { LoginWay, Reporter } from '../foundation/reporter.js';
-import type { Login } from '../realms/login.js';
+import type { Login } from '../identity/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
 import { attemptKey, type LoginThrottle } from './login-throttle.js';
 import {

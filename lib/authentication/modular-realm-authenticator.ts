@@ -1,9 +1,9 @@
 import { ConfigurationError, quote, UnavailableError, type LoginFailureReason } from '../errors.js';
 import type { Reporter } from '../foundation/reporter.js';
 import { MAX_PASSWORD_BYTES, type PasswordService } from '../passwords/password-service.js';
-import type { Login } from '../realms/login.js';
+import type { Login } from '../identity/login.js';
 import type { RealmSource } from '../realms/named-realms.js';
-import { principalPrefixOf, Principals } from '../realms/principals.js';
+import { principalPrefixOf, Principals } from '../identity/principals.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
 import { foldName } from './login-throttle.js';
 import { RealmLogin, type Accepted, type Refused } from './realm-login.js';

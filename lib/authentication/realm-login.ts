@@ -12,9 +12,9 @@ import { withDeadline } from '../foundation/deadline.js';
 import type { Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import { ApiKeyRealm } from '../realms/api-key-realm.js';
-import { hasExpired } from '../realms/login.js';
+import { hasExpired } from '../identity/login.js';
 import type { NamedRealm } from '../realms/named-realms.js';
-import { toPrincipal, type LoginLimit, type PrincipalInput } from '../realms/principals.js';
+import { toPrincipal, type LoginLimit, type PrincipalInput } from '../identity/principals.js';
 import type { AuthenticationInfo } from '../realms/realm.js';
 import {
   isPasswordToken,

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { quote } from '../errors.js';
 import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
-import type { Principals } from '../realms/principals.js';
+import type { Principals } from '../identity/principals.js';
 import { Grants } from './grants.js';
 import type { Revocations } from './revocations.js';
 import { SharedIndexes } from './shared-indexes.js';

@@ -3,7 +3,7 @@ import { ConfigurationError, LimitExceededError } from '../errors.js';
 import { describeUnlessOnly } from '../foundation/option-checks.js';
 import type { Log } from '../foundation/reporter.js';
 import { atOnce } from '../realms/pacer.js';
-import type { LoginLimit } from '../realms/principals.js';
+import type { LoginLimit } from '../identity/principals.js';
 import type { LimitTo } from '../realms/realm.js';
 import { toStrings } from './grant-list.js';
 import { Grants } from './grants.js';

@@ -4,14 +4,14 @@ import { after, attempt, isPending, type MaybePromise } from '../foundation/mayb
 import type { Reporter } from '../foundation/reporter.js';
 import { KnownPermissions } from '../permissions/known-permissions.js';
 import type { Permission } from '../permissions/permission.js';
-import { bareLogin, type Login } from '../realms/login.js';
+import { bareLogin, type Login } from '../identity/login.js';
 import { LOGIN_GRANTS, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
 import {
   Principals,
   toPrincipals,
   type PrincipalInput,
   type PrincipalCollection,
-} from '../realms/principals.js';
+} from '../identity/principals.js';
 import type { Answer, GrantCache, Load } from './grant-cache.js';
 import type { GrantCompiler } from './grant-compiler.js';
 import { toGrantList, type GrantList } from './grant-list.js';

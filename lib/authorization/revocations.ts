@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Principals } from '../realms/principals.js';
+import type { Principals } from '../identity/principals.js';
 
 interface Revocation {
   readonly mark: number;

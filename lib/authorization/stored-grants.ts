@@ -3,7 +3,7 @@ import { messageOf, quote } from '../errors.js';
 import { withDeadline } from '../foundation/deadline.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
-import type { Principals } from '../realms/principals.js';
+import type { Principals } from '../identity/principals.js';
 import type { GrantList } from './grant-list.js';
 import type { Revocations } from './revocations.js';
 

@@ -2,7 +2,7 @@ import { ConfigurationError } from '../errors.js';
 import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { IndexUnion } from '../permissions/index-union.js';
 import type { KnownPermissions } from '../permissions/known-permissions.js';
-import type { Login } from '../realms/login.js';
+import type { Login } from '../identity/login.js';
 import { LOGIN_LIMIT } from '../realms/named-realms.js';
 import type { Answer } from './grant-cache.js';
 import { Grants, unionOf, type GrantSource } from './grants.js';

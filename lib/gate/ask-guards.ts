@@ -4,7 +4,7 @@ import { isUnavailableError } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { ANSWERED, isRefusalError, type Verdict } from '../subject/verdict.js';
 import type { AdapterRequest } from '../transports/http/adapters.js';
-import { refusalOf } from '../transports/http/call-guard.js';
+import { refusalOf } from '../logins/call-guard.js';
 import type { RequestContext } from '../transports/http/request-context.js';
 
 /**

@@ -1,6 +1,6 @@
 import { AuthenticationError, quote } from '../errors.js';
 import { isLoopback } from '../foundation/loopback.js';
-import type { PrincipalCollection } from '../realms/principals.js';
+import type { PrincipalCollection } from '../identity/principals.js';
 import type { AuthenticationInfo, AuthorizationInfo, Realm } from '../realms/realm.js';
 import { START_UP, type RealmWarning, type StartUpSettings } from '../realms/start-up.js';
 import type { UsernamePasswordToken } from '../realms/tokens.js';

@@ -4,8 +4,8 @@ import { graphqlOptionsOf } from '../enforcement/discovery.js';
 import { keyRealmsOf } from '../realms/api-key-realm.js';
 import { InMemoryRealm } from '../realms/in-memory-realm.js';
 import { endpointOf } from '../transports/graphql.js';
-import { SESSION_COOKIE } from '../transports/http/cookies.js';
-import { sessionHeaderOf } from '../transports/http/token-headers.js';
+import { SESSION_COOKIE } from '../logins/cookies.js';
+import { sessionHeaderOf } from '../logins/token-headers.js';
 import type { Installation } from './installation.js';
 
 export function accessFactsOf(installation: Installation): AccessFacts {

@@ -5,7 +5,7 @@ import type { Filter } from '../filters/filter.js';
 import type { FilterCompiler } from '../filters/step.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
 import type { RealmSource } from '../realms/named-realms.js';
-import { SESSION_COOKIE } from '../transports/http/cookies.js';
+import { SESSION_COOKIE } from '../logins/cookies.js';
 import { filterSourcesOf } from '../transports/http/realm-filters.js';
 import type { Core } from './create-core.js';
 

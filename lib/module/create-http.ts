@@ -1,20 +1,20 @@
 import type { ModularRealmAuthorizer } from '../authorization/modular-realm-authorizer.js';
 import type { ChainResolver } from '../chains/chain-resolver.js';
-import { CookieLogins } from '../transports/http/cookie-logins.js';
+import { CookieLogins } from '../logins/cookie-logins.js';
 import {
   Cookie,
   REMEMBER_COOKIE,
   SavedRequest,
   SESSION_COOKIE,
-} from '../transports/http/cookies.js';
+} from '../logins/cookies.js';
 import { HttpDenials } from '../transports/http/denials.js';
 import type { HttpServices } from '../transports/http/http-services.js';
-import { inOwnTenant, loginSources, type LoginSource } from '../transports/http/login-sources.js';
-import { OriginCheck } from '../transports/http/origin-check.js';
-import { SchemeLogins } from '../transports/http/scheme-logins.js';
-import { SessionLogins } from '../transports/http/session-logins.js';
-import { sessionHeaderOf, TokenHeaders } from '../transports/http/token-headers.js';
-import { TokenLogins } from '../transports/http/token-logins.js';
+import { inOwnTenant, loginSources, type LoginSource } from '../logins/login-sources.js';
+import { OriginCheck } from '../logins/origin-check.js';
+import { SchemeLogins } from '../logins/scheme-logins.js';
+import { SessionLogins } from '../logins/session-logins.js';
+import { sessionHeaderOf, TokenHeaders } from '../logins/token-headers.js';
+import { TokenLogins } from '../logins/token-logins.js';
 import type { Core, CoreInputs } from './create-core.js';
 import { basePathOf } from './create-filters.js';
 

@@ -13,7 +13,7 @@ import { EventStream } from '../subject/event-stream.js';
 import { SecurityManager, type ManagerParts } from '../subject/security-manager.js';
 import { SubjectState } from '../subject/subject-state.js';
 import { toHttpException } from '../transports/exceptions.js';
-import { TEST_IDENTIFY, type LoginSource } from '../transports/http/login-sources.js';
+import { TEST_IDENTIFY, type LoginSource } from '../logins/login-sources.js';
 import { accessFactsOf } from './access-facts.js';
 import { checkOptions } from '../options/check-options.js';
 import { Installation } from './installation.js';

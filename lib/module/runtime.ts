@@ -17,7 +17,7 @@ import { Gate } from '../gate/gate.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import { nameRealms, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
 import type { BackendConnection } from '../subject/backend.js';
-import { createIdentify, type LoginSource } from '../transports/http/login-sources.js';
+import { createIdentify, type LoginSource } from '../logins/login-sources.js';
 import { RequestContexts } from '../transports/http/request-contexts.js';
 import { loadMessageExceptions } from '../transports/messages.js';
 import { Handshakes } from '../transports/sockets.js';

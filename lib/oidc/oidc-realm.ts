@@ -1,6 +1,6 @@
 import { loginOfClaims, unmetClaimOf } from '../jwt/claim-options.js';
 import { invalidToken, type JwtClaims } from '../jwt/claims.js';
-import { PRINCIPAL_PREFIX, type PrincipalPrefix } from '../realms/principals.js';
+import { PRINCIPAL_PREFIX, type PrincipalPrefix } from '../identity/principals.js';
 import type { AuthenticationInfo, Realm } from '../realms/realm.js';
 import { START_UP, type RealmWarning, type StartUpSettings } from '../realms/start-up.js';
 import { TAKES_NO_PASSWORDS, type AuthenticationToken } from '../realms/tokens.js';

@@ -2,7 +2,7 @@ import { parse } from 'cookie';
 import { randomPKCECodeVerifier } from 'openid-client';
 import { withoutQuery, type HttpRequest } from '../filters/http-request.js';
 import { hashSecret, isSecret } from '../sessions/session-format.js';
-import { Cookie, LOCAL_URL, type CookieOptions } from '../transports/http/cookies.js';
+import { Cookie, LOCAL_URL, type CookieOptions } from '../logins/cookies.js';
 
 /** A login that a browser has begun, and that the provider has yet to answer. */
 export interface PendingLogin {

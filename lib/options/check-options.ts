@@ -23,7 +23,7 @@ import {
   REMEMBER_COOKIE,
   SESSION_COOKIE,
   type CookieOptions,
-} from '../transports/http/cookies.js';
+} from '../logins/cookies.js';
 import type { ShiroAsyncOptions, ShiroOptions } from './shiro-options.js';
 
 const matching = (expectation: string, pattern: RegExp): Check =>

@@ -20,8 +20,8 @@ import type { SessionStore } from '../sessions/session-store.js';
 import type { Backend } from '../subject/backend.js';
 import type { AnyRecordType } from '../subject/record-type.js';
 import type { ChainDefinitions } from '../subject/security-manager.js';
-import type { Identified } from '../transports/adopted-identity.js';
-import type { CookieOptions } from '../transports/http/cookies.js';
+import type { Identified } from '../logins/adopted-identity.js';
+import type { CookieOptions } from '../logins/cookies.js';
 import type { IncomingMessage } from 'node:http';
 
 /** What `identify` and `tenant` get unless they name their request's type. */

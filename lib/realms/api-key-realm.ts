@@ -12,7 +12,7 @@ import {
   tokenHeader,
 } from '../foundation/option-checks.js';
 import type { NamedRealm } from './named-realms.js';
-import type { PrincipalInput } from './principals.js';
+import type { PrincipalInput } from '../identity/principals.js';
 import type { AuthenticationInfo, LimitTo, Realm } from './realm.js';
 import { BearerToken, type AuthenticationToken } from './tokens.js';
 

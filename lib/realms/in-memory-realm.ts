@@ -12,7 +12,7 @@ import {
 import { isTooLong, MAX_PASSWORD_BYTES } from '../passwords/password-service.js';
 import { looksLikeBareDigest, parseStoredHash } from '../passwords/stored-hash.js';
 import { parseParts } from '../permissions/parts.js';
-import type { PrincipalCollection } from './principals.js';
+import type { PrincipalCollection } from '../identity/principals.js';
 import type { AuthenticationInfo, AuthorizationInfo, Realm } from './realm.js';
 import type { UsernamePasswordToken } from './tokens.js';
 

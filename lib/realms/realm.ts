@@ -1,5 +1,5 @@
 import type { MaybePromise } from '../foundation/maybe-promise.js';
-import type { Principal, PrincipalCollection, PrincipalInput } from './principals.js';
+import type { Principal, PrincipalCollection, PrincipalInput } from '../identity/principals.js';
 import type { AuthenticationToken } from './tokens.js';
 
 export interface AuthorizationInfo {

@@ -2,7 +2,7 @@ import { AuthenticationError, ConfigurationError, quote } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { boolean, func, must, oneOf, orFalse, shape, text } from '../foundation/option-checks.js';
 import { eachOf, paced, type Steps } from './pacer.js';
-import type { PrincipalCollection } from './principals.js';
+import type { PrincipalCollection } from '../identity/principals.js';
 import type { AuthenticationInfo, AuthorizationInfo, PasswordUpgrade, Realm } from './realm.js';
 import {
   prepareStatements,

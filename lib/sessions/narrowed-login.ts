@@ -1,7 +1,7 @@
 // A request has a login, such as a session's, and `identify` then names a user. The app may have
 // derived that user from this very login, so the limits and the expiry of both hold.
-import type { Login } from '../realms/login.js';
-import { Principals } from '../realms/principals.js';
+import type { Login } from '../identity/login.js';
+import { Principals } from '../identity/principals.js';
 import type { SubjectLogin } from './subject-login.js';
 
 /** The user whom `identify` names in `adopted`. The session stays only if it is that user's. */

@@ -1,7 +1,7 @@
 import { createHmac } from 'node:crypto';
 import { quote } from '../errors.js';
 import type { Log } from '../foundation/reporter.js';
-import type { Login } from '../realms/login.js';
+import type { Login } from '../identity/login.js';
 import {
   checkSize,
   hashSecret,

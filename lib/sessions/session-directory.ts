@@ -1,7 +1,7 @@
 import { ConfigurationError, isUnavailableError } from '../errors.js';
 import { hashSecret, publicIdOf, readLogins, readPublicId, tags } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
-import { OpenSession } from './session.js';
+import { OpenSession } from './open-session.js';
 import type { Sessions } from './sessions.js';
 
 /** What a list tells of a session. It holds nothing that would let anyone use it. */

@@ -1,7 +1,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import { LimitExceededError, UnavailableError } from '../errors.js';
-import { NO_ATTRIBUTES, type Login } from '../realms/login.js';
-import { Principals, type LoginLimit, type RealmPrincipal } from '../realms/principals.js';
+import { NO_ATTRIBUTES, type Login } from '../identity/login.js';
+import { Principals, type LoginLimit, type RealmPrincipal } from '../identity/principals.js';
 import type { StoredSession } from './session-store.js';
 
 // What a stored session looks like. Users' stores hold this, so a change needs a new version.

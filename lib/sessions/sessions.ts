@@ -1,5 +1,5 @@
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { Login } from '../realms/login.js';
+import type { Login } from '../identity/login.js';
 import {
   checkSize,
   clientFields,
@@ -12,7 +12,7 @@ import {
   type Client,
 } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
-import { OpenSession } from './session.js';
+import { OpenSession } from './open-session.js';
 import type { SubjectLogin } from './subject-login.js';
 
 export interface SessionSettings {

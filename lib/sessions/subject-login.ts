@@ -1,5 +1,5 @@
-import type { Login } from '../realms/login.js';
-import type { OpenSession } from './session.js';
+import type { Login } from '../identity/login.js';
+import type { OpenSession } from './open-session.js';
 
 /** The login that a subject holds. A plain `Login` is one that lasts for a single request. */
 export interface SubjectLogin extends Login {

@@ -1,6 +1,6 @@
 import { ConfigurationError } from '../errors.js';
-import { bareLogin, type Login } from '../realms/login.js';
-import { Principals, toPrincipal, type PrincipalInput } from '../realms/principals.js';
+import { bareLogin, type Login } from '../identity/login.js';
+import { Principals, toPrincipal, type PrincipalInput } from '../identity/principals.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
 import { combine, narrow } from '../sessions/narrowed-login.js';
 import type { SessionExtras } from '../sessions/sessions.js';

@@ -1,7 +1,7 @@
 import { ConfigurationError, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { idText } from '../foundation/id-text.js';
-import type { Login } from '../realms/login.js';
+import type { Login } from '../identity/login.js';
 
 /** Where placeholders get their values. An Express or Fastify request is one as it stands. */
 export interface Inputs {

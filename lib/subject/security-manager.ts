@@ -5,8 +5,8 @@ import { ConfigurationError } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { describeValue, isRecord, must, shape, text } from '../foundation/option-checks.js';
 import type { SecurityEvent } from '../foundation/reporter.js';
-import { bareLogin, type Login } from '../realms/login.js';
-import { Principals, toPrincipal, type PrincipalInput } from '../realms/principals.js';
+import { bareLogin, type Login } from '../identity/login.js';
+import { Principals, toPrincipal, type PrincipalInput } from '../identity/principals.js';
 import {
   MAX_PAGE,
   readCursor,

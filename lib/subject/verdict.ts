@@ -1,6 +1,6 @@
 import type { LoginFailure } from '../authentication/login-desk.js';
 import { ShiroError } from '../errors.js';
-import type { Login } from '../realms/login.js';
+import type { Login } from '../identity/login.js';
 
 /** Why a request goes no further. A `reason` is for the event and the log, never for the client. */
 export type Refusal =

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Global, Module } from '@nestjs/common';
 import type { SubjectLogin } from '../sessions/subject-login.js';
 import { STATE, type Subject } from '../subject/subject.js';
-import { TEST_IDENTIFY, type LoginSource } from '../transports/http/login-sources.js';
+import { TEST_IDENTIFY, type LoginSource } from '../logins/login-sources.js';
 
 const HEADER = 'x-shiro-test-subject';
 

@@ -2,7 +2,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import { after } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
 import type { Call } from '../subject/subject-state.js';
-import { adoptLogin } from './adopted-identity.js';
+import { adoptLogin } from '../logins/adopted-identity.js';
 import { loadPackage } from './optional-package.js';
 
 type ExceptionClass = new (error: object) => Error;

@@ -6,7 +6,7 @@ import {
 } from '../../filters/http-request.js';
 import type { Refusal } from '../../subject/verdict.js';
 import { statusException, toHttpException } from '../exceptions.js';
-import type { SavedRequest } from './cookies.js';
+import type { SavedRequest } from '../../logins/cookies.js';
 
 const BEARER = 'Bearer realm="application"';
 

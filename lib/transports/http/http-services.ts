@@ -5,9 +5,9 @@ import type { Reporter } from '../../foundation/reporter.js';
 import type { RecordTypes } from '../../records/record-types.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { HttpDenials } from './denials.js';
-import type { ActionParts } from './login-actions.js';
-import type { LoginSource } from './login-sources.js';
-import type { SchemeLogins } from './scheme-logins.js';
+import type { ActionParts } from '../../logins/login-actions.js';
+import type { LoginSource } from '../../logins/login-sources.js';
+import type { SchemeLogins } from '../../logins/scheme-logins.js';
 
 /** What all the requests of one app share. */
 export interface HttpServices extends ActionParts {

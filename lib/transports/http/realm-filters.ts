@@ -3,7 +3,7 @@ import type { FilterCompiler, FilterSettings } from '../../filters/step.js';
 import type { RealmSource } from '../../realms/named-realms.js';
 import type { SessionDirectory } from '../../sessions/session-directory.js';
 import type { SessionStore } from '../../sessions/session-store.js';
-import type { CookieOptions } from './cookies.js';
+import type { CookieOptions } from '../../logins/cookies.js';
 
 /**
  * The key under which a realm's class brings filters of its own. It is on the class, because chains

@@ -15,16 +15,16 @@ import { after, isPending, type MaybePromise } from '../../foundation/maybe-prom
 import type { SubjectLogin } from '../../sessions/subject-login.js';
 import { SubjectState, type Call, type StreamReview } from '../../subject/subject-state.js';
 import type { Refusal, Verdict } from '../../subject/verdict.js';
-import { toTenant } from '../adopted-identity.js';
+import { toTenant } from '../../logins/adopted-identity.js';
 import { toHttpException } from '../exceptions.js';
 import type { AdapterRequest, FastifyReply, Incoming } from './adapters.js';
 import { isApiClient } from './api-client.js';
 import { withoutPort } from './client-address.js';
-import { withCookie } from './cookies.js';
+import { withCookie } from '../../logins/cookies.js';
 import type { HttpServices } from './http-services.js';
-import { loginActionsFor } from './login-actions.js';
+import { loginActionsFor } from '../../logins/login-actions.js';
 import { loginBodyOf } from './login-body.js';
-import { LoginLookup } from './login-lookup.js';
+import { LoginLookup } from '../../logins/login-lookup.js';
 import { StreamWatch } from './stream-watch.js';
 
 const NO_SCHEMES: readonly AuthScheme[] = [];

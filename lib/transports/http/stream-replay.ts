@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { HttpRequest } from '../../filters/http-request.js';
-import { hasExpired } from '../../realms/login.js';
+import { hasExpired } from '../../identity/login.js';
 import { combine } from '../../sessions/narrowed-login.js';
 import type { SubjectLogin } from '../../sessions/subject-login.js';
 import type { HttpServices } from './http-services.js';
-import type { LoginLookup } from './login-lookup.js';
-import type { LoginSource } from './login-sources.js';
+import type { LoginLookup } from '../../logins/login-lookup.js';
+import type { LoginSource } from '../../logins/login-sources.js';
 
 export interface ReplayableRequest extends HttpRequest {
   readonly lookup: LoginLookup;

@@ -7,7 +7,7 @@ import {
   isPending,
   type MaybePromise,
 } from '../../foundation/maybe-promise.js';
-import { hasExpired } from '../../realms/login.js';
+import { hasExpired } from '../../identity/login.js';
 import { subjectContext } from '../../subject/subject-context.js';
 import { renewDecisions } from '../../subject/subject-records.js';
 import type { StreamReview, SubjectState } from '../../subject/subject-state.js';

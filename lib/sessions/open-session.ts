@@ -1,4 +1,4 @@
-import type { Login } from '../realms/login.js';
+import type { Login } from '../identity/login.js';
 import { checkSize, publicIdOf, tags, writeLogins } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
 

@@ -1,7 +1,7 @@
-import type { HttpRequest } from '../../filters/http-request.js';
-import { idOfToken } from '../../sessions/session-format.js';
-import type { SubjectLogin } from '../../sessions/subject-login.js';
-import type { LoginActions } from '../../subject/subject-state.js';
+import type { HttpRequest } from '../filters/http-request.js';
+import { idOfToken } from '../sessions/session-format.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import type { LoginActions } from '../subject/subject-state.js';
 import type { CookieLogins } from './cookie-logins.js';
 import type { SavedRequest } from './cookies.js';
 import type { OriginCheck } from './origin-check.js';

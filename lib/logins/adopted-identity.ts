@@ -4,13 +4,13 @@ import { ConfigurationError } from '../errors.js';
 import { idText } from '../foundation/id-text.js';
 import { describeUnlessOnly, describeValue } from '../foundation/option-checks.js';
 import type { Log } from '../foundation/reporter.js';
-import { bareLogin, hasExpired, NO_ATTRIBUTES, type Login } from '../realms/login.js';
+import { bareLogin, hasExpired, NO_ATTRIBUTES, type Login } from '../identity/login.js';
 import {
   Principals,
   toPrincipal,
   type Principal,
   type PrincipalInput,
-} from '../realms/principals.js';
+} from '../identity/principals.js';
 import type { AuthorizationInfo, LimitTo } from '../realms/realm.js';
 
 export interface IdentityInfo<Id extends PrincipalInput = Principal> extends AuthorizationInfo {

@@ -1,10 +1,10 @@
-import { isFailure, type LoginDesk } from '../../authentication/login-desk.js';
-import type { LoginWatch, Revocations } from '../../authorization/revocations.js';
-import { UnavailableError } from '../../errors.js';
-import type { HttpRequest } from '../../filters/http-request.js';
-import type { Login } from '../../realms/login.js';
-import { isPasswordToken, type AuthenticationToken } from '../../realms/tokens.js';
-import { RefusalError } from '../../subject/verdict.js';
+import { isFailure, type LoginDesk } from '../authentication/login-desk.js';
+import type { LoginWatch, Revocations } from '../authorization/revocations.js';
+import { UnavailableError } from '../errors.js';
+import type { HttpRequest } from '../filters/http-request.js';
+import type { Login } from '../identity/login.js';
+import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
+import { RefusalError } from '../subject/verdict.js';
 
 /** How a login is kept: behind a cookie, or behind a token. */
 export interface Keeper<Kept> {

@@ -1,7 +1,7 @@
-import type { HttpRequest, TokenPlace } from '../../filters/http-request.js';
-import { isApiKey, keyRealmsOf } from '../../realms/api-key-realm.js';
-import type { RealmSource } from '../../realms/named-realms.js';
-import { isSessionToken } from '../../sessions/session-format.js';
+import type { HttpRequest, TokenPlace } from '../filters/http-request.js';
+import { isApiKey, keyRealmsOf } from '../realms/api-key-realm.js';
+import type { RealmSource } from '../realms/named-realms.js';
+import { isSessionToken } from '../sessions/session-format.js';
 
 type Headed = Pick<HttpRequest, 'headers' | 'isHandshake'>;
 

@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
 import { inspect } from 'node:util';
-import type { HttpRequest } from '../../filters/http-request.js';
+import type { HttpRequest } from '../filters/http-request.js';
 
 /** A guard's message may repeat the token, key or password that it refused, as sent or decoded. */
 export function withoutCredentials(

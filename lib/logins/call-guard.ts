@@ -1,8 +1,8 @@
 import type { CanActivate, HttpException } from '@nestjs/common';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { isObservable, lastValueFrom } from 'rxjs';
-import { messageOf, quote } from '../../errors.js';
-import type { HttpRequest } from '../../filters/http-request.js';
+import { messageOf, quote } from '../errors.js';
+import type { HttpRequest } from '../filters/http-request.js';
 import { withoutCredentials } from './without-credentials.js';
 
 // Stand-ins with no metadata, for guards that use Reflector.

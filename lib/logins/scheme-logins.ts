@@ -1,17 +1,17 @@
-import type { BasicLogins } from '../../authentication/basic-logins.js';
-import { isFailure, type LoginDesk, type LoginResult } from '../../authentication/login-desk.js';
+import type { BasicLogins } from '../authentication/basic-logins.js';
+import { isFailure, type LoginDesk, type LoginResult } from '../authentication/login-desk.js';
 import type {
   AuthScheme,
   HttpRequest,
   SchemeResult,
   TokenPlace,
-} from '../../filters/http-request.js';
-import { after, type MaybePromise } from '../../foundation/maybe-promise.js';
-import { KeyInHeader } from '../../realms/api-key-realm.js';
-import { BearerToken } from '../../realms/tokens.js';
-import { idOfToken } from '../../sessions/session-format.js';
-import type { Sessions } from '../../sessions/sessions.js';
-import { RefusalError } from '../../subject/verdict.js';
+} from '../filters/http-request.js';
+import { after, type MaybePromise } from '../foundation/maybe-promise.js';
+import { KeyInHeader } from '../realms/api-key-realm.js';
+import { BearerToken } from '../realms/tokens.js';
+import { idOfToken } from '../sessions/session-format.js';
+import type { Sessions } from '../sessions/sessions.js';
+import { RefusalError } from '../subject/verdict.js';
 import type { OriginCheck } from './origin-check.js';
 import { credentialsOf, type TokenHeaders } from './token-headers.js';
 

@@ -5,11 +5,11 @@ import type {
   HttpRequest,
   SchemeResult,
   TokenPlace,
-} from '../../filters/http-request.js';
-import { after, isPending, type MaybePromise } from '../../foundation/maybe-promise.js';
-import { combine, inPlaceOf } from '../../sessions/narrowed-login.js';
-import type { SubjectLogin } from '../../sessions/subject-login.js';
-import type { HttpServices } from './http-services.js';
+} from '../filters/http-request.js';
+import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
+import { combine, inPlaceOf } from '../sessions/narrowed-login.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import type { HttpServices } from '../transports/http/http-services.js';
 import type { LoginSource } from './login-sources.js';
 
 type Found = SubjectLogin | undefined | null;

@@ -1,10 +1,10 @@
-import { ConfigurationError } from '../../errors.js';
-import type { HttpRequest } from '../../filters/http-request.js';
-import type { AuthenticationToken } from '../../realms/tokens.js';
-import { idOfToken, newSessionToken } from '../../sessions/session-format.js';
-import type { Sessions } from '../../sessions/sessions.js';
-import type { SubjectLogin } from '../../sessions/subject-login.js';
-import type { TokenLogin } from '../../subject/subject-state.js';
+import { ConfigurationError } from '../errors.js';
+import type { HttpRequest } from '../filters/http-request.js';
+import type { AuthenticationToken } from '../realms/tokens.js';
+import { idOfToken, newSessionToken } from '../sessions/session-format.js';
+import type { Sessions } from '../sessions/sessions.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import type { TokenLogin } from '../subject/subject-state.js';
 import type { SessionLogins } from './session-logins.js';
 
 /** Sessions whose client sends a token. No browser adds one by itself, so no origin is checked. */

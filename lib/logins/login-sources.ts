@@ -1,9 +1,9 @@
 import type { CanActivate } from '@nestjs/common';
-import type { AuthScheme, HttpRequest } from '../../filters/http-request.js';
-import { after, isPending, type MaybePromise } from '../../foundation/maybe-promise.js';
-import type { Log } from '../../foundation/reporter.js';
-import type { SubjectLogin } from '../../sessions/subject-login.js';
-import { adoptLogin } from '../adopted-identity.js';
+import type { AuthScheme, HttpRequest } from '../filters/http-request.js';
+import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
+import type { Log } from '../foundation/reporter.js';
+import type { SubjectLogin } from '../sessions/subject-login.js';
+import { adoptLogin } from './adopted-identity.js';
 import { refusalOf } from './call-guard.js';
 import type { CookieLogins } from './cookie-logins.js';
 import { whyForeign, type OriginCheck } from './origin-check.js';

@@ -1,5 +1,5 @@
 import { parse, serialize } from 'cookie';
-import { localPartOf, type HttpRequest } from '../../filters/http-request.js';
+import { localPartOf, type HttpRequest } from '../filters/http-request.js';
 
 export interface CookieOptions {
   /** Default: `shiro.sid`. */

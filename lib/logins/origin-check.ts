@@ -1,5 +1,5 @@
-import type { HttpRequest } from '../../filters/http-request.js';
-import { RefusalError } from '../../subject/verdict.js';
+import type { HttpRequest } from '../filters/http-request.js';
+import { RefusalError } from '../subject/verdict.js';
 
 /** Tells requests that a page of another origin made, by headers that a page cannot forge. */
 export class OriginCheck {

@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { redisBackend } from 'nestjs-shiro/redis';
 import { bareLogin } from '../lib/identity/login.js';
 import { Principals } from '../lib/identity/principals.js';
+import { PrincipalPrefixes } from '../lib/realms/principal-prefixes.js';
 import { RememberMe } from '../lib/sessions/remember-me.js';
 import { newSecret } from '../lib/sessions/session-format.js';
 import { Sessions } from '../lib/sessions/sessions.js';
@@ -23,8 +24,9 @@ const connections = [await backend.open(host)];
 const [first] = connections;
 const store = first.sessions;
 const settings = { idleTimeout: HOUR, absoluteTimeout: HOUR, maxPerPrincipal: 100 };
-const sessions = new Sessions(store, settings);
-const rememberMe = new RememberMe(store, HOUR, 100, console);
+const prefixes = new PrincipalPrefixes(() => []);
+const sessions = new Sessions(store, settings, prefixes);
+const rememberMe = new RememberMe(store, HOUR, 100, prefixes, console);
 
 const loginOf = (id: string = randomUUID()) =>
   bareLogin(new Principals(id, undefined, [['users', id]]));

@@ -10,6 +10,7 @@ export { CurrentSubject } from './decorators/current-subject.decorator.js';
 export { AccessDeniedException, UnauthenticatedException } from './decorators/denial-exceptions.js';
 export { Permitted } from './decorators/permitted.decorator.js';
 export {
+  AllowsLimitedLogins,
   Logical,
   Public,
   RequiresAuthentication,
@@ -29,6 +30,9 @@ export {
 } from './errors.js';
 export type { Filter, FilterContext } from './filters/filter.js';
 export type { SecurityEvent } from './foundation/reporter.js';
+export type { Principal, PrincipalCollection } from './identity/principals.js';
+export type { Session } from './identity/session.js';
+export type { Identified } from './logins/adopted-identity.js';
 export type {
   ShiroAsyncOptions,
   ShiroOptions,
@@ -38,12 +42,11 @@ export { PasswordService, type PasswordOptions } from './passwords/password-serv
 export * from './permissions/index.js';
 export {
   ApiKeyRealm,
-  createApiKey,
   type ApiKeyInfo,
   type ApiKeyRealmOptions,
+  type OwnedKeyInfo,
 } from './realms/api-key-realm.js';
 export { InMemoryRealm, type InMemoryRealmOptions } from './realms/in-memory-realm.js';
-export type { Principal, PrincipalCollection } from './identity/principals.js';
 export type {
   AuthenticationInfo,
   AuthorizationInfo,
@@ -62,11 +65,10 @@ export type {
   StoredPageQuery,
   StoredSession,
 } from './sessions/session-store.js';
-export type { Session } from './sessions/open-session.js';
 export { ShiroModule } from './shiro.module.js';
+export { createApiKey } from './subject/create-api-key.js';
 export type { SessionToken } from './subject/login-changes.js';
 export type { RecordType } from './subject/record-type.js';
 export { SecurityManager, type ChainDefinitions } from './subject/security-manager.js';
 export { Subject } from './subject/subject.js';
-export type { Identified } from './logins/adopted-identity.js';
 export { LoginFailedException } from './transports/exceptions.js';

@@ -104,6 +104,7 @@ export class AccessMap {
         ...(usual.chain && { chain: `${usual.chain.key} = ${usual.chain.definition}` }),
         decorators: [
           ...(handler.marks.isPublic ? ['@Public()'] : []),
+          ...(handler.marks.allowsLimitedLogins ? ['@AllowsLimitedLogins()'] : []),
           ...handler.marks.requirements.map((mark) => mark.text),
         ],
         guest: toAccess(accessOf(rule, undefined)),

@@ -11,7 +11,9 @@ import type { Finding } from './finding.js';
 export function ownerlessKeys(realms: readonly NamedRealm[]): Finding[] {
   const names = realms.map(({ name }) => name);
   const closed = realms.find(
-    ({ realm }) => realm.answersFor === 'own' && realm.getAuthorizationInfo !== undefined,
+    ({ realm }) =>
+      (realm.answersFor === 'own' || realm.principalPrefix !== undefined) &&
+      realm.getAuthorizationInfo !== undefined,
   );
   return keyRealmsOf(realms).flatMap(({ name, ownerRealm }) => {
     if (ownerRealm !== undefined && !names.includes(ownerRealm)) {
@@ -22,9 +24,21 @@ export function ownerlessKeys(realms: readonly NamedRealm[]): Finding[] {
     if (ownerRealm !== undefined || !closed) return [];
     return {
       id: `ownerless-keys:${name}`,
-      message: `The realm ${quote(closed.name)} answers for its own users only, so it is not asked about the keys of ${quote(name)}. Set "ownerRealm" to the realm of their owners.`,
+      message: `The realm ${quote(closed.name)} answers for its own users only, so it is not asked about a key of ${quote(name)} that has no "owner". Set "ownerRealm" to the realm of those keys' users.`,
+      // Nothing is wrong if every key has an `owner`, which start-up cannot see.
+      isNotice: true,
     };
   });
+}
+
+/** Under `strict`, for a key that has turned out to be one of those. */
+export function refuseOwnerlessKey(
+  realms: readonly NamedRealm[],
+  keyRealm: string,
+  ignored: readonly string[],
+): void {
+  const found = ownerlessKeys(realms).find(({ id }) => id === `ownerless-keys:${keyRealm}`);
+  if (found && !ignored.includes(found.id)) throw new ConfigurationError(found.message);
 }
 
 export function unreadKeys(

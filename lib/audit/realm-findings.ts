@@ -1,21 +1,43 @@
 import type { Chain } from '../chains/chain.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import { quote } from '../errors.js';
-import { ApiKeyRealm } from '../realms/api-key-realm.js';
+import { keyRealmsOf, realmsOfUsers } from '../realms/api-key-realm.js';
 import { InMemoryRealm } from '../realms/in-memory-realm.js';
 import type { NamedRealm } from '../realms/named-realms.js';
-import { principalPrefixOf } from '../identity/principals.js';
+import { idPrefixOf } from '../realms/principal-prefixes.js';
 import type { Requirement } from '../subject/requirement.js';
 import type { Finding } from './finding.js';
 
-export function mixedPrincipals(realms: readonly NamedRealm[]): Finding[] {
-  // Keys are meant to have the grants of another realm's users, and a prefix keeps ids apart.
-  const authenticating = realms.filter(
-    ({ realm }) =>
-      realm.getAuthenticationInfo !== undefined &&
-      !(realm instanceof ApiKeyRealm) &&
-      !principalPrefixOf(realm)?.isCertain,
+/** The realms whose users nothing keeps from having the same principal as another's. */
+function unprefixed(realms: readonly NamedRealm[]): NamedRealm[] {
+  return realmsOfUsers(realms).filter(
+    ({ realm }) => realm.principalPrefix === undefined && !idPrefixOf(realm)?.isCertain,
   );
+}
+
+/** `answersFor` keeps two users' grants apart, but a stored principal still means both of them. */
+export function collidingPrincipals(realms: readonly NamedRealm[], hasRecords: boolean): Finding[] {
+  const [first, ...others] = unprefixed(realms);
+  const hasKeys = keyRealmsOf(realms).length > 0;
+  if (!first || !(hasKeys || hasRecords)) return [];
+  const where = [
+    ...(hasRecords ? ["a record's owner"] : []),
+    ...(hasKeys ? ["an API key's user"] : []),
+  ].join(' or ');
+  return others.flatMap(({ name, realm }) => {
+    const said = [first.realm.answersFor, realm.answersFor];
+    // `'any'` is the app's word that they are the same people.
+    if (said.includes('any') && !said.includes('own')) return [];
+    return {
+      id: `colliding-principals:${name}`,
+      message: `A user of ${quote(first.name)} and one of ${quote(name)} can have the same principal. Where that is stored, as ${where}, each then passes for the other. Give one of the realms a "principalPrefix".`,
+      isNotice: true,
+    };
+  });
+}
+
+export function mixedPrincipals(realms: readonly NamedRealm[]): Finding[] {
+  const authenticating = unprefixed(realms);
   if (authenticating.length < 2) return [];
   return authenticating
     .filter(({ realm }) => realm.getAuthorizationInfo && realm.answersFor === undefined)

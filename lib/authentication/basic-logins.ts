@@ -10,7 +10,6 @@ import { attemptKey } from './login-throttle.js';
 interface Check {
   readonly attempt: string;
   readonly mark: number;
-  readonly startedAt: number;
   readonly result: Promise<LoginResult>;
   login?: Login;
 }
@@ -53,7 +52,6 @@ export class BasicLogins {
     const check: Check = {
       attempt: attemptKey(token.username, tenant, address),
       mark: this.revocations.mark,
-      startedAt: Date.now(),
       result: this.desk.attempt(token, 'basic', address),
     };
     // A guess drops the remembered password, or that would still pass while guesses are throttled.
@@ -68,14 +66,15 @@ export class BasicLogins {
     return check.result;
   }
 
-  private isUsable({ login, mark, startedAt }: Check): boolean {
+  private isUsable({ login, mark }: Check): boolean {
     if (!this.revocations.isComplete) return false;
     // Parallel requests share a check under way, unless something was invalidated since it began.
     if (!login) return mark === this.revocations.mark;
     const now = Date.now();
+    const provedAt = login.provedAt!;
     return (
-      now >= startedAt &&
-      now < Math.min(startedAt + this.window, login.expiresAt ?? Infinity) &&
+      now >= provedAt &&
+      now < Math.min(provedAt + this.window, login.expiresAt ?? Infinity) &&
       !this.revocations.since(mark, login.principals)
     );
   }

@@ -43,7 +43,7 @@ export class LoginDesk {
         ? token.username.slice(0, MAX_NAME_LENGTH)
         : undefined;
     const askRealms = (): Promise<Login | LoginFailureReason> =>
-      this.authenticator.authenticate(token);
+      this.authenticator.authenticate(token, via);
     const authenticate = (): ReturnType<typeof askRealms> => watch?.asOwn(askRealms) ?? askRealms();
     const result = await (this.throttle && username !== undefined
       ? this.throttle.run(

@@ -1,12 +1,7 @@
 import { hash } from 'node:crypto';
 import { isIPv4, isIPv6 } from 'node:net';
+import { foldName } from '../foundation/fold-name.js';
 import type { LoginLimiter } from './login-limiter.js';
-
-/** The same for the spellings that a database or a directory may take for one name. */
-export function foldName(name: string): string {
-  const letters = name.normalize('NFKD').replace(/[\p{M}\p{Default_Ignorable_Code_Point}]/gu, '');
-  return letters.replace(/\s+/g, ' ').trim().toLowerCase();
-}
 
 /** Who is trying which account. */
 export function attemptKey(username: string, tenant: string | undefined, address: string): string {

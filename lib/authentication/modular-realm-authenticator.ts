@@ -1,12 +1,12 @@
 import { ConfigurationError, quote, UnavailableError, type LoginFailureReason } from '../errors.js';
-import type { Reporter } from '../foundation/reporter.js';
-import { MAX_PASSWORD_BYTES, type PasswordService } from '../passwords/password-service.js';
-import type { Login } from '../identity/login.js';
+import { foldName } from '../foundation/fold-name.js';
+import { MAX_PASSWORD_BYTES } from '../passwords/password-service.js';
+import type { Login, Proof } from '../identity/login.js';
 import type { RealmSource } from '../realms/named-realms.js';
-import { principalPrefixOf, Principals } from '../identity/principals.js';
+import { Principals } from '../identity/principals.js';
+import { idPrefixOf } from '../realms/principal-prefixes.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
-import { foldName } from './login-throttle.js';
-import { RealmLogin, type Accepted, type Refused } from './realm-login.js';
+import { RealmLogin, type Accepted, type RealmLoginParts, type Refused } from './realm-login.js';
 
 export type AuthenticationStrategy = 'any' | 'first' | 'all';
 
@@ -23,9 +23,7 @@ export class ModularRealmAuthenticator {
   constructor(
     private readonly realms: RealmSource,
     private readonly strategy: AuthenticationStrategy,
-    private readonly passwords: PasswordService,
-    private readonly realmTimeout: number,
-    private readonly reporter: Reporter,
+    private readonly parts: RealmLoginParts,
   ) {}
 
   supports(token: AuthenticationToken): boolean {
@@ -33,7 +31,10 @@ export class ModularRealmAuthenticator {
   }
 
   /** Rejects with `UnavailableError` if the answer depends on a realm that failed. */
-  async authenticate(token: AuthenticationToken): Promise<Login | LoginFailureReason> {
+  async authenticate(
+    token: AuthenticationToken,
+    provedBy: Proof,
+  ): Promise<Login | LoginFailureReason> {
     if (isPasswordToken(token) && ![token.username, token.password].every(isAcceptableText)) {
       return 'incorrect-credentials';
     }
@@ -45,15 +46,15 @@ export class ModularRealmAuthenticator {
     }
 
     if (!realms[0]!.takesKeys) {
-      const login = await this.ask(realms, token, this.strategy);
+      const login = await this.ask(realms, token, this.strategy, provedBy);
       const isTaken = typeof login !== 'string' && isPasswordToken(token) && this.isReserved(login);
       return isTaken ? 'unknown-account' : login;
     }
     // A key is in one realm's table, so under 'all' no key would pass.
-    const login = await this.ask(realms, token, 'any');
+    const login = await this.ask(realms, token, 'any', provedBy);
     if (typeof login === 'string') return login;
     const reread = (): Promise<Login | undefined> =>
-      this.authenticate(token).then((now) => (typeof now === 'string' ? undefined : now));
+      this.authenticate(token, provedBy).then((now) => (typeof now === 'string' ? undefined : now));
     return { ...login, reread };
   }
 
@@ -61,7 +62,9 @@ export class ModularRealmAuthenticator {
     realms: readonly RealmLogin[],
     token: AuthenticationToken,
     strategy: AuthenticationStrategy,
+    provedBy: Proof,
   ): Promise<Login | LoginFailureReason> {
+    const provedAt = Date.now();
     const accepted: Accepted[] = [];
     const refused: Refused[] = [];
     let failure: Error | undefined;
@@ -83,17 +86,23 @@ export class ModularRealmAuthenticator {
     }
     if (strategy === 'any' && accepted.length > 1 && !realms[0]!.takesKeys)
       this.noteLimits(accepted);
-    return accepted.length > 0 ? merge(accepted, token.tenant) : refuse(refused);
+    return accepted.length > 0
+      ? merge(
+          accepted.map(({ login }) => login),
+          provedBy,
+          provedAt,
+        )
+      : refuse(refused);
   }
 
   /** Nothing shows at start-up that a realm gives limits, so this is the first chance to say so. */
   private noteLimits(accepted: readonly Accepted[]): void {
-    for (const { realm, limits } of accepted) {
-      if (limits.length === 0) continue;
+    const isLimited = ({ login }: Accepted): boolean => login.principals.limits !== undefined;
+    for (const { realm } of accepted.filter(isLimited)) {
       this.limiting.add(realm);
-      if (this.warnedOf.has(realm) || accepted.every((each) => each.limits.length > 0)) continue;
+      if (this.warnedOf.has(realm) || accepted.every(isLimited)) continue;
       this.warnedOf.add(realm);
-      this.reporter.log.warn(
+      this.parts.reporter.log.warn(
         `The realm ${quote(realm)} limits a login that another realm accepts too. If it were down at start-up, that login would have no limit. Give the "limitTo" from each realm, or set "authenticationStrategy" to 'all'.`,
       );
     }
@@ -101,7 +110,7 @@ export class ModularRealmAuthenticator {
 
   /** As loosely as a database may compare them. */
   private isReserved({ principals }: Login): boolean {
-    const prefixes = this.realms().flatMap(({ realm }) => principalPrefixOf(realm)?.text ?? []);
+    const prefixes = this.realms().flatMap(({ realm }) => idPrefixOf(realm)?.text ?? []);
     return prefixes.some((prefix) =>
       principals.all().some((each) => foldName(each).startsWith(foldName(prefix))),
     );
@@ -110,7 +119,7 @@ export class ModularRealmAuthenticator {
   private supporting(token: AuthenticationToken): RealmLogin[] {
     this.logins ??= this.realms()
       .filter(({ realm }) => realm.getAuthenticationInfo !== undefined)
-      .map((realm) => new RealmLogin(realm, this.passwords, this.realmTimeout, this.reporter));
+      .map((realm) => new RealmLogin(realm, this.parts));
     const supporting = this.logins.filter((realm) => realm.supports(token));
     // A realm that takes any bearer token would refuse a key under 'all', or send it to a provider.
     const forKeys = supporting.filter(({ takesKeys }) => takesKeys);
@@ -129,20 +138,26 @@ async function refuse(refused: readonly Refused[]): Promise<LoginFailureReason> 
   return refused.find(({ reason }) => reason !== 'unknown-account')?.reason ?? 'unknown-account';
 }
 
-function merge(accepted: readonly Accepted[], tenant: string | undefined): Login {
-  const byRealm = accepted.map(({ realm, principal }) => [realm, principal] as const);
-  const grants = accepted.flatMap((each) => each.grants ?? []);
-  const limits = accepted.flatMap((each) => each.limits);
-  const expiries = accepted.flatMap(({ info }) => info.expiresAt ?? []);
+/** The grants of the realms' logins add up, and the restrictions of each hold. */
+function merge(logins: readonly Login[], provedBy: Proof, provedAt: number): Login {
+  const { primary, tenant } = logins[0]!.principals;
+  const byRealm = logins.flatMap(({ principals }) => principals.byRealm);
+  const limits = logins.flatMap(({ principals }) => principals.limits ?? []);
+  const grants = logins.flatMap((each) => each.grants ?? []);
+  const parents = logins.flatMap((each) => each.parents ?? []);
+  const expiries = logins.flatMap(({ expiresAt }) => expiresAt ?? []);
   return {
-    principals: new Principals(accepted[0]!.principal, tenant, byRealm, limits),
+    principals: new Principals(primary, tenant, byRealm, limits),
+    provedBy,
+    provedAt,
     attributes: Object.freeze(
-      accepted.reduce((earlier, { info }) => ({ ...info.attributes, ...earlier }), {}),
+      logins.reduce((earlier, { attributes }) => ({ ...attributes, ...earlier }), {}),
     ),
     grants: grants[0] && {
       roles: grants.flatMap(({ roles }) => roles),
       permissions: grants.flatMap(({ permissions }) => permissions),
     },
     expiresAt: expiries.length > 0 ? Math.min(...expiries) : undefined,
+    parents: parents.length > 0 ? parents : undefined,
   };
 }

@@ -1,4 +1,4 @@
-import { toLoginGrants, type GrantList } from '../authorization/grant-list.js';
+import { toLoginGrants } from '../authorization/grant-list.js';
 import { toLimits } from '../authorization/login-limits.js';
 import {
   ConfigurationError,
@@ -11,10 +11,12 @@ import {
 import { withDeadline } from '../foundation/deadline.js';
 import type { Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
-import { ApiKeyRealm } from '../realms/api-key-realm.js';
-import { hasExpired } from '../identity/login.js';
+import { ApiKeyRealm, MAKER, needsOwner, type KeyAnswer } from '../realms/api-key-realm.js';
+import { hasExpired, NO_ATTRIBUTES, type Login } from '../identity/login.js';
 import type { NamedRealm } from '../realms/named-realms.js';
-import { toPrincipal, type LoginLimit, type PrincipalInput } from '../identity/principals.js';
+import { Principals, toPrincipal } from '../identity/principals.js';
+import { refuseNearMiss } from '../realms/near-misses.js';
+import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import type { AuthenticationInfo } from '../realms/realm.js';
 import {
   isPasswordToken,
@@ -22,14 +24,12 @@ import {
   type BearerToken,
   type UsernamePasswordToken,
 } from '../realms/tokens.js';
+import type { KeyOwners } from './key-login.js';
 
 export interface Accepted {
   readonly outcome: 'accepted';
   readonly realm: string;
-  readonly principal: string;
-  readonly grants: GrantList | undefined;
-  readonly limits: readonly LoginLimit[];
-  readonly info: AuthenticationInfo<PrincipalInput>;
+  readonly login: Login;
 }
 
 export interface Refused {
@@ -41,6 +41,14 @@ export interface Refused {
 
 export type RealmResult = Accepted | Refused | { outcome: 'failed'; error: UnavailableError };
 
+export interface RealmLoginParts {
+  readonly passwords: PasswordService;
+  readonly realmTimeout: number;
+  readonly reporter: Reporter;
+  readonly prefixes: PrincipalPrefixes;
+  readonly keyOwners: KeyOwners;
+}
+
 /** Tries a token on one realm. */
 export class RealmLogin {
   /** The last hash that this realm gave. Checking it costs what checking a real user's costs. */
@@ -48,9 +56,7 @@ export class RealmLogin {
 
   constructor(
     private readonly named: NamedRealm,
-    private readonly passwords: PasswordService,
-    private readonly realmTimeout: number,
-    private readonly reporter: Reporter,
+    private readonly parts: RealmLoginParts,
   ) {}
 
   get name(): string {
@@ -78,8 +84,8 @@ export class RealmLogin {
       const realm = this.named.name;
       const message = withoutSecret(messageOf(error), token);
       const failure = `The realm ${quote(realm)} failed to check a login`;
-      this.reporter.log.error(`${failure}: ${JSON.stringify(message)}`);
-      this.reporter.emit({ type: 'realm-failure', realm, during: 'authentication', message });
+      this.parts.reporter.log.error(`${failure}: ${JSON.stringify(message)}`);
+      this.parts.reporter.emit({ type: 'realm-failure', realm, during: 'authentication', message });
       return { outcome: 'failed', error: new UnavailableError(`${failure}.`) };
     }
   }
@@ -87,7 +93,11 @@ export class RealmLogin {
   private async check(token: AuthenticationToken): Promise<RealmResult> {
     const { name, realm } = this.named;
     const source = `The realm ${quote(name)}`;
-    const info = await withDeadline(realm.getAuthenticationInfo!(token), this.realmTimeout, source);
+    const info = await withDeadline(
+      realm.getAuthenticationInfo!(token),
+      this.parts.realmTimeout,
+      source,
+    );
     if (!info) {
       return this.refuseUnhashed(
         isPasswordToken(token) ? 'unknown-account' : 'invalid-token',
@@ -100,7 +110,7 @@ export class RealmLogin {
     }
     if (info.credentials && isPasswordToken(token)) {
       const account = { username: token.username, principal };
-      const matches = await this.passwords.verify(
+      const matches = await this.parts.passwords.verify(
         token.password,
         info.credentials,
         info.salt,
@@ -113,10 +123,57 @@ export class RealmLogin {
       // `{ credentials: user.hash, verified: user.verified }` must not admit a user with no hash.
       return this.refuseUnhashed('incorrect-credentials', token);
     }
-    const grants = toLoginGrants(info, source, this.reporter.log);
-    const limits = toLimits(info.limitTo, source, this.reporter.log);
-    const home = (realm instanceof ApiKeyRealm && realm.ownerRealm) || name;
-    return { outcome: 'accepted', realm: home, principal, grants, limits, info };
+    if (!this.takesKeys && this.parts.prefixes.isReserved(principal)) {
+      this.parts.reporter.log.warn(
+        `${source} gave the principal ${quote(principal)}, which begins with a "principalPrefix". The login is refused, since it could pass for another user's.`,
+      );
+      return {
+        outcome: 'refused',
+        reason: isPasswordToken(token) ? 'unknown-account' : 'invalid-token',
+      };
+    }
+    return {
+      outcome: 'accepted',
+      realm: name,
+      login: this.toLogin(info, principal, token, source),
+    };
+  }
+
+  private toLogin(info: KeyAnswer, id: string, token: AuthenticationToken, source: string): Login {
+    const { name, realm } = this.named;
+    const { prefixes, keyOwners, reporter } = this.parts;
+    for (const key of ['limitTo', 'expiresAt'] as const)
+      refuseNearMiss(
+        info,
+        key,
+        source,
+        `Write "${key}", or add "${key}: null" if you do not mean it.`,
+      );
+    const maker = info[MAKER];
+    if (!maker && needsOwner(token)) {
+      throw new ConfigurationError(
+        `${source} accepted a key of createApiKey(subject) without its "owner", which holds its restrictions. Store "owner", and have "find" give it.`,
+      );
+    }
+    const { primary, tenant, byRealm } = maker
+      ? new Principals(id, token.tenant)
+      : realm instanceof ApiKeyRealm
+        ? keyOwners.byPrincipal(id, token.tenant, realm)
+        : prefixes.userOf(id, token.tenant, name);
+    const login: Login = {
+      principals: new Principals(
+        primary,
+        tenant,
+        byRealm,
+        toLimits(info.limitTo, source, reporter.log),
+      ),
+      provedBy: 'login',
+      provedAt: undefined,
+      attributes: info.attributes ?? NO_ATTRIBUTES,
+      grants: toLoginGrants(info, source, reporter.log),
+      expiresAt: info.expiresAt ?? undefined,
+    };
+    return maker ? keyOwners.byMaker(maker, login, source) : login;
   }
 
   private refuseUnhashed(reason: LoginFailureReason, token: AuthenticationToken): Refused {
@@ -125,8 +182,11 @@ export class RealmLogin {
     const spendHashTime = (): Promise<unknown> => {
       const { credentials, salt } = this.decoy ?? {};
       const hashing = credentials
-        ? this.passwords.verify(password, credentials, salt, { username, principal: username })
-        : this.passwords.hash(password);
+        ? this.parts.passwords.verify(password, credentials, salt, {
+            username,
+            principal: username,
+          })
+        : this.parts.passwords.hash(password);
       // A bundle whose realms check passwords themselves may lack the hash package.
       return hashing.catch(() => undefined);
     };
@@ -140,15 +200,18 @@ export class RealmLogin {
     oldHash: string,
   ): Promise<void> {
     const { name, realm } = this.named;
-    if (!realm.upgradePassword || !this.passwords.needsUpgrade(oldHash, token.password)) return;
+    if (!realm.upgradePassword || !this.parts.passwords.needsUpgrade(oldHash, token.password))
+      return;
     const what = `upgradePassword of the realm ${quote(name)}`;
     try {
-      const newHash = await this.passwords.hash(token.password);
+      const newHash = await this.parts.passwords.hash(token.password);
       const upgrade = { principal, tenant: token.tenant, oldHash, newHash };
-      await withDeadline(realm.upgradePassword(upgrade), this.realmTimeout, what);
+      await withDeadline(realm.upgradePassword(upgrade), this.parts.realmTimeout, what);
     } catch (error) {
       const message = withoutSecret(messageOf(error), token).replaceAll(oldHash, '[hidden]');
-      this.reporter.log.warn(`${what} failed, so the old hash stays: ${JSON.stringify(message)}`);
+      this.parts.reporter.log.warn(
+        `${what} failed, so the old hash stays: ${JSON.stringify(message)}`,
+      );
     }
   }
 }

@@ -1,7 +1,7 @@
 import { isUnavailableError } from '../errors.js';
 import { parseParts, partImplies, valuesOf, type Parts } from '../permissions/parts.js';
 import type { PermissionIndex } from '../permissions/permission-index.js';
-import { LOGIN_LIMIT } from '../realms/named-realms.js';
+import { LOGIN_LIMIT, PARENT_LOGIN } from '../realms/named-realms.js';
 import type { Grants } from './grants.js';
 import type { SubjectGrants } from './subject-grants.js';
 
@@ -16,7 +16,7 @@ export interface Explanation {
   /** `undefined` if it depends on a realm that failed. */
   permitted: boolean | undefined;
   grantedBy?: GrantOrigin;
-  /** What each realm says, in order, and then a `limitTo`. Empty for a guest. */
+  /** What each realm says, in order, then the login that made a key, and then a `limitTo`. Empty for a guest. */
   realms: { realm: string; outcome: 'granted' | 'denied' | 'unknown' | 'failed' }[];
   /** If it is not permitted, the grants that come closest. */
   nearest: GrantOrigin[];
@@ -40,6 +40,11 @@ export function explain(subject: SubjectGrants, required: Parts): Explanation {
     } else {
       realms.push({ realm, outcome: subject.answers[place] ? 'failed' : 'unknown' });
     }
+  }
+  for (const parent of subject.parents) {
+    const permits = decide(parent, required);
+    const outcome = permits === undefined ? 'failed' : permits ? 'granted' : 'denied';
+    realms.push({ realm: PARENT_LOGIN, outcome });
   }
   const refusing = subject.limits.filter((limit) => !limit.holds(required));
   if (subject.limits.length > 0)

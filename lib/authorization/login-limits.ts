@@ -10,6 +10,9 @@ import { Grants } from './grants.js';
 import { IndexedList } from './indexed-list.js';
 import { RoleHierarchy } from './role-hierarchy.js';
 
+/** What a login with a `limitTo` meets where a rule asks only for a login. */
+export type LimitedLogins = 'pass' | 'need-grant';
+
 /** A limit is indexed with no pause for the event loop, so it has to be short. */
 const MAX_ENTRIES = 10_000;
 const MAX_BYTES = 16_000_000;

@@ -8,15 +8,16 @@ import { bareLogin, type Login } from '../identity/login.js';
 import { LOGIN_GRANTS, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
 import {
   Principals,
-  toPrincipals,
-  type PrincipalInput,
   type PrincipalCollection,
+  type PrincipalInput,
 } from '../identity/principals.js';
+import { refuseNearMiss } from '../realms/near-misses.js';
+import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import type { Answer, GrantCache, Load } from './grant-cache.js';
 import type { GrantCompiler } from './grant-compiler.js';
 import { toGrantList, type GrantList } from './grant-list.js';
 import type { Grants } from './grants.js';
-import type { LimitCompiler } from './login-limits.js';
+import type { LimitCompiler, LimitedLogins } from './login-limits.js';
 import { holdsRole, type Question } from './questions.js';
 import type { SharedIndexes } from './shared-indexes.js';
 import type { StoredGrants } from './stored-grants.js';
@@ -26,9 +27,11 @@ import { SubjectGrants, type AuthorizingRealm } from './subject-grants.js';
 /** @internal */
 export interface AuthorizerParts {
   readonly realms: RealmSource;
+  readonly prefixes: PrincipalPrefixes;
   readonly strategy: Strategy;
   readonly compiler: GrantCompiler;
   readonly limits: LimitCompiler;
+  readonly limitedLogins: LimitedLogins;
   readonly cache: GrantCache | undefined;
   readonly stored: StoredGrants | undefined;
   readonly realmTimeout: number;
@@ -77,15 +80,41 @@ export class ModularRealmAuthorizer {
   }
 
   /** @internal */
+  get prefixes(): PrincipalPrefixes {
+    return this.#parts.prefixes;
+  }
+
+  /** @internal */
+  get limitedLogins(): LimitedLogins {
+    return this.#parts.limitedLogins;
+  }
+
+  /** @internal */
   grantsOf(login: Login): SubjectGrants {
-    const { strategy, realms, loginAndRealms } = (this.#setup ??= this.#setUp());
+    const setup = (this.#setup ??= this.#setUp());
     const limits = login.principals.limits?.map((limit) => this.#parts.limits.compile(limit));
+    if (login.parents) return this.#withParents(login, limits, setup);
+    const { strategy, realms, loginAndRealms } = setup;
     return new SubjectGrants(login.grants ? loginAndRealms : realms, strategy, login, limits);
   }
 
+  #withParents(login: Login, limits: Grants[] | undefined, setup: Setup): SubjectGrants {
+    const { strategy, loginAndRealms } = setup;
+    const realms = setup.realms.map(askingOnce);
+    const realmsOf = ({ grants }: Login): AuthorizingRealm[] =>
+      grants ? [loginAndRealms[0]!, ...realms] : realms;
+    const { primary, tenant } = login.principals;
+    const parents = login.parents!.map(({ realm, attributes, grants }) => {
+      const principals =
+        realm === undefined ? login.principals : this.prefixes.userOf(primary, tenant, realm);
+      const parent = { ...login, principals, attributes, grants, parents: undefined };
+      return new SubjectGrants(realmsOf(parent), strategy, parent);
+    });
+    return new SubjectGrants(realmsOf(login), strategy, login, limits, parents);
+  }
+
   #ask(who: PrincipalInput | PrincipalCollection, question: Question): MaybePromise<boolean> {
-    const realms = this.#parts.realms().map(({ name }) => name);
-    const principals = toPrincipals(who, realms, 'The caller of ModularRealmAuthorizer');
+    const principals = this.prefixes.toPrincipals(who, 'The caller of ModularRealmAuthorizer');
     return this.grantsOf(bareLogin(principals)).holds([question]);
   }
 
@@ -125,8 +154,8 @@ export class ModularRealmAuthorizer {
     subject: Principals,
     shared: SharedIndexes | undefined,
   ): MaybePromise<Grants | null> {
-    const { compiler, stored, realmTimeout, reporter } = this.#parts;
-    const principals = realm.answersFor === 'own' ? asSeenBy(name, subject) : subject;
+    const { compiler, stored, realmTimeout, reporter, prefixes } = this.#parts;
+    const principals = asSeenBy({ name, realm }, prefixes.withRealm(subject));
     if (principals === undefined) return null;
 
     const source = `The realm ${quote(name)}`;
@@ -158,8 +187,23 @@ export class ModularRealmAuthorizer {
   }
 }
 
+/** A login and its parents are mostly one user, about whom a realm is then asked once. */
+function askingOnce(realm: AuthorizingRealm): AuthorizingRealm {
+  const answers = new Map<string, MaybePromise<Answer>>();
+  return {
+    name: realm.name,
+    load(login) {
+      const { key } = login.principals;
+      if (!answers.has(key)) answers.set(key, realm.load(login));
+      return answers.get(key)!;
+    },
+  };
+}
+
 /** It would limit nothing here, since these grants are the user's and not one login's. */
 function refuseLimit(info: object, source: string): void {
+  if (typeof info === 'object')
+    refuseNearMiss(info, 'limitTo', source, 'Give "limitTo", and from getAuthenticationInfo.');
   if ((info as { limitTo?: unknown }).limitTo == null) return;
   throw new ConfigurationError(
     `${source} gave "limitTo" from getAuthorizationInfo. Give it from getAuthenticationInfo.`,
@@ -167,8 +211,11 @@ function refuseLimit(info: object, source: string): void {
 }
 
 /** A realm that answers for its own users must never take another realm's id as `primary`. */
-function asSeenBy(realm: string, principals: Principals): Principals | undefined {
-  if (principals.byRealm.length === 0) return principals;
-  const own = principals.fromRealm(realm);
-  return own === undefined ? undefined : new Principals(own, principals.tenant, principals.byRealm);
+function asSeenBy({ name, realm }: NamedRealm, principals: Principals): Principals | undefined {
+  const { byRealm, tenant } = principals;
+  // A principal without its prefix is none of its users, even if it belongs to no other realm.
+  const isOpen = realm.answersFor !== 'own' || byRealm.length === 0;
+  if (isOpen && realm.principalPrefix === undefined) return principals;
+  const own = principals.fromRealm(name);
+  return own === undefined ? undefined : new Principals(own, tenant, byRealm);
 }

@@ -26,34 +26,47 @@ type Decision = boolean | Error | PromiseLike<unknown>;
 
 const OUTCOMES = ['granted', 'denied', 'unknown'] as const;
 const NO_LIMITS: readonly Grants[] = [];
+const NO_PARENTS: readonly SubjectGrants[] = [];
 
 /** What the realms grant one login, during one request. Each is asked once at most, when needed. */
 export class SubjectGrants {
   constructor(
     readonly realms: readonly AuthorizingRealm[],
     private readonly strategy: Strategy,
-    private readonly login: Login,
+    readonly login: Login,
     /** Each must hold a question too. They have no vote, so no strategy can outweigh one. */
     readonly limits: readonly Grants[] = NO_LIMITS,
+    /** What the realms grant each of the login's `parents`. Each must hold a question too. */
+    readonly parents: readonly SubjectGrants[] = NO_PARENTS,
     /** By the realm's place. */
     readonly answers: (MaybePromise<Answer> | undefined)[] = [],
   ) {}
 
-  /** What the realms grant, whatever the login is limited to. It shares their answers. */
+  /** Whether anything but the strategy has a say. */
+  get isRestricted(): boolean {
+    return this.limits.length + this.parents.length > 0;
+  }
+
+  /** What the realms grant, whatever restricts the login. It shares their answers. */
   get owner(): SubjectGrants {
-    const { realms, strategy, login, limits, answers } = this;
-    return limits.length === 0
-      ? this
-      : new SubjectGrants(realms, strategy, login, NO_LIMITS, answers);
+    const { realms, strategy, login, answers } = this;
+    return this.isRestricted
+      ? new SubjectGrants(realms, strategy, login, NO_LIMITS, NO_PARENTS, answers)
+      : this;
   }
 
   /** Each limit, as a subject that holds just what it allows. */
   limitsAsSubjects(): SubjectGrants[] {
     return this.limits.map((limit) => {
       const realms = [{ name: LOGIN_LIMIT, load: (): Grants => limit }];
-      return new SubjectGrants(realms, AUTHORIZATION_STRATEGIES.any, this.login, NO_LIMITS, [
-        limit,
-      ]);
+      return new SubjectGrants(
+        realms,
+        AUTHORIZATION_STRATEGIES.any,
+        this.login,
+        NO_LIMITS,
+        NO_PARENTS,
+        [limit],
+      );
     });
   }
 
@@ -66,7 +79,9 @@ export class SubjectGrants {
     let failure: Error | undefined;
     for (const question of questions) {
       const isAllowed = this.limits.length === 0 || this.isWithinLimits(question);
-      const decision = isAllowed && this.decide(question);
+      const decision =
+        isAllowed &&
+        (this.parents.length === 0 ? this.decide(question) : this.decideWithParents(question));
       if (decision === settles) return settles;
       if (typeof decision === 'boolean') continue;
       if (isPending(decision)) return decision.then(() => this.holds(questions, needs));
@@ -83,8 +98,15 @@ export class SubjectGrants {
 
   /** After this, every question is answered synchronously. */
   loadAll(): Promise<unknown> | undefined {
-    const pending = this.realms.map((_, place) => this.answerOf(place)).filter(isPending);
+    const pending: PromiseLike<unknown>[] = this.realms
+      .map((_, place) => this.answerOf(place))
+      .filter(isPending);
+    for (const parent of this.parents) pending.push(...[parent.loadAll() ?? []].flat());
     return pending.length > 0 ? Promise.all(pending) : undefined;
+  }
+
+  get isLoading(): boolean {
+    return this.answers.some(isPending) || this.parents.some(({ isLoading }) => isLoading);
   }
 
   /** The grants of one realm, if they are loaded and the realm knows the subject. */
@@ -99,7 +121,7 @@ export class SubjectGrants {
     // With one realm, the built-in strategies are all the same.
     const isUnion =
       realms.length === 1 ? !strategy.needsVotes : strategy === AUTHORIZATION_STRATEGIES.any;
-    if (!isUnion || realms.length === 0 || this.limits.length > 0) return null;
+    if (!isUnion || realms.length === 0 || this.isRestricted) return null;
     let first: Grants | undefined;
     let sources: readonly GrantSource[] | undefined;
     for (let place = 0; place < realms.length; place++) {
@@ -113,9 +135,21 @@ export class SubjectGrants {
     return first && !sources ? first.toUnion(known) : unionOf(sources ?? [], known);
   }
 
-  /** Those of each realm that has some. */
+  /** Those of each realm that has some, for the login and for its parents. */
   loadedGrants(): Grants[] {
-    return this.realms.flatMap((_, place) => this.grantsAt(place) ?? []);
+    const own = this.realms.flatMap((_, place) => this.grantsAt(place) ?? []);
+    return own.concat(this.parents.flatMap((parent) => parent.loadedGrants()));
+  }
+
+  /** A denial by one of them stands, even if a realm that another needs has failed. */
+  private decideWithParents(question: Question): Decision {
+    let failure: Error | undefined;
+    for (const each of [this, ...this.parents]) {
+      const decision = each.decide(question);
+      if (decision === false || isPending(decision)) return decision;
+      if (decision !== true) failure = decision;
+    }
+    return failure ?? true;
   }
 
   private isWithinLimits(question: Question): boolean {

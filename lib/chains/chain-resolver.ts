@@ -1,13 +1,16 @@
-import type { Check } from '../subject/requirement.js';
+import { pathOf } from '../filters/http-request.js';
 import type { Refusal } from '../subject/verdict.js';
 import { covers, foldCase, type Path } from './ant-pattern.js';
 import type { ChainTable } from './chain-table.js';
 import type { Chain } from './chain.js';
+import { checkAfter, type HandlerRule } from './handler-check.js';
 import { planOf, type Plan } from './plan.js';
 import { readTarget, type InvalidRequestOptions } from './request-target.js';
 import { answersMethod, respell, type Route } from './route.js';
 
-export interface PathSettings {
+export interface PlanSettings {
+  /** `limitedLogins: 'need-grant'`. */
+  readonly needsGrant: boolean;
   readonly invalidRequest: InvalidRequestOptions;
   /** GraphQL's. Some drivers answer for every path below one as they do for the endpoint. */
   endpoints: readonly Path[];
@@ -20,15 +23,12 @@ export interface RoutedRequest {
   readonly method: string;
   readonly url: string;
   readonly passedChains: readonly Chain[];
+  readonly isHandshake: boolean;
 }
 
 /** A controller's method. */
-export interface RouteHandler {
+export interface RouteHandler extends HandlerRule {
   readonly routes: readonly Route[];
-  /** Its decorators' requirements, if it has any. */
-  readonly check: Check | undefined;
-  /** What `defaultAccess` asks if no decorator marks it. A chain that marks it lifts this. */
-  readonly fallback: { readonly check: Check } | undefined;
 }
 
 /** The plan for each request that has this method and one of these URLs. */
@@ -46,7 +46,7 @@ export class ChainResolver {
 
   constructor(
     readonly table: ChainTable,
-    readonly settings: PathSettings,
+    readonly settings: PlanSettings,
   ) {}
 
   /** Makes ahead of time the plans that do not depend on the values of a route's parameters. */
@@ -81,7 +81,7 @@ export class ChainResolver {
         isMarked &&= match.exact?.marks === true;
       }
     }
-    return planOf(chains, checkOf(handler, isMarked), passedChains);
+    return this.planFor(request, chains, handler, isMarked);
   }
 
   /** For whatever else answers. That may be a folder's index file, or an endpoint above the path. */
@@ -96,7 +96,24 @@ export class ChainResolver {
     }
     if ((mayBeFolder || readings[0]!.trailingSlash) && (method === 'GET' || method === 'HEAD'))
       chains.push(...readings.flatMap((reading) => this.table.indexFileChains(method, reading)));
-    return planOf(chains, undefined, request.passedChains);
+    // Each GraphQL field says for itself whether it asks for a grant.
+    const isEndpoint = (reading: Path): boolean =>
+      this.settings.endpoints.some((endpoint) => isSamePath(reading, endpoint));
+    return request.isHandshake || readings.every(isEndpoint)
+      ? planOf(chains, undefined, request.passedChains)
+      : this.planFor(request, chains, undefined, true);
+  }
+
+  private planFor(
+    { method, originalUrl, url, passedChains }: RoutedRequest,
+    chains: readonly Chain[],
+    handler: HandlerRule | undefined,
+    isMarked: boolean,
+  ): Plan {
+    // `authc` leaves the login page open, but not what a rewrite makes of it.
+    const path = url === originalUrl ? pathOf(url) : '';
+    const met = { chains: [...passedChains, ...chains], method, path, isMarked };
+    return planOf(chains, checkAfter(met, handler, this.settings.needsGrant), passedChains);
   }
 
   /** The plain, decoded path, unless the URL is one that gets 400. */
@@ -128,15 +145,17 @@ export class ChainResolver {
     return PREPARED_METHODS.filter((method) => answersMethod(route, method)).flatMap((method) => {
       const first = rules.find(({ methods }) => methods?.has(method) !== false);
       if (first && !covers(first.pattern, pattern)) return [];
-      const plan = planOf(first ? [first] : [], checkOf(handler, first?.marks === true));
+      const chains = first ? [first] : [];
+      const met = { chains, method, path: pattern.text, isMarked: first?.marks === true };
+      const plan = planOf(chains, checkAfter(met, handler, this.settings.needsGrant));
       return { method, urls, plan };
     });
   }
 }
 
-/** `isMarked`: whether a chain says who may call the route, so that `defaultAccess` does not. */
-export function checkOf(handler: RouteHandler, isMarked: boolean): Check | undefined {
-  return handler.check ?? (isMarked ? undefined : handler.fallback?.check);
+function isSamePath(path: Path, endpoint: Path): boolean {
+  const { length } = endpoint.segments;
+  return path.segments.length === length && (length === 0 || isBelow(path, endpoint));
 }
 
 function isBelow({ segments }: Path, endpoint: Path): boolean {

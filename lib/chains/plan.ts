@@ -46,6 +46,7 @@ export function runPlan(request: PlannedRequest, plan: Plan, from = 0): MaybePro
     );
   }
   request.passedChains = plan.chains;
+  request.subject.runAsSincePassed = 0;
   return true;
 }
 

@@ -11,8 +11,9 @@ const ORIGIN = 'nestjs-shiro:origin';
 export interface Mark {
   /** As it was written, such as `@RequiresRoles("admin")`. */
   readonly text: string;
-  /** Unset for `@Public()`. */
   readonly requirement?: Requirement;
+  /** Set in place of a requirement, by `@Public()` and `@AllowsLimitedLogins()`. */
+  readonly allows?: 'everyone' | 'limited-logins';
   /** What is wrong with its arguments, if anything. */
   readonly problem?: string;
 }
@@ -25,6 +26,7 @@ export interface Marks {
   /** The class's, then the method's. All of them must hold. */
   readonly requirements: readonly RequirementMark[];
   readonly isPublic: boolean;
+  readonly allowsLimitedLogins: boolean;
 }
 
 /** Marks are kept by class and method name, where a decorator that wraps the method cannot lose them. */
@@ -64,23 +66,22 @@ export function methodOf(type: Type, name: string): Method | undefined {
 }
 
 /**
- * Requirements are inherited, and add up. `@Public()` is narrower: it speaks only for the code that
- * its author could see, so neither for an override nor against a subclass's requirement.
+ * Requirements are inherited, and add up. A mark that allows is narrower: it speaks only for the code
+ * that its author could see, so neither for an override nor against a subclass's requirement.
  */
 export function marksOf(type: Type, method: string): Marks {
   const lineage = lineageOf(type);
   const owner = lineage.findIndex((prototype) => Object.hasOwn(prototype, method));
-  const isPublicMethod = owner !== -1 && writtenMarks(lineage[owner]!, method).some(isPublicMark);
-  const isPublicClass = lineage
-    .slice(0, owner + 1)
-    .some((each) => ownMarks(each).some(isPublicMark));
-  const classes = isPublicMethod ? lineage.slice(0, owner) : lineage;
+  const ofMethod = owner === -1 ? [] : writtenMarks(lineage[owner]!, method);
+  const seen = [...ofMethod, ...lineage.slice(0, owner + 1).flatMap((each) => ownMarks(each))];
+  const classes = ofMethod.some(isPublicMark) ? lineage.slice(0, owner) : lineage;
   return {
     requirements: [
       ...classes.toReversed().flatMap((each) => ownMarks(each).filter(isRequirement)),
       ...methodRequirementsOf(type, method),
     ],
-    isPublic: isPublicMethod || isPublicClass,
+    isPublic: seen.some(isPublicMark),
+    allowsLimitedLogins: seen.some(({ allows }) => allows === 'limited-logins'),
   };
 }
 
@@ -163,5 +164,5 @@ function isRequirement(mark: Mark): mark is RequirementMark {
 }
 
 function isPublicMark(mark: Mark): boolean {
-  return mark.requirement === undefined;
+  return mark.allows === 'everyone';
 }

@@ -2,6 +2,7 @@ import type { Type } from '@nestjs/common';
 import { defer, mergeMap, throwError, type Observable } from 'rxjs';
 import { ConfigurationError } from '../errors.js';
 import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
+import { asksOnlyForLogin, refusingLimitedLogins } from '../subject/limited-logins.js';
 import { NO_INPUTS } from '../subject/placeholders.js';
 import { enforce, type Check } from '../subject/requirement.js';
 import { subjectContext } from '../subject/subject-context.js';
@@ -50,7 +51,11 @@ export function serviceRequirementsOf(type: Type, name: string): readonly Requir
 export function compileServiceMethod(type: Type, name: string, hasTenants = true): Check | null {
   const marks = serviceRequirementsOf(type, name);
   const scope = { place: 'a method that is no handler', params: [], sources: [], hasTenants };
-  return marks.length > 0 ? compileMarks(marks, `${type.name}.${name}`, scope) : null;
+  if (marks.length === 0) return null;
+  const place = `${type.name}.${name}`;
+  const check = compileMarks(marks, place, scope);
+  const needsNoLimit = asksOnlyForLogin(marks) && !marksOf(type, name).allowsLimitedLogins;
+  return needsNoLimit ? refusingLimitedLogins(check, place) : check;
 }
 
 /**

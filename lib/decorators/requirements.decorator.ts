@@ -48,7 +48,16 @@ export function RequiresGuest(...none: []): AccessDecorator {
 
 /** Lifts the default denial and, on a method, its class's requirements. It never lifts a chain. */
 export function Public(): AccessDecorator {
-  return decorator({ text: '@Public()' });
+  return decorator({ text: '@Public()', allows: 'everyone' });
+}
+
+/**
+ * Under `limitedLogins: 'need-grant'`, lets a login with a `limitTo` pass a rule that asks only for a
+ * login. It lifts no requirement, and does not mark a handler.
+ */
+export function AllowsLimitedLogins(...none: []): AccessDecorator {
+  refuseBareUse('AllowsLimitedLogins', none);
+  return decorator({ text: '@AllowsLimitedLogins()', allows: 'limited-logins' });
 }
 
 /** Without its parentheses a decorator does nothing, and a build that skips type checks lets that by. */

@@ -8,7 +8,7 @@ import { marksOf, methodNamesOf, methodOf, type Marks } from '../decorators/mark
 import { serviceRequirementsOf } from '../decorators/protected-methods.js';
 import { ConfigurationError } from '../errors.js';
 import type { PlaceholderScope } from '../subject/placeholders.js';
-import { compileRequirement, type Check, type Requirement } from '../subject/requirement.js';
+import { compileRequirement } from '../subject/requirement.js';
 import { argumentNamesOf } from '../transports/graphql.js';
 import { routesOf, type HandlerRoute } from '../transports/http/routes.js';
 import { graphqlOptionsOf, type Component, type NestModule } from './discovery.js';
@@ -20,15 +20,12 @@ export type DefaultAccess = 'deny' | 'authenticated' | 'allow';
 export interface Handler extends RouteHandler {
   readonly type: Type;
   readonly name: string;
-  /** Such as `DocsController.edit`. */
-  readonly place: string;
   readonly kind: HandlerKind;
   readonly marks: Marks;
   readonly routes: readonly HandlerRoute[];
   /** False if no parameter of it can be `@CurrentSubject()`. */
   readonly mayTakeSubject: boolean;
   readonly isSse: boolean;
-  readonly fallback: { readonly requirement: Requirement; readonly check: Check } | undefined;
 }
 
 const KINDS: Readonly<Record<string, readonly HandlerKind[]>> = {

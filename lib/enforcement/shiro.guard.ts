@@ -1,5 +1,5 @@
 import type { CanActivate, ExecutionContext, Type } from '@nestjs/common';
-import { checkOf } from '../chains/chain-resolver.js';
+import { checkAfter, NO_CHAINS_MET, type ChainsMet } from '../chains/handler-check.js';
 import { runPlan } from '../chains/plan.js';
 import { leaveSubject } from '../decorators/current-subject.decorator.js';
 import type { HandlerDecider } from '../decorators/handler.guard.js';
@@ -48,13 +48,19 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
   }
 
   /** Decides a field as part of an operation, which may be a subscription's next event. */
-  decideField(context: ExecutionContext, { subject, admitted }: Operation): Decision {
+  decideField(context: ExecutionContext, { request, subject, admitted }: Operation): Decision {
     const handler = this.handlers.for(context)!;
     const args = context.getArgs<unknown[]>();
     // A reference resolver has no arguments. Its reference stands in for them.
     const inputs = { params: args.length === 3 ? args[0] : args[1] };
+    const checkField = (): MaybePromise<Verdict> => {
+      // An unmarked nested field is open, since its root field has been decided.
+      if (handler.kind === 'nested-field' && !handler.check) return true;
+      const met = { ...NO_CHAINS_MET, chains: request.passedChains, method: request.method };
+      return this.check(handler, subject, inputs, met);
+    };
     return this.decideCall(context, subject, () =>
-      after(admitted, (verdict) => (verdict === true ? check(handler, subject, inputs) : verdict)),
+      after(admitted, (verdict) => (verdict === true ? checkField() : verdict)),
     );
   }
 
@@ -71,9 +77,19 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
       : this.subjects.ofMessage(context);
     const payload = context.getArgByIndex<unknown>(isSocket ? 1 : 0);
     const inputs = { params: payload, body: payload };
-    const decide: HandlerCheck = (caller) => check(handler, caller, inputs);
+    const decide: HandlerCheck = (caller) => this.check(handler, caller, inputs, NO_CHAINS_MET);
     subject.handlerCheck = decide;
     return this.decideCall(context, subject, () => decide(subject));
+  }
+
+  private check(
+    handler: Handler,
+    subject: SubjectState,
+    inputs: Inputs,
+    met: ChainsMet,
+  ): MaybePromise<Verdict> {
+    const required = checkAfter(met, handler, this.requests.services.chains.settings.needsGrant);
+    return !required || required(subject, inputs);
   }
 
   /** With a warm cache it makes no promise. */
@@ -162,11 +178,6 @@ function checkRoute(
   request.subject.handlerCheck = check && ((caller) => check(caller, request.request));
   const verdict = runPlan(request, plan);
   return verdict === true ? verdict : request.whileDeciding(verdict);
-}
-
-function check(handler: Handler, subject: SubjectState, inputs: Inputs): MaybePromise<Verdict> {
-  const required = checkOf(handler, false);
-  return !required || required(subject, inputs);
 }
 
 function failRoute(request: RequestContext, error: unknown): unknown {

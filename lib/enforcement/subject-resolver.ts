@@ -10,6 +10,7 @@ import { messageCall, type MessageExceptions } from '../transports/messages.js';
 import type { Handshakes } from '../transports/sockets.js';
 
 export interface Operation {
+  readonly request: RequestContext;
   readonly subject: SubjectState;
   /** What the endpoint's chain says. Over HTTP the gate has let it pass, but not for a stream's life. */
   readonly admitted: MaybePromise<Verdict>;
@@ -46,7 +47,7 @@ export class SubjectResolver {
     request.handler = context;
     const { subject } = request;
     const admitted = subject.translating(() => subject.stream?.review() ?? readmit(request));
-    return { subject, admitted };
+    return { request, subject, admitted };
   }
 
   /** An upgrade can pass by the gate, and would otherwise be a way around the endpoint's chain. */
@@ -57,7 +58,7 @@ export class SubjectResolver {
     const request = new RequestContext(incoming, this.requests.services, toHttpException);
     request.handler = handler;
     const admitted = request.subject.translating(() => request.whileDeciding(request.runChains()));
-    return { subject: request.subject, admitted };
+    return { request, subject: request.subject, admitted };
   }
 
   /** Anew for each message, so that a logout or an expired token reaches an open socket. */

@@ -10,7 +10,7 @@ export function customFilter(name: string, instance: () => Filter): FilterCompil
     const args = Object.freeze([...given]);
     return {
       role: 'access',
-      demand: () => ({ varies: true }),
+      demand: () => ({ varies: true, isCustom: true }),
       async run(request): Promise<Verdict> {
         const filter = instance();
         const context = contextOf(request);

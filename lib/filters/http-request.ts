@@ -1,14 +1,14 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { ExecutionContext } from '@nestjs/common';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
+import type { Login } from '../identity/login.js';
 import type { SubjectState } from '../subject/subject-state.js';
 import type { EnteredFilter } from './entered-filters.js';
 
 export type AuthScheme = 'basic' | 'bearer';
 /** Where a session token or API key stands: as a bearer token, or in a header named for it. */
 export type TokenPlace = 'bearer' | 'own-header';
-export type SchemeResult = SubjectLogin | 'absent' | 'refused';
+export type SchemeResult = Login | 'absent' | 'refused';
 
 /** What filters, logins and denials see of a request. It is the same on Express and Fastify. */
 export interface HttpRequest {

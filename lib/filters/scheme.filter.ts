@@ -1,6 +1,6 @@
 import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
-import { combine } from '../sessions/narrowed-login.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
+import { join } from '../identity/derive-login.js';
+import { isAuthenticated, type Login } from '../identity/login.js';
 import type { SubjectState } from '../subject/subject-state.js';
 import type { Verdict } from '../subject/verdict.js';
 import type { AuthScheme, HttpRequest } from './http-request.js';
@@ -44,9 +44,9 @@ export function schemeFilter(scheme: AuthScheme, settings: FilterSettings): Filt
 }
 
 /** An earlier filter has decided on the user that it found, who must not now become another. */
-function become(subject: SubjectState, next: SubjectLogin): void {
-  const combined = subject.login?.combined;
-  const found = combined?.own ?? subject.login;
-  if (!found || (found.isRemembered && found.principals.key === next.principals.key))
-    subject.setLogin(combined ? combine(next, combined.adopted) : next);
+function become(subject: SubjectState, next: Login): void {
+  const joined = subject.login?.joined;
+  const found = joined?.own ?? subject.login;
+  if (!found || (!isAuthenticated(found) && found.principals.key === next.principals.key))
+    subject.setLogin(joined ? join(next, joined.adopted) : next);
 }

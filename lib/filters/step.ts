@@ -1,13 +1,12 @@
 import { ConfigurationError } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
-import type { Requirement } from '../subject/requirement.js';
+import type { Login } from '../identity/login.js';
+import type { RulePart } from '../subject/limited-logins.js';
 import type { Verdict } from '../subject/verdict.js';
 import type { AuthScheme, HttpRequest } from './http-request.js';
 
 /** What a step asks of a request, for the access map and OpenAPI. */
-export interface Demand {
-  readonly requirement?: Requirement;
+export interface Demand extends RulePart {
   readonly scheme?: AuthScheme;
   /** Set if more than the subject decides. */
   readonly varies?: boolean;
@@ -36,7 +35,7 @@ export interface FilterSettings {
   readonly hasTenants: boolean;
   /** Where a browser must go for its logout to be whole, if the login began at another site. */
   readonly logoutUrlOf?: (
-    ended: SubjectLogin | undefined,
+    ended: Login | undefined,
     request: HttpRequest,
   ) => Promise<string | undefined>;
 }

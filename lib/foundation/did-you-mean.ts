@@ -10,7 +10,7 @@ export function didYouMean(name: string, known: readonly string[]): string {
     : `Choose from: ${known.join(', ')}.`;
 }
 
-function editDistance(from: string, to: string): number {
+export function editDistance(from: string, to: string): number {
   let row = Array.from({ length: to.length + 1 }, (_, index) => index);
   for (let i = 0; i < from.length; i++) {
     const next = [i + 1];

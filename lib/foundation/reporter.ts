@@ -14,6 +14,7 @@ export type SecurityEvent =
     }
   | { type: 'logout'; principal: string; tenant?: string; everywhere: boolean }
   | { type: 'run-as'; principal: string; realPrincipal: string; tenant?: string }
+  | { type: 'run-as-end'; principal: string; realPrincipal: string; tenant?: string }
   | {
       type: 'denial';
       kind: 'unauthenticated' | 'forbidden' | 'invalid-request';
@@ -24,6 +25,10 @@ export type SecurityEvent =
       principal?: string;
       realPrincipal?: string;
       tenant?: string;
+      /** The client's, over HTTP or a socket. */
+      address?: string;
+      /** Set if the check was about one record of a record type. */
+      recordId?: string;
     }
   | {
       type: 'realm-failure';

@@ -1,25 +1,112 @@
 import type { Principals } from './principals.js';
+import type { Session } from './session.js';
 
-/** What a successful login established. */
+/** Each way of proving who one is, and whether it counts as "authenticated". */
+const AUTHENTICATES = {
+  /** Credentials that were given to the login form or to `subject.login`. */
+  login: true,
+  basic: true,
+  /** A JWT, an API key or another token that comes with each request. */
+  bearer: true,
+  'remember-me': false,
+  /** The word of `identify` or `identifyMessage`. */
+  identify: true,
+  /** The word of the app's own code, as in `subjectFor`. */
+  app: true,
+  /** `TestLogins`. It stands for a login through whichever realm a rule asks for. */
+  test: true,
+} as const;
+
+export type Proof = keyof typeof AUTHENTICATES;
+
+/**
+ * All that is known of one login. Change none by spreading it: `derive-login.ts` is the one place
+ * that makes a login from another, and sees to it that no restriction is lost.
+ */
 export interface Login {
+  /** Who it is: the principal, its realms and the tenant. The `limitTo` is kept there too. */
   readonly principals: Principals;
+  readonly provedBy: Proof;
+  /** When the realms were asked. Unset if we did not see that, as for `identify`. */
+  readonly provedAt: number | undefined;
   readonly attributes: Readonly<Record<string, unknown>>;
   /** Grants that belong to this one login, and so are never cached under its principal. */
-  readonly grants:
-    { readonly roles: readonly string[]; readonly permissions: readonly string[] } | undefined;
+  readonly grants: LoginGrants | undefined;
   readonly expiresAt: number | undefined;
+  /** A check passes only if it also passes for each of these. */
+  readonly parents?: readonly ParentLogin[] | undefined;
+  /** Under `runAs`, the login to go back to. The last in this line is the real one. */
+  readonly previous?: Login | undefined;
+  /** Set if `identify` has named a user after the request had a login: the two that this is made of. */
+  readonly joined?: JoinedLogins | undefined;
+  readonly session?: LoginSession | undefined;
   /** Looks it up again, for an open stream. Set where it can end with no revocation, as a key can. */
-  readonly reread?: () => Promise<Login | undefined>;
+  readonly reread?: (() => Promise<Login | undefined>) | undefined;
+}
+
+export interface LoginGrants {
+  readonly roles: readonly string[];
+  readonly permissions: readonly string[];
+}
+
+/**
+ * The same user, as seen by a login that this one was made from. A key's parent has the role
+ * `contractor` if the login that made the key had it. So the role still restricts the key, and
+ * grants it nothing, since the key must pass without it too.
+ */
+export interface ParentLogin {
+  /** Set if the parent belongs to a realm, and the derived login to none. */
+  readonly realm?: string | undefined;
+  readonly attributes: Login['attributes'];
+  readonly grants: LoginGrants | undefined;
+}
+
+export interface JoinedLogins {
+  /** The login that the request had, such as its session's. */
+  readonly own: Login;
+  /** What `identify` gave. */
+  readonly adopted: Login;
+  readonly isOwnUser: boolean;
+}
+
+/** What the module itself needs of a login's session. */
+export interface LoginSession extends Session {
+  readonly recordId: string;
+  field(name: string): string | undefined;
+  /** Resolves to `false` if the session has ended. */
+  saveLogin(login: Login): Promise<boolean>;
+  end(): Promise<void>;
 }
 
 export const NO_ATTRIBUTES: Login['attributes'] = Object.freeze({});
+
+/** A principal and nothing more, with no realm asked. */
+export function bareLogin(principals: Principals, provedBy: Proof = 'app'): Login {
+  return {
+    principals,
+    provedBy,
+    provedAt: undefined,
+    attributes: NO_ATTRIBUTES,
+    grants: undefined,
+    expiresAt: undefined,
+  };
+}
+
+export function isAuthenticated(login: Login | undefined): boolean {
+  return login !== undefined && AUTHENTICATES[login.provedBy];
+}
 
 /** A time that is no number has passed too. */
 export function hasExpired({ expiresAt }: { readonly expiresAt?: number | null }): boolean {
   return expiresAt != null && !(Date.now() < expiresAt);
 }
 
-/** For a principal that is taken on trust, with no realm asked. */
-export function bareLogin(principals: Principals): Login {
-  return { principals, attributes: NO_ATTRIBUTES, grants: undefined, expiresAt: undefined };
+/** Who logged in. It is the login itself unless that is under `runAs`. */
+export function realLoginOf(login: Login): Login {
+  return login.previous ? realLoginOf(login.previous) : login;
+}
+
+/** The real login, and then each one that was assumed through `runAs`. */
+export function runAsLineOf(login: Login): Login[] {
+  return login.previous ? [...runAsLineOf(login.previous), login] : [login];
 }

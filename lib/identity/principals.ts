@@ -13,27 +13,12 @@ export interface PrincipalCollection {
   /** The principal from the first realm that accepted the login. */
   readonly primary: string;
   readonly tenant: string | undefined;
-  /** The principal that this realm gave, if it accepted the login. */
+  /** The principal as this realm gave it, with no prefix, if it accepted the login. */
   fromRealm(name: string): string | undefined;
 }
 
-/**
- * The key under which a realm of this package tells how all its principals begin. No password
- * then logs in as one of those, since a user may have chosen their own name.
- */
-export const PRINCIPAL_PREFIX = Symbol.for('nestjs-shiro.principal-prefix');
-
-export interface PrincipalPrefix {
-  readonly text: string;
-  /** False if a subclass may give other principals. */
-  readonly isCertain: boolean;
-}
-
-export function principalPrefixOf(realm: object): PrincipalPrefix | undefined {
-  return (realm as { [PRINCIPAL_PREFIX]?: PrincipalPrefix })[PRINCIPAL_PREFIX];
-}
-
-export type RealmPrincipal = readonly [realm: string, principal: string];
+/** `id` is the realm's own spelling. It is there only if the realm has a `principalPrefix`. */
+export type RealmPrincipal = readonly [realm: string, principal: string, id?: string];
 
 /** A checked `limitTo`. */
 export interface LoginLimit {
@@ -68,7 +53,15 @@ export class Principals implements PrincipalCollection {
   }
 
   fromRealm(name: string): string | undefined {
-    return this.byRealm.find(([realm]) => realm === name)?.[1];
+    const entry = this.byRealm.find(([realm]) => realm === name);
+    return entry?.[2] ?? entry?.[1];
+  }
+
+  /** False for a namesake of another realm or tenant. */
+  isSameUser(other: Principals): boolean {
+    if (this.tenant !== other.tenant) return false;
+    if (this.byRealm.length + other.byRealm.length === 0) return this.primary === other.primary;
+    return this.byRealm.some(([realm]) => this.fromRealm(realm) === other.fromRealm(realm));
   }
 
   /** Each principal under which this subject can be invalidated or logged out. */
@@ -89,21 +82,4 @@ export function toPrincipal(value: unknown, source: string): string {
   throw new ConfigurationError(
     `${source} gave ${describeValue(value)} as a principal. Give a non-empty string or a number.`,
   );
-}
-
-/** `realms` are the names to ask a collection about, if the app made it itself. */
-export function toPrincipals(
-  who: PrincipalInput | PrincipalCollection,
-  realms: readonly string[],
-  source: string,
-): Principals {
-  if (who instanceof Principals) return who;
-  if (typeof who !== 'object' || who === null || !('primary' in who))
-    return new Principals(toPrincipal(who, source), undefined);
-  const primary = toPrincipal(who.primary, source);
-  const byRealm = realms.flatMap((realm): RealmPrincipal[] => {
-    const principal = who.fromRealm(realm);
-    return principal === undefined ? [] : [[realm, toPrincipal(principal, source)]];
-  });
-  return new Principals(primary, who.tenant, byRealm);
 }

@@ -9,6 +9,7 @@ import {
   recordOf,
   type Check,
 } from '../foundation/option-checks.js';
+import { principalPrefix } from '../realms/principal-prefixes.js';
 import type { AuthenticationInfo } from '../realms/realm.js';
 import {
   type ClaimSource,
@@ -27,6 +28,8 @@ export interface ClaimOptions {
   requiredClaims?: Readonly<Record<string, ClaimValue | readonly ClaimValue[]>>;
   /** Default: `'sub'`. */
   principalClaim?: ClaimSource;
+  /** Put before each principal of this realm, such as `'staff.'`. */
+  principalPrefix?: string;
   /** Default: the token gives no roles. */
   rolesClaim?: ClaimSource;
   /** Default: the token gives no permissions. */
@@ -53,6 +56,7 @@ export const CLAIM_CHECKS: Readonly<Record<string, Check>> = {
   requiredClaims: recordOf(claimValues),
   clockTolerance: (value, path) => (value === 0 ? undefined : duration(value, path)),
   principalClaim: claim,
+  principalPrefix,
   rolesClaim: claim,
   permissionsClaim: claim,
   limitClaim: claim,

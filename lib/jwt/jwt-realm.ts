@@ -10,9 +10,11 @@ import {
 } from '../foundation/option-checks.js';
 import type { AuthenticationInfo, Realm } from '../realms/realm.js';
 import {
+  LIMITED_TOKENS,
   TAKES_NO_PASSWORDS,
   type AuthenticationToken,
   type BearerToken,
+  type LimitedTokens,
 } from '../realms/tokens.js';
 import {
   checkAllowedScopes,
@@ -72,6 +74,7 @@ const checkOptions = shape(
  */
 export class JwtRealm implements Realm {
   readonly name: string;
+  readonly principalPrefix?: string;
   readonly missingTenantSetting?: string;
   // Private fields, so that logging the realm shows no secret.
   readonly #options: JwtRealmOptions;
@@ -84,6 +87,7 @@ export class JwtRealm implements Realm {
     checkAllowedScopes(options, 'JwtRealm');
     const { getKey, algorithms } = keysFor(options);
     this.name = options.name ?? 'JwtRealm';
+    this.principalPrefix = options.principalPrefix;
     if (options.tenantClaim === undefined) this.missingTenantSetting = 'its "tenantClaim" option';
     this.#options = { ...options };
     this.#getKey = getKey;
@@ -100,6 +104,11 @@ export class JwtRealm implements Realm {
   /** @internal */
   get [TAKES_NO_PASSWORDS](): true {
     return true;
+  }
+
+  /** @internal */
+  get [LIMITED_TOKENS](): LimitedTokens {
+    return this.#options.limitClaim === undefined ? undefined : 'bearer';
   }
 
   supports(token: AuthenticationToken): boolean {

@@ -14,6 +14,7 @@ import { bindAsService, usersOf, type User, type Users } from './users.js';
 export class LdapRealm implements Realm {
   readonly name: string;
   readonly answersFor: 'any' | 'own';
+  readonly principalPrefix?: string;
   readonly missingTenantSetting?: string;
   // Private fields, so that logging the realm shows no password.
   readonly #options: LdapRealmOptions;
@@ -26,6 +27,7 @@ export class LdapRealm implements Realm {
     checkOptions(given);
     const options = (this.#options = { ...given });
     this.name = options.name ?? 'LdapRealm';
+    this.principalPrefix = options.principalPrefix;
     this.answersFor = options.answersFor ?? 'own';
     if (options.tenant === undefined) this.missingTenantSetting = 'its "tenant" option';
     this.#directory = new Directory(options);

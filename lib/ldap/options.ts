@@ -11,6 +11,7 @@ import {
   shape,
   text,
 } from '../foundation/option-checks.js';
+import { principalPrefix } from '../realms/principal-prefixes.js';
 import { parseDn } from './dn.js';
 import { DN, fillFilter, isDnTemplate, slotsOfFilter, USERNAME } from './templates.js';
 
@@ -50,6 +51,8 @@ export interface LdapRealmOptions {
   name?: string;
   /** Default: `'own'`. */
   answersFor?: 'any' | 'own';
+  /** Put before each principal of this realm, such as `'staff.'`. */
+  principalPrefix?: string;
 }
 
 /** Doubled braces, as other libraries write them, are caught too. */
@@ -101,6 +104,7 @@ const checkShape = shape(
     tenant: text,
     name: text,
     answersFor: oneOf('any', 'own'),
+    principalPrefix,
   },
   ['url'],
 );

@@ -37,19 +37,19 @@ const FIELDS = [
 ];
 
 /**
- * `source` is the option that gave `given`. `tenant` is the one to assume if it names none. It gives
- * `null` for a login that has expired.
+ * `source` is the option that gave `given`. `tenant` is the one to assume if it names none.
+ * The login may have expired.
  */
 export function adoptLogin(
   given: unknown,
   tenant: string | undefined,
   source: string,
   log: Log,
-): Login | undefined | null {
+): Login | undefined {
   if (given === undefined || given === null || given === false || given === '') return undefined;
-  if (typeof given === 'string') return bareLogin(new Principals(given, tenant));
+  if (typeof given === 'string') return bareLogin(new Principals(given, tenant), 'identify');
   if (typeof given !== 'object' || idText(given) !== undefined)
-    return bareLogin(new Principals(toPrincipal(given, source), tenant));
+    return bareLogin(new Principals(toPrincipal(given, source), tenant), 'identify');
 
   // A user record has no "principal"; a misspelt "tenant" would let the login into every tenant.
   const found = describeUnlessOnly(FIELDS, given);
@@ -59,7 +59,13 @@ export function adoptLogin(
     );
   }
   const info = given as IdentityInfo;
-  if (hasExpired(info)) return null;
+  const expiresAt = info.expiresAt == null ? undefined : Number(info.expiresAt);
+  // It makes a guest, so nothing else about it is an error.
+  if (hasExpired(info))
+    return {
+      ...bareLogin(new Principals(idText(info.principal) ?? '', tenant), 'identify'),
+      expiresAt,
+    };
   return {
     principals: new Principals(
       toPrincipal(info.principal, source),
@@ -68,9 +74,11 @@ export function adoptLogin(
       undefined,
       toLimits(info.limitTo, source, log),
     ),
+    provedBy: 'identify',
+    provedAt: undefined,
     attributes: info.attributes ?? NO_ATTRIBUTES,
     grants: toLoginGrants(info, source, log),
-    expiresAt: info.expiresAt ?? undefined,
+    expiresAt,
   };
 }
 

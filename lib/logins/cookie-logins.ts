@@ -7,7 +7,6 @@ import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
 import type { RememberMe } from '../sessions/remember-me.js';
 import { idOfCookie, newSecret } from '../sessions/session-format.js';
 import type { SessionExtras, Sessions } from '../sessions/sessions.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { Cookie } from './cookies.js';
 import type { OriginCheck } from './origin-check.js';
 import type { SessionLogins } from './session-logins.js';
@@ -27,10 +26,7 @@ const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 export class CookieLogins {
   constructor(private readonly parts: CookieLoginParts) {}
 
-  identify(
-    request: HttpRequest,
-    tenant: string | undefined,
-  ): MaybePromise<SubjectLogin | undefined> {
+  identify(request: HttpRequest, tenant: string | undefined): MaybePromise<Login | undefined> {
     if (request.headers.cookie === undefined) return undefined;
     return after(this.resume(request, tenant), (login) => {
       if (!login) return this.recall(request, tenant);
@@ -40,7 +36,7 @@ export class CookieLogins {
   }
 
   /** By the session cookie alone. */
-  resume(request: HttpRequest, tenant: string | undefined): MaybePromise<SubjectLogin | undefined> {
+  resume(request: HttpRequest, tenant: string | undefined): MaybePromise<Login | undefined> {
     const { sessions, sessionCookie } = this.parts;
     return sessions.resume(idOfCookie(sessionCookie.read(request)), tenant);
   }
@@ -49,7 +45,7 @@ export class CookieLogins {
     request: HttpRequest,
     token: AuthenticationToken,
     extras?: () => SessionExtras,
-  ): Promise<SubjectLogin> {
+  ): Promise<Login> {
     const { origins, logins } = this.parts;
     if (request.isAnswered) {
       throw new ConfigurationError('subject.login() sets a cookie. Await it before you answer.');
@@ -69,12 +65,13 @@ export class CookieLogins {
           extras?.(),
         );
       },
-      undo: () => this.endStored(request),
+      // If the store is down, the session stays in it, and the browser must not get its cookie.
+      undo: () => this.endStored(request).finally(() => this.clearCookies(request)),
     });
   }
 
   /** Resolves to the login that it ended. */
-  async logout(request: HttpRequest): Promise<SubjectLogin | undefined> {
+  async logout(request: HttpRequest): Promise<Login | undefined> {
     this.parts.origins.refuseForeign(request);
     // Only the event needs this, so a session that cannot be read is still ended.
     const login = await this.peek(request).catch(() => undefined);
@@ -94,7 +91,7 @@ export class CookieLogins {
     login: Login,
     rememberMe: boolean,
     extras: SessionExtras | undefined,
-  ): Promise<SubjectLogin> {
+  ): Promise<Login> {
     const { sessions, sessionCookie, remember } = this.parts;
     const token = rememberMe ? await remember?.tokens.issue(login) : undefined;
     const secret = newSecret();
@@ -112,7 +109,7 @@ export class CookieLogins {
   private recall(
     request: HttpRequest,
     tenant: string | undefined,
-  ): Promise<SubjectLogin | undefined> | undefined {
+  ): Promise<Login | undefined> | undefined {
     const { remember } = this.parts;
     const value = remember?.cookie.read(request);
     return remember && value ? this.startRemembered(request, tenant, remember, value) : undefined;
@@ -123,7 +120,7 @@ export class CookieLogins {
     tenant: string | undefined,
     remember: NonNullable<CookieLoginParts['remember']>,
     value: string,
-  ): Promise<SubjectLogin | undefined> {
+  ): Promise<Login | undefined> {
     const { sessions, sessionCookie, reporter } = this.parts;
     const recalled = await remember.tokens.recall(value, tenant);
     if (!recalled) return undefined;
@@ -154,8 +151,12 @@ export class CookieLogins {
     const { sessions, sessionCookie, remember } = this.parts;
     await remember?.tokens.forget(remember.cookie.read(request));
     await sessions.end(idOfCookie(sessionCookie.read(request)));
-    sessionCookie.clear(request);
-    remember?.cookie.clear(request);
+    this.clearCookies(request);
+  }
+
+  private clearCookies(request: HttpRequest): void {
+    this.parts.sessionCookie.clear(request);
+    this.parts.remember?.cookie.clear(request);
   }
 
   private refuseForgery(request: HttpRequest): void {

@@ -1,6 +1,6 @@
 import type { HttpRequest } from '../filters/http-request.js';
+import type { Login } from '../identity/login.js';
 import { idOfToken } from '../sessions/session-format.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { LoginActions } from '../subject/subject-state.js';
 import type { CookieLogins } from './cookie-logins.js';
 import type { SavedRequest } from './cookies.js';
@@ -31,7 +31,7 @@ export function loginActionsFor(request: HttpRequest, parts: ActionParts): Login
 async function logout(
   request: HttpRequest,
   { cookies, tokenLogins, tokens, origins }: ActionParts,
-): Promise<SubjectLogin | undefined> {
+): Promise<Login | undefined> {
   const token = tokens.sessionToken(request);
   const ids = [token && idOfToken(token.value), tokenLogins.startedBy(request)].filter(
     (id) => id !== undefined,

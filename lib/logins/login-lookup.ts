@@ -7,12 +7,22 @@ import type {
   TokenPlace,
 } from '../filters/http-request.js';
 import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
-import { combine, inPlaceOf } from '../sessions/narrowed-login.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
-import type { HttpServices } from '../transports/http/http-services.js';
+import { inPlaceOf, join } from '../identity/derive-login.js';
+import { hasExpired, realLoginOf, type Login, type Proof } from '../identity/login.js';
+import type { Sessions } from '../sessions/sessions.js';
 import type { LoginSource } from './login-sources.js';
+import { renew } from './renew-login.js';
+import type { SchemeLogins } from './scheme-logins.js';
 
-type Found = SubjectLogin | undefined | null;
+export interface LookupParts {
+  /** The source that asks the `identify` option. Its login may have expired, or be another tenant's. */
+  readonly identify: LoginSource | undefined;
+  readonly tenantOf: ((request: unknown) => unknown) | undefined;
+  readonly schemes: SchemeLogins;
+  readonly sessions: Sessions;
+}
+
+type Found = Login | undefined | null;
 
 /** Finds one request's login, and remembers what each source has said. */
 export class LoginLookup implements HeaderLogins {
@@ -21,24 +31,24 @@ export class LoginLookup implements HeaderLogins {
 
   // Private, since people log requests, and this is reachable from one.
   readonly #request: HttpRequest;
-  readonly #services: HttpServices;
+  readonly #parts: LookupParts;
   #sources: readonly LoginSource[];
   #results: Partial<Record<AuthScheme | TokenPlace, MaybePromise<SchemeResult>>> | undefined;
-  /** What `identify` gave last. `null`: a login that has expired, or is another tenant's. */
+  /** What `identify` gave last. */
   #adopted: Found | 'unasked' = 'unasked';
   /** The answer of `identify` that the subject's login rests on, if it rests on one. */
-  #basis: Found;
+  #basis: Login | undefined;
   /** What another source gave. The app may have derived its user from that, and then logged out. */
-  #other: Found;
+  #other: Login | undefined;
 
-  constructor(request: HttpRequest, services: HttpServices, sources: readonly LoginSource[]) {
+  constructor(request: HttpRequest, parts: LookupParts, sources: readonly LoginSource[]) {
     this.#request = request;
-    this.#services = services;
+    this.#parts = parts;
     this.#sources = sources;
   }
 
   /** Asks the sources in order, until one knows the caller. */
-  find(tenant: string | undefined, from = 0): MaybePromise<SubjectLogin | undefined> {
+  find(tenant: string | undefined, from = 0): MaybePromise<Login | undefined> {
     this.hasBegun = true;
     const sources = this.#sources;
     for (let place = from; place < sources.length; place++) {
@@ -46,24 +56,30 @@ export class LoginLookup implements HeaderLogins {
       const login = source(this.#request, tenant);
       if (login !== undefined && isPending(login)) {
         return login.then((given) => {
-          const found = this.#note(source, given);
+          const found = this.#note(source, given, tenant);
           return found === undefined ? this.find(tenant, place + 1) : (found ?? undefined);
         });
       }
-      const found = this.#note(source, login);
+      const found = this.#note(source, login, tenant);
       if (found !== undefined) return found ?? undefined;
     }
     return undefined;
   }
 
-  #note(source: LoginSource, login: Found): Found {
-    if (source !== this.#services.identify) {
-      if (login) this.#other = login;
-      return login;
+  #note(source: LoginSource, given: Found, tenant: string | undefined): Found {
+    if (source !== this.#parts.identify) {
+      if (given) this.#other = given;
+      return given;
     }
-    this.#adopted = login;
-    return (this.#basis =
-      login && this.#other ? inPlaceOf(this.#other, login) : (login ?? undefined));
+    this.#adopted = given;
+    const login = this.#ifValid(given, tenant);
+    return (this.#basis = login && this.#other ? inPlaceOf(this.#other, login) : login);
+  }
+
+  /** A login is a guest once it has expired, and in any tenant but its own. */
+  #ifValid(login: Found, tenant: string | undefined): Login | undefined {
+    if (!login || (login.expiresAt !== undefined && hasExpired(login))) return undefined;
+    return !this.#parts.tenantOf || login.principals.tenant === tenant ? login : undefined;
   }
 
   /**
@@ -73,7 +89,7 @@ export class LoginLookup implements HeaderLogins {
   refresh(hasPassed: boolean): MaybePromise<boolean> {
     const request = this.#request;
     const { subject } = request;
-    const { identify } = this.#services;
+    const { identify } = this.#parts;
     const { identifying, isIdentified, login } = subject;
     if (identifying) return identifying.then(() => this.refresh(hasPassed));
     if (!login) {
@@ -85,21 +101,54 @@ export class LoginLookup implements HeaderLogins {
     // The sources before it are the client's own word, and some of them count each attempt.
     if (!identify || this.#adopted === 'unasked') return false;
 
-    return after(identify(request, request.tenant), (now) => {
-      if (isDeepStrictEqual(now, this.#adopted)) return false;
-      const own = login.combined?.own ?? login;
-      const [real = own] = own.previous ?? [];
+    const { tenant } = request;
+    return after(identify(request, tenant), (given) => {
+      if (isDeepStrictEqual(given, this.#adopted)) return false;
+      const now = this.#ifValid(given, tenant);
+      const own = login.joined?.own ?? login;
       // Otherwise the login is a session's, or the app has made it by `login()` or `runAs()`.
-      if (real.principals === this.#basis?.principals && (!now || real === own))
-        subject.replaceLogin(this.#note(identify, now) ?? undefined);
-      else if (now === null) {
+      if (realLoginOf(own) === this.#basis && (!now || !own.previous))
+        subject.replaceLogin(this.#note(identify, given, tenant) ?? undefined);
+      else if (given && !now) {
         // The app has put this login in the session's place, so its end must not bring that back.
-        this.useOnly(identify);
+        this.#useOnly(identify, 'absent');
         subject.replaceLogin(undefined);
-      } else subject.replaceLogin(now ? combine(own, now) : own);
-      this.#adopted = now;
+      } else subject.replaceLogin(now ? join(own, now) : own);
+      this.#adopted = given;
       return true;
     });
+  }
+
+  /** For the copy of a request that reviews its stream: gives the stream's `login` as it is now. */
+  renew(login: Login, mayBeRevoked: (login: Login) => boolean): MaybePromise<Login | undefined> {
+    const renewed = renew(login, {
+      mayBeRevoked,
+      readSession: ({ session, principals }) =>
+        this.#parts.sessions.resume(session!.recordId, principals.tenant, false),
+      proveAgain: (proof) => this.#proveAgain(proof),
+    });
+    return after(renewed, (now) => (now && !hasExpired(now) ? now : undefined));
+  }
+
+  /** For that copy too. `authcBasic` and `authcBearer` then put no other login in its place. */
+  settleOn(login: Login | undefined): void {
+    this.#useOnly(() => login, login ? 'absent' : 'refused');
+    this.#request.subject.setLogin(login);
+  }
+
+  #proveAgain(proof: Proof): MaybePromise<Login | undefined> {
+    const request = this.#request;
+    if (proof === 'basic' || proof === 'bearer')
+      return after(this.read(proof), (result) => (typeof result === 'string' ? undefined : result));
+    // The credentials of `subject.login` are not kept, and so cannot be checked again.
+    if (proof !== 'identify') return undefined;
+    const { tenant } = request;
+    return after(this.#parts.identify!(request, tenant), (given) => this.#ifValid(given, tenant));
+  }
+
+  #useOnly(source: LoginSource, headers: 'absent' | 'refused'): void {
+    this.#sources = [source];
+    this.#results = { basic: headers, bearer: headers };
   }
 
   read(scheme: AuthScheme | TokenPlace): MaybePromise<SchemeResult> {
@@ -108,7 +157,7 @@ export class LoginLookup implements HeaderLogins {
     this.hasBegun = true;
     const results = (this.#results ??= {});
     if (results[scheme] !== undefined) return results[scheme];
-    const result = this.#services.schemes.read(scheme, request);
+    const result = this.#parts.schemes.read(scheme, request);
     return (results[scheme] = isPending(result)
       ? result.then((settled) => (results[scheme] = settled))
       : result);
@@ -121,24 +170,5 @@ export class LoginLookup implements HeaderLogins {
   isLoggedInBy(scheme: AuthScheme): boolean {
     const { login } = this.#request.subject;
     return login !== undefined && this.#results?.[scheme] === login;
-  }
-
-  /** Makes the next `read` go to the realms again. */
-  forgetHeaders(): void {
-    this.#results = {};
-  }
-
-  /** Keeps `authcBasic` and `authcBearer` from putting the header's login in place of the sources'. */
-  ignoreHeaders(): void {
-    this.#results = { basic: 'absent', bearer: 'absent' };
-  }
-
-  /** Takes what another look-up has read from the same headers, so that no realm is asked twice. */
-  shareHeadersOf(other: LoginLookup): void {
-    this.#results = other.#results;
-  }
-
-  useOnly(source: LoginSource): void {
-    this.#sources = [source];
   }
 }

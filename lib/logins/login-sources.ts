@@ -2,7 +2,7 @@ import type { CanActivate } from '@nestjs/common';
 import type { AuthScheme, HttpRequest } from '../filters/http-request.js';
 import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
+import { hasExpired, type Login } from '../identity/login.js';
 import { adoptLogin } from './adopted-identity.js';
 import { refusalOf } from './call-guard.js';
 import type { CookieLogins } from './cookie-logins.js';
@@ -13,7 +13,7 @@ import type { TokenHeaders } from './token-headers.js';
 export type LoginSource = (
   request: HttpRequest,
   tenant: string | undefined,
-) => MaybePromise<SubjectLogin | undefined | null>;
+) => MaybePromise<Login | undefined | null>;
 
 /** The token of a provider that `nestjs-shiro/testing` adds. Its value is a `LoginSource`. */
 export const TEST_IDENTIFY = Symbol.for('nestjs-shiro.test-identify');
@@ -62,11 +62,11 @@ export function loginSources(parts: SourceParts): Record<'request' | 'handshake'
   };
 }
 
-/** A login is a guest in any tenant but its own. There the source gives `elsewhere`. */
-export function inOwnTenant(source: LoginSource, elsewhere?: null): LoginSource {
+/** A login is a guest in any tenant but its own. */
+export function inOwnTenant(source: LoginSource): LoginSource {
   return (request, tenant) =>
     after(source(request, tenant), (login) =>
-      !login || login.principals.tenant === tenant ? login : elsewhere,
+      login?.principals.tenant === tenant ? login : undefined,
     );
 }
 
@@ -93,10 +93,7 @@ function fromHeader(scheme: AuthScheme): LoginSource {
     );
 }
 
-/**
- * Adopts a login made elsewhere: the `identityGuards`, and then the `identify` option. Its `null`, for
- * a login that does not hold, does not keep `LoginLookup` from asking the later sources.
- */
+/** Adopts a login made elsewhere: the `identityGuards`, and then the `identify` option. */
 export function createIdentify(
   identify: (request: unknown) => unknown,
   guards: readonly (() => CanActivate)[],
@@ -121,7 +118,7 @@ export function createIdentify(
       const refusal = await refusalOf(guard, request);
       if (refusal === undefined) {
         const login = await adopt(request, tenant);
-        if (login) admitted.add(request.request as object);
+        if (login && !hasExpired(login)) admitted.add(request.request as object);
         return login;
       }
       refusals.push(`identityGuards[${place}] (${guard.constructor.name}) ${refusal}`);

@@ -1,11 +1,6 @@
 import type { BasicLogins } from '../authentication/basic-logins.js';
 import { isFailure, type LoginDesk, type LoginResult } from '../authentication/login-desk.js';
-import type {
-  AuthScheme,
-  HttpRequest,
-  SchemeResult,
-  TokenPlace,
-} from '../filters/http-request.js';
+import type { AuthScheme, HttpRequest, SchemeResult, TokenPlace } from '../filters/http-request.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { KeyInHeader } from '../realms/api-key-realm.js';
 import { BearerToken } from '../realms/tokens.js';

@@ -4,6 +4,7 @@ import { UnavailableError } from '../errors.js';
 import type { HttpRequest } from '../filters/http-request.js';
 import type { Login } from '../identity/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
+import type { BackendConnection } from '../subject/backend.js';
 import { RefusalError } from '../subject/verdict.js';
 
 /** How a login is kept: behind a cookie, or behind a token. */
@@ -17,6 +18,7 @@ export class SessionLogins {
   constructor(
     private readonly desk: LoginDesk,
     private readonly revocations: Revocations,
+    private readonly backend: BackendConnection | undefined,
   ) {}
 
   /** For a login that is not kept. */
@@ -31,11 +33,14 @@ export class SessionLogins {
     return login;
   }
 
-  start<Kept>(
+  async start<Kept>(
     request: HttpRequest,
     token: AuthenticationToken,
     keeper: Keeper<Kept>,
   ): Promise<Kept> {
+    // A late notice of an earlier revocation would look as if it had overtaken this login.
+    // In an outage the credentials are still checked, and storing the session is what fails.
+    await this.backend?.catchUp().catch(() => undefined);
     const watch = this.revocations.watchLogin();
     return this.attempt(request, token, keeper, watch).finally(() => watch.end());
   }
@@ -53,12 +58,14 @@ export class SessionLogins {
     const { principals } = login;
     // Only a password can be tried twice, and the login's own grants and limits are stored already.
     const isRepeatable = !login.grants && !principals.limits && isPasswordToken(token);
-    if (!(isRepeatable ? revocations.since(mark, principals) : watch.wasOvertaken(principals)))
-      return kept;
     try {
+      // Another instance may have ended the user's sessions just before this one was stored.
+      await this.backend?.catchUp();
+      if (!(isRepeatable ? revocations.since(mark, principals) : watch.wasOvertaken(principals)))
+        return kept;
       if (!isRepeatable)
         throw new UnavailableError('The user was invalidated while this login was made.');
-      await this.confirm(token);
+      await this.confirm(token, login);
       return kept;
     } catch (error) {
       await keeper.undo();
@@ -70,11 +77,13 @@ export class SessionLogins {
    * For a login that a revocation overtook, such as that of a password change. Its session is
    * stored by now, so a revocation after this second look will find it.
    */
-  private async confirm(token: AuthenticationToken): Promise<void> {
-    const again = await this.desk.authenticator.authenticate(token);
+  private async confirm(token: AuthenticationToken, first: Login): Promise<void> {
+    const again = await this.desk.authenticator.authenticate(token, 'login');
     if (typeof again === 'string')
       throw new RefusalError({ kind: 'login-failed', failure: { reason: again } });
-    if (again.principals.limits)
-      throw new UnavailableError('The user was given a limit while this login was made.');
+    const { principals, grants, expiresAt = Infinity } = again;
+    const isSame = principals.key === first.principals.key && !principals.limits && !grants;
+    if (!isSame || expiresAt < (first.expiresAt ?? Infinity))
+      throw new UnavailableError('The user was changed while this login was made.');
   }
 }

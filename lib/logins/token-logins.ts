@@ -1,9 +1,9 @@
 import { ConfigurationError } from '../errors.js';
 import type { HttpRequest } from '../filters/http-request.js';
+import type { Login } from '../identity/login.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
 import { idOfToken, newSessionToken } from '../sessions/session-format.js';
 import type { Sessions } from '../sessions/sessions.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { TokenLogin } from '../subject/subject-state.js';
 import type { SessionLogins } from './session-logins.js';
 
@@ -45,9 +45,9 @@ export class TokenLogins {
   }
 
   /** Resolves to the login that it ended. */
-  async logout(request: HttpRequest, id: string): Promise<SubjectLogin | undefined> {
+  async logout(request: HttpRequest, id: string): Promise<Login | undefined> {
     // Only the event needs this, so a session that cannot be read is still ended.
-    const peek = async (): Promise<SubjectLogin | undefined> =>
+    const peek = async (): Promise<Login | undefined> =>
       this.sessions.resume(id, request.tenant, false);
     const login = await peek().catch(() => undefined);
     await this.sessions.end(id);

@@ -1,19 +1,18 @@
 import type { AccessFacts } from '../audit/access-map.js';
 import { accessRulesOf } from '../audit/access-rules.js';
-import { graphqlOptionsOf } from '../enforcement/discovery.js';
 import { keyRealmsOf } from '../realms/api-key-realm.js';
 import { InMemoryRealm } from '../realms/in-memory-realm.js';
-import { endpointOf } from '../transports/graphql.js';
 import { SESSION_COOKIE } from '../logins/cookies.js';
 import { sessionHeaderOf } from '../logins/token-headers.js';
 import type { Installation } from './installation.js';
+import { graphqlPathOf } from './integrations/graphql.js';
 
 export function accessFactsOf(installation: Installation): AccessFacts {
-  const { options, modules, config, requests, core, realms } = installation.runtime;
+  const { options, requests, core, realms } = installation.runtime;
   const { rolePermissions, authorizationStrategy = 'any', loginUrl, session } = options;
   const authorizing = realms().flatMap(({ realm }) => (realm.getAuthorizationInfo ? realm : []));
   const listed = authorizing.filter((realm) => realm instanceof InMemoryRealm);
-  const graphqlPath = endpointOf(graphqlOptionsOf(modules)[0] ?? {}, config.getGlobalPrefix());
+  const graphqlPath = graphqlPathOf(installation.runtime);
   const sessionHeader = sessionHeaderOf(session?.header);
   const keyHeaders = new Set(keyRealmsOf(realms()).flatMap(({ header }) => header ?? []));
   return {

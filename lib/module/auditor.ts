@@ -1,11 +1,14 @@
+import { accessRulesOf } from '../audit/access-rules.js';
 import { chainFindings } from '../audit/chain-findings.js';
 import { reportFindings, type Finding } from '../audit/finding.js';
 import { latePassportGuards, unmarkedHandlers } from '../audit/handler-findings.js';
 import { ownerlessKeys, unreadKeys } from '../audit/key-findings.js';
 import { layersBeforeMiddleware } from '../audit/layer-findings.js';
+import { openToLimitedLogins } from '../audit/limit-findings.js';
 import { checkPrefixes } from '../audit/prefix-check.js';
 import {
   checksWithoutRealm,
+  collidingPrincipals,
   mixedPrincipals,
   uninheritedPermissions,
 } from '../audit/realm-findings.js';
@@ -15,6 +18,7 @@ import type { AntPattern } from '../chains/ant-pattern.js';
 import type { ChainTable } from '../chains/chain-table.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import type { ExpressLayers } from '../gate/express/layers.js';
+import { graphqlPathOf } from './integrations/graphql.js';
 import type { Runtime } from './runtime.js';
 
 export interface AuditScope {
@@ -47,8 +51,16 @@ export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): v
     ...unmarkedHandlers(handlers, routeRules),
     ...(options.identityGuards?.length ? [] : latePassportGuards(handlers, routeRules)),
     ...mixedPrincipals(realms),
+    ...collidingPrincipals(realms, core.records !== undefined),
     ...ownerlessKeys(realms),
     ...(servesHttp ? unreadKeys(realms, rules.chains, options.authSchemes ?? []) : []),
+    ...(servesHttp && options.limitedLogins !== 'need-grant'
+      ? openToLimitedLogins(
+          accessRulesOf(handlers, rules, graphqlPathOf(runtime)),
+          realms,
+          options.authSchemes ?? [],
+        )
+      : []),
     ...uninheritedPermissions(realms, options.roleHierarchy ?? {}),
     ...(core.records ? recordFindings(core.records, handlers, routeRules, rules.chains) : []),
     ...(canIdentify ? [] : checksWithoutRealm(handlers, rules.chains)),

@@ -1,4 +1,6 @@
+import { refuseOwnerlessKey } from '../audit/key-findings.js';
 import { BasicLogins } from '../authentication/basic-logins.js';
+import { KeyOwners } from '../authentication/key-login.js';
 import { LoginDesk } from '../authentication/login-desk.js';
 import { createMemoryLimiter } from '../authentication/login-limiter.js';
 import { LoginThrottle } from '../authentication/login-throttle.js';
@@ -15,6 +17,7 @@ import { AUTHORIZATION_STRATEGIES, checkedStrategy } from '../authorization/stra
 import type { Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import type { RealmSource } from '../realms/named-realms.js';
+import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import { DEFAULT_REALM_TIMEOUT } from '../realms/realm.js';
 import { RecordTypes } from '../records/record-types.js';
 import { guardStore } from '../sessions/guarded-store.js';
@@ -46,6 +49,7 @@ export interface Core {
 export interface CoreInputs {
   readonly options: ShiroOptions<unknown>;
   readonly realms: RealmSource;
+  readonly prefixes: PrincipalPrefixes;
   readonly recordTypes: readonly (() => object)[];
   readonly passwords: PasswordService;
   readonly revocations: Revocations;
@@ -68,7 +72,7 @@ export function createCore(inputs: CoreInputs): Core {
 }
 
 function createAuthorization(
-  { options, realms, revocations, reporter, serviceMethods }: CoreInputs,
+  { options, realms, prefixes, revocations, reporter, serviceMethods }: CoreInputs,
   ttl: number,
   realmTimeout: number,
 ): AuthorizerParts {
@@ -88,6 +92,7 @@ function createAuthorization(
   const hierarchy = new RoleHierarchy(options.roleHierarchy);
   return {
     realms,
+    prefixes,
     realmTimeout,
     reporter,
     hasSynchronousCallers: () => serviceMethods.firstSynchronous !== undefined,
@@ -95,6 +100,7 @@ function createAuthorization(
       typeof strategy === 'string' ? AUTHORIZATION_STRATEGIES[strategy] : checkedStrategy(strategy),
     compiler: new GrantCompiler(roles, caseSensitive, log, hierarchy),
     limits: new LimitCompiler(caseSensitive, log, hierarchy),
+    limitedLogins: options.limitedLogins ?? 'pass',
     cache: cache ? new GrantCache({ ttl, max, maxBytes }, revocations, log) : undefined,
     stored: cache && cache.store ? new StoredGrants(cache.store, ttl, revocations, log) : undefined,
   };
@@ -115,17 +121,15 @@ function createRecords(
 }
 
 function createDesk(
-  { options, realms, passwords, backend, reporter }: CoreInputs,
+  { options, realms, prefixes, passwords, backend, reporter }: CoreInputs,
   realmTimeout: number,
 ): LoginDesk {
   const { authenticationStrategy: strategy = 'any', throttle = {} } = options;
-  const authenticator = new ModularRealmAuthenticator(
-    realms,
-    strategy,
-    passwords,
-    realmTimeout,
-    reporter,
-  );
+  const keyOwners = new KeyOwners(realms, prefixes, (keyRealm) => {
+    if (options.strict) refuseOwnerlessKey(realms(), keyRealm, options.audit?.ignore ?? []);
+  });
+  const parts = { passwords, realmTimeout, reporter, prefixes, keyOwners };
+  const authenticator = new ModularRealmAuthenticator(realms, strategy, parts);
   if (throttle === false) return new LoginDesk(authenticator, undefined, reporter);
   const settings = {
     maxFailures: throttle.maxFailures ?? 20,
@@ -137,19 +141,19 @@ function createDesk(
 }
 
 function createSessions(
-  { options: { session = {}, rememberMe = {} }, backend, reporter: { log } }: CoreInputs,
+  { options: { session = {}, rememberMe = {} }, prefixes, backend, reporter: { log } }: CoreInputs,
   timeout: number,
 ): Pick<Core, 'store' | 'sessions' | 'directory' | 'rememberMe'> {
   const { idleTimeout = 30 * MINUTE, absoluteTimeout = 12 * HOUR, maxPerPrincipal = 100 } = session;
   const outside = session.store ?? backend?.sessions;
   const store = outside ? guardStore(outside, timeout, log) : new MemorySessionStore();
-  const sessions = new Sessions(store, { idleTimeout, absoluteTimeout, maxPerPrincipal });
+  const sessions = new Sessions(store, { idleTimeout, absoluteTimeout, maxPerPrincipal }, prefixes);
   return {
     store,
     sessions,
     directory: new SessionDirectory(store, sessions),
     rememberMe: rememberMe
-      ? new RememberMe(store, rememberMe.maxAge ?? 30 * 24 * HOUR, maxPerPrincipal, log)
+      ? new RememberMe(store, rememberMe.maxAge ?? 30 * 24 * HOUR, maxPerPrincipal, prefixes, log)
       : undefined,
   };
 }

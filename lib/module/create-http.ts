@@ -1,12 +1,7 @@
 import type { ModularRealmAuthorizer } from '../authorization/modular-realm-authorizer.js';
 import type { ChainResolver } from '../chains/chain-resolver.js';
 import { CookieLogins } from '../logins/cookie-logins.js';
-import {
-  Cookie,
-  REMEMBER_COOKIE,
-  SavedRequest,
-  SESSION_COOKIE,
-} from '../logins/cookies.js';
+import { Cookie, REMEMBER_COOKIE, SavedRequest, SESSION_COOKIE } from '../logins/cookies.js';
 import { HttpDenials } from '../transports/http/denials.js';
 import type { HttpServices } from '../transports/http/http-services.js';
 import { inOwnTenant, loginSources, type LoginSource } from '../logins/login-sources.js';
@@ -45,7 +40,7 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
   const remember = core.rememberMe && { tokens: core.rememberMe, cookie: cookie(rememberName) };
   const origins = new OriginCheck(csrf ? (csrf.trustedOrigins ?? []) : undefined);
   const { desk, basic, sessions } = core;
-  const logins = new SessionLogins(desk, revocations);
+  const logins = new SessionLogins(desk, revocations, inputs.backend);
   const sessionHeader = sessionHeaderOf(options.session?.header);
   const tokens = new TokenHeaders(sessionHeader, inputs.realms, authSchemes.includes('bearer'));
   const challenges = sessionHeader ? [...authSchemes, 'bearer' as const] : authSchemes;
@@ -57,9 +52,6 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
     origins,
     reporter,
   });
-  const inTenant = (source: LoginSource | undefined, elsewhere?: null): LoginSource | undefined =>
-    source && options.tenant ? inOwnTenant(source, elsewhere) : source;
-  const ownIdentify = inTenant(identify, null);
   return {
     authorizer,
     reporter,
@@ -72,13 +64,13 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
     origins,
     savedRequest,
     chains: inputs.chains,
-    identify: ownIdentify,
+    identify,
     tenantOf: options.tenant,
     schemes: new SchemeLogins({ desk, basic, sessions, tokens, origins }),
     sources: loginSources({
-      testIdentify: inTenant(testIdentify),
+      testIdentify: testIdentify && options.tenant ? inOwnTenant(testIdentify) : testIdentify,
       authSchemes,
-      identify: ownIdentify,
+      identify,
       tokens,
       cookies,
       origins,

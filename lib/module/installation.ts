@@ -8,6 +8,7 @@ import {
   unwrappedFunctions,
 } from '../audit/reach-checks.js';
 import { checkRecordMarks } from '../audit/record-checks.js';
+import { sagasWithoutSubject } from '../audit/saga-findings.js';
 import type { ServedPaths } from '../audit/served-paths.js';
 import { ChainResolver } from '../chains/chain-resolver.js';
 import { ChainTable } from '../chains/chain-table.js';
@@ -159,6 +160,9 @@ export class Installation {
     this.followServiceMethods(buildsOnDemand(modules, true));
     this.findings = [
       ...checkServiceMethods(this.runtime, methods),
+      ...((this.runtime.options.subjectContext ?? methods.length > 0)
+        ? sagasWithoutSubject(this.components)
+        : []),
       ...unwrappedFunctions(this.components),
       ...checkGeneratedHandlers(this.components),
     ];

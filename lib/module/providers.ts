@@ -167,6 +167,8 @@ export async function closingOnError(
 function managerPartsOf(installation: Installation): ManagerParts {
   const { core, revocations, backend, authorizer, reporter, gate } = installation.runtime;
   return {
+    realms: core.authorization.realms,
+    prefixes: core.authorization.prefixes,
     revocations,
     backend,
     stored: core.authorization.stored,

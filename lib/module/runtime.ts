@@ -16,6 +16,7 @@ import type { Reporter } from '../foundation/reporter.js';
 import { Gate } from '../gate/gate.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import { nameRealms, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
+import { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import type { BackendConnection } from '../subject/backend.js';
 import { createIdentify, type LoginSource } from '../logins/login-sources.js';
 import { RequestContexts } from '../transports/http/request-contexts.js';
@@ -105,13 +106,15 @@ async function assemble(
 
   const recordTypes = (options.records ?? []).map((type) => components.lazy(type, 'records'));
 
-  const coreInputs = { ...inputs, realms, recordTypes, revocations, backend };
+  const prefixes = new PrincipalPrefixes(realms);
+  const coreInputs = { ...inputs, realms, prefixes, recordTypes, revocations, backend };
   const core = createCore(coreInputs);
   const identify =
     options.identify && createIdentify(options.identify, identityGuards, reporter.log);
   const filters = createFilters(options, ownFilters, realms, core);
   const rules = new ChainTable(compileChains(options.chains ?? [], filters.byName));
   const chains = new ChainResolver(rules, {
+    needsGrant: options.limitedLogins === 'need-grant',
     invalidRequest: options.invalidRequest ?? {},
     endpoints: [],
   });

@@ -7,7 +7,7 @@ import { requirementStep } from '../filters/requirement.filter.js';
 import type { Step } from '../filters/step.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
+import type { Login } from '../identity/login.js';
 import type { Verdict } from '../subject/verdict.js';
 import type {
   RealmFilterApp,
@@ -98,9 +98,9 @@ function oidcStep(rule: () => Rule, reason: string, { settings }: RealmFilterApp
   };
 }
 
-function meets({ endpoint, levels, isExclusive }: Rule, login: SubjectLogin | undefined): boolean {
+function meets({ endpoint, levels, isExclusive }: Rule, login: Login | undefined): boolean {
   if (!isExclusive) return true;
-  const session = login?.isForTest ? login.attributes : endpoint.sessionOf(login);
+  const session = login?.provedBy === 'test' ? login.attributes : endpoint.sessionOf(login);
   return session !== undefined && (!levels || levels.some((level) => level === session.acr));
 }
 

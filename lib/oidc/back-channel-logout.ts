@@ -1,6 +1,7 @@
 import { quote } from '../errors.js';
 import type { HttpRequest } from '../filters/http-request.js';
 import { isRecord } from '../foundation/option-checks.js';
+import { reportLogout } from '../subject/login-changes.js';
 import { ANSWERED, type Verdict } from '../subject/verdict.js';
 import type { RealmFilterApp } from '../transports/http/realm-filters.js';
 import { FIELD, readProviderSession, tagOf } from './provider-session.js';
@@ -44,9 +45,7 @@ export async function takeLogoutToken(
     // A token that comes late, or a second time, is not about a session that began after it.
     if (sid && own ? own !== sid : record.createdAt > issuedBy) continue;
     const ended = await directory.end(record.id);
-    if (!ended) continue;
-    const { principal, tenant } = ended;
-    reporter.emit({ type: 'logout', principal, tenant, everywhere: false });
+    if (ended) reportLogout(ended, reporter);
   }
   request.send(200);
   return ANSWERED;

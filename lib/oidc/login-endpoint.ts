@@ -8,7 +8,7 @@ import {
   withoutQuery,
   type HttpRequest,
 } from '../filters/http-request.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
+import { realLoginOf, type Login } from '../identity/login.js';
 import { login } from '../subject/login-changes.js';
 import { ANSWERED, isRefusalError, type Verdict } from '../subject/verdict.js';
 import type { RealmFilterApp } from '../transports/http/realm-filters.js';
@@ -58,9 +58,9 @@ export class LoginEndpoint {
   }
 
   /** Set if this realm made the login. */
-  sessionOf(login: SubjectLogin | undefined): ProviderSession | undefined {
+  sessionOf(login: Login | undefined): ProviderSession | undefined {
     // Two realms may share a client, and ask different things of a login.
-    const real = login?.previous?.[0] ?? login;
+    const real = login && realLoginOf(login);
     if (real?.principals.fromRealm(this.realm) === undefined) return undefined;
     return readProviderSession(this.provider.options, login?.session?.field(FIELD));
   }
@@ -97,10 +97,7 @@ export class LoginEndpoint {
   }
 
   /** Our own session has ended by now, so a provider that is down only gets a warning. */
-  async logoutUrlOf(
-    ended: SubjectLogin | undefined,
-    request: HttpRequest,
-  ): Promise<string | undefined> {
+  async logoutUrlOf(ended: Login | undefined, request: HttpRequest): Promise<string | undefined> {
     const session = this.sessionOf(ended);
     const returnUrl = urlInTenant(
       this.provider.options.postLogoutRedirectUrl ?? '',

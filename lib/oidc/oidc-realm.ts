@@ -1,9 +1,14 @@
 import { loginOfClaims, unmetClaimOf } from '../jwt/claim-options.js';
 import { invalidToken, type JwtClaims } from '../jwt/claims.js';
-import { PRINCIPAL_PREFIX, type PrincipalPrefix } from '../identity/principals.js';
+import { ID_PREFIX, type IdPrefix } from '../realms/principal-prefixes.js';
 import type { AuthenticationInfo, Realm } from '../realms/realm.js';
 import { START_UP, type RealmWarning, type StartUpSettings } from '../realms/start-up.js';
-import { TAKES_NO_PASSWORDS, type AuthenticationToken } from '../realms/tokens.js';
+import {
+  LIMITED_TOKENS,
+  TAKES_NO_PASSWORDS,
+  type AuthenticationToken,
+  type LimitedTokens,
+} from '../realms/tokens.js';
 import { REALM_FILTERS } from '../transports/http/realm-filters.js';
 import { OIDC_FILTERS } from './authc-oidc.filter.js';
 import { CallbackToken } from './callback-token.js';
@@ -17,6 +22,7 @@ export class OidcRealm implements Realm {
   static readonly [REALM_FILTERS] = OIDC_FILTERS;
 
   readonly name: string;
+  readonly principalPrefix?: string;
   readonly missingTenantSetting?: string;
   // A private field, so that logging the realm shows no secret.
   readonly #provider: Provider;
@@ -24,6 +30,7 @@ export class OidcRealm implements Realm {
   constructor(options: OidcRealmOptions) {
     checkOptions(options);
     this.name = options.name ?? 'OidcRealm';
+    this.principalPrefix = options.principalPrefix;
     if (options.tenantClaim === undefined) this.missingTenantSetting = 'its "tenantClaim" option';
     this.#provider = new Provider({ ...options });
   }
@@ -31,6 +38,11 @@ export class OidcRealm implements Realm {
   /** @internal */
   get [TAKES_NO_PASSWORDS](): true {
     return true;
+  }
+
+  /** @internal */
+  get [LIMITED_TOKENS](): LimitedTokens {
+    return this.#provider.options.limitClaim === undefined ? undefined : 'cookie';
   }
 
   supports(token: AuthenticationToken): boolean {
@@ -50,14 +62,14 @@ export class OidcRealm implements Realm {
       token.refusal = 'its email_verified is not true';
       throw invalidToken();
     }
-    return { ...login, principal: `${this[PRINCIPAL_PREFIX]?.text ?? ''}${login.principal}` };
+    return { ...login, principal: `${this[ID_PREFIX]?.text ?? ''}${login.principal}` };
   }
 
   /**
    * No issuer holds a "#". The scheme is left out, since its ":" would divide a permission.
    * @internal
    */
-  get [PRINCIPAL_PREFIX](): PrincipalPrefix | undefined {
+  get [ID_PREFIX](): IdPrefix | undefined {
     const { issuer, principalClaim } = this.#provider.options;
     if (principalClaim !== undefined) return undefined;
     const { host, pathname } = new URL(issuer);

@@ -71,6 +71,7 @@ const FIELDS: Record<keyof ShiroOptions, Check> = {
     (value) => isRecord(value) || Array.isArray(value),
   ),
   defaultAccess: oneOf('deny', 'authenticated', 'allow'),
+  limitedLogins: oneOf('pass', 'need-grant'),
   authorizationStrategy: (value, path) =>
     (typeof value === 'string' ? oneOf('any', 'all', 'first') : withMethods('decide'))(value, path),
   authenticationStrategy: oneOf('any', 'first', 'all'),

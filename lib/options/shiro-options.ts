@@ -6,6 +6,7 @@ import type {
   Type,
 } from '@nestjs/common';
 import type { AuthenticationStrategy } from '../authentication/modular-realm-authenticator.js';
+import type { LimitedLogins } from '../authorization/login-limits.js';
 import type { RolePermissions } from '../authorization/role-permissions.js';
 import type { CacheStore } from '../authorization/stored-grants.js';
 import type { AuthorizationStrategy } from '../authorization/strategies.js';
@@ -49,6 +50,11 @@ export interface ShiroOptions<Request = IncomingRequest> extends ShiroComponents
   chains?: ChainDefinitions;
   /** For a handler that no chain or decorator marks. Default: `'deny'`. */
   defaultAccess?: DefaultAccess;
+  /**
+   * `'need-grant'` refuses a login that has a `limitTo` where a rule asks for no permission, role or
+   * record, unless the handler has `@AllowsLimitedLogins()`. Default: `'pass'`.
+   */
+  limitedLogins?: LimitedLogins;
   /** Default: `'any'`. */
   authorizationStrategy?: 'any' | 'all' | 'first' | AuthorizationStrategy;
   /** Default: `'any'`. */

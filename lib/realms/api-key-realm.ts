@@ -11,12 +11,14 @@ import {
   text,
   tokenHeader,
 } from '../foundation/option-checks.js';
+import { readOwner } from '../identity/key-owner.js';
+import { hasExpired, type Login } from '../identity/login.js';
 import type { NamedRealm } from './named-realms.js';
 import type { PrincipalInput } from '../identity/principals.js';
 import type { AuthenticationInfo, LimitTo, Realm } from './realm.js';
 import { BearerToken, type AuthenticationToken } from './tokens.js';
 
-/** What the app keeps about one key. */
+/** What the app keeps about a key of `createApiKey()`, which knows nothing of its owner. */
 export interface ApiKeyInfo {
   /** Its owner, whose grants it has. */
   principal: PrincipalInput;
@@ -29,29 +31,49 @@ export interface ApiKeyInfo {
   attributes?: Record<string, unknown>;
 }
 
+/** What the app keeps about a key of `createApiKey(subject)`. */
+export interface OwnedKeyInfo extends Omit<ApiKeyInfo, 'principal' | 'tenant'> {
+  /** As `createApiKey` gave it. */
+  owner: string;
+}
+
 export interface ApiKeyRealmOptions {
   /** Asked for each request. Give nothing for a key that is unknown or revoked. */
-  find(hash: string): MaybePromise<ApiKeyInfo | null | undefined>;
+  find(hash: string): MaybePromise<OwnedKeyInfo | ApiKeyInfo | null | undefined>;
   /** A header that is read on every route. Keys also come wherever a bearer token does. */
   header?: string;
-  /** The name of the realm that the owners belong to, where realms answer for their own users only. */
+  /** For keys that have no `owner`: the name of the realm that their principals belong to. */
   ownerRealm?: string;
   /** Default: `'ApiKeyRealm'`. */
   name?: string;
 }
 
 const PREFIX = 'shiro_key_';
-const KEY = new RegExp(`^${PREFIX}[\\w-]{43}$`);
-const FIELDS = ['principal', 'limitTo', 'expiresAt', 'tenant', 'attributes'];
+/** For a key that has an `owner`. A release that would overlook the owner refuses this form. */
+const OWNED = `${PREFIX}2_`;
+const KEY = new RegExp(`^(?:${PREFIX}|${OWNED})[\\w-]{43}$`);
+const FIELDS = ['owner', 'principal', 'limitTo', 'expiresAt', 'tenant', 'attributes'];
+
+/** The key under which the realm's answer carries the login that made an API key. */
+export const MAKER = Symbol.for('nestjs-shiro.key-maker');
+
+export interface KeyAnswer extends AuthenticationInfo<PrincipalInput> {
+  readonly [MAKER]?: Login | undefined;
+}
 
 const checkOptions = shape({ find: func, header: tokenHeader, ownerRealm: text, name: text }, [
   'find',
 ]);
 
-/** Show `key` to its owner once, and store `hash`. */
-export function createApiKey(): { key: string; hash: string } {
-  const key = PREFIX + randomBytes(32).toString('base64url');
+export function newKey(hasOwner: boolean): { key: string; hash: string } {
+  const key = (hasOwner ? OWNED : PREFIX) + randomBytes(32).toString('base64url');
   return { key, hash: hashKey(key) };
+}
+
+/** Whether the token is a key that was made with an `owner`, and must not count without it. */
+export function needsOwner(token: AuthenticationToken): boolean {
+  const key: unknown = (token as BearerToken).token;
+  return typeof key === 'string' && key.length === OWNED.length + 43 && key.startsWith(OWNED);
 }
 
 /** Whether it is meant as one. It may still be garbled. */
@@ -103,10 +125,34 @@ export class ApiKeyRealm implements Realm {
     const found = KEY.test(key) ? await this.#options.find(hashKey(key)) : undefined;
     if (found === undefined || found === null) return null;
     checkFound(found);
-    if ((found.tenant == null ? undefined : idText(found.tenant)) !== tenant) return null;
-    const { principal, limitTo, attributes, expiresAt } = found;
-    return { principal, limitTo, attributes, expiresAt: expiresAt?.valueOf(), verified: true };
+    const { owner, limitTo, attributes, expiresAt, ...given } = found as Found;
+    const maker = owner == null ? undefined : makerOf(owner);
+    const tenants = [
+      ...(maker ? [maker.principals.tenant] : []),
+      ...(maker && given.tenant == null ? [] : [idText(given.tenant)]),
+    ];
+    if (tenants.some((each) => each !== tenant) || (maker && hasExpired(maker))) return null;
+    const principal = (given.principal ?? maker?.principals.primary)!;
+    const info = { principal, limitTo, attributes, expiresAt: expiresAt?.valueOf() };
+    return { ...info, verified: true, ...(maker && { [MAKER]: maker }) };
   }
+}
+
+type Found = Partial<OwnedKeyInfo & ApiKeyInfo>;
+
+function makerOf(owner: unknown): Login {
+  const maker = typeof owner === 'string' ? readOwner(owner) : undefined;
+  if (maker) return maker;
+  throw new ConfigurationError(
+    'The "find" of an ApiKeyRealm gave an "owner" that this release cannot read. Give the whole text that createApiKey(subject) gave, from a column that does not cut it short.',
+  );
+}
+
+/** The realms that log users in. A key is not a user of its own, but acts for one of theirs. */
+export function realmsOfUsers(realms: readonly NamedRealm[]): NamedRealm[] {
+  return realms.filter(
+    ({ realm }) => realm.getAuthenticationInfo !== undefined && !(realm instanceof ApiKeyRealm),
+  );
 }
 
 export function keyRealmsOf(realms: readonly NamedRealm[]): ApiKeyRealm[] {
@@ -114,7 +160,7 @@ export function keyRealmsOf(realms: readonly NamedRealm[]): ApiKeyRealm[] {
 }
 
 /** A row given whole may say `revoked`, `scopes` or `expires_at`, and none of those would count. */
-function checkFound(found: ApiKeyInfo): void {
+function checkFound(found: Found): void {
   const wrong = (what: string, fix: string): ConfigurationError =>
     new ConfigurationError(`The "find" of an ApiKeyRealm gave ${what}. Give ${fix}.`);
   const misfit = describeUnlessOnly(FIELDS, found);

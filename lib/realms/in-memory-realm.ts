@@ -13,6 +13,7 @@ import { isTooLong, MAX_PASSWORD_BYTES } from '../passwords/password-service.js'
 import { looksLikeBareDigest, parseStoredHash } from '../passwords/stored-hash.js';
 import { parseParts } from '../permissions/parts.js';
 import type { PrincipalCollection } from '../identity/principals.js';
+import { principalPrefix } from './principal-prefixes.js';
 import type { AuthenticationInfo, AuthorizationInfo, Realm } from './realm.js';
 import type { UsernamePasswordToken } from './tokens.js';
 
@@ -36,6 +37,8 @@ export interface InMemoryRealmOptions extends InMemoryAccounts {
   /** Default: `'InMemoryRealm'`. */
   name?: string;
   answersFor?: 'any' | 'own';
+  /** Put before each principal of this realm, such as `'staff.'`. */
+  principalPrefix?: string;
   /** The users and roles of each tenant, in place of `users` and `roles`. */
   tenants?: Record<string, InMemoryAccounts>;
 }
@@ -50,6 +53,7 @@ interface Directory {
 export class InMemoryRealm implements Realm {
   readonly name: string;
   readonly answersFor?: 'any' | 'own';
+  readonly principalPrefix?: string;
   readonly missingTenantSetting?: string;
   // A private field, so that logging the realm shows no password. No tenants: one, under `undefined`.
   readonly #directories = new Map<string | undefined, Directory>();
@@ -58,6 +62,7 @@ export class InMemoryRealm implements Realm {
     checkOptions(options, 'InMemoryRealm');
     this.name = options.name ?? 'InMemoryRealm';
     this.answersFor = options.answersFor;
+    this.principalPrefix = options.principalPrefix;
     if (options.tenants === undefined) {
       this.missingTenantSetting = 'its "tenants" option in place of "users" and "roles"';
       this.#directories.set(undefined, toDirectory(options));
@@ -183,6 +188,7 @@ const checkOptions: Check = (value, path) => {
   shape({
     name: text,
     answersFor: oneOf('any', 'own'),
+    principalPrefix,
     ...accountFields,
     tenants: recordOf(shape(accountFields)),
   })(value, path);

@@ -1,5 +1,6 @@
 import { ConfigurationError, quote } from '../errors.js';
 import { oneOf, text } from '../foundation/option-checks.js';
+import { checkPrefixes } from './principal-prefixes.js';
 import type { Realm } from './realm.js';
 
 export interface NamedRealm {
@@ -16,9 +17,12 @@ export const LOGIN_GRANTS = '(login)';
 /** The name under which `explain` shows a login's `limitTo`. */
 export const LOGIN_LIMIT = '(limitTo)';
 
+/** The name under which `explain` shows the login that made a key. */
+export const PARENT_LOGIN = '(parent login)';
+
 export function nameRealms(realms: readonly Realm[], hasTenants: boolean): NamedRealm[] {
   const names = new Set<string>([LOGIN_GRANTS]);
-  return realms.map((realm, index) => {
+  const named = realms.map((realm, index) => {
     const className = (realm.constructor as { name: string } | undefined)?.name ?? 'Object';
     const name = realm.name ?? (className === 'Object' ? `realms[${index}]` : className);
     text(name, `realms[${index}].name`);
@@ -44,4 +48,6 @@ export function nameRealms(realms: readonly Realm[], hasTenants: boolean): Named
     names.add(name);
     return { name, realm };
   });
+  checkPrefixes(named);
+  return named;
 }

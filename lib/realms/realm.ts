@@ -50,6 +50,11 @@ export interface Realm {
   /** `'own'`: not asked about a subject that only other realms authenticated. */
   readonly answersFor?: 'any' | 'own';
   /**
+   * Such as `'staff.'`. It is put before each principal that this realm logs in, so that no other
+   * realm's user has the same one. The realm itself is still asked by its own spelling.
+   */
+  readonly principalPrefix?: string;
+  /**
    * Set by a realm that has not been told how to read the tenant, to the setting that would tell
    * it. With the `tenant` option such a realm stops start-up.
    */

@@ -3,6 +3,7 @@ import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { boolean, func, must, oneOf, orFalse, shape, text } from '../foundation/option-checks.js';
 import { eachOf, paced, type Steps } from './pacer.js';
 import type { PrincipalCollection } from '../identity/principals.js';
+import { principalPrefix } from './principal-prefixes.js';
 import type { AuthenticationInfo, AuthorizationInfo, PasswordUpgrade, Realm } from './realm.js';
 import {
   prepareStatements,
@@ -23,6 +24,8 @@ export interface SqlRealmOptions {
   /** Default: `'SqlRealm'`. */
   name?: string;
   answersFor?: 'any' | 'own';
+  /** Put before each principal of this realm, such as `'staff.'`. */
+  principalPrefix?: string;
   /** Replacements for the default queries. */
   queries?: SqlQueries;
   /** The column of `users` that holds the tenant. */
@@ -43,6 +46,7 @@ const checkOptions = shape(
     query: func,
     name: text,
     answersFor: oneOf('any', 'own'),
+    principalPrefix,
     queries: shape({
       authentication: text,
       roles: text,
@@ -67,6 +71,7 @@ const checkOptions = shape(
 export class SqlRealm implements Realm {
   readonly name: string;
   readonly answersFor?: 'any' | 'own';
+  readonly principalPrefix?: string;
   readonly missingTenantSetting?: string;
   /** Unset unless asked for, so that no login pays for a hash that would not be saved. */
   readonly upgradePassword?: (upgrade: PasswordUpgrade) => Promise<void>;
@@ -84,6 +89,7 @@ export class SqlRealm implements Realm {
     }
     this.name = options.name ?? 'SqlRealm';
     this.answersFor = options.answersFor;
+    this.principalPrefix = options.principalPrefix;
     this.query = options.query.bind(options);
     this.statements = prepareStatements(options);
     this.hasBase64Salt = options.saltEncoding === 'base64';

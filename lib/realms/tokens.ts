@@ -46,3 +46,12 @@ export function isPasswordToken(token: AuthenticationToken): token is UsernamePa
 
 /** The key that marks a realm of this package which no password logs in through. */
 export const TAKES_NO_PASSWORDS = Symbol.for('nestjs-shiro.takes-no-passwords');
+
+/** The key under which a realm of this package tells that its logins have a `limitTo`, and how they come. */
+export const LIMITED_TOKENS = Symbol.for('nestjs-shiro.limited-tokens');
+
+export type LimitedTokens = 'bearer' | 'cookie' | undefined;
+
+export function limitedTokensOf(realm: object): LimitedTokens {
+  return (realm as { [LIMITED_TOKENS]?: LimitedTokens })[LIMITED_TOKENS];
+}

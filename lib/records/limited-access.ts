@@ -4,18 +4,25 @@ import type { RecordAccess, RecordQuestion } from './record-access.js';
 import { RecordDecision, type Clause } from './record-decision.js';
 import type { RecordRule } from './record-rule.js';
 
-const LABEL = "the login's limitTo";
+/** Something that must permit a record too, beside the grants of the login's owner. */
+export interface Restriction {
+  /** For the reason of a denial. */
+  readonly label: string;
+  readonly access: RecordAccess;
+  /** `'granted'` leaves out the record type's limits, where the owner's side has the same ones. */
+  readonly part: 'granted' | 'condition';
+}
 
 /**
- * For a login with a `limitTo`. Each side is decided by itself, because a record can be in one scope
- * for the owner and in another for the limit, and no single question would find that.
+ * For a login with a `limitTo` or a parent. Each side is decided by itself, because a record can be in
+ * one scope for the owner and in another for the limit, and no single question would find that.
  */
 export class LimitedAccess implements RecordAccess {
   private readonly decisions = new Map<RecordRule, MaybePromise<RecordDecision>>();
 
   constructor(
     private readonly owner: RecordAccess,
-    private readonly limits: readonly RecordAccess[],
+    private readonly restrictions: readonly Restriction[],
   ) {}
 
   decide(rule: RecordRule): MaybePromise<RecordDecision> {
@@ -25,16 +32,15 @@ export class LimitedAccess implements RecordAccess {
   }
 
   decideOne(question: RecordQuestion): MaybePromise<true | string> {
-    return eachWhile<RecordAccess, true | string>(true, [...this.limits, this.owner], (access) =>
-      access.decideOne(question),
-    );
+    const sides = [...this.restrictions.map(({ access }) => access), this.owner];
+    return eachWhile<RecordAccess, true | string>(true, sides, (each) => each.decideOne(question));
   }
 
   private build(rule: RecordRule): MaybePromise<RecordDecision> {
     const clauses: Clause[] = [];
-    const allowsSome = eachWhile(true, this.limits, (limit) =>
-      after(limit.decide(rule), ({ granted: condition }) => {
-        clauses.push({ label: LABEL, condition });
+    const allowsSome = eachWhile(true, this.restrictions, ({ label, access, part }) =>
+      after(access.decide(rule), ({ [part]: condition }) => {
+        clauses.push({ label, condition });
         return condition !== NONE;
       }),
     );

@@ -1,5 +1,6 @@
 import { copyOf, type ConditionTree } from '../conditions/condition-tree.js';
 import { ConfigurationError } from '../errors.js';
+import { idText } from '../foundation/id-text.js';
 import { describeValue } from '../foundation/option-checks.js';
 import type { RecordDecision } from './record-decision.js';
 import type { RecordRule } from './record-rule.js';
@@ -17,7 +18,7 @@ export interface RecordSource {
   /** In a stream, it follows the subject's grants. */
   current(): RecordDecision;
   /** Reports a denial, and gives the exception to throw. */
-  refuse(why: string): Error;
+  refuse(why: string, recordId: string | undefined): Error;
 }
 
 /** The records of one type that a subject may do one action to. */
@@ -53,7 +54,11 @@ export class PermittedRecords<Row extends object = object> {
   /** Throws the denial that `@RequiresPermissions` would give. */
   check(record: Partial<Row> | null | undefined): void {
     const decision = this.#use();
-    if (!decision.includes(record)) throw this.#source.refuse(decision.whyNot(record));
+    if (decision.includes(record)) return;
+    const id = (record as Record<string, unknown> | null | undefined)?.[
+      this.#source.rule.type.idField
+    ];
+    throw this.#source.refuse(decision.whyNot(record), idText(id));
   }
 
   #use(): RecordDecision {

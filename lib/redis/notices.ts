@@ -68,9 +68,7 @@ export class Notices implements LinkWatcher {
     if (this.hasUnsent) await this.makeUpForUnsent(connection);
     const sentAt = performance.now();
     const before = this.heard;
-    const reply = await connection.run(READ, olderKeys(this.keys), [randomUUID()]);
-    const [epoch, count] = reply as [string, string];
-    const sequence = Number(count);
+    const { epoch, sequence } = await this.readPosition(connection);
     // Without this, a notice that is still on its way would pass for a lost one.
     await connection.drainMessages();
 
@@ -86,8 +84,24 @@ export class Notices implements LinkWatcher {
     this.host.trustCacheUntil(sentAt + TRUST);
   }
 
+  /** It costs one command, unless a notice is late. For one that is lost, it forgets everyone. */
+  async catchUp(connection: Connection): Promise<void> {
+    const { epoch, sequence } = await this.readPosition(connection);
+    const hasHeard = (): boolean => this.heard?.epoch === epoch && this.heard.sequence >= sequence;
+    if (!hasHeard()) await connection.drainMessages();
+    if (hasHeard()) return;
+    this.host.forget(undefined);
+    this.heard = { epoch, sequence };
+  }
+
   lost(): void {
     this.host.trustCacheUntil(0);
+  }
+
+  private async readPosition(connection: Connection): Promise<Position> {
+    const reply = await connection.run(READ, olderKeys(this.keys), [randomUUID()]);
+    const [epoch, count] = reply as [string, string];
+    return { epoch, sequence: Number(count) };
   }
 
   private receive(message: string): void {

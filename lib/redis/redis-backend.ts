@@ -25,6 +25,7 @@ export function redisBackend(options: RedisBackendOptions): Backend {
       sessions: new RedisSessionStore(link, keys),
       createLimiter: (settings, local) => createSharedLimiter(link, keys, settings, local),
       announce: (principal) => notices.announce(link, principal),
+      catchUp: () => link.use((connection) => notices.catchUp(connection)),
       close: () => link.close(),
     };
   }

@@ -1,21 +1,9 @@
-import type { Login } from '../identity/login.js';
-import { checkSize, publicIdOf, tags, writeLogins } from './session-format.js';
-import type { SessionStore, StoredSession } from './session-store.js';
-
-/** The session of a user who has logged in. Guests have none. */
-export interface Session {
-  /** As in `sessionsOf`, and for `endSession`. Nobody can log in with it. */
-  readonly id: string;
-  readonly createdAt: Date;
-  /** A copy of the value, as it was when this request began or last set it. */
-  getAttribute<T = unknown>(name: string): T | undefined;
-  /** Stores the value as JSON. Resolves to `false`, with nothing stored, if the session has ended. */
-  setAttribute(name: string, value: unknown): Promise<boolean>;
-  removeAttribute(name: string): Promise<boolean>;
-}
+import type { Login, LoginSession } from '../identity/login.js';
+import { checkSize, loginFields, publicIdOf, tags } from './session-format.js';
+import type { SessionChanges, SessionStore, StoredSession } from './session-store.js';
 
 /** One request's view of a stored session. Each attribute is a field, so parallel writes all land. */
-export class OpenSession implements Session {
+export class OpenSession implements LoginSession {
   readonly #store: SessionStore;
   #record: StoredSession;
   #lastWrite: Promise<unknown> = Promise.resolve();
@@ -47,15 +35,15 @@ export class OpenSession implements Session {
   }
 
   async setAttribute(name: string, value: unknown): Promise<boolean> {
-    return this.#write(`attribute:${name}`, JSON.stringify(value));
+    return this.#write({ [`attribute:${name}`]: JSON.stringify(value) ?? null });
   }
 
   removeAttribute(name: string): Promise<boolean> {
-    return this.#write(`attribute:${name}`, undefined);
+    return this.#write({ [`attribute:${name}`]: null });
   }
 
-  saveLogins(logins: readonly Login[]): Promise<boolean> {
-    return this.#write('logins', writeLogins(logins));
+  saveLogin(login: Login): Promise<boolean> {
+    return this.#write(loginFields(login));
   }
 
   /** Ends its remember-me token too. */
@@ -66,24 +54,29 @@ export class OpenSession implements Session {
   }
 
   /** Writes take turns, so that each is measured with those before it. */
-  #write(name: string, value: string | undefined): Promise<boolean> {
-    const written = this.#lastWrite.then(() => this.#writeNow(name, value));
+  #write(changes: Changes): Promise<boolean> {
+    const written = this.#lastWrite.then(() => this.#writeNow(changes));
     this.#lastWrite = written.catch(() => undefined);
     return written;
   }
 
-  async #writeNow(name: string, value: string | undefined): Promise<boolean> {
+  async #writeNow(changes: Changes): Promise<boolean> {
     const { id } = this.#record;
     // Read again, so that the size counts what other requests have added.
     const stored = await this.#store.get(id);
     if (!stored) return false;
-    if (value !== undefined) checkSize({ ...stored.fields, [name]: value });
-    if (!(await this.#store.update(id, { fields: { [name]: value ?? null } }))) return false;
-
-    const fields = { ...this.#record.fields };
-    if (value === undefined) delete fields[name];
-    else fields[name] = value;
-    this.#record = { ...this.#record, fields };
+    if (!Object.values(changes).includes(null)) checkSize(changed(stored, changes));
+    if (!(await this.#store.update(id, { fields: changes }))) return false;
+    this.#record = { ...this.#record, fields: changed(this.#record, changes) };
     return true;
   }
+}
+
+type Changes = SessionChanges['fields'];
+
+function changed({ fields }: StoredSession, changes: Changes): StoredSession['fields'] {
+  const entries = Object.entries({ ...fields, ...changes });
+  return Object.fromEntries(
+    entries.filter((entry): entry is [string, string] => entry[1] !== null),
+  );
 }

@@ -2,20 +2,19 @@ import { createHmac } from 'node:crypto';
 import { quote } from '../errors.js';
 import type { Log } from '../foundation/reporter.js';
 import type { Login } from '../identity/login.js';
+import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import {
   checkSize,
   hashSecret,
   isSecret,
+  loginFields,
   newSecret,
-  readLogins,
+  readLogin,
   readReplaced,
   tags,
   tagsFor,
-  versionFor,
-  writeLogins,
 } from './session-format.js';
 import type { SessionStore } from './session-store.js';
-import type { SubjectLogin } from './subject-login.js';
 
 /** For the browser: a series that stays, and a token that is replaced each time it is used. */
 export interface RememberCookie {
@@ -39,6 +38,7 @@ export class RememberMe {
     private readonly store: SessionStore,
     private readonly maxAge: number,
     private readonly maxPerPrincipal: number,
+    private readonly prefixes: PrincipalPrefixes,
     private readonly log: Log,
   ) {}
 
@@ -48,9 +48,8 @@ export class RememberMe {
     const createdAt = Date.now();
     const expiresAt = Math.min(createdAt + this.maxAge, login.expiresAt ?? Infinity);
     const fields = {
-      version: versionFor(login),
+      ...loginFields(login),
       kind: 'token',
-      logins: writeLogins([login]),
       token: hashSecret(token),
       replaced: '[]',
       rotationKey: newSecret(),
@@ -72,8 +71,9 @@ export class RememberMe {
     const record = await this.store.get(hashSecret(secret));
     const now = Date.now();
     if (record?.fields.kind !== 'token' || now >= record.expiresAt) return undefined;
-    const [login] = readLogins(record);
-    if (login.principals.tenant !== tenant) return undefined;
+    const login = readLogin(record);
+    if (login.principals.tenant !== tenant || !this.prefixes.isCurrent(login.principals))
+      return undefined;
 
     const { id, fields, expiresAt } = record;
     const presented = hashSecret(token);
@@ -104,10 +104,9 @@ export class RememberMe {
   }
 
   /** For a request that may start no session. It lasts only as long as its series does. */
-  withoutSession({ login, series }: Recalled): SubjectLogin {
-    const remembered: SubjectLogin = {
+  withoutSession({ login, series }: Recalled): Login {
+    const remembered: Login = {
       ...login,
-      isRemembered: true,
       reread: async () => {
         const record = await this.store.get(series);
         return record && Date.now() < record.expiresAt ? remembered : undefined;

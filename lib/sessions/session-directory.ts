@@ -1,5 +1,7 @@
 import { ConfigurationError, isUnavailableError } from '../errors.js';
-import { hashSecret, publicIdOf, readLogins, readPublicId, tags } from './session-format.js';
+import { realLoginOf, type Login } from '../identity/login.js';
+import type { Principals } from '../identity/principals.js';
+import { hashSecret, publicIdOf, readLogin, readPublicId, tags } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
 import { OpenSession } from './open-session.js';
 import type { Sessions } from './sessions.js';
@@ -52,12 +54,15 @@ export class SessionDirectory {
     private readonly sessions: Sessions,
   ) {}
 
-  async of(principal: string, within?: InTenant): Promise<SessionSummary[]> {
+  /** Those whose real user has this principal, and of them the ones that `counts`. */
+  async of(principal: string, counts: (user: Principals) => boolean): Promise<SessionSummary[]> {
     const records = await this.store.list(tags.principal(principal));
     return records
       .toSorted((a, b) => a.createdAt - b.createdAt)
-      .flatMap((record) => this.summarize(record) ?? [])
-      .filter(({ tenant }) => !within || tenant === within.tenant);
+      .flatMap((record) => {
+        const login = this.sessions.liveLoginOf(record);
+        return login && counts(realLoginOf(login).principals) ? summarize(record, login) : [];
+      });
   }
 
   /** `from` is what `readCursor` gave. */
@@ -76,8 +81,9 @@ export class SessionDirectory {
     for (let reads = 0; reads < MAX_READS && sessions.length < limit; reads++) {
       const page = await this.store.listPage({ cursor, limit: limit - sessions.length, tenant });
       for (const record of page.sessions) {
-        const summary = this.summarizeIfReadable(record);
-        if (summary && (tenant === undefined || summary.tenant === tenant)) sessions.push(summary);
+        const login = this.loginIfReadable(record);
+        if (login && (tenant === undefined || login.principals.tenant === tenant))
+          sessions.push(summarize(record, login));
       }
       // A store on SQL may well give null.
       cursor = page.cursor ?? undefined;
@@ -86,44 +92,43 @@ export class SessionDirectory {
     return { sessions, cursor: writeCursor(String(cursor), tenant) };
   }
 
-  /** Gives what it was, if it was live. */
-  async end(publicId: string, within?: InTenant): Promise<SessionSummary | undefined> {
+  /** Gives its login, if it was live. */
+  async end(publicId: string, within?: InTenant): Promise<Login | undefined> {
     const { id, series } = readPublicId(publicId) ?? {};
     const session = id === undefined ? undefined : await this.store.get(id);
     const record = session ?? (series === undefined ? undefined : await this.store.get(series));
     if (!record) return undefined;
-    if (within && readLogins(record)[0].principals.tenant !== within.tenant) return undefined;
+    if (within && readLogin(record).principals.tenant !== within.tenant) return undefined;
     if (!session) return void (await this.store.deleteAll(tags.series(record.id)));
     await new OpenSession(this.store, session).end();
-    return this.summarizeIfReadable(session);
+    return this.loginIfReadable(session);
   }
 
   /** One damaged record, which lets nobody in, must not keep an admin from all the others. */
-  private summarizeIfReadable(record: StoredSession): SessionSummary | undefined {
+  private loginIfReadable(record: StoredSession): Login | undefined {
     try {
-      return this.summarize(record);
+      return this.sessions.liveLoginOf(record);
     } catch (error) {
       if (isUnavailableError(error)) return undefined;
       throw error;
     }
   }
+}
 
-  private summarize(record: StoredSession): SessionSummary | undefined {
-    const login = this.sessions.liveLoginOf(record);
-    if (!login) return undefined;
-    const { fields } = record;
-    return {
-      id: publicIdOf(record),
-      principal: login.principals.primary,
-      tenant: login.principals.tenant,
-      isRemembered: fields.kind === 'remembered',
-      address: fields.address,
-      userAgent: fields.userAgent,
-      createdAt: new Date(record.createdAt),
-      lastAccessedAt: new Date(Number(fields.seenAt)),
-      expiresAt: new Date(record.expiresAt),
-    };
-  }
+function summarize(record: StoredSession, login: Login): SessionSummary {
+  const { fields } = record;
+  const { primary, tenant } = realLoginOf(login).principals;
+  return {
+    id: publicIdOf(record),
+    principal: primary,
+    tenant,
+    isRemembered: fields.kind === 'remembered',
+    address: fields.address,
+    userAgent: fields.userAgent,
+    createdAt: new Date(record.createdAt),
+    lastAccessedAt: new Date(Number(fields.seenAt)),
+    expiresAt: new Date(record.expiresAt),
+  };
 }
 
 /** Fit for a URL. The check tells a garbled one from an outage of the store; it is no signature. */

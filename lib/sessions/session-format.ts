@@ -1,14 +1,20 @@
 import { hash, randomBytes } from 'node:crypto';
 import { LimitExceededError, UnavailableError } from '../errors.js';
-import { NO_ATTRIBUTES, type Login } from '../identity/login.js';
-import { Principals, type LoginLimit, type RealmPrincipal } from '../identity/principals.js';
+import { assumeAgain } from '../identity/derive-login.js';
+import { fromLoginJson, parseFrozen, toLoginJson, type LoginJson } from '../identity/login-json.js';
+import { runAsLineOf, type Login } from '../identity/login.js';
 import type { StoredSession } from './session-store.js';
 
 // What a stored session looks like. Users' stores hold this, so a change needs a new version.
 
+// A login is stored in the lowest format that holds all of it. So an older release still reads what
+// it can, and refuses a login whose restriction it would overlook.
 const PLAIN_FORMAT = '1';
-/** Format 1 with `limits` in each login. A release that would overlook them refuses this number. */
+/** Format 1 with `limits` in each login. */
 const LIMITED_FORMAT = '2';
+/** Format 2 with `parents` or a prefixed principal, and in which `limits` may be missing. */
+const DERIVED_FORMAT = '3';
+const FORMATS = [PLAIN_FORMAT, LIMITED_FORMAT, DERIVED_FORMAT];
 const MAX_SESSION_BYTES = 64 * 1024;
 const SECRET = /^[\w-]{43}$/;
 
@@ -19,8 +25,9 @@ const MAX_USER_AGENT = 256;
 /** `'remembered'` is a session that a remember-me `'token'` started. */
 export type RecordKind = 'authenticated' | 'remembered' | 'token';
 
-export function versionFor({ principals }: Login): string {
-  return principals.limits ? LIMITED_FORMAT : PLAIN_FORMAT;
+/** False for a kind that a later release has written. That may be a login which is not complete yet. */
+export function isSession({ fields: { kind } }: StoredSession): boolean {
+  return kind === 'authenticated' || kind === 'remembered';
 }
 
 /** 256 random bits. */
@@ -108,50 +115,31 @@ export function tagsFor(kind: RecordKind, login: Login, series: string | undefin
   ];
 }
 
-interface LoginJson {
-  primary: string;
-  tenant?: string;
-  byRealm: readonly RealmPrincipal[];
-  attributes?: Login['attributes'];
-  grants?: Login['grants'];
-  expiresAt?: number;
-  limits?: readonly LoginLimit[];
+export function loginFields(login: Login): { version: string; logins: string } {
+  const line = runAsLineOf(login);
+  return { version: versionFor(line), logins: JSON.stringify(line.map(toLoginJson)) };
 }
 
-export function writeLogins(logins: readonly Login[]): string {
-  return JSON.stringify(
-    logins.map(({ principals, attributes, grants, expiresAt }): LoginJson => {
-      const { primary, tenant, byRealm, limits } = principals;
-      const kept = Object.keys(attributes).length > 0 ? attributes : undefined;
-      return { primary, tenant, byRealm, attributes: kept, grants, expiresAt, limits };
-    }),
-  );
+function versionFor(line: readonly Login[]): string {
+  const isDerived = ({ parents, principals }: Login): boolean =>
+    parents !== undefined || principals.byRealm.some((entry) => entry[2] !== undefined);
+  if (line.some(isDerived)) return DERIVED_FORMAT;
+  return line[0]!.principals.limits ? LIMITED_FORMAT : PLAIN_FORMAT;
 }
 
-/** The real login comes first, then each one assumed through `runAs`. */
-export function readLogins(record: StoredSession): [Login, ...Login[]] {
+/** With its `runAs`, if any, and without its session. */
+export function readLogin(record: StoredSession): Login {
+  const { kind, version } = record.fields;
+  const proof =
+    kind === 'authenticated'
+      ? ({ provedBy: 'login', provedAt: record.createdAt } as const)
+      : ({ provedBy: 'remember-me', provedAt: undefined } as const);
   return readField(record, 'logins', (stored) => {
-    const logins = (stored as LoginJson[]).map((json) => ({
-      principals: new Principals(json.primary, json.tenant, json.byRealm, limitsOf(json, record)),
-      attributes: json.attributes ?? NO_ATTRIBUTES,
-      grants: json.grants,
-      expiresAt: json.expiresAt,
-    }));
-    if (logins.length === 0) throw new Error('no login');
-    return logins as [Login, ...Login[]];
+    const line = stored as LoginJson[];
+    if (version === LIMITED_FORMAT && !line.every(({ limits }) => limits))
+      throw new Error('no limits');
+    return line.map((json) => fromLoginJson(json, proof)).reduce(assumeAgain);
   });
-}
-
-function limitsOf({ limits }: LoginJson, { fields }: StoredSession): LoginJson['limits'] {
-  if (fields.version === PLAIN_FORMAT && limits === undefined) return undefined;
-  const isList = (list: unknown): boolean =>
-    Array.isArray(list) && list.every((each) => typeof each === 'string');
-  if (
-    limits?.length &&
-    limits.every(({ roles, permissions }) => isList(roles) && isList(permissions))
-  )
-    return limits;
-  throw new Error('unreadable limits');
 }
 
 /** The hashes of a series' last tokens, each with the time at which it was replaced. */
@@ -163,12 +151,11 @@ export function readReplaced(record: StoredSession): [tokenHash: string, at: num
 
 function readField<T>({ fields }: StoredSession, name: string, read: (stored: unknown) => T): T {
   try {
-    if (fields.version !== PLAIN_FORMAT && fields.version !== LIMITED_FORMAT)
-      throw new Error('unknown version');
-    return read(JSON.parse(fields[name]!, (_, value: unknown) => Object.freeze(value)));
+    if (!FORMATS.includes(fields.version!)) throw new Error('unknown version');
+    return read(parseFrozen(fields[name]!));
   } catch {
     throw new UnavailableError(
-      `A stored session is damaged, or is in neither format ${PLAIN_FORMAT} nor ${LIMITED_FORMAT}, which this release reads.`,
+      `A stored session is damaged, or is in none of the formats ${FORMATS.join(', ')}, which this release reads.`,
     );
   }
 }

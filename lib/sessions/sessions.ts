@@ -1,19 +1,19 @@
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { Login } from '../identity/login.js';
+import { runAsLineOf, type Login, type LoginSession } from '../identity/login.js';
+import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import {
   checkSize,
   clientFields,
   hashSecret,
-  readLogins,
+  isSession,
+  loginFields,
+  readLogin,
   tags,
   tagsFor,
-  versionFor,
-  writeLogins,
   type Client,
 } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
 import { OpenSession } from './open-session.js';
-import type { SubjectLogin } from './subject-login.js';
 
 export interface SessionSettings {
   readonly idleTimeout: number;
@@ -36,7 +36,7 @@ export interface NewSession {
 }
 
 export interface StartedSession {
-  readonly login: SubjectLogin;
+  readonly login: Login;
   /** Unless it is used before then. */
   readonly expiresAt: number;
 }
@@ -45,11 +45,12 @@ export class Sessions {
   /** A busy session is written this often at most, and not on every request. */
   private readonly touchInterval: number;
   /** A store in this process gives the same fields each time. What is read from them is frozen. */
-  private readonly logins = new WeakMap<StoredSession['fields'], [Login, ...Login[]]>();
+  private readonly logins = new WeakMap<StoredSession['fields'], Login>();
 
   constructor(
     private readonly store: SessionStore,
     private readonly settings: SessionSettings,
+    private readonly prefixes: PrincipalPrefixes,
   ) {
     this.touchInterval = Math.min(1000, settings.idleTimeout / 100);
   }
@@ -68,9 +69,8 @@ export class Sessions {
       createdAt: now,
       expiresAt: this.expiryOf(login, now, now),
       fields: {
-        version: versionFor(login),
+        ...loginFields(login),
         kind,
-        logins: writeLogins([login]),
         seenAt: String(now),
         ...(series !== undefined && { series }),
         ...(tenant !== undefined && { tenant }),
@@ -80,7 +80,8 @@ export class Sessions {
     };
     checkSize(record.fields);
     await this.store.create(record, this.settings.maxPerPrincipal);
-    return { login: this.open(record, [login]), expiresAt: record.expiresAt };
+    const session = new OpenSession(this.store, record);
+    return { login: inSession(login, session), expiresAt: record.expiresAt };
   }
 
   /** Unless `isUse` is off, this also puts off the session's idle time-out. */
@@ -88,23 +89,20 @@ export class Sessions {
     id: string | undefined,
     tenant: string | undefined,
     isUse = true,
-  ): MaybePromise<SubjectLogin | undefined> {
+  ): MaybePromise<Login | undefined> {
     if (id === undefined) return undefined;
     return after(this.store.get(id), (record) => {
-      if (!record || record.fields.kind === 'token') return undefined;
-      let logins = this.logins.get(record.fields);
-      if (!logins) this.logins.set(record.fields, (logins = readLogins(record)));
+      const login = record && (this.logins.get(record.fields) ?? this.read(record));
       const now = Date.now();
-      if (logins[0].principals.tenant !== tenant || !this.isLive(record, logins[0], now)) {
+      if (!login || login.principals.tenant !== tenant || !this.isLive(record, login, now))
         return undefined;
-      }
-      if (!isUse || now - Number(record.fields.seenAt) < this.touchInterval)
-        return this.open(record, logins);
+      const opened = inSession(login, new OpenSession(this.store, record));
+      if (!isUse || now - Number(record.fields.seenAt) < this.touchInterval) return opened;
       const touched = this.store.update(record.id, {
-        expiresAt: this.expiryOf(logins[0], record.createdAt, now),
+        expiresAt: this.expiryOf(login, record.createdAt, now),
         fields: { seenAt: String(now) },
       });
-      return after(touched, (exists) => (exists ? this.open(record, logins) : undefined));
+      return after(touched, (exists) => (exists ? opened : undefined));
     });
   }
 
@@ -114,11 +112,10 @@ export class Sessions {
     if (record) await new OpenSession(this.store, record).end();
   }
 
-  /** The real login of a record, if that is a session and has not timed out. */
+  /** The login of a record, if that is a session and has not timed out. */
   liveLoginOf(record: StoredSession): Login | undefined {
-    if (record.fields.kind === 'token') return undefined;
-    const [login] = readLogins(record);
-    return this.isLive(record, login, Date.now()) ? login : undefined;
+    const login = this.read(record);
+    return login && this.isLive(record, login, Date.now()) ? login : undefined;
   }
 
   /** Remember-me tokens included. */
@@ -131,17 +128,14 @@ export class Sessions {
     await this.store.deleteAll(tags.grants(principal));
   }
 
-  private open(record: StoredSession, logins: readonly Login[]): SubjectLogin {
-    const { principals, attributes, grants, expiresAt } = logins[logins.length - 1]!;
-    return {
-      principals,
-      attributes,
-      grants,
-      expiresAt,
-      previous: logins.slice(0, -1),
-      isRemembered: record.fields.kind !== 'authenticated',
-      session: new OpenSession(this.store, record),
-    };
+  private read(record: StoredSession): Login | undefined {
+    if (!isSession(record)) return undefined;
+    const login = readLogin(record);
+    // Its tags have the old spelling, so `logoutEverywhere` could not end it by the new one.
+    if (!runAsLineOf(login).every(({ principals }) => this.prefixes.isCurrent(principals)))
+      return undefined;
+    this.logins.set(record.fields, login);
+    return login;
   }
 
   /** Worked out here, since a store need not drop what has expired, and time-outs may be shortened. */
@@ -153,4 +147,10 @@ export class Sessions {
     const { idleTimeout, absoluteTimeout } = this.settings;
     return Math.min(seenAt + idleTimeout, createdAt + absoluteTimeout, login.expiresAt ?? Infinity);
   }
+}
+
+/** A session that a key has started is read from the store from then on, and not by the key. */
+function inSession(login: Login, session: LoginSession): Login {
+  const previous = login.previous && inSession(login.previous, session);
+  return { ...login, previous, session, reread: undefined };
 }

@@ -26,5 +26,7 @@ export interface BackendConnection {
   createLimiter(settings: ThrottleSettings, fallback: LoginLimiter): LoginLimiter;
   /** Makes the other instances `forget`. Rejects with an `UnavailableError` if it cannot. */
   announce(principal: string | undefined): Promise<void>;
+  /** Resolves once this instance has heard all that was announced before the call, and else rejects. */
+  catchUp(): Promise<void>;
   close(): Promise<void>;
 }

@@ -1,10 +1,10 @@
-import { ConfigurationError } from '../errors.js';
-import { bareLogin, type Login } from '../identity/login.js';
-import { Principals, toPrincipal, type PrincipalInput } from '../identity/principals.js';
+import { ConfigurationError, quote } from '../errors.js';
+import type { Reporter } from '../foundation/reporter.js';
+import { assume, release } from '../identity/derive-login.js';
+import { isAuthenticated, realLoginOf, runAsLineOf, type Login } from '../identity/login.js';
+import { toPrincipal, type PrincipalInput } from '../identity/principals.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
-import { combine, narrow } from '../sessions/narrowed-login.js';
 import type { SessionExtras } from '../sessions/sessions.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { LoginActions, SubjectState } from './subject-state.js';
 import { RefusalError } from './verdict.js';
 
@@ -33,14 +33,19 @@ export async function loginForToken(
 }
 
 /** Resolves to the login that it ended, if any. */
-export async function logout(subject: SubjectState): Promise<SubjectLogin | undefined> {
+export async function logout(subject: SubjectState): Promise<Login | undefined> {
   const ended = await loginsOf(subject, 'logout').logout();
   subject.setLogin(undefined);
-  if (ended) {
-    const { primary, tenant } = (ended.previous?.[0] ?? ended).principals;
-    subject.reporter.emit({ type: 'logout', principal: primary, tenant, everywhere: false });
-  }
+  if (ended) reportLogout(ended, subject.reporter);
   return ended;
+}
+
+/** For one session that has ended, and with it each `runAs` that it was under. */
+export function reportLogout(ended: Login, reporter: Reporter): void {
+  const [real, ...assumed] = runAsLineOf(ended);
+  for (const login of assumed.reverse()) reportRunAs('run-as-end', login, reporter);
+  const { primary, tenant } = real!.principals;
+  reporter.emit({ type: 'logout', principal: primary, tenant, everywhere: false });
 }
 
 export async function runAs(
@@ -48,46 +53,52 @@ export async function runAs(
   who: PrincipalInput,
   realm: string | undefined,
 ): Promise<void> {
-  const current = lastingLoginOf(subject);
-  if (!current || current.isRemembered) throw notAuthenticated('runAs needs a fresh login');
-  const principal = toPrincipal(who, 'The caller of runAs');
-  const { tenant, byRealm, limits } = current.principals;
-  // Staying in the same realms keeps staff member 1 from also becoming customer 1.
-  const home = realm ?? byRealm[0]?.[0];
-  const realms = home === undefined ? [] : [[home, principal] as const];
-  const assumed = new Principals(principal, tenant, realms, limits);
-  const previous = [...(current.previous ?? []), current];
-  await become(subject, current, bareLogin(assumed), previous);
-  const realPrincipal = previous[0]!.principals.primary;
-  subject.reporter.emit({ type: 'run-as', principal, realPrincipal, tenant });
+  const current = subject.login;
+  if (!current || !isAuthenticated(current)) throw notAuthenticated('runAs needs a fresh login');
+  const name = toPrincipal(who, 'The caller of runAs');
+  const { prefixes } = subject.authorizer;
+  // Staying in the same realm keeps staff member 1 from also becoming customer 1.
+  const home = realm ?? homeOf(current, subject);
+  const user = prefixes.userOf(name, current.principals.tenant, home);
+  const [[found] = []] = user.byRealm;
+  if (home !== undefined && found !== home) {
+    const reason = `runAs(${quote(name)}) names a user of ${quote(found!)}, and needs { realm } to say so`;
+    throw new RefusalError({ kind: 'forbidden', reason });
+  }
+  const next = assume(current, user);
+  await become(subject, current, next);
+  subject.runAsSincePassed++;
+  reportRunAs('run-as', next, subject.reporter);
 }
 
 export async function releaseRunAs(subject: SubjectState): Promise<void> {
-  const current = subject.login?.combined?.own ?? subject.login;
-  const back = current?.previous?.at(-1);
-  if (back) await become(subject, current!, back, current!.previous!.slice(0, -1));
+  const current = subject.login;
+  if (!current?.previous) return;
+  await become(subject, current, release(current));
+  subject.runAsSincePassed = Math.max(0, subject.runAsSincePassed - 1);
+  reportRunAs('run-as-end', current.joined?.own ?? current, subject.reporter);
 }
 
-/** What `identify` has added to a login holds for this request, and must not reach the session. */
-function lastingLoginOf({ login }: SubjectState): SubjectLogin | undefined {
-  return login?.combined?.isOwnUser ? login.combined.own : login;
+/** A user whom `identify` has put in a session's place has that session's realm only as a parent. */
+function homeOf({ principals, parents }: Login, { authorizer }: SubjectState): string | undefined {
+  const [entry] = authorizer.prefixes.withRealm(principals).byRealm;
+  return entry?.[0] ?? parents?.find(({ realm }) => realm !== undefined)?.realm;
 }
 
-async function become(
-  subject: SubjectState,
-  current: SubjectLogin,
-  next: Login,
-  previous: readonly Login[],
-): Promise<void> {
-  const { session, isRemembered } = current;
-  const combined = subject.login?.combined;
-  if (session && !(await session.saveLogins([...previous, next]))) {
+async function become(subject: SubjectState, current: Login, next: Login): Promise<void> {
+  // What `identify` has added to a login holds for this request, and must not reach the session.
+  const lasting = next.joined?.own ?? next;
+  const session = (current.joined?.own ?? current).session && lasting.session;
+  if (session && !(await session.saveLogin(lasting))) {
     subject.setLogin(undefined);
     throw notAuthenticated('the session has ended');
   }
-  const login = { ...next, previous, session, isRemembered };
-  if (combined?.own !== current) subject.setLogin(login);
-  else subject.setLogin((combined.isOwnUser ? narrow : combine)(login, combined.adopted));
+  subject.setLogin(next);
+}
+
+function reportRunAs(type: 'run-as' | 'run-as-end', login: Login, reporter: Reporter): void {
+  const { primary: principal, tenant } = login.principals;
+  reporter.emit({ type, principal, realPrincipal: realLoginOf(login).principals.primary, tenant });
 }
 
 function loginsOf({ call }: SubjectState, method: string): LoginActions {

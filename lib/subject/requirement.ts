@@ -1,7 +1,8 @@
 import { holdsRole, type Question } from '../authorization/questions.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { AskedPermission } from '../permissions/known-permissions.js';
+import { isAuthenticated } from '../identity/login.js';
+import { KnownPermission, type AskedPermission } from '../permissions/known-permissions.js';
 import { parseParts, type Parts } from '../permissions/parts.js';
 import { showParts } from '../permissions/permission.js';
 import { hasHole, PermissionTemplate, toLiteral } from '../permissions/template.js';
@@ -12,6 +13,7 @@ import {
   type PlaceholderScope,
 } from './placeholders.js';
 import { holdsOnRecords, type Outcome } from './record-requirement.js';
+import { recordIdIn } from './subject-records.js';
 import type { SubjectState } from './subject-state.js';
 import { deny, type Verdict } from './verdict.js';
 
@@ -39,16 +41,26 @@ export function compileRequirement(
   reason: string,
   scope: PlaceholderScope,
 ): Check {
-  const test = compileTest(requirement, scope);
-  const placeholders = (requirement.kind === 'permissions' ? requirement.names : [])
+  const written = requirement.kind === 'permissions' ? requirement.names : [];
+  const permissions = written.map((name) => compilePermission(name, scope));
+  const test = compileTest(requirement, permissions);
+  const placeholders = written
     .flatMap((permission) => splitPlaceholders(permission).names)
     .map((name) => ({ name, read: compilePlaceholder(name, scope) }));
   // A remembered user who must authenticate is asked to log in, as a guest is.
-  const refuse = ({ login }: SubjectState, inputs: Inputs, why: Outcome): Verdict => {
+  const refuse = (subject: SubjectState, inputs: Inputs, why: Outcome): Verdict => {
+    const { login } = subject;
     const empty = login && placeholders.find(({ read }) => toLiteral(read(login, inputs)) === '');
     const detail = empty ? `{${empty.name}} is missing or no exact id` : why;
     const whole = detail ? `${reason}, where ${detail}` : reason;
-    return deny(requirement.kind === 'authenticated' ? undefined : login, whole);
+    const asked =
+      login && subject.records ? permissions.map(({ fill }) => fill(subject, inputs)) : [];
+    const parts = asked.map((each) => (each instanceof KnownPermission ? each.parts : each));
+    return deny(
+      requirement.kind === 'authenticated' ? undefined : login,
+      whole,
+      recordIdIn(subject, parts),
+    );
   };
 
   return function check(subject, inputs): MaybePromise<Verdict> {
@@ -70,10 +82,10 @@ export function enforce(
   });
 }
 
-function compileTest(requirement: Requirement, scope: PlaceholderScope): Test {
+function compileTest(requirement: Requirement, permissions: readonly CompiledPermission[]): Test {
   switch (requirement.kind) {
     case 'authenticated':
-      return ({ login }) => login !== undefined && !login.isRemembered;
+      return ({ login }) => isAuthenticated(login);
     case 'user':
       return ({ login }) => login !== undefined;
     case 'guest':
@@ -87,7 +99,6 @@ function compileTest(requirement: Requirement, scope: PlaceholderScope): Test {
     const questions = names.map(toRole);
     return ({ grants }) => grants !== undefined && grants.holds(questions, needs);
   }
-  const permissions = names.map((name) => compilePermission(name, scope));
   const written = permissions.map((permission) => permission.written);
   return (subject, inputs) => {
     const { login, grants, records } = subject;

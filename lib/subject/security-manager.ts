@@ -1,12 +1,20 @@
 import type { Observable } from 'rxjs';
 import type { Revocations } from '../authorization/revocations.js';
 import type { StoredGrants } from '../authorization/stored-grants.js';
-import { ConfigurationError } from '../errors.js';
+import { ConfigurationError, quote } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { describeValue, isRecord, must, shape, text } from '../foundation/option-checks.js';
 import type { SecurityEvent } from '../foundation/reporter.js';
 import { bareLogin, type Login } from '../identity/login.js';
-import { Principals, toPrincipal, type PrincipalInput } from '../identity/principals.js';
+import {
+  toPrincipal,
+  type PrincipalCollection,
+  type PrincipalInput,
+  type Principals,
+} from '../identity/principals.js';
+import { realmsOfUsers } from '../realms/api-key-realm.js';
+import type { RealmSource } from '../realms/named-realms.js';
+import { isCollection, type PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import {
   MAX_PAGE,
   readCursor,
@@ -19,6 +27,7 @@ import {
 import type { Sessions } from '../sessions/sessions.js';
 import type { BackendConnection } from './backend.js';
 import type { EventStream } from './event-stream.js';
+import { reportLogout } from './login-changes.js';
 import { runWith, subjectContext } from './subject-context.js';
 import type { SubjectState } from './subject-state.js';
 import { loadSubject, type Subject } from './subject.js';
@@ -30,6 +39,8 @@ export type ChainDefinitions =
 
 /** @internal */
 export interface ManagerParts {
+  readonly realms: RealmSource;
+  readonly prefixes: PrincipalPrefixes;
   readonly revocations: Revocations;
   readonly stored: StoredGrants | undefined;
   readonly backend: BackendConnection | undefined;
@@ -93,8 +104,13 @@ export class SecurityManager {
   ): Promise<Subject> {
     if (options !== undefined) checkSubjectOptions(options, '');
     const { tenant, realm } = options ?? {};
-    const primary = toPrincipal(principal, 'The caller of subjectFor');
-    const principals = new Principals(primary, tenant, realm ? [[realm, primary]] : []);
+    const name = toPrincipal(principal, 'The caller of subjectFor');
+    const principals = this.#parts.prefixes.userOf(name, tenant, realm);
+    if (realm !== undefined && principals.fromRealm(realm) === undefined) {
+      throw new ConfigurationError(
+        `subjectFor was given ${quote(name)}, which has the prefix of another realm than ${quote(realm)}. Leave "realm" out.`,
+      );
+    }
     return loadSubject(this.#parts.stateFor(bareLogin(principals)));
   }
 
@@ -116,19 +132,40 @@ export class SecurityManager {
     );
   }
 
-  /** Makes the principal's next request, in any tenant, ask the realms again. */
-  async invalidate(principal: PrincipalInput): Promise<void> {
-    await this.#invalidate(toPrincipal(principal, 'The caller of invalidate'));
+  /** Makes the user's next request, in any tenant, ask the realms again. */
+  async invalidate(who: PrincipalInput | PrincipalCollection): Promise<void> {
+    const names = this.#parts.prefixes.namesOf(who, 'The caller of invalidate');
+    await this.#invalidate(names);
   }
 
   async invalidateAll(): Promise<void> {
-    await this.#invalidate(undefined);
+    await this.#invalidate([undefined]);
   }
 
-  /** The principal's live sessions, oldest first. Without `options`, those in every tenant. */
-  async sessionsOf(principal: PrincipalInput, options?: InTenant): Promise<SessionSummary[]> {
-    const name = toPrincipal(principal, 'The caller of sessionsOf');
-    return this.#parts.directory.of(name, inTenant(options, 'sessionsOf'));
+  /**
+   * A user's live sessions, oldest first. `subject.principals` means that user alone. A bare principal
+   * means everyone who has it, in any realm, and without `options` in any tenant.
+   */
+  async sessionsOf(
+    who: PrincipalInput | PrincipalCollection,
+    options?: InTenant,
+  ): Promise<SessionSummary[]> {
+    const { prefixes, directory } = this.#parts;
+    const user = prefixes.withRealm(prefixes.toPrincipals(who, 'The caller of sessionsOf'));
+    const within = inTenant(options, 'sessionsOf');
+    const isOwn = isCollection(who) ? this.#isSameUserAs(user) : (): boolean => true;
+    return directory.of(
+      user.primary,
+      (each) => isOwn(each) && (!within || each.tenant === within.tenant),
+    );
+  }
+
+  /** A user from `identify` belongs to no realm. Which realm's user they are is sure only if there is one. */
+  #isSameUserAs(user: Principals): (other: Principals) => boolean {
+    const realms = realmsOfUsers(this.#parts.realms());
+    const isOfRealm = realms.some(({ name }) => user.fromRealm(name) !== undefined);
+    return (other) =>
+      user.isSameUser(other) || (!isOfRealm && realms.length === 1 && user.tenant === other.tenant);
   }
 
   /** A page of all users' live sessions. Go on until there is no `cursor`: a page can be short. */
@@ -154,17 +191,16 @@ export class SecurityManager {
       );
     }
     const ended = await this.#parts.directory.end(id, inTenant(options, 'endSession'));
-    if (!ended) return false;
-    const { principal, tenant } = ended;
-    this.#events.emit({ type: 'logout', principal, tenant, everywhere: false });
-    return true;
+    if (ended) reportLogout(ended, this.#events);
+    return ended !== undefined;
   }
 
-  /** Ends the principal's sessions and remember-me tokens, and forgets its checked passwords. */
-  async logoutEverywhere(principal: PrincipalInput): Promise<void> {
-    const name = toPrincipal(principal, 'The caller of logoutEverywhere');
-    await this.#revoke(name, () => this.#parts.sessions.endAllOf(name));
-    this.#events.emit({ type: 'logout', principal: name, everywhere: true });
+  /** Ends the user's sessions and remember-me tokens, and forgets their checked passwords. */
+  async logoutEverywhere(who: PrincipalInput | PrincipalCollection): Promise<void> {
+    const { prefixes, sessions } = this.#parts;
+    const names = prefixes.namesOf(who, 'The caller of logoutEverywhere');
+    await Promise.all(names.map((name) => this.#revoke(name, () => sessions.endAllOf(name))));
+    this.#events.emit({ type: 'logout', principal: names[0]!, everywhere: true });
   }
 
   /** Checks the rules and swaps them in at once, on this instance. A bad set changes nothing. */
@@ -172,15 +208,21 @@ export class SecurityManager {
     return new Promise((resolve) => resolve(this.#parts.replaceChains(definitions)));
   }
 
-  async #invalidate(principal: string | undefined): Promise<void> {
-    await this.#revoke(principal, () => this.#parts.sessions.endThoseWithGrants(principal));
-    this.#events.emit({ type: 'invalidation', principal });
+  async #invalidate(names: readonly (string | undefined)[]): Promise<void> {
+    const { sessions } = this.#parts;
+    await Promise.all(
+      names.map((name) => this.#revoke(name, () => sessions.endThoseWithGrants(name))),
+    );
+    this.#events.emit({ type: 'invalidation', principal: names[0] });
   }
 
   /** This instance forgets first, so that it does even if nothing else can be reached. */
   async #revoke(principal: string | undefined, endSessions: () => Promise<void>): Promise<void> {
     const { revocations, stored, backend } = this.#parts;
     revocations.revoke(principal);
-    await Promise.all([stored?.invalidate(principal), backend?.announce(principal), endSessions()]);
+    // The notice goes out before the sessions end. A login on another instance stores its session
+    // before it looks for notices. So either that session is ended here, or that login sees the notice.
+    const ended = backend ? backend.announce(principal).finally(endSessions) : endSessions();
+    await Promise.all([stored?.invalidate(principal), ended]);
   }
 }

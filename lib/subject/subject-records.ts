@@ -1,9 +1,10 @@
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { after, afterAll, type MaybePromise } from '../foundation/maybe-promise.js';
+import type { Parts } from '../permissions/parts.js';
 import { partsOf, type Permission } from '../permissions/permission.js';
 import { limitsFor } from '../records/compile-type.js';
-import { LimitedAccess } from '../records/limited-access.js';
+import { LimitedAccess, type Restriction } from '../records/limited-access.js';
 import { PermittedRecords } from '../records/permitted-records.js';
 import { GrantedAccess, type RecordAccess } from '../records/record-access.js';
 import { RecordCalls } from '../records/record-calls.js';
@@ -18,37 +19,56 @@ import { deny } from './verdict.js';
 
 /** `undefined` for a guest. */
 export function recordAccessOf(state: SubjectState): RecordAccess | undefined {
-  const { loaded, records } = state;
+  const { loaded } = state;
   if (!loaded) return undefined;
   if (loaded.records) return loaded.records;
-  const owner = loaded.grants.limits.length > 0 ? ownerOf(state) : state;
-  const calls = new RecordCalls(records!.settings, owner.view!, loaded.login.principals.tenant);
-  const accessBy = (grants: SubjectGrants): RecordAccess =>
-    new GrantedAccess(records!, grants, calls);
-  const granted = (owner.loaded!.records = accessBy(owner.loaded!.grants));
-  if (owner === state) return granted;
-  const limits = loaded.grants.limitsAsSubjects().map(accessBy);
-  return (loaded.records = new LimitedAccess(granted, limits));
+  const { grants } = loaded;
+  if (!grants.isRestricted) return (loaded.records = accessOf(state, grants, callsFor(state)));
+
+  // Scopes and limits see the login with all its owner's grants. A limit that keeps contractors out
+  // would otherwise let in a contractor's read-only key, which lacks that role.
+  const withinLimits = (side: SubjectGrants): RecordAccess => {
+    const owner = stateWith(side, state);
+    const calls = callsFor(owner);
+    const limits = grants.limitsAsSubjects().map((limit): Restriction => ({
+      label: "the login's limitTo",
+      access: accessOf(state, limit, calls),
+      part: 'granted',
+    }));
+    return new LimitedAccess((owner.loaded!.records = accessOf(state, side, calls)), limits);
+  };
+  const parents = grants.parents.map((parent): Restriction => ({
+    label: 'what the parent login may do',
+    access: withinLimits(parent),
+    part: 'condition',
+  }));
+  const own = withinLimits(grants.owner);
+  return (loaded.records = parents.length > 0 ? new LimitedAccess(own, parents) : own);
 }
 
-/**
- * Scopes and limits see a limited login with all its owner's grants. A limit that keeps contractors
- * out would otherwise let in a contractor's key, which lacks that role.
- */
-function ownerOf({
-  call,
-  authorizer,
-  reporter,
-  records,
-  loaded,
-  view,
-}: SubjectState): SubjectState {
-  const owner = new SubjectState(call, authorizer, reporter, records);
-  owner.setLogin(loaded!.login, loaded!.grants.owner);
-  void owner.load();
+function callsFor({ records, view, loaded }: SubjectState): RecordCalls {
+  return new RecordCalls(records!.settings, view!, loaded!.login.principals.tenant);
+}
+
+function accessOf(
+  { records }: SubjectState,
+  grants: SubjectGrants,
+  calls: RecordCalls,
+): RecordAccess {
+  return new GrantedAccess(records!, grants, calls);
+}
+
+/** The same call, by a subject that has just these grants. They are loaded already. */
+function stateWith(
+  grants: SubjectGrants,
+  { call, authorizer, reporter, records, view }: SubjectState,
+): SubjectState {
+  const state = new SubjectState(call, authorizer, reporter, records);
+  state.setLogin(grants.login, grants);
+  void state.load();
   // By its instance, since the class `Subject` imports this file.
-  owner.view = new (view!.constructor as new (state: SubjectState) => object)(owner);
-  return owner;
+  state.view = new (view!.constructor as new (state: SubjectState) => object)(state);
+  return state;
 }
 
 export function permittedRecordsOf<Row extends object>(
@@ -69,12 +89,25 @@ export function permittedRecordsOf<Row extends object>(
         if (!state.stream) return decision;
         return state.settledVerdict() === true ? state.decisions!.get(rule)! : new RecordDecision();
       },
-      refuse(why) {
+      refuse(why, recordId) {
         const reason = `permittedRecords(${quote(rule.permission)}), where ${why}`;
-        return state.refuse(deny(state.loaded?.login, reason));
+        return state.refuse(deny(state.loaded?.login, reason, recordId));
       },
     });
   });
+}
+
+/** For a denial's event: the id in the first of the permissions that names a record. */
+export function recordIdIn(
+  { records }: SubjectState,
+  permissions: readonly (Parts | undefined)[],
+): string | undefined {
+  for (const parts of records ? permissions : []) {
+    const type = parts && records!.typeOf(parts);
+    const id = type && parts[type.path.length + 1];
+    if (typeof id === 'string' && id !== '*') return id;
+  }
+  return undefined;
 }
 
 /** `checkPermissions` stands in for a decorator, but cannot wait for the record that a limit needs. */

@@ -3,6 +3,7 @@ import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { isUnavailableError, UnavailableError } from '../errors.js';
 import { attempt, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
+import { realLoginOf, type Login } from '../identity/login.js';
 import type { IndexUnion } from '../permissions/index-union.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
 import type { RecordAccess } from '../records/record-access.js';
@@ -10,14 +11,15 @@ import type { RecordDecision } from '../records/record-decision.js';
 import type { RecordRule } from '../records/record-rule.js';
 import type { RecordTypes } from '../records/record-types.js';
 import type { SessionExtras, StartedSession } from '../sessions/sessions.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
 import { isRefusalError, type Refusal, type Verdict } from './verdict.js';
 
 /** One HTTP request, socket message, microservice message, or call by the app's own code. */
 export interface Call {
   /** What is being called, for events. */
   readonly target: string;
-  findLogin(): MaybePromise<SubjectLogin | undefined>;
+  /** The client's, for events. */
+  readonly address?: string;
+  findLogin(): MaybePromise<Login | undefined>;
   /** The exception that gives this transport's client the refusal, or a 503. */
   toException(refusal: Refusal | Error): Error;
   /** Set for a subject that belongs to no app, as in a unit test, and so is at home in any. */
@@ -34,10 +36,10 @@ export interface Call {
 
 export interface LoginActions {
   /** `extras` is called once the realms have accepted the token. */
-  login(token: AuthenticationToken, extras?: () => SessionExtras): Promise<SubjectLogin>;
+  login(token: AuthenticationToken, extras?: () => SessionExtras): Promise<Login>;
   loginForToken(credentials: AuthenticationToken): Promise<TokenLogin>;
   /** Resolves to the login that it ended, if any. */
-  logout(): Promise<SubjectLogin | undefined>;
+  logout(): Promise<Login | undefined>;
   takeSavedRequest(): string | undefined;
 }
 
@@ -59,7 +61,7 @@ export interface StreamReview {
 }
 
 interface Loaded {
-  readonly login: SubjectLogin;
+  readonly login: Login;
   readonly grants: SubjectGrants;
   /** For `isPermitted`, which sets it. `null` if it has to ask the strategy. */
   union: IndexUnion | null | undefined;
@@ -69,7 +71,7 @@ interface Loaded {
 /** Who makes one call, and what they hold. Both are found out only if something asks. */
 export class SubjectState {
   /** Unset for a guest, and until `identify` is done. */
-  login: SubjectLogin | undefined = undefined;
+  login: Login | undefined = undefined;
   grants: SubjectGrants | undefined = undefined;
   /** The latest login with every realm loaded. A `Subject` shows this one, as it cannot wait. */
   loaded: Loaded | undefined = undefined;
@@ -79,6 +81,8 @@ export class SubjectState {
   wasAdmittedUnloaded = false;
   /** What the handler asks, for a stream's review. */
   handlerCheck: HandlerCheck | undefined = undefined;
+  /** How many `runAs` calls have been made, and not released, since the call passed its rule. */
+  runAsSincePassed = 0;
   /** Set once the call has turned out to be a stream. */
   stream: StreamReview | undefined = undefined;
   /** The latest that `permittedRecords` gave for each rule, for a stream's review to renew. */
@@ -118,10 +122,7 @@ export class SubjectState {
     ));
   }
 
-  setLogin(
-    login: SubjectLogin | undefined,
-    grants = login && this.authorizer.grantsOf(login),
-  ): void {
+  setLogin(login: Login | undefined, grants = login && this.authorizer.grantsOf(login)): void {
     this.isIdentified = true;
     this.login = login;
     this.grants = grants;
@@ -133,7 +134,7 @@ export class SubjectState {
   }
 
   /** For when the app names another user. Without a login, `identify` looks again. */
-  replaceLogin(login: SubjectLogin | undefined): void {
+  replaceLogin(login: Login | undefined): void {
     this.setLogin(login);
     this.loaded = undefined;
     this.forgetGuest();
@@ -182,7 +183,7 @@ export class SubjectState {
   }
 
   get isLoading(): boolean {
-    return this.identifying !== undefined || this.grants?.answers.some(isPending) === true;
+    return this.identifying !== undefined || this.grants?.isLoading === true;
   }
 
   /** Gives a refusal or an outage that was thrown the form of the transport. */
@@ -213,6 +214,8 @@ export class SubjectState {
       reason += `, for a guest: ${call.whyGuest}`;
     if (refusal.kind === 'forbidden' && login?.principals.limits)
       reason += ', for a login with a limitTo';
+    else if (refusal.kind === 'forbidden' && login?.parents)
+      reason += ', for a login that may do no more than its parent login';
     reporter.log.debug(`Denied ${JSON.stringify(target)}: ${reason}`);
     reporter.emit({
       type: 'denial',
@@ -220,8 +223,10 @@ export class SubjectState {
       reason,
       target,
       principal: login?.principals.primary,
-      realPrincipal: login?.previous?.[0]?.principals.primary,
+      realPrincipal: login?.previous && realLoginOf(login).principals.primary,
       tenant: login?.principals.tenant,
+      address: call.address || undefined,
+      recordId: 'recordId' in refusal ? refusal.recordId : undefined,
     });
     return { ...refusal, reason };
   }

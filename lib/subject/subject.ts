@@ -4,16 +4,15 @@ import { holdsRole, type Question } from '../authorization/questions.js';
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
+import type { Session } from '../identity/session.js';
 import type { PermittedValues } from '../permissions/permission-index.js';
 import { partsOf, slotOf, type Permission } from '../permissions/permission.js';
-import { NO_ATTRIBUTES } from '../identity/login.js';
+import { isAuthenticated, NO_ATTRIBUTES, realLoginOf, type Login } from '../identity/login.js';
 import type { PrincipalInput, PrincipalCollection } from '../identity/principals.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
 import type { PermittedRecords } from '../records/permitted-records.js';
-import type { Session } from '../sessions/open-session.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
 import * as changes from './login-changes.js';
-import { permittedRecordsOf, refuseSkippingLimits } from './subject-records.js';
+import { permittedRecordsOf, recordIdIn, refuseSkippingLimits } from './subject-records.js';
 import type { SubjectState } from './subject-state.js';
 import { deny } from './verdict.js';
 
@@ -48,7 +47,7 @@ export class Subject {
 
   /** Who logged in. It differs from `principal` only under `runAs`. */
   get realPrincipal(): string | undefined {
-    return this.#login?.previous?.[0]?.principals.primary ?? this.principal;
+    return this.#login && realLoginOf(this.#login).principals.primary;
   }
 
   get attributes(): Readonly<Record<string, unknown>> {
@@ -56,15 +55,15 @@ export class Subject {
   }
 
   get isAuthenticated(): boolean {
-    return this.#login !== undefined && !this.#login.isRemembered;
+    return isAuthenticated(this.#login);
   }
 
   get isRemembered(): boolean {
-    return this.#login?.isRemembered === true;
+    return this.#login?.provedBy === 'remember-me';
   }
 
   get isRunAs(): boolean {
-    return Boolean(this.#login?.previous?.length);
+    return this.#login?.previous !== undefined;
   }
 
   /** `undefined` for a guest, and for a login that each request makes anew, such as Basic. */
@@ -105,7 +104,8 @@ export class Subject {
   /** Throws the denial that `@RequiresPermissions` would give. For a record, use `permittedRecords`. */
   checkPermissions(...permissions: Permission[]): void {
     for (const permission of permissions) refuseSkippingLimits(this.#state, permission);
-    if (!this.isPermittedAll(...permissions)) this.#deny('checkPermissions', permissions);
+    if (this.isPermittedAll(...permissions)) return;
+    this.#deny('checkPermissions', permissions, recordIdIn(this.#state, permissions.map(partsOf)));
   }
 
   /** Throws the denial that `@RequiresRoles` would give. */
@@ -171,7 +171,7 @@ export class Subject {
     return this.#change(() => changes.releaseRunAs(this.#state));
   }
 
-  get #login(): SubjectLogin | undefined {
+  get #login(): Login | undefined {
     return this.#state.loaded?.login;
   }
 
@@ -200,10 +200,10 @@ export class Subject {
     return this.#read((grants) => grants.holds(questions, needs)) === true;
   }
 
-  #deny(check: string, names: readonly Permission[]): never {
+  #deny(check: string, names: readonly Permission[], recordId?: string): never {
     this.#state.settledVerdict();
     const reason = `${check}(${names.map((name) => quote(String(name))).join(', ')})`;
-    throw this.#state.refuse(deny(this.#login, reason));
+    throw this.#state.refuse(deny(this.#login, reason, recordId));
   }
 
   async #change<T>(change: () => Promise<T>): Promise<T> {

@@ -4,8 +4,11 @@ import type { Login } from '../identity/login.js';
 
 /** Why a request goes no further. A `reason` is for the event and the log, never for the client. */
 export type Refusal =
-  | { readonly kind: 'unauthenticated'; readonly reason: string }
-  | { readonly kind: 'forbidden'; readonly reason: string }
+  | {
+      readonly kind: 'unauthenticated' | 'forbidden';
+      readonly reason: string;
+      readonly recordId?: string | undefined;
+    }
   /** A plain 403, which no login would change: a wrong address, or another origin. */
   | { readonly kind: 'blocked'; readonly reason: string }
   /** This `reason` is the exception: it tells the client what to mend. */
@@ -20,8 +23,8 @@ export type Verdict = true | Refusal;
 export const ANSWERED: Refusal = { kind: 'answered' };
 
 /** A guest is asked to log in; someone who is known is refused. */
-export function deny(login: Login | undefined, reason: string): Refusal {
-  return { kind: login ? 'forbidden' : 'unauthenticated', reason };
+export function deny(login: Login | undefined, reason: string, recordId?: string): Refusal {
+  return { kind: login ? 'forbidden' : 'unauthenticated', reason, recordId };
 }
 
 /** Carries a refusal out of code that cannot return one. Users never see it. */

@@ -5,11 +5,11 @@ import { AUTHORIZATION_STRATEGIES } from '../authorization/strategies.js';
 import { boolean, listOf, must, isRecord, shape, text } from '../foundation/option-checks.js';
 import type { Reporter } from '../foundation/reporter.js';
 import { parseParts } from '../permissions/parts.js';
-import { NO_ATTRIBUTES } from '../identity/login.js';
+import { NO_ATTRIBUTES, bareLogin, type Login } from '../identity/login.js';
 import { Principals, toPrincipal, type PrincipalInput } from '../identity/principals.js';
+import { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import { DEFAULT_REALM_TIMEOUT } from '../realms/realm.js';
 import { RecordTypes } from '../records/record-types.js';
-import type { SubjectLogin } from '../sessions/subject-login.js';
 import type { AnyRecordType } from '../subject/record-type.js';
 import { SubjectState } from '../subject/subject-state.js';
 import { loadSubject, type Subject } from '../subject/subject.js';
@@ -61,8 +61,8 @@ export function createSubject(options: TestSubjectOptions = {}): Subject {
     { roles: limitTo.roles ?? [], permissions: limitTo.permissions ?? [] },
   ];
   const principals = new Principals(toPrincipal(principal, CALLER), options.tenant, [], limits);
-  const login = { principals, attributes, grants: { roles, permissions }, expiresAt: undefined };
-  return subjectOf({ ...login, isRemembered: options.remembered }, options);
+  const login = bareLogin(principals, options.remembered ? 'remember-me' : 'app');
+  return subjectOf({ ...login, attributes, grants: { roles, permissions } }, options);
 }
 
 export function createGuest(options: Pick<TestSubjectOptions, 'records'> = {}): Subject {
@@ -71,7 +71,7 @@ export function createGuest(options: Pick<TestSubjectOptions, 'records'> = {}): 
 }
 
 function subjectOf(
-  login: SubjectLogin | undefined,
+  login: Login | undefined,
   { caseSensitive = true, records }: TestSubjectOptions,
 ): Subject {
   const ignore = (): undefined => undefined;
@@ -81,9 +81,11 @@ function subjectOf(
   };
   const parts = {
     realms: () => [],
+    prefixes: new PrincipalPrefixes(() => []),
     strategy: AUTHORIZATION_STRATEGIES.any,
     compiler: new GrantCompiler(ignore, caseSensitive, reporter.log),
     limits: new LimitCompiler(caseSensitive, reporter.log),
+    limitedLogins: 'pass' as const,
     cache: undefined,
     stored: undefined,
     realmTimeout: DEFAULT_REALM_TIMEOUT,

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Global, Module } from '@nestjs/common';
-import type { SubjectLogin } from '../sessions/subject-login.js';
+import { isAuthenticated, type Login } from '../identity/login.js';
 import { STATE, type Subject } from '../subject/subject.js';
 import { TEST_IDENTIFY, type LoginSource } from '../logins/login-sources.js';
 
@@ -8,14 +8,21 @@ const HEADER = 'x-shiro-test-subject';
 
 /** Sends requests as a subject. Only the login is skipped: chains, decorators and realms still decide. */
 export class TestLogins {
-  readonly #logins = new Map<string, SubjectLogin>();
+  readonly #logins = new Map<string, Login>();
 
   /** The header holds a random key to the subject, so it means nothing to any other app. */
   headersFor(subject: Subject): Record<string, string> {
     const { login } = subject[STATE];
     if (!login) return {};
     const key = randomUUID();
-    this.#logins.set(key, { ...login, previous: undefined, session: undefined, isForTest: true });
+    this.#logins.set(key, {
+      ...login,
+      provedBy: isAuthenticated(login) ? 'test' : login.provedBy,
+      previous: undefined,
+      joined: undefined,
+      session: undefined,
+      reread: async () => this.#logins.get(key),
+    });
     return { [HEADER]: key };
   }
 

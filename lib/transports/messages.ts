@@ -1,6 +1,7 @@
 import type { ExecutionContext } from '@nestjs/common';
 import { after } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
+import { hasExpired } from '../identity/login.js';
 import type { Call } from '../subject/subject-state.js';
 import { adoptLogin } from '../logins/adopted-identity.js';
 import { loadPackage } from './optional-package.js';
@@ -36,9 +37,9 @@ export function messageCall(
     target: `${context.getClass().name}.${context.getHandler().name}`,
     toException,
     findLogin: () =>
-      after(
-        identifyMessage?.(context),
-        (given) => adoptLogin(given, undefined, '"identifyMessage"', log) ?? undefined,
-      ),
+      after(identifyMessage?.(context), (given) => {
+        const login = adoptLogin(given, undefined, '"identifyMessage"', log);
+        return login && !hasExpired(login) ? login : undefined;
+      }),
   };
 }

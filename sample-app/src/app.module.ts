@@ -21,8 +21,8 @@ import { UsersModule } from './users/users.module.js';
 /**
  * The first match wins. Decorators on the handlers add what depends on the document.
  *
- * A token or an API key passes `authcBasic`, `authc` and `user` on any route. Only a role or a
- * permission stops a key, so each route that shows or changes anything must ask for one.
+ * A token or an API key passes `authcBasic`, `authc` and `user`. With `limitedLogins: 'need-grant'`, a
+ * key is then refused unless the route also asks for a role or a permission, which its limit decides.
  */
 const chains = {
   '/assets/**': 'anon',
@@ -65,6 +65,7 @@ export class AppModule {
               }),
             ],
             chains,
+            limitedLogins: 'need-grant',
             loginUrl: '/login',
             successUrl: '/documents',
             unauthorizedUrl: '/denied',

@@ -73,9 +73,17 @@ describe.each(ADAPTERS)('events, on %s', (adapter) => {
     await app.send('/read', bob);
     await app.send('/a/../read?token=s3cret');
     const reason = '@RequiresPermissions("doc:read") on Who.read';
+    const address = '127.0.0.1';
     expect(ofType('denial')).toEqual([
-      { type: 'denial', kind: 'unauthenticated', reason, target: 'GET /read' },
-      { type: 'denial', kind: 'forbidden', reason, target: 'GET /read', principal: 'a-bob' },
+      { type: 'denial', kind: 'unauthenticated', reason, target: 'GET /read', address },
+      {
+        type: 'denial',
+        kind: 'forbidden',
+        reason,
+        target: 'GET /read',
+        principal: 'a-bob',
+        address,
+      },
       expect.objectContaining({ kind: 'invalid-request', target: 'GET /a/../read' }),
     ]);
     expect(app.logs).toContain(`debug: Denied "GET /read": ${reason}`);

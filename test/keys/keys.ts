@@ -11,6 +11,7 @@ export function keyTable(options: Partial<ApiKeyRealmOptions> = {}) {
   };
   return {
     realm: new ApiKeyRealm({ find, ...options }),
+    rows,
     asked,
     issue(row: unknown) {
       const { key, hash } = createApiKey();

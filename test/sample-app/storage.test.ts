@@ -205,6 +205,33 @@ describeOnEachDatabase('a database at schema version 3', (createStorage) => {
   it('gains keys', () => expectKeysToWork(app, 2));
 });
 
+describeOnEachDatabase('a database at schema version 4', (createStorage) => {
+  const headers = { 'x-api-key': 'shiro_key_yY3kq0Zr8d1Jw5pX-uVn7LhB2mTgC4sEoAiF6_cR9eM' };
+  let storage: Storage;
+  let app: Sample;
+  beforeAll(async () => {
+    storage = await createStorage();
+    await storage.execute(readFileSync(new URL('schema-version-4.sql', import.meta.url), 'utf8'));
+  });
+  beforeAll(async () => {
+    app = await startSample(storage.env);
+  });
+  afterAll(async () => {
+    await app?.stop();
+    await storage?.remove();
+  });
+
+  it('keeps a key that has no owner, with its user and its limit, until it is revoked', async () => {
+    const listed = () => app.send('/api/documents', { headers });
+    expect((await listed()).body.map(({ id }) => id)).toEqual([1, 2, 3]);
+    expect((await app.send('/api/documents/2', { method: 'DELETE', headers })).status).toBe(403);
+    expect(await app.status('frank', 'DELETE /api/account/keys/1')).toBe(204);
+    expect((await listed()).status).toBe(401);
+  });
+
+  it('makes keys that have an owner', () => expectKeysToWork(app, 2));
+});
+
 describe("the sample app's settings", () => {
   it('names a PORT that is no port', async () => {
     await expect(startSample({ PORT: 'http' })).rejects.toThrow('PORT is "http"');

@@ -1,4 +1,5 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
+import { PrincipalPrefixes } from '../../lib/realms/principal-prefixes.js';
 import { MemorySessionStore } from '../../lib/sessions/memory-session-store.js';
 import { SessionDirectory } from '../../lib/sessions/session-directory.js';
 import { Sessions } from '../../lib/sessions/sessions.js';
@@ -41,7 +42,7 @@ describe('the default session store keeps to about 128 MiB', () => {
   ])('with very many %s', async (_, grants, series) => {
     const times = { idleTimeout: 1e6, absoluteTimeout: 1e6, maxPerPrincipal: 100 };
     const store = new MemorySessionStore();
-    const sessions = new Sessions(store, times);
+    const sessions = new Sessions(store, times, new PrincipalPrefixes(() => []));
     const directory = new SessionDirectory(store, sessions);
     const grown = watchHeap();
     for (let user = 0; user < 150_000; user++) {

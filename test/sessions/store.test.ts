@@ -136,7 +136,7 @@ describe.each(ADAPTERS)("an app's own session store, on %s", (adapter) => {
 
   it.each([
     [SID, { version: '2' }],
-    [SID, { version: '3' }],
+    [SID, { version: '4' }],
     [SID, { logins: '[' }],
     [SID, { logins: '[{}]' }],
     [REMEMBER, { version: '2' }],

@@ -10,6 +10,7 @@ export const events = () => feed.pipe(map((data) => ({ data })));
 interface Stream {
   data: string[];
   hasEnded: boolean;
+  close(): void;
 }
 
 /** Its streams are closed after each test. Opening one resolves once its producer runs. */
@@ -20,7 +21,7 @@ export function streamOpener(app: () => TestApp) {
     await until(() => !feed.observed);
   });
   return async (path: string, headers = {}): Promise<Stream> => {
-    const stream: Stream = { data: [], hasEnded: false };
+    const stream: Stream = { data: [], hasEnded: false, close: () => void request.destroy() };
     const options = { host: '127.0.0.1', port: app().port, path, headers, agent: false };
     const request = get(options, (response) => {
       response.setEncoding('utf8').on('error', () => undefined);

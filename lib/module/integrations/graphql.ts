@@ -12,6 +12,10 @@ import {
 import type { Runtime } from '../runtime.js';
 import type { Integration } from './integration.js';
 
+export function graphqlPathOf({ modules, config }: Runtime): string {
+  return endpointOf(graphqlOptionsOf(modules)[0] ?? {}, config.getGlobalPrefix());
+}
+
 export function graphqlIntegration({ modules, config, requests, subjects }: Runtime): Integration {
   async function admit(context: object): Promise<void> {
     const operation = subjects.socketOperation(context);

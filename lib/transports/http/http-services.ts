@@ -2,15 +2,14 @@ import type { ModularRealmAuthorizer } from '../../authorization/modular-realm-a
 import type { Revocations } from '../../authorization/revocations.js';
 import type { ChainResolver } from '../../chains/chain-resolver.js';
 import type { Reporter } from '../../foundation/reporter.js';
+import type { LookupParts } from '../../logins/login-lookup.js';
 import type { RecordTypes } from '../../records/record-types.js';
-import type { Sessions } from '../../sessions/sessions.js';
 import type { HttpDenials } from './denials.js';
 import type { ActionParts } from '../../logins/login-actions.js';
 import type { LoginSource } from '../../logins/login-sources.js';
-import type { SchemeLogins } from '../../logins/scheme-logins.js';
 
 /** What all the requests of one app share. */
-export interface HttpServices extends ActionParts {
+export interface HttpServices extends ActionParts, LookupParts {
   readonly authorizer: ModularRealmAuthorizer;
   readonly reporter: Reporter;
   readonly records: RecordTypes | undefined;
@@ -19,10 +18,5 @@ export interface HttpServices extends ActionParts {
   chains: ChainResolver;
   /** Each list is asked in order, until one source knows the caller. */
   readonly sources: Record<'request' | 'handshake', readonly LoginSource[]>;
-  /** The source that asks the `identify` option. */
-  readonly identify: LoginSource | undefined;
-  readonly tenantOf: ((request: unknown) => unknown) | undefined;
-  readonly schemes: SchemeLogins;
-  readonly sessions: Sessions;
   readonly denials: HttpDenials;
 }

@@ -12,7 +12,8 @@ import {
   type LookAhead,
 } from '../../filters/http-request.js';
 import { after, isPending, type MaybePromise } from '../../foundation/maybe-promise.js';
-import type { SubjectLogin } from '../../sessions/subject-login.js';
+import type { Login } from '../../identity/login.js';
+import { NO_INPUTS } from '../../subject/placeholders.js';
 import { SubjectState, type Call, type StreamReview } from '../../subject/subject-state.js';
 import type { Refusal, Verdict } from '../../subject/verdict.js';
 import { toTenant } from '../../logins/adopted-identity.js';
@@ -134,7 +135,10 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   /** Runs the chains for a request that no controller answers. */
   runChains(mayBeFolder = false): MaybePromise<Verdict> {
     const plan = this.chains.forOthers(this, mayBeFolder);
-    return 'kind' in plan ? plan : runPlan(this, plan);
+    if ('kind' in plan) return plan;
+    const { check } = plan;
+    if (check) this.subject.handlerCheck = (caller) => check(caller, NO_INPUTS);
+    return runPlan(this, plan);
   }
 
   /** Keeps the `afterCompletion` of the app's filters waiting until there is a verdict. */
@@ -199,12 +203,12 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
     return this.isHandshake ? undefined : loginActionsFor(this, this.#services);
   }
 
-  findLogin(): MaybePromise<SubjectLogin | undefined> {
+  findLogin(): MaybePromise<Login | undefined> {
     return this.lookup.find(this.#services.tenantOf && this.tenant);
   }
 
   watchStream(): StreamReview {
-    return (this.subject.stream ??= new StreamWatch(this, this.#services, this.#mark));
+    return (this.subject.stream ??= new StreamWatch(this, this.#services.revocations, this.#mark));
   }
 
   /** The same request, with a subject of its own and no response to write to. */

@@ -7,21 +7,31 @@ import {
   isPending,
   type MaybePromise,
 } from '../../foundation/maybe-promise.js';
-import { hasExpired } from '../../identity/login.js';
+import type { Revocations } from '../../authorization/revocations.js';
+import { release } from '../../identity/derive-login.js';
+import type { Login } from '../../identity/login.js';
+import type { LoginLookup } from '../../logins/login-lookup.js';
+import { isStale } from '../../logins/renew-login.js';
 import { subjectContext } from '../../subject/subject-context.js';
 import { renewDecisions } from '../../subject/subject-records.js';
 import type { StreamReview, SubjectState } from '../../subject/subject-state.js';
 import { loadSubject } from '../../subject/subject.js';
 import type { Verdict } from '../../subject/verdict.js';
-import type { HttpServices } from './http-services.js';
-import { replay, type ReplayableRequest } from './stream-replay.js';
 
-export interface StreamRequest extends ReplayableRequest {
+export interface StreamRequest extends HttpRequest {
   readonly passedChains: readonly Chain[];
+  readonly lookup: LoginLookup;
+  /** The same request, as if it came in now. */
+  copy(): StreamRequest;
 }
 
 /** How long a decision serves the calls inside a stream, unless the user is revoked sooner. */
 const FRESH_FOR = 1000;
+
+const RUN_AS_ENDED: Verdict = {
+  kind: 'unauthenticated',
+  reason: 'a stream under runAs, whose real user has expired or was revoked',
+};
 
 /** A stream outlives the decision that opened it. This decides again, and updates its subject. */
 export class StreamWatch implements StreamReview {
@@ -37,10 +47,10 @@ export class StreamWatch implements StreamReview {
   /** `mark` is that of the revocations when the request began. */
   constructor(
     private readonly request: StreamRequest,
-    private readonly services: HttpServices,
+    private readonly revocations: Revocations,
     private mark: number,
   ) {
-    this.decidedFor = request.subject.login?.principals.key;
+    this.decidedFor = this.askedOf(request.subject.login)?.principals.key;
   }
 
   /** A review that has begun may have missed something, so this waits for the one after it. */
@@ -70,57 +80,81 @@ export class StreamWatch implements StreamReview {
 
   private get isRevoked(): boolean {
     const { login } = this.request.subject;
-    if (!login) return false;
-    const { mark, services } = this;
-    // The app may have given the grants of the session's user to a user of another id.
-    const own = login.combined?.own;
-    return (
-      hasExpired(login) ||
-      services.revocations.since(mark, login.principals) ||
-      (own !== undefined && services.revocations.since(mark, own.principals))
-    );
+    return login !== undefined && isStale(login, this.wasRevoked);
+  }
+
+  private readonly wasRevoked = ({ principals }: Login): boolean =>
+    this.revocations.since(this.mark, principals);
+
+  /** Whom the route's rule is about. An admin's route may act as a user who could not call it. */
+  private askedOf(login: Login | undefined): Login | undefined {
+    let asked = login;
+    for (let steps = this.request.subject.runAsSincePassed; asked && steps > 0; steps--)
+      asked = release(asked);
+    return asked;
   }
 
   private beginOrJoin(): MaybePromise<Verdict> {
-    this.decidedFor ??= this.request.subject.login?.principals.key;
+    this.decidedFor ??= this.askedOf(this.request.subject.login)?.principals.key;
     if (this.decided !== true || this.decidedFor === undefined) return this.decided;
     if (this.pending) return this.pending;
-    const verdict = this.decide(this.isRevoked);
+    const verdict = this.decide();
     if (!isPending(verdict)) return verdict;
     return (this.pending = Promise.resolve(verdict).finally(() => (this.pending = undefined)));
   }
 
-  private decide(isRevoked: boolean): MaybePromise<Verdict> {
-    const { request, services } = this;
-    const { revocations } = services;
-    const { mark } = revocations;
-    if (isRevoked) this.revocationCount++;
+  private decide(hasNewUser = false): MaybePromise<Verdict> {
+    const { request, revocations } = this;
+    const { mark, isComplete } = revocations;
+    const held = request.subject.login;
+    const isChanged = hasNewUser || this.isRevoked;
+    // An instance that has lost its backend hears of no revocation, and so must assume one.
+    const isThorough = isChanged || !isComplete;
+    if (isChanged) this.revocationCount++;
     const startedAt = performance.now();
-    const again = replay(request, isRevoked, services);
-    const steps = [...stepsOf(request, isRevoked), () => this.renewRecords(again, isRevoked)];
+    const again = request.copy();
+    let [now, asked]: (Login | undefined)[] = [];
+    const steps: Step[] = [
+      () =>
+        after(
+          held && again.lookup.renew(held, isComplete ? this.wasRevoked : () => true),
+          (renewed) => {
+            again.lookup.settleOn((asked = this.askedOf((now = renewed))));
+            return now !== undefined || !held?.previous || RUN_AS_ENDED;
+          },
+        ),
+      ...rulesOf(request, isThorough),
+      () => {
+        if (now !== asked) again.subject.setLogin(now);
+        return after(request.subject.loaded && again.subject.load(), () => true);
+      },
+      () => this.renewRecords(again, isChanged),
+    ];
     // A realm or filter that asks for the current subject must not wait for this very review.
     const run = (): MaybePromise<Verdict> =>
       subjectContext.run(again.subject, () =>
         eachWhile<Step, Verdict>(true, steps, (step) => step(again)),
       );
     // A realm that syncs roles at each login would otherwise revoke every review that asks it.
-    const watch = isRevoked ? revocations.watchLogin() : undefined;
+    const watch = isThorough ? revocations.watchLogin() : undefined;
     const decided = attempt(watch ? () => watch.asOwn(run) : run, (error) => {
       watch?.end();
       throw error;
     });
     return after(decided, (verdict) => {
       watch?.end();
-      const { login } = again.subject;
-      const isSameUser = login?.principals.key === this.decidedFor;
+      // The handler has called `runAs` or `logout` meanwhile, which this review must not undo.
+      if (verdict === true && request.subject.login !== held) return this.decide(isChanged);
       // The filters that were left out have passed someone else.
-      if (verdict === true && !isRevoked && !isSameUser) return this.decide(true);
+      if (verdict === true && !isThorough && asked?.principals.key !== this.decidedFor)
+        return this.decide(true);
       // A `Subject` goes on naming the user whose stream has ended, for the app's clean-up.
       if (verdict === true) request.subject.takeOver(again.subject);
-      this.mark =
-        login && watch?.wasOvertaken(login.principals) === false ? revocations.mark : mark;
+      const isUntouched =
+        now && watch && !isStale(now, (each) => watch.wasOvertaken(each.principals));
+      this.mark = isUntouched ? revocations.mark : mark;
       this.decidedAt = startedAt;
-      this.decidedFor = login?.principals.key;
+      this.decidedFor = asked?.principals.key;
       return (this.decided = verdict);
     });
   }
@@ -148,25 +182,21 @@ export function mayContinue(subject: SubjectState, stream: StreamReview): MaybeP
 
 type Step = (request: HttpRequest) => MaybePromise<Verdict>;
 
-function stepsOf(
+function rulesOf(
   { passedChains, method, originalUrl, subject }: StreamRequest,
-  isRevoked: boolean,
+  isThorough: boolean,
 ): Step[] {
   const path = pathOf(originalUrl);
   const filters = passedChains
     .flatMap(({ links }) => links)
     // The app's own filter may count requests or use up a nonce, so it runs again only for a revocation.
     .filter(
-      ({ step }) => step.role === 'access' && (isRevoked || !step.demand(method, path).varies),
+      ({ step }) => step.role === 'access' && (isThorough || !step.demand(method, path).varies),
     )
     .map(
       ({ step }): Step =>
         (again) =>
           step.run(again),
     );
-  return [
-    ...filters,
-    (again) => subject.handlerCheck?.(again.subject) ?? true,
-    (again) => after(subject.loaded ? again.subject.load() : again.subject.identify(), () => true),
-  ];
+  return [...filters, (again) => subject.handlerCheck?.(again.subject) ?? true];
 }

@@ -16,7 +16,7 @@ export class AccountPagesController {
   @Page()
   async show(@CurrentSubject() subject: Subject): Promise<string> {
     const [logins, keys] = await Promise.all([
-      this.security.sessionsOf(subject.principal!),
+      this.security.sessionsOf(subject.principals!),
       this.keys.list(subject.principal!),
     ]);
     return accountPage(subject, logins, keys);
@@ -26,7 +26,7 @@ export class AccountPagesController {
   @Redirect('/account', 303)
   async end(@CurrentSubject() subject: Subject, @Param('loginId') id: string): Promise<void> {
     // `endSession` would end anyone's.
-    const own = await this.security.sessionsOf(subject.principal!);
+    const own = await this.security.sessionsOf(subject.principals!);
     if (!own.some((login) => login.id === id)) {
       throw new NotFoundException('You have no such login. It may have ended already.');
     }
@@ -37,6 +37,6 @@ export class AccountPagesController {
   @Post('logout-everywhere')
   @Redirect('/login', 303)
   logoutEverywhere(@CurrentSubject() subject: Subject): Promise<void> {
-    return this.security.logoutEverywhere(subject.principal!);
+    return this.security.logoutEverywhere(subject.principals!);
   }
 }

@@ -3,8 +3,8 @@ import type { AuthorizationInfo, Realm } from 'nestjs-shiro';
 export const ACCOUNT_GRANT = 'account:manage';
 
 /**
- * Lets every user manage their own logins and keys. It takes a permission to keep an API key out
- * of those routes: a key passes `authc`, and its `limitTo` counts only where a grant is asked for.
+ * Lets every user manage their own logins and keys. No API key's `limitTo` includes this permission,
+ * so no key reaches those routes.
  */
 export class AccountRealm implements Realm {
   getAuthorizationInfo(): AuthorizationInfo {

@@ -51,6 +51,10 @@ const MIGRATIONS: readonly (readonly string[])[] = [
       created_at TIMESTAMPTZ NOT NULL DEFAULT now(),
       UNIQUE (user_id, name))`,
   ],
+  [
+    // NULL for the keys that are there already. They go on working by their user_id.
+    `ALTER TABLE api_keys ADD COLUMN owner TEXT`,
+  ],
 ];
 
 export function migrate(database: Database): Promise<void> {

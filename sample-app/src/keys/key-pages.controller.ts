@@ -17,7 +17,7 @@ export class KeyPagesController {
     @CurrentSubject() subject: Subject,
     @Body(asKeyDraft) draft: KeyDraft,
   ): Promise<string> {
-    return newKeyPage(subject, await this.keys.create(subject.principal!, draft));
+    return newKeyPage(subject, await this.keys.create(subject, draft));
   }
 
   @Post(':keyId/revoke')

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { ApiKeyRealm, type ApiKeyInfo } from 'nestjs-shiro';
+import { ApiKeyRealm, type ApiKeyInfo, type OwnedKeyInfo } from 'nestjs-shiro';
 import type { KeyAccess } from './key-input.js';
 import { KeysService } from './keys.service.js';
 
@@ -17,10 +17,12 @@ export class KeyRealm extends ApiKeyRealm {
   constructor(keys: KeysService) {
     super({
       header: KEY_HEADER,
-      async find(hash): Promise<ApiKeyInfo | undefined> {
+      async find(hash): Promise<OwnedKeyInfo | ApiKeyInfo | undefined> {
         const holder = await keys.holderOf(hash);
         if (!holder) return undefined;
-        return { principal: holder.owner, limitTo: { permissions: PERMISSIONS[holder.access] } };
+        const { owner, username, access } = holder;
+        const limitTo = { permissions: PERMISSIONS[access] };
+        return owner === null ? { principal: username, limitTo } : { owner, limitTo };
       },
     });
   }

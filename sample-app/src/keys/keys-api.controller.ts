@@ -16,7 +16,7 @@ export class KeysApiController {
   @Post()
   @Header('Cache-Control', 'no-store')
   create(@CurrentSubject() subject: Subject, @Body(asKeyDraft) draft: KeyDraft): Promise<NewKey> {
-    return this.keys.create(subject.principal!, draft);
+    return this.keys.create(subject, draft);
   }
 
   @Delete(':keyId')

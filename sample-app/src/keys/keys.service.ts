@@ -1,5 +1,5 @@
 import { ConflictException, Injectable, NotFoundException } from '@nestjs/common';
-import { createApiKey } from 'nestjs-shiro';
+import { createApiKey, type Subject } from 'nestjs-shiro';
 import { Database } from '../database/database.js';
 import type { KeyAccess, KeyDraft } from './key-input.js';
 
@@ -16,48 +16,50 @@ export interface NewKey extends KeySummary {
 }
 
 export interface KeyHolder {
-  owner: string;
+  /** From `createApiKey`. It is `null` for a key that was stored before schema version 5. */
+  owner: string | null;
+  username: string;
   access: KeyAccess;
 }
 
 const SUMMARY = 'id, name, access, created_at AS "createdAt"';
-const OWNER_ID = '(SELECT id FROM users WHERE username = $1)';
+const USER_ID = '(SELECT id FROM users WHERE username = $1)';
 
 @Injectable()
 export class KeysService {
   constructor(private readonly database: Database) {}
 
-  list(owner: string): Promise<KeySummary[]> {
+  list(username: string): Promise<KeySummary[]> {
     return this.database.query(
-      `SELECT ${SUMMARY} FROM api_keys WHERE user_id = ${OWNER_ID} ORDER BY id`,
-      [owner],
+      `SELECT ${SUMMARY} FROM api_keys WHERE user_id = ${USER_ID} ORDER BY id`,
+      [username],
     );
   }
 
-  async create(owner: string, { name, access }: KeyDraft): Promise<NewKey> {
-    const { key, hash } = createApiKey();
+  async create(subject: Subject, { name, access }: KeyDraft): Promise<NewKey> {
+    const { key, hash, owner } = createApiKey(subject);
     // With names unique, reloading the page that shows a key makes no second one.
     const [created] = await this.database.query<KeySummary>(
-      `INSERT INTO api_keys (user_id, name, access, hash) VALUES (${OWNER_ID}, $2, $3, $4)
+      `INSERT INTO api_keys (user_id, name, access, hash, owner) VALUES (${USER_ID}, $2, $3, $4, $5)
        ON CONFLICT (user_id, name) DO NOTHING RETURNING ${SUMMARY}`,
-      [owner, name, access, hash],
+      [subject.principal, name, access, hash, owner],
     );
     if (!created) throw new ConflictException(`You already have a key named "${name}".`);
     return { ...created, key };
   }
 
   /** It needs no `invalidate`: the realm looks a key up for each request. */
-  async revoke(owner: string, id: number): Promise<void> {
+  async revoke(username: string, id: number): Promise<void> {
     const rows = await this.database.query(
-      `DELETE FROM api_keys WHERE user_id = ${OWNER_ID} AND id = $2 RETURNING id`,
-      [owner, id],
+      `DELETE FROM api_keys WHERE user_id = ${USER_ID} AND id = $2 RETURNING id`,
+      [username, id],
     );
     if (rows.length === 0) throw new NotFoundException('You have no such key.');
   }
 
   async holderOf(hash: string): Promise<KeyHolder | undefined> {
     const [holder] = await this.database.query<KeyHolder>(
-      `SELECT u.username AS owner, k.access FROM api_keys k JOIN users u ON u.id = k.user_id
+      `SELECT k.owner, u.username, k.access FROM api_keys k JOIN users u ON u.id = k.user_id
        WHERE k.hash = $1`,
       [hash],
     );

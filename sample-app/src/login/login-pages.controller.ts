@@ -1,5 +1,5 @@
 import { Get, HttpCode, Query, Redirect } from '@nestjs/common';
-import { CurrentSubject, Subject } from 'nestjs-shiro';
+import { AllowsLimitedLogins, CurrentSubject, Subject } from 'nestjs-shiro';
 import { Page, PageController } from '../pages/page.decorator.js';
 import { deniedPage, loginPage } from './login-views.js';
 
@@ -19,6 +19,7 @@ export class LoginPagesController {
   @Get('denied')
   @Page()
   @HttpCode(403)
+  @AllowsLimitedLogins()
   denied(@CurrentSubject() subject: Subject): string {
     return deniedPage(subject);
   }

@@ -1,0 +1,128 @@
+// The one place that makes a login from another: for `runAs`, an API key, and a user whom `identify`
+// names beside a cookie. A session, remember-me and a stream keep a login whole, and need no step here.
+import { isDeepStrictEqual } from 'node:util';
+import {
+  bareLogin,
+  runAsLineOf,
+  type JoinedLogins,
+  type Login,
+  type LoginGrants,
+  type ParentLogin,
+} from './login.js';
+import { Principals, type LoginLimit } from './principals.js';
+
+/** `next`, with the tenant, the limits, the expiry and the kind of proof of `source`. */
+function derive(source: Login, next: Login): Login {
+  const { primary, tenant, byRealm, limits } = next.principals;
+  const allLimits = distinct<LoginLimit>(source.principals.limits, limits);
+  const expiry = Math.min(source.expiresAt ?? Infinity, next.expiresAt ?? Infinity);
+  return {
+    ...next,
+    principals: new Principals(primary, source.principals.tenant ?? tenant, byRealm, allLimits),
+    provedBy: source.provedBy,
+    provedAt: source.provedAt,
+    expiresAt: expiry === Infinity ? undefined : expiry,
+  };
+}
+
+/** `runAs`. The other user's grants take the place of those of `login`, which is what it is for. */
+export function assume(login: Login, user: Principals): Login {
+  const { joined, session } = login;
+  // What `identify` has added holds for this request only, and must not be saved in the session.
+  if (joined?.isOwnUser) return rejoin(joined, assume(joined.own, user));
+  const assumed = { ...bareLogin(user), previous: login, session };
+  // Nobody gets rid of a role that restricts them by acting as themselves.
+  const self = runAsLineOf(login).findLast(({ principals }) => principals.isSameUser(user));
+  return derive(login, self ? withParents(assumed, [self, ...(self.parents ?? [])]) : assumed);
+}
+
+/** For a `runAs` that a session has stored. */
+export function assumeAgain(login: Login, stored: Login): Login {
+  return derive(login, { ...stored, previous: login });
+}
+
+/** `releaseRunAs`. It gives the login itself if that is under none. */
+export function release(login: Login): Login {
+  const { joined, previous } = login;
+  if (!previous) return login;
+  return joined ? rejoin(joined, release(joined.own)) : previous;
+}
+
+/** A key's login: `key` has what `find` gave, and `maker` is the login that made the key. */
+export function forKey(maker: Login, key: Login): Login {
+  const parents = [maker, ...(maker.parents ?? [])].map(({ attributes, ...parent }) => ({
+    ...parent,
+    attributes: { ...key.attributes, ...attributes },
+  }));
+  return derive(maker, withParents(key, parents));
+}
+
+/**
+ * The request had the login `own`, and then `identify` named a user. A guard may have made that user
+ * from this very login, so all that restricts either of them holds.
+ */
+export function join(own: Login, adopted: Login): Login {
+  const isOwnUser = runAsLineOf(own).some((login) => hasSameId(login, adopted));
+  return rejoin({ adopted, isOwnUser }, own);
+}
+
+/** The same again, after `own` has changed. */
+export function rejoin({ adopted, isOwnUser }: Omit<JoinedLogins, 'own'>, own: Login): Login {
+  const joined = { own, adopted, isOwnUser };
+  // The session is not the other user's. Its `runAs` still shows, since the app may forbid things under one.
+  if (!isOwnUser)
+    return { ...inPlaceOf(own, adopted), previous: own.session && own.previous, joined };
+
+  const limited = { ...derive(adopted, own), provedBy: own.provedBy, provedAt: own.provedAt };
+  // Under `runAs`, two realms' users may share an id. The answer then speaks of the earlier one.
+  const isNamed = runAsLineOf(own).find((login) => hasSameId(login, adopted)) === own;
+  if (!isNamed) return { ...limited, reread: undefined, joined };
+  const attributes = { ...own.attributes, ...adopted.attributes };
+  const grants = adopted.grants ?? own.grants;
+  const parent = { attributes, grants: addGrants(own.grants, adopted.grants) };
+  const login = { ...limited, attributes, grants, reread: undefined, joined };
+  return withParents(login, [parent, ...(own.parents ?? [])]);
+}
+
+/** `adopted`, who may do only what they could in the realm of `own`, with its grants added to theirs. */
+export function inPlaceOf(own: Login, adopted: Login): Login {
+  const parent = {
+    realm: own.principals.byRealm[0]?.[0],
+    attributes: { ...own.attributes, ...adopted.attributes },
+    grants: addGrants(own.grants, adopted.grants),
+  };
+  return derive(own, withParents(adopted, [parent, ...(own.parents ?? [])]));
+}
+
+/** It leaves out a parent that would only repeat the login's own checks. */
+function withParents(login: Login, given: readonly ParentLogin[]): Login {
+  const asParent = ({ realm, attributes, grants }: ParentLogin): ParentLogin => ({
+    realm,
+    attributes,
+    grants,
+  });
+  const [, ...parents] = distinct([asParent(login)], given.map(asParent));
+  return { ...login, parents: parents.length > 0 ? parents : undefined };
+}
+
+function addGrants(
+  one: LoginGrants | undefined,
+  other: LoginGrants | undefined,
+): LoginGrants | undefined {
+  if (!one || !other) return one ?? other;
+  return {
+    roles: [...new Set([...other.roles, ...one.roles])],
+    permissions: [...new Set([...other.permissions, ...one.permissions])],
+  };
+}
+
+function distinct<T>(first: readonly T[] = [], more: readonly T[] = []): T[] {
+  const all = [...first];
+  for (const item of more) if (!all.some((each) => isDeepStrictEqual(each, item))) all.push(item);
+  return all;
+}
+
+/** `identify` names no realm, so the id and the tenant are all there is to compare. */
+export function hasSameId({ principals: one }: Login, { principals: other }: Login): boolean {
+  return one.primary === other.primary && one.tenant === other.tenant;
+}

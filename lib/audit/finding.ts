@@ -8,6 +8,8 @@ export interface Finding {
   readonly message: string;
   /** Set if it may well be meant. Then it stops start-up only under `strict: 'all'`. */
   readonly isNotice?: boolean;
+  /** When to ignore it, as the start of a sentence. Default: "If it is meant". */
+  readonly harmlessIf?: string;
 }
 
 export interface AuditSettings {
@@ -22,8 +24,8 @@ export function reportFindings(
 ): void {
   const byId = new Map(findings.toReversed().map((finding) => [finding.id, finding]));
   const reported = [...byId.values()].reverse().filter(({ id }) => !settings.ignore.includes(id));
-  const lineOf = ({ id, message }: Finding): string =>
-    `${message} If it is meant, add ${JSON.stringify(id)} to audit.ignore.`;
+  const lineOf = ({ id, message, harmlessIf = 'If it is meant' }: Finding): string =>
+    `${message} ${harmlessIf}, add ${JSON.stringify(id)} to audit.ignore.`;
   const { strict } = settings;
   const errors = reported.filter(({ isNotice }) => strict === 'all' || (strict && !isNotice));
   if (errors.length > 0) {

@@ -27,6 +27,7 @@ export function ownerlessKeys(realms: readonly NamedRealm[]): Finding[] {
       message: `The realm ${quote(closed.name)} answers for its own users only, so it is not asked about a key of ${quote(name)} that has no "owner". Set "ownerRealm" to the realm of those keys' users.`,
       // Nothing is wrong if every key has an `owner`, which start-up cannot see.
       isNotice: true,
+      harmlessIf: 'If all your keys come from createApiKey(subject)',
     };
   });
 }

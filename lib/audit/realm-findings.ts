@@ -30,7 +30,7 @@ export function collidingPrincipals(realms: readonly NamedRealm[], hasRecords: b
     if (said.includes('any') && !said.includes('own')) return [];
     return {
       id: `colliding-principals:${name}`,
-      message: `A user of ${quote(first.name)} and one of ${quote(name)} can have the same principal. Where that is stored, as ${where}, each then passes for the other. Give one of the realms a "principalPrefix".`,
+      message: `A user of ${quote(first.name)} and one of ${quote(name)} can have the same principal. Where that is stored, as ${where}, each then passes for the other. If they are different people, give one of the realms a "principalPrefix". If they are the same, set "answersFor: 'any'" on the realm that has their grants.`,
       isNotice: true,
     };
   });

@@ -16,6 +16,7 @@ export function sagasWithoutSubject(components: readonly Component[]): Finding[]
         id: `saga-subject:${place}`,
         message: `If the saga ${place} queues or batches events, as concatMap and bufferTime do, its commands can run as the user of another request, and pass that user's requirements. Put the Subject in the event, and have the command's handler call runWith.`,
         isNotice: true,
+        harmlessIf: 'Once it does, or if the saga never makes an event wait',
       };
     }),
   );

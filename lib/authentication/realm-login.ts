@@ -104,6 +104,11 @@ export class RealmLogin {
         token,
       );
     }
+    if (!(MAKER in info) && needsOwner(token)) {
+      throw new ConfigurationError(
+        `${source} accepted a key of createApiKey(subject) without its "owner", which holds its restrictions. Store "owner", and have "find" give it.`,
+      );
+    }
     const principal = toPrincipal(info.principal, source);
     if (hasExpired(info)) {
       return this.refuseUnhashed('invalid-token', token);
@@ -150,11 +155,6 @@ export class RealmLogin {
         `Write "${key}", or add "${key}: null" if you do not mean it.`,
       );
     const maker = info[MAKER];
-    if (!maker && needsOwner(token)) {
-      throw new ConfigurationError(
-        `${source} accepted a key of createApiKey(subject) without its "owner", which holds its restrictions. Store "owner", and have "find" give it.`,
-      );
-    }
     const { primary, tenant, byRealm } = maker
       ? new Principals(id, token.tenant)
       : realm instanceof ApiKeyRealm

@@ -146,6 +146,7 @@ export class Installation {
   private compile(): readonly Handler[] {
     const { modules, core, realms, ownFilters, identityGuards } = this.runtime;
     for (const resolve of [realms, ...ownFilters, ...identityGuards]) resolve();
+    core.authorization.prefixes.list();
     core.records?.list();
     this.components = discoverComponents(modules);
     if (core.records) watchPermittedUse(this.components);

@@ -1,6 +1,5 @@
 import { ConfigurationError, quote } from '../errors.js';
 import { oneOf, text } from '../foundation/option-checks.js';
-import { checkPrefixes } from './principal-prefixes.js';
 import type { Realm } from './realm.js';
 
 export interface NamedRealm {
@@ -22,7 +21,7 @@ export const PARENT_LOGIN = '(parent login)';
 
 export function nameRealms(realms: readonly Realm[], hasTenants: boolean): NamedRealm[] {
   const names = new Set<string>([LOGIN_GRANTS]);
-  const named = realms.map((realm, index) => {
+  return realms.map((realm, index) => {
     const className = (realm.constructor as { name: string } | undefined)?.name ?? 'Object';
     const name = realm.name ?? (className === 'Object' ? `realms[${index}]` : className);
     text(name, `realms[${index}].name`);
@@ -48,6 +47,4 @@ export function nameRealms(realms: readonly Realm[], hasTenants: boolean): Named
     names.add(name);
     return { name, realm };
   });
-  checkPrefixes(named);
-  return named;
 }

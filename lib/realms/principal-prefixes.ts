@@ -1,6 +1,7 @@
 import { ConfigurationError, quote } from '../errors.js';
+import { didYouMean } from '../foundation/did-you-mean.js';
 import { foldName } from '../foundation/fold-name.js';
-import { must } from '../foundation/option-checks.js';
+import { text, type Check } from '../foundation/option-checks.js';
 import {
   Principals,
   toPrincipal,
@@ -8,9 +9,8 @@ import {
   type PrincipalInput,
   type RealmPrincipal,
 } from '../identity/principals.js';
-import type { Realm } from './realm.js';
-
-type Realms = readonly { readonly name: string; readonly realm: Realm }[];
+import { ApiKeyRealm } from './api-key-realm.js';
+import type { NamedRealm, RealmSource } from './named-realms.js';
 
 /**
  * The key under which a realm of this package tells how all the ids that it gives begin. No password
@@ -28,29 +28,39 @@ export function idPrefixOf(realm: object): IdPrefix | undefined {
   return (realm as { [ID_PREFIX]?: IdPrefix })[ID_PREFIX];
 }
 
-/** With a letter at its end, the prefix "u" would lock out every "ursula". */
-export const principalPrefix = must(
-  'a text that ends in a separator, such as "staff."',
-  (value) => typeof value === 'string' && /^\S*[\p{P}\p{S}]$/u.test(value),
-);
+export const principalPrefix: Check = (value, path) => {
+  text(value, path);
+  // With a letter at its end, the prefix "u" would lock out every "ursula". With a comma, a grant
+  // for "a,ann" would also be one for "ann".
+  if (/^[^\s,]*(?!,)[\p{P}\p{S}]$/u.test(value as string)) return;
+  throw new ConfigurationError(
+    `The option "${path}" is ${quote(value as string)}. It must end in a separator such as ".", "-" or "/", and have no comma or space, as in "staff.".`,
+  );
+};
 
-export function checkPrefixes(realms: Realms): void {
+function checkedPrefixes(realms: readonly NamedRealm[]): Map<string, string> {
   const prefixed = realms.filter(({ realm }) => realm.principalPrefix !== undefined);
   for (const { name, realm } of prefixed)
     principalPrefix(realm.principalPrefix, `${name}.principalPrefix`);
   for (const { name, realm } of prefixed) {
     const wrong = (problem: string): Error =>
       new ConfigurationError(`The realm ${quote(name)} has a "principalPrefix", ${problem}`);
-    if (realm.getAuthenticationInfo === undefined)
-      throw wrong('and logs nobody in. Put the prefix on the realm that does.');
+    if (realm.getAuthenticationInfo === undefined || realm instanceof ApiKeyRealm)
+      throw wrong(
+        'and logs nobody in as a user of its own. Put the prefix on the realm that does.',
+      );
     if (realm.answersFor === 'any')
       throw wrong(`and so answers for its own users only. Remove "answersFor: 'any'".`);
     const prefix = foldName(realm.principalPrefix!);
     const other = prefixed.find(
       (each) => each.realm !== realm && prefix.startsWith(foldName(each.realm.principalPrefix!)),
     );
-    if (other) throw wrong(`which begins with that of ${quote(other.name)}. Choose another.`);
+    if (other)
+      throw wrong(
+        `which overlaps with ${quote(other.realm.principalPrefix!)}, that of ${quote(other.name)}. Choose two of which neither begins with the other.`,
+      );
   }
+  return new Map(prefixed.map(({ name, realm }) => [name, realm.principalPrefix!]));
 }
 
 /**
@@ -58,18 +68,32 @@ export function checkPrefixes(realms: Realms): void {
  * the app sees, such as "staff.ann".
  */
 export class PrincipalPrefixes {
-  private known: ReadonlyMap<string, string> | undefined;
+  private byRealm: ReadonlyMap<string, string> | undefined;
 
-  constructor(private readonly realms: () => Realms) {}
+  constructor(private readonly realms: RealmSource) {}
+
+  /** Throws for prefixes that cannot work. Start-up calls it, so that no request is the first to. */
+  list(): ReadonlyMap<string, string> {
+    return (this.byRealm ??= checkedPrefixes(this.realms()));
+  }
 
   /** Empty for a realm that has none. */
   of(realm: string): string {
-    return this.byRealm.get(realm) ?? '';
+    return this.list().get(realm) ?? '';
+  }
+
+  /** Throws unless the app has such a realm. `source` says who named it. */
+  checkRealm(realm: string, source: string): void {
+    const names = this.realms().map(({ name }) => name);
+    if (names.includes(realm)) return;
+    throw new ConfigurationError(
+      `${source} names the realm ${quote(realm)}, and no realm has that name. ${didYouMean(realm, names)}`,
+    );
   }
 
   /** The realm whose prefix the principal has. */
   realmOf(principal: string): string | undefined {
-    for (const [realm, prefix] of this.byRealm) if (principal.startsWith(prefix)) return realm;
+    for (const [realm, prefix] of this.list()) if (principal.startsWith(prefix)) return realm;
     return undefined;
   }
 
@@ -84,6 +108,8 @@ export class PrincipalPrefixes {
    * realm, whatever `realm` says.
    */
   userOf(name: string, tenant: string | undefined, realm?: string): Principals {
+    // With a misspelt realm, the id would go without its prefix, and so be another user's principal.
+    if (realm !== undefined && this.list().size > 0) this.checkRealm(realm, 'The caller');
     const named = this.realmOf(name);
     const home = named ?? realm;
     if (home === undefined) return new Principals(name, tenant);
@@ -110,7 +136,7 @@ export class PrincipalPrefixes {
 
   /** No realm's own id may look like a prefixed principal, however loosely a database compares. */
   isReserved(id: string): boolean {
-    for (const prefix of this.byRealm.values())
+    for (const prefix of this.list().values())
       if (foldName(id).startsWith(foldName(prefix))) return true;
     return false;
   }
@@ -131,15 +157,7 @@ export class PrincipalPrefixes {
     if (isCollection(who)) return this.toPrincipals(who, source).all();
     const name = toPrincipal(who, source);
     if (this.realmOf(name) !== undefined) return [name];
-    return [name, ...[...this.byRealm.values()].map((prefix) => prefix + name)];
-  }
-
-  private get byRealm(): ReadonlyMap<string, string> {
-    return (this.known ??= new Map(
-      this.realms().flatMap(({ name, realm: { principalPrefix: prefix } }) =>
-        prefix === undefined ? [] : [[name, prefix] as const],
-      ),
-    ));
+    return [name, ...[...this.list().values()].map((prefix) => prefix + name)];
   }
 }
 

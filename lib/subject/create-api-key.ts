@@ -37,5 +37,7 @@ function ownerFor(state: SubjectState): string {
   // The key would be the other user's, and would outlast both the `runAs` and its record in events.
   if ((login.joined?.own ?? login).previous)
     throw state.refuse({ kind: 'forbidden', reason: 'createApiKey is refused under runAs' });
+  for (const [realm] of login.principals.byRealm)
+    state.authorizer.prefixes.checkRealm(realm, 'The subject of createApiKey');
   return writeOwner(login);
 }

@@ -23,7 +23,7 @@ export function asksOnlyForLogin(rule: readonly RulePart[]): boolean {
 
 /** `check`, and then that the login has no limit. `place` is a handler or a chain. */
 export function refusingLimitedLogins(check: Check | undefined, place: string): Check {
-  const reason = `limitedLogins, since ${place} asks for no permission, role or record`;
+  const reason = `limitedLogins, since ${place} asks for no permission, role or record, and has no @AllowsLimitedLogins()`;
   const refuse = ({ login, authorizer }: SubjectState): Verdict =>
     !login?.principals.limits || authorizer.limitedLogins === 'pass' || deny(login, reason);
   return (subject, inputs) =>

@@ -62,7 +62,7 @@ export async function runAs(
   const user = prefixes.userOf(name, current.principals.tenant, home);
   const [[found] = []] = user.byRealm;
   if (home !== undefined && found !== home) {
-    const reason = `runAs(${quote(name)}) names a user of ${quote(found!)}, and needs { realm } to say so`;
+    const reason = `runAs(${quote(name)}) has the prefix of ${quote(found!)}, and only { realm: ${quote(found!)} } leads out of ${quote(home)}`;
     throw new RefusalError({ kind: 'forbidden', reason });
   }
   const next = assume(current, user);

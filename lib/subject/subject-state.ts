@@ -214,8 +214,9 @@ export class SubjectState {
       reason += `, for a guest: ${call.whyGuest}`;
     if (refusal.kind === 'forbidden' && login?.principals.limits)
       reason += ', for a login with a limitTo';
-    else if (refusal.kind === 'forbidden' && login?.parents)
-      reason += ', for a login that may do no more than its parent login';
+    if (refusal.kind === 'forbidden' && login?.parents)
+      reason +=
+        ', for a derived login, to which the roles and permissions of its parent login grant nothing';
     reporter.log.debug(`Denied ${JSON.stringify(target)}: ${reason}`);
     reporter.emit({
       type: 'denial',

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 const NOTICE = /\*3\r\n\$7\r\nmessage\r\n(?:\$\d+\r\n.*\r\n){2}/g;
 
@@ -7,6 +8,8 @@ interface Pipe {
   near: Socket;
   far: Socket;
   isSubscriber: boolean;
+  /** Set once something has been delayed. What follows waits for it, as on any one connection. */
+  delayed?: Promise<unknown>;
   /** Set once the pipe is silent: what the client has sent since. */
   held?: Buffer[];
 }
@@ -20,6 +23,7 @@ export async function startRelay(redisPort: number) {
   let isCut = false;
   let isLosingNotices = false;
   let lostNotices = 0;
+  let noticeDelay = 0;
 
   const server = createServer({ noDelay: true }, (near) => {
     if (isCut) return void near.destroy();
@@ -34,10 +38,11 @@ export async function startRelay(redisPort: number) {
     far.on('data', (chunk) => {
       if (pipe.held) return;
       const text = chunk.toString('latin1');
-      near.write(
-        isLosingNotices ? text.replace(NOTICE, () => (lostNotices++, '')) : text,
-        'latin1',
-      );
+      const kept = isLosingNotices ? text.replace(NOTICE, () => (lostNotices++, '')) : text;
+      const write = () => near.write(kept, 'latin1');
+      if (pipe.delayed || (pipe.isSubscriber && noticeDelay > 0))
+        pipe.delayed = Promise.all([pipe.delayed, sleep(noticeDelay)]).then(write);
+      else write();
     });
     for (const socket of [near, far]) {
       socket.on('error', () => undefined).on('close', () => pipe.held || destroy(pipe));
@@ -57,6 +62,9 @@ export async function startRelay(redisPort: number) {
     },
     loseNotices() {
       isLosingNotices = true;
+    },
+    delayNotices(milliseconds: number) {
+      noticeDelay = milliseconds;
     },
     /** Closes the connections, and refuses new ones. */
     cut() {
@@ -83,6 +91,7 @@ export async function startRelay(redisPort: number) {
     },
     heal() {
       isCut = isLosingNotices = false;
+      noticeDelay = 0;
     },
     async stop() {
       pipes.forEach(destroy);

@@ -1,24 +1,22 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import { symlinkSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it } from '@jest/globals';
 import { redisBackend } from 'nestjs-shiro/redis';
-import { checkout, remove, temporaryFolder } from '../package/install.js';
+import { remove } from '../package/install.js';
 import { pagesOf } from '../sessions/listing-suite.js';
 import { API, bearer, REMEMBER, SID, startSite, whoIs, type Site } from '../sessions/site.js';
 import { send } from '../support/app.js';
 import { startRedis, type TestRedis } from '../support/redis.js';
 import { spawnFixture, type Fixture } from '../support/spawn-fixture.js';
-import { describeIf, describeWithBinary } from '../support/system.js';
+import { describeWithBinary } from '../support/system.js';
+import { checkOut, describeWithCommit } from './released-code.js';
 import { storeReleasedSessions } from './released-sessions.js';
 import { until } from './waiting.js';
 
 const FIRST_RELEASE = 'e59e1a1';
 const NAME = 'an instance of the first release beside one of this';
-const hasHistory =
-  spawnSync('git', ['cat-file', '-e', FIRST_RELEASE], { cwd: checkout }).status === 0;
 
-describeIf(hasHistory, 'the whole git history (git fetch --unshallow)')('an upgrade', () =>
+describeWithCommit(FIRST_RELEASE)('an upgrade', () =>
   describeWithBinary('redis-server')(NAME, (binary) => {
     let folder: string, redis: TestRedis, old: Fixture, site: Site;
     const onOld = (path: string, headers = {}) =>
@@ -32,13 +30,7 @@ describeIf(hasHistory, 'the whole git history (git fetch --unshallow)')('an upgr
     }
 
     beforeAll(async () => {
-      folder = temporaryFolder();
-      const files = execFileSync('git', ['archive', FIRST_RELEASE], {
-        cwd: checkout,
-        maxBuffer: 2 ** 27,
-      });
-      execFileSync('tar', ['-x', '-C', folder], { input: files });
-      symlinkSync(join(checkout, 'node_modules'), join(folder, 'node_modules'));
+      folder = checkOut(FIRST_RELEASE);
       writeFileSync(join(folder, 'grants.json'), '{}');
       redis = await startRedis({ binary });
       // Too many for a list to look through in one step.

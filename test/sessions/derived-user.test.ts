@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import { Controller, Get, Put, Query, Sse } from '@nestjs/common';
 import {
+  createApiKey,
   CurrentSubject,
   RequiresAuthentication,
   RequiresPermissions,
@@ -30,6 +31,10 @@ class Routes {
     return [subject.principal, subject.session !== undefined];
   }
   @Get('report') @RequiresPermissions('report:read') report() {}
+  @Get('secret') @RequiresPermissions('file:read:secret') secret() {}
+  @Get('key') @RequiresUser() key(@CurrentSubject() subject) {
+    return createApiKey(subject);
+  }
   @Get('team') @RequiresUser() team(@CurrentSubject() subject) {
     return subject.attributes;
   }
@@ -154,6 +159,69 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       await app.security.logoutEverywhere('ann');
       expect(await delivers(stream)).toBe(false);
     });
+  });
+
+  describe.each([
+    ['the same id with other roles', (principal) => ({ principal, roles: ['editor'] }), false],
+    ['another id', (principal) => `id-of-${principal}`, false],
+    ['the same id after a logout', (principal) => principal, true],
+  ])('a user with %s', (_, derive, logsOut) => {
+    const startDeriving = (shiro) =>
+      startWith(
+        async (request, subject) => {
+          request.user = subject.principal && derive(subject.principal);
+          if (request.user && logsOut) await subject.logout();
+        },
+        { shiro },
+      );
+
+    it.each([
+      ['ann', 403],
+      ['plain', 200],
+    ])("is still restricted by a role of %s's login", async (name, status) => {
+      const files = {
+        name: 'file',
+        fields: { id: 'string' },
+        limits: { read: (subject) => ({ id: { ne: subject.hasRole('admin') ? 'secret' : '' } }) },
+        load: (id) => ({ id }),
+      };
+      const grants = { name: 'files', getAuthorizationInfo: () => ({ permissions: ['file'] }) };
+      await startDeriving({ realms: [realm, grants], records: [files] });
+      expect(await app.status('/secret', (await cookiesOf(name)).session)).toBe(status);
+    });
+
+    it("does not get the grants of another realm's namesake, under runAs either", async () => {
+      const staff = {
+        name: 'staff',
+        answersFor: 'own',
+        getAuthorizationInfo: () => ({ roles: ['admin'] }),
+      };
+      await startDeriving({ realms: [realm, staff] });
+      expect(await app.status('/admin', (await cookiesOf('plain')).session)).toBe(403);
+      expect((await app.send('/run-as', (await cookiesOf('plain')).session)).body[2]).toBe(false);
+    });
+
+    it.each(['all', 'first'])(
+      'does not shed the grants of the login under "%s"',
+      async (authorizationStrategy) => {
+        await startDeriving({ authorizationStrategy });
+        expect(await app.status('/delete', (await cookiesOf('ann')).session)).toBe(403);
+      },
+    );
+  });
+
+  it('a second expired user does not bring the whole session back', async () => {
+    const expired = (principal) => ({ principal, limitTo: READ_ONLY, expiresAt: 1 });
+    await startWith((request) => (request.user = expired('ann')), { early: expired('bob') });
+    expect(await app.status('/delete', (await cookiesOf('ann')).session)).toBe(401);
+  });
+
+  it("authcBasic does not get past the guard's expired user", async () => {
+    const chains = { '/login': 'authc', '/**': 'authcBasic' };
+    const { session } = await logIn('ann', (principal) => ({ principal, expiresAt: 1 }), {
+      chains,
+    });
+    expect(await app.status('/delete', { ...session, basic: 'ann:any' })).toBe(401);
   });
 
   it('the same user keeps the session and its roles', async () => {
@@ -464,6 +532,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     it("does not give the real user's roles to the assumed one", async () => {
       await runsAs(() => ({ principal: 'ann', roles: ['admin'] }), 'ann');
       expect((await app.send('/who')).body).toEqual(['bob', 'ann', false, true]);
+    });
+
+    it('makes no key for a user whom it names behind its runAs()', async () => {
+      await runsAs(() => 'id-of-bob');
+      expect(await app.status('/key')).toBe(403);
     });
 
     it('is a guest if it clears the user behind its runAs()', async () => {

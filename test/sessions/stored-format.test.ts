@@ -1,3 +1,4 @@
+import { InMemoryRealm } from 'nestjs-shiro';
 import { readFileSync } from 'node:fs';
 import { beforeEach, describe, expect, it } from '@jest/globals';
 import { ADAPTERS } from '../support/app.js';
@@ -119,5 +120,62 @@ describe('records in format 2', () => {
     };
     expect(await versionsOf({ limitTo: {} })).toEqual(['2', '2']);
     expect(await versionsOf({ limitTo: null })).toEqual(['1', '1']);
+  });
+});
+
+describe('records in format 3', () => {
+  const { cookies, records } = sampleOf(3);
+  const [record] = records;
+  const store = new JsonStore();
+  const users = { ann: { password: 'any', permissions: ['doc:read', 'doc:edit'] } };
+  const realms = [new InMemoryRealm({ name: 'staff', principalPrefix: 'staff.', users })];
+  const site = useSite('express', { session: { store }, realms, authorizationStrategy: 'first' });
+  const session = () => site.browser({ [SID]: cookies.session });
+  const putWith = (fields: object) =>
+    store.put({ ...record, fields: { ...record.fields, ...fields } });
+  freezeClock(record.createdAt);
+  beforeEach(() => void store.rows.clear());
+
+  it('opens a session with its prefix and its parent', async () => {
+    store.put(record);
+    const { body } = await site.run(session(), (subject) => [
+      subject.principal,
+      subject.principals.fromRealm('staff'),
+      subject.listGrants().permissions,
+    ]);
+    expect(body.result).toEqual(['staff.ann', 'ann', ['doc:read']]);
+  });
+
+  it.each([[[]], [{}], [[null]], [[{}]], [[{ attributes: {}, grants: { roles: 'admin' } }]]])(
+    'accepts no session whose parents are %j',
+    async (parents) => {
+      putWith({ logins: JSON.stringify([{ ...JSON.parse(record.fields.logins)[0], parents }]) });
+      expect(await whoIs(session())).toBe('status 503');
+    },
+  );
+
+  it.each(['pending', 'token', undefined])(
+    'takes a session of the kind %s for a guest',
+    async (kind) => {
+      putWith({ kind });
+      expect([await whoIs(session()), await site.security.sessionsOf('staff.ann')]).toEqual([
+        'guest',
+        [],
+      ]);
+    },
+  );
+
+  it('is written once a runAs needs it', async () => {
+    const versionAfter = async (action) => (
+      await site.run(jar, action),
+      store.records[0].fields.version
+    );
+    const name = site.accounts.add({ login: { roles: ['contractor'] } });
+    const jar = await site.loggedIn(name);
+    expect([
+      await versionAfter((subject) => subject.runAs('ann', { realm: 'staff' })),
+      await versionAfter((subject) => subject.releaseRunAs()),
+      await versionAfter((subject) => subject.runAs(name)),
+    ]).toEqual(['3', '1', '3']);
   });
 });

@@ -72,7 +72,7 @@ function wayOf(handler: Handler, chain: Chain | undefined, method: string, path:
   };
 }
 
-function targetOf({ type, name, kind }: Handler): string {
+export function targetOf({ type, name, kind }: Handler): string {
   const read = (key: string): unknown => Reflect.getMetadata(key, methodOf(type, name)!);
   const show = (pattern: unknown): string =>
     typeof pattern === 'string' ? pattern : JSON.stringify(pattern);

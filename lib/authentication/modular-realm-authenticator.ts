@@ -74,7 +74,8 @@ export class ModularRealmAuthenticator {
       if (result.outcome === 'accepted') accepted.push(result);
       else if (result.outcome === 'refused') refused.push(result);
       else failure = result.error;
-      mayLackLimit ||= result.outcome === 'failed' && this.limiting.has(realm.name);
+      mayLackLimit ||=
+        result.outcome === 'failed' && (result.hasAccepted || this.limiting.has(realm.name));
 
       if (strategy === 'all' && result.outcome === 'refused') return refuse(refused);
       if (strategy === 'first' && result.outcome !== 'refused') break;

@@ -39,7 +39,14 @@ export interface Refused {
   readonly spendHashTime?: () => Promise<unknown>;
 }
 
-export type RealmResult = Accepted | Refused | { outcome: 'failed'; error: UnavailableError };
+export interface Failed {
+  readonly outcome: 'failed';
+  readonly error: UnavailableError;
+  /** The realm knows the credentials, and its answer is unreadable. That may hide a restriction. */
+  readonly hasAccepted: boolean;
+}
+
+export type RealmResult = Accepted | Refused | Failed;
 
 export interface RealmLoginParts {
   readonly passwords: PasswordService;
@@ -77,8 +84,13 @@ export class RealmLogin {
   }
 
   async try(token: AuthenticationToken): Promise<RealmResult> {
+    let hasAccepted = false;
     try {
-      return await this.check(token);
+      const checked = await this.check(token);
+      if ('outcome' in checked) return checked;
+      hasAccepted = true;
+      const login = this.toLogin(checked.info, checked.principal, token);
+      return { outcome: 'accepted', realm: this.name, login };
     } catch (error) {
       if (isAuthenticationError(error)) return this.refuseUnhashed(error.reason, token);
       const realm = this.named.name;
@@ -86,11 +98,13 @@ export class RealmLogin {
       const failure = `The realm ${quote(realm)} failed to check a login`;
       this.parts.reporter.log.error(`${failure}: ${JSON.stringify(message)}`);
       this.parts.reporter.emit({ type: 'realm-failure', realm, during: 'authentication', message });
-      return { outcome: 'failed', error: new UnavailableError(`${failure}.`) };
+      return { outcome: 'failed', error: new UnavailableError(`${failure}.`), hasAccepted };
     }
   }
 
-  private async check(token: AuthenticationToken): Promise<RealmResult> {
+  private async check(
+    token: AuthenticationToken,
+  ): Promise<Refused | { info: KeyAnswer; principal: string }> {
     const { name, realm } = this.named;
     const source = `The realm ${quote(name)}`;
     const info = await withDeadline(
@@ -137,15 +151,12 @@ export class RealmLogin {
         reason: isPasswordToken(token) ? 'unknown-account' : 'invalid-token',
       };
     }
-    return {
-      outcome: 'accepted',
-      realm: name,
-      login: this.toLogin(info, principal, token, source),
-    };
+    return { info, principal };
   }
 
-  private toLogin(info: KeyAnswer, id: string, token: AuthenticationToken, source: string): Login {
+  private toLogin(info: KeyAnswer, id: string, token: AuthenticationToken): Login {
     const { name, realm } = this.named;
+    const source = `The realm ${quote(name)}`;
     const { prefixes, keyOwners, reporter } = this.parts;
     for (const key of ['limitTo', 'expiresAt'] as const)
       refuseNearMiss(

@@ -110,7 +110,15 @@ export class ModularRealmAuthorizer {
       const parent = { ...login, principals, attributes, grants, parents: undefined };
       return new SubjectGrants(realmsOf(parent), strategy, parent);
     });
-    return new SubjectGrants(realmsOf(login), strategy, login, limits, parents);
+    // A principal with another realm's prefix is nobody in the parent's realm, and holds nothing there.
+    const home = this.prefixes.realmOf(primary);
+    const hasLeft = login.parents!.some(
+      ({ realm }) => realm !== undefined && realm !== (home ?? realm),
+    );
+    const nothing = hasLeft
+      ? [this.#parts.limits.compile({ roles: [], permissions: [] })]
+      : undefined;
+    return new SubjectGrants(realmsOf(login), strategy, login, nothing ?? limits, parents);
   }
 
   #ask(who: PrincipalInput | PrincipalCollection, question: Question): MaybePromise<boolean> {

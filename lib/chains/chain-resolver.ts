@@ -14,6 +14,8 @@ export interface PlanSettings {
   readonly invalidRequest: InvalidRequestOptions;
   /** GraphQL's. Some drivers answer for every path below one as they do for the endpoint. */
   endpoints: readonly Path[];
+  /** Set once start-up has seen that each root field of those is a handler of Nest's. */
+  guardsEveryField: boolean;
 }
 
 /** What the client asked for, and what the request is routed by. A rewrite makes them differ. */
@@ -71,17 +73,17 @@ export class ChainResolver {
     const found = this.read(request);
     if ('kind' in found) return found;
     const { chains, readings } = found;
-    let isMarked = true;
+    const own: (Chain | undefined)[] = [];
     for (const reading of readings) {
       // "/ADMIN/1" reaches the route "/admin/:id", so it must also pass the rule for "/admin/1".
       const spellings = handler.routes.flatMap((each) => respell(reading, each) ?? []);
       for (const path of spellings.length > 0 ? spellings : [reading]) {
         const match = this.table.match(method, path);
         chains.push(...match.chains);
-        isMarked &&= match.exact?.marks === true;
+        own.push(match.exact);
       }
     }
-    return this.planFor(request, chains, handler, isMarked);
+    return this.planFor(request, chains, own, handler);
   }
 
   /** For whatever else answers. That may be a folder's index file, or an endpoint above the path. */
@@ -96,23 +98,40 @@ export class ChainResolver {
     }
     if ((mayBeFolder || readings[0]!.trailingSlash) && (method === 'GET' || method === 'HEAD'))
       chains.push(...readings.flatMap((reading) => this.table.indexFileChains(method, reading)));
-    // Each GraphQL field says for itself whether it asks for a grant.
+    if (!this.settings.needsGrant || this.leavesLimitsToFields(request, readings))
+      return planOf(chains, undefined, request.passedChains);
+    // Whatever answers may not tell "/queues/" from "/queues".
+    const paths = readings.flatMap((path) =>
+      path.trailingSlash && path.segments.length > 0
+        ? [path, { ...path, trailingSlash: false }]
+        : [path],
+    );
+    return this.planFor(
+      request,
+      chains,
+      paths.map((path) => this.table.match(method, path).exact),
+      undefined,
+    );
+  }
+
+  /** Each GraphQL field says for itself whether it asks for a grant. */
+  private leavesLimitsToFields({ isHandshake }: RoutedRequest, readings: readonly Path[]): boolean {
+    const { endpoints, guardsEveryField } = this.settings;
     const isEndpoint = (reading: Path): boolean =>
-      this.settings.endpoints.some((endpoint) => isSamePath(reading, endpoint));
-    return request.isHandshake || readings.every(isEndpoint)
-      ? planOf(chains, undefined, request.passedChains)
-      : this.planFor(request, chains, undefined, true);
+      endpoints.some((each) => isSamePath(reading, each));
+    return guardsEveryField && (isHandshake || readings.every(isEndpoint));
   }
 
   private planFor(
     { method, originalUrl, url, passedChains }: RoutedRequest,
     chains: readonly Chain[],
+    own: readonly (Chain | undefined)[],
     handler: HandlerRule | undefined,
-    isMarked: boolean,
   ): Plan {
     // `authc` leaves the login page open, but not what a rewrite makes of it.
     const path = url === originalUrl ? pathOf(url) : '';
-    const met = { chains: [...passedChains, ...chains], method, path, isMarked };
+    const isMarked = own.every((chain) => chain?.marks === true);
+    const met = { chains: [...passedChains, ...chains], own, method, path, isMarked };
     return planOf(chains, checkAfter(met, handler, this.settings.needsGrant), passedChains);
   }
 
@@ -146,7 +165,13 @@ export class ChainResolver {
       const first = rules.find(({ methods }) => methods?.has(method) !== false);
       if (first && !covers(first.pattern, pattern)) return [];
       const chains = first ? [first] : [];
-      const met = { chains, method, path: pattern.text, isMarked: first?.marks === true };
+      const met = {
+        chains,
+        own: chains,
+        method,
+        path: pattern.text,
+        isMarked: first?.marks === true,
+      };
       const plan = planOf(chains, checkAfter(met, handler, this.settings.needsGrant));
       return { method, urls, plan };
     });

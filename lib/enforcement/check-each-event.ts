@@ -42,9 +42,11 @@ export function checkEachValue<T>(source: Observable<T>, mayContinue: MayContinu
 export function checkEachItem<T>(
   source: AsyncIterable<T>,
   mayContinue: MayContinue,
+  onEnd?: () => void,
 ): AsyncIterableIterator<T> {
   const events = source[Symbol.asyncIterator]();
   const end = async (): Promise<IteratorResult<T>> => {
+    onEnd?.();
     await events.return?.();
     return { done: true, value: undefined };
   };
@@ -53,6 +55,7 @@ export function checkEachItem<T>(
     return: end,
     next: async () => {
       const event = await events.next();
+      if (event.done) onEnd?.();
       return event.done || (await ask(mayContinue)) ? event : end();
     },
   };

@@ -54,9 +54,10 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
     // A reference resolver has no arguments. Its reference stands in for them.
     const inputs = { params: args.length === 3 ? args[0] : args[1] };
     const checkField = (): MaybePromise<Verdict> => {
-      // An unmarked nested field is open, since its root field has been decided.
-      if (handler.kind === 'nested-field' && !handler.check) return true;
-      const met = { ...NO_CHAINS_MET, chains: request.passedChains, method: request.method };
+      // An unmarked nested field is open, since its root field has been decided. A reference has none.
+      if (handler.kind === 'nested-field' && !handler.check && args.length !== 3) return true;
+      const { passedChains: chains, method } = request;
+      const met = { ...NO_CHAINS_MET, chains, own: chains, method };
       return this.check(handler, subject, inputs, met);
     };
     return this.decideCall(context, subject, () =>

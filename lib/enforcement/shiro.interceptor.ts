@@ -9,6 +9,7 @@ import {
 import { concatMap, finalize, map, Observable, tap } from 'rxjs';
 import { subjectOf } from '../decorators/current-subject.decorator.js';
 import type { EnteredFilters } from '../filters/entered-filters.js';
+import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { subjectContext } from '../subject/subject-context.js';
 import type { RequestContext } from '../transports/http/request-context.js';
 import type { RequestContexts } from '../transports/http/request-contexts.js';
@@ -68,9 +69,17 @@ export class ShiroInterceptor implements NestInterceptor {
       return value;
 
     // What produces the events keeps the subject of the operation that began it.
-    this.subjects.ofField(context).subject.call.watchStream?.();
-    return checkEachItem(value as AsyncIterable<unknown>, () =>
-      this.guard.decideField(context, this.subjects.newOperation(context)),
+    const { subject } = this.subjects.ofField(context);
+    const stream = subject.call.watchStream?.();
+    const events = value as AsyncIterable<unknown>;
+    const decide = (): MaybePromise<boolean> =>
+      this.guard.decideField(context, this.subjects.newOperation(context));
+    if (!stream || !subject.login?.previous || subject.login.session)
+      return checkEachItem(events, decide);
+    return checkEachItem(
+      events,
+      () => after(mayContinue(subject, stream), (lasts) => lasts && decide()),
+      this.subjects.runningAs.add(context, subject),
     );
   }
 }

@@ -8,6 +8,7 @@ import { RequestContext } from '../transports/http/request-context.js';
 import type { RequestContexts } from '../transports/http/request-contexts.js';
 import { messageCall, type MessageExceptions } from '../transports/messages.js';
 import type { Handshakes } from '../transports/sockets.js';
+import { SubscriptionSubjects } from './subscription-subjects.js';
 
 export interface Operation {
   readonly request: RequestContext;
@@ -18,6 +19,8 @@ export interface Operation {
 
 /** Finds or makes the subject of a GraphQL operation, a socket's message or a microservice's. */
 export class SubjectResolver {
+  /** Those that are under a `runAs` with no session, which each event would otherwise undo. */
+  readonly runningAs = new SubscriptionSubjects();
   private readonly operations = new WeakMap<object, Operation>();
 
   constructor(
@@ -33,8 +36,19 @@ export class SubjectResolver {
     // Unlike the context, which a socket may keep, the variables are made anew for each execution.
     const { variableValues } = args.at(-1) as { variableValues: object };
     let operation = this.operations.get(variableValues);
-    if (!operation) this.operations.set(variableValues, (operation = this.newOperation(context)));
+    if (!operation) this.operations.set(variableValues, (operation = this.followRunAs(context)));
     return operation;
+  }
+
+  private followRunAs(context: ExecutionContext): Operation {
+    const operation = this.newOperation(context);
+    const subscriber = this.runningAs.find(context);
+    if (!subscriber) return operation;
+    const admitted = after(operation.admitted, (verdict) => {
+      operation.subject.setLogin(subscriber.login);
+      return verdict;
+    });
+    return { ...operation, admitted };
   }
 
   newOperation(context: ExecutionContext): Operation {

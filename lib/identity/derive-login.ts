@@ -32,7 +32,7 @@ export function assume(login: Login, user: Principals): Login {
   if (joined?.isOwnUser) return rejoin(joined, assume(joined.own, user));
   const assumed = { ...bareLogin(user), previous: login, session };
   // Nobody gets rid of a role that restricts them by acting as themselves.
-  const self = runAsLineOf(login).findLast(({ principals }) => principals.isSameUser(user));
+  const self = runAsLineOf(login).findLast((each) => mayBeSameUser(each, assumed));
   return derive(login, self ? withParents(assumed, [self, ...(self.parents ?? [])]) : assumed);
 }
 
@@ -73,14 +73,16 @@ export function rejoin({ adopted, isOwnUser }: Omit<JoinedLogins, 'own'>, own: L
   if (!isOwnUser)
     return { ...inPlaceOf(own, adopted), previous: own.session && own.previous, joined };
 
-  const limited = { ...derive(adopted, own), provedBy: own.provedBy, provedAt: own.provedAt };
+  const { provedBy, provedAt } = own;
+  const limited = { ...derive(adopted, own), provedBy, provedAt, reread: undefined, joined };
   // Under `runAs`, two realms' users may share an id. The answer then speaks of the earlier one.
-  const isNamed = runAsLineOf(own).find((login) => hasSameId(login, adopted)) === own;
-  if (!isNamed) return { ...limited, reread: undefined, joined };
-  const attributes = { ...own.attributes, ...adopted.attributes };
-  const grants = adopted.grants ?? own.grants;
-  const parent = { attributes, grants: addGrants(own.grants, adopted.grants) };
-  const login = { ...limited, attributes, grants, reread: undefined, joined };
+  const named = runAsLineOf(own).find((login) => hasSameId(login, adopted));
+  if (!named || !mayBeSameUser(named, own)) return limited;
+  const attributes = { ...named.attributes, ...adopted.attributes };
+  const parent = { attributes, grants: addGrants(named.grants, adopted.grants) };
+  // For a user who runs as themselves, the answer only restricts.
+  const login =
+    named === own ? { ...limited, attributes, grants: adopted.grants ?? own.grants } : limited;
   return withParents(login, [parent, ...(own.parents ?? [])]);
 }
 
@@ -120,6 +122,11 @@ function distinct<T>(first: readonly T[] = [], more: readonly T[] = []): T[] {
   const all = [...first];
   for (const item of more) if (!all.some((each) => isDeepStrictEqual(each, item))) all.push(item);
   return all;
+}
+
+function mayBeSameUser(one: Login, other: Login): boolean {
+  const hasRealms = one.principals.byRealm.length > 0 && other.principals.byRealm.length > 0;
+  return hasRealms ? one.principals.isSameUser(other.principals) : hasSameId(one, other);
 }
 
 /** `identify` names no realm, so the id and the tenant are all there is to compare. */

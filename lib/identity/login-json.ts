@@ -52,11 +52,6 @@ export function fromLoginJson(json: LoginJson, proof: Pick<Login, 'provedBy' | '
   };
 }
 
-/** Freezes what it reads, since several requests may share it. */
-export function parseFrozen(text: string): unknown {
-  return JSON.parse(text, (_, value: unknown) => Object.freeze(value));
-}
-
 function isAbsentOr<T>(value: T | undefined, holds: (value: T) => boolean): boolean {
   return value === undefined || holds(value);
 }

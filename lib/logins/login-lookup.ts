@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Revocations } from '../authorization/revocations.js';
 import type {
   AuthScheme,
   HeaderLogins,
@@ -20,6 +21,7 @@ export interface LookupParts {
   readonly tenantOf: ((request: unknown) => unknown) | undefined;
   readonly schemes: SchemeLogins;
   readonly sessions: Sessions;
+  readonly revocations: Revocations;
 }
 
 type Found = Login | undefined | null;
@@ -28,6 +30,8 @@ type Found = Login | undefined | null;
 export class LoginLookup implements HeaderLogins {
   /** False until something asks who is calling. */
   hasBegun = false;
+  /** That of the revocations, when a source first knew the caller. */
+  mark: number | undefined = undefined;
 
   // Private, since people log requests, and this is reachable from one.
   readonly #request: HttpRequest;
@@ -67,6 +71,7 @@ export class LoginLookup implements HeaderLogins {
   }
 
   #note(source: LoginSource, given: Found, tenant: string | undefined): Found {
+    if (given) this.mark ??= this.#parts.revocations.mark;
     if (source !== this.#parts.identify) {
       if (given) this.#other = given;
       return given;
@@ -119,10 +124,18 @@ export class LoginLookup implements HeaderLogins {
     });
   }
 
-  /** For the copy of a request that reviews its stream: gives the stream's `login` as it is now. */
-  renew(login: Login, mayBeRevoked: (login: Login) => boolean): MaybePromise<Login | undefined> {
+  /**
+   * For the copy of a request that reviews its stream: gives the stream's `login` as it is now.
+   * The marks are those of the revocations at the last review, and at the request's login.
+   */
+  renew(login: Login, reviewMark: number, loginMark = 0): MaybePromise<Login | undefined> {
+    const { revocations } = this.#parts;
+    // An instance that has lost its backend hears of no revocation, and so must assume one.
+    const since = (mark: number, { principals }: Login): boolean =>
+      !revocations.isComplete || revocations.since(mark, principals);
     const renewed = renew(login, {
-      mayBeRevoked,
+      mayBeRevoked: (each) => since(reviewMark, each),
+      mayBeRevokedSinceLogin: (each) => since(Math.max(reviewMark, loginMark), each),
       readSession: ({ session, principals }) =>
         this.#parts.sessions.resume(session!.recordId, principals.tenant, false),
       proveAgain: (proof) => this.#proveAgain(proof),

@@ -7,6 +7,8 @@ import { hasExpired, type JoinedLogins, type Login, type Proof } from '../identi
 export interface Renewal {
   /** Whether the login's user may have been revoked since the last review. */
   mayBeRevoked(login: Login): boolean;
+  /** The same, less what was revoked before the request's login was complete, as by its own realm. */
+  mayBeRevokedSinceLogin(login: Login): boolean;
   readSession(login: Login): MaybePromise<Login | undefined>;
   /** Checks the request's header, or asks `identify`, once more. */
   proveAgain(proof: Proof): MaybePromise<Login | undefined>;
@@ -32,9 +34,10 @@ export function renew(login: Login, renewal: Renewal): MaybePromise<Login | unde
   if (session) return renewal.readSession(login);
   if (previous) {
     // The guard or handler that allowed this `runAs` does not run again, and might now refuse it.
-    if (isDue(previous)) return undefined;
+    if (isStale(previous, (each) => renewal.mayBeRevokedSinceLogin(each))) return undefined;
+    const factsOf = ({ principals, grants }: Login): unknown => [principals, grants];
     return after(renew(previous, renewal), (now) =>
-      now && isDeepStrictEqual(now.principals, previous.principals)
+      now && isDeepStrictEqual(factsOf(now), factsOf(previous))
         ? assume(now, login.principals)
         : undefined,
     );

@@ -105,7 +105,7 @@ export class Installation {
   async audit(): Promise<void> {
     const { runtime, served, handlers = [] } = this;
     runtime.core.records?.seal();
-    for (const each of this.integrations) await each.audit?.();
+    for (const each of this.integrations) await each.audit?.(handlers);
     const paths = handlers.flatMap(({ routes }) => routes.map(({ path }) => path));
     const isServed =
       (await served?.read(runtime.config.getGlobalPrefix(), paths)) ?? ((): boolean => false);

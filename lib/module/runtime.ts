@@ -117,6 +117,7 @@ async function assemble(
     needsGrant: options.limitedLogins === 'need-grant',
     invalidRequest: options.invalidRequest ?? {},
     endpoints: [],
+    guardsEveryField: false,
   });
   const requests = new RequestContexts(
     createHttpServices({ ...coreInputs, core, identify, chains }),

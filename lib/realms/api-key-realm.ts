@@ -37,9 +37,10 @@ export interface OwnedKeyInfo extends Omit<ApiKeyInfo, 'principal' | 'tenant'> {
   owner: string;
 }
 
-export interface ApiKeyRealmOptions {
+/** `Info` is what `find` gives: an `OwnedKeyInfo`, an `ApiKeyInfo`, or either. */
+export interface ApiKeyRealmOptions<Info = ApiKeyInfo> {
   /** Asked for each request. Give nothing for a key that is unknown or revoked. */
-  find(hash: string): MaybePromise<OwnedKeyInfo | ApiKeyInfo | null | undefined>;
+  find(hash: string): MaybePromise<Info | null | undefined>;
   /** A header that is read on every route. Keys also come wherever a bearer token does. */
   header?: string;
   /** For keys that have no `owner`: the name of the realm that their principals belong to. */
@@ -103,9 +104,9 @@ export class ApiKeyRealm implements Realm {
   readonly header: string | undefined;
   /** @internal */
   readonly ownerRealm: string | undefined;
-  readonly #options: ApiKeyRealmOptions;
+  readonly #options: ApiKeyRealmOptions<OwnedKeyInfo | ApiKeyInfo>;
 
-  constructor(options: ApiKeyRealmOptions) {
+  constructor(options: ApiKeyRealmOptions<OwnedKeyInfo | ApiKeyInfo>) {
     checkOptions(options, 'ApiKeyRealm');
     this.name = options.name ?? 'ApiKeyRealm';
     this.header = options.header;

@@ -1,7 +1,7 @@
 import { hash, randomBytes } from 'node:crypto';
 import { LimitExceededError, UnavailableError } from '../errors.js';
 import { assumeAgain } from '../identity/derive-login.js';
-import { fromLoginJson, parseFrozen, toLoginJson, type LoginJson } from '../identity/login-json.js';
+import { fromLoginJson, toLoginJson, type LoginJson } from '../identity/login-json.js';
 import { runAsLineOf, type Login } from '../identity/login.js';
 import type { StoredSession } from './session-store.js';
 
@@ -152,7 +152,7 @@ export function readReplaced(record: StoredSession): [tokenHash: string, at: num
 function readField<T>({ fields }: StoredSession, name: string, read: (stored: unknown) => T): T {
   try {
     if (!FORMATS.includes(fields.version!)) throw new Error('unknown version');
-    return read(parseFrozen(fields[name]!));
+    return read(JSON.parse(fields[name]!, (_, value: unknown) => Object.freeze(value)));
   } catch {
     throw new UnavailableError(
       `A stored session is damaged, or is in none of the formats ${FORMATS.join(', ')}, which this release reads.`,

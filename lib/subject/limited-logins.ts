@@ -12,12 +12,18 @@ export interface RulePart {
   readonly isCustom?: boolean;
 }
 
+export function asksForGrant({ requirement }: RulePart): boolean {
+  return (
+    requirement !== undefined && ('names' in requirement || requirement.permitted !== undefined)
+  );
+}
+
+export function asksForLogin({ requirement, isCustom }: RulePart): boolean {
+  return isCustom === true || requirement?.kind === 'authenticated' || requirement?.kind === 'user';
+}
+
 /** False for a rule that is open to guests, too: a client could just leave its key out. */
 export function asksOnlyForLogin(rule: readonly RulePart[]): boolean {
-  const asksForGrant = ({ requirement }: RulePart): boolean =>
-    requirement !== undefined && ('names' in requirement || requirement.permitted !== undefined);
-  const asksForLogin = ({ requirement, isCustom }: RulePart): boolean =>
-    isCustom === true || requirement?.kind === 'authenticated' || requirement?.kind === 'user';
   return rule.some(asksForLogin) && !rule.some(asksForGrant);
 }
 

@@ -61,8 +61,8 @@ export async function runAs(
   const home = realm ?? homeOf(current, subject);
   const user = prefixes.userOf(name, current.principals.tenant, home);
   const [[found] = []] = user.byRealm;
-  if (home !== undefined && found !== home) {
-    const reason = `runAs(${quote(name)}) has the prefix of ${quote(found!)}, and only { realm: ${quote(found!)} } leads out of ${quote(home)}`;
+  if (found !== home) {
+    const reason = `runAs(${quote(name)}) has another realm's prefix, and needs { realm: ${quote(found!)} }`;
     throw new RefusalError({ kind: 'forbidden', reason });
   }
   const next = assume(current, user);
@@ -81,8 +81,8 @@ export async function releaseRunAs(subject: SubjectState): Promise<void> {
 
 /** A user whom `identify` has put in a session's place has that session's realm only as a parent. */
 function homeOf({ principals, parents }: Login, { authorizer }: SubjectState): string | undefined {
-  const [entry] = authorizer.prefixes.withRealm(principals).byRealm;
-  return entry?.[0] ?? parents?.find(({ realm }) => realm !== undefined)?.realm;
+  const ofParent = parents?.find(({ realm }) => realm !== undefined)?.realm;
+  return ofParent ?? authorizer.prefixes.withRealm(principals).byRealm[0]?.[0];
 }
 
 async function become(subject: SubjectState, current: Login, next: Login): Promise<void> {

@@ -207,6 +207,11 @@ export class Subject {
   }
 
   async #change<T>(change: () => Promise<T>): Promise<T> {
+    if (this.#state.isReadOnly) {
+      throw new ConfigurationError(
+        'This subject is only there to check a derived login, and cannot log in, log out or run as another user. Do that in a guard or handler.',
+      );
+    }
     try {
       const result = await change();
       await this.#state.load();

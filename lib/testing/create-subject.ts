@@ -1,8 +1,16 @@
 import { GrantCompiler } from '../authorization/grant-compiler.js';
-import { LimitCompiler } from '../authorization/login-limits.js';
+import { LimitCompiler, type LimitedLogins } from '../authorization/login-limits.js';
 import { ModularRealmAuthorizer } from '../authorization/modular-realm-authorizer.js';
 import { AUTHORIZATION_STRATEGIES } from '../authorization/strategies.js';
-import { boolean, listOf, must, isRecord, shape, text } from '../foundation/option-checks.js';
+import {
+  boolean,
+  listOf,
+  must,
+  isRecord,
+  oneOf,
+  shape,
+  text,
+} from '../foundation/option-checks.js';
 import type { Reporter } from '../foundation/reporter.js';
 import { parseParts } from '../permissions/parts.js';
 import { NO_ATTRIBUTES, bareLogin, type Login } from '../identity/login.js';
@@ -22,6 +30,8 @@ export interface TestSubjectOptions {
   permissions?: readonly string[];
   /** All that it may use of those grants. */
   limitTo?: { roles?: readonly string[]; permissions?: readonly string[] };
+  /** As the module's option, for a service method. In a request, the app's own setting applies. */
+  limitedLogins?: LimitedLogins;
   attributes?: Record<string, unknown>;
   tenant?: string;
   /** Known by a remember-me token, and so not authenticated. */
@@ -40,6 +50,7 @@ const checkOptions = shape({
   principal: (value) => toPrincipal(value, CALLER),
   ...GRANTS,
   limitTo: shape(GRANTS),
+  limitedLogins: oneOf('pass', 'need-grant'),
   attributes: must('an object', isRecord),
   tenant: text,
   remembered: boolean,
@@ -72,7 +83,7 @@ export function createGuest(options: Pick<TestSubjectOptions, 'records'> = {}): 
 
 function subjectOf(
   login: Login | undefined,
-  { caseSensitive = true, records }: TestSubjectOptions,
+  { caseSensitive = true, limitedLogins = 'pass', records }: TestSubjectOptions,
 ): Subject {
   const ignore = (): undefined => undefined;
   const reporter: Reporter = {
@@ -85,7 +96,7 @@ function subjectOf(
     strategy: AUTHORIZATION_STRATEGIES.any,
     compiler: new GrantCompiler(ignore, caseSensitive, reporter.log),
     limits: new LimitCompiler(caseSensitive, reporter.log),
-    limitedLogins: 'pass' as const,
+    limitedLogins,
     cache: undefined,
     stored: undefined,
     realmTimeout: DEFAULT_REALM_TIMEOUT,

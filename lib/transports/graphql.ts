@@ -39,6 +39,38 @@ export async function objectTypes(): Promise<Type[]> {
   return loaded?.TypeMetadataStorage?.getObjectTypesMetadata().map(({ target }) => target) ?? [];
 }
 
+interface Schema {
+  getQueryType(): RootType;
+  getMutationType(): RootType;
+  getSubscriptionType(): RootType;
+}
+
+type RootType = { readonly name: string; getFields(): object } | null | undefined;
+
+/** Such as `Mutation.publish`, less those of federation. `undefined` if there is no schema to read. */
+export async function rootFields(
+  instancesOf: (token: Type) => unknown[],
+): Promise<string[] | undefined> {
+  try {
+    const { GraphQLSchemaHost } = await loadPackage<{ GraphQLSchemaHost: Type }>('@nestjs/graphql');
+    const hosts = instancesOf(GraphQLSchemaHost) as { schema: Schema }[];
+    if (hosts.length === 0) return undefined;
+    return hosts
+      .flatMap(({ schema }) => [
+        schema.getQueryType(),
+        schema.getMutationType(),
+        schema.getSubscriptionType(),
+      ])
+      .flatMap((type) =>
+        Object.keys(type?.getFields() ?? {})
+          .filter((field) => field !== '_service' && field !== '_entities')
+          .map((field) => `${type!.name}.${field}`),
+      );
+  } catch {
+    return undefined;
+  }
+}
+
 /** What the gate saw of a request. An upgrade under Apollo never meets it. */
 export type GateRecord = (
   request: object,

@@ -1,7 +1,13 @@
 // Keys of `createApiKey(subject)`. `logins/derived-logins.test.ts` tries them at random.
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from '@jest/globals';
-import { ApiKeyRealm, createApiKey, InMemoryRealm, LimitExceededError } from 'nestjs-shiro';
+import {
+  ApiKeyRealm,
+  createApiKey,
+  InMemoryRealm,
+  LimitExceededError,
+  UsernamePasswordToken,
+} from 'nestjs-shiro';
 import { createGuest, createSubject } from 'nestjs-shiro/testing';
 import { docRecords, DOCS, DocsController, idsOf } from '../records/docs.js';
 import { PASSWORD } from '../sessions/accounts.js';
@@ -14,6 +20,7 @@ const start = closingAfterEach(startSite);
 const hidesArchive = {
   '*': (subject) => ({ status: { ne: subject.hasRole('contractor') ? 'archived' : 'nothing' } }),
 };
+const isContractor = async (context) => (await context.subject()).hasRole('contractor');
 const ownerOf = (options) => createApiKey(createSubject(options)).owner;
 
 describe.each(ADAPTERS)('a key with an owner, on %s', (adapter) => {
@@ -80,6 +87,50 @@ describe.each(ADAPTERS)('a key with an owner, on %s', (adapter) => {
       ]);
     },
   );
+
+  it.each([
+    ['isAccessAllowed', { isAccessAllowed: async (context) => !(await isContractor(context)) }],
+    ['isEnabled', { isEnabled: isContractor, isAccessAllowed: () => false }],
+  ])('is kept out by a filter that keeps its maker out in %s', async (_, own) => {
+    await startWith({ filters: { own }, chains: { '/filtered/own': 'own' } });
+    const statusFor = async (roles) =>
+      site.status('/filtered/own', await keyOf({ login: { roles } }));
+    expect([await statusFor(['contractor']), await statusFor(['employee'])]).toEqual([403, 200]);
+  });
+
+  it('runs a filter once if that does not ask for the subject, and lets it save no parent', async () => {
+    let runs = 0;
+    const counts = { isAccessAllowed: () => Boolean(++runs) };
+    const actsAs = {
+      async isAccessAllowed(context) {
+        if (await isContractor(context)) await (await context.subject()).runAs('bob');
+        return true;
+      },
+    };
+    const chains = { '/filtered/counts': 'actsAsNobody, counts', '/filtered/acts': 'actsAs' };
+    const actsAsNobody = { isAccessAllowed: async (context) => Boolean(await context.subject()) };
+    await startWith({ filters: { counts, actsAs, actsAsNobody }, chains });
+    const key = await keyOf({ login: { roles: ['contractor'] } });
+    expect([await site.status('/filtered/counts', key), runs]).toEqual([200, 1]);
+    expect(await site.status('/filtered/acts', key)).toBe(500);
+  });
+
+  it("is restricted by a date in its maker's attributes", async () => {
+    const hasLapsed = ({ attributes }) => attributes.clearedUntil < new Date();
+    const limits = { '*': (subject) => ({ status: { ne: hasLapsed(subject) ? 'archived' : '' } }) };
+    await startWith({ records: [docRecords({ limits })] });
+    const name = site.accounts.add({
+      roles: ['reader'],
+      login: { attributes: { clearedUntil: new Date(0) } },
+    });
+    let made;
+    await site.run(site.browser(), async (subject) => {
+      await subject.login(new UsernamePasswordToken(name, PASSWORD));
+      made = createApiKey(subject);
+    });
+    keys.rows.set(made.hash, { owner: made.owner });
+    expect((await site.send('/docs', withKey(made.key))).body).toEqual([1, 2, 4]);
+  });
 
   it('follows what the realms grant now, and asks each once', async () => {
     let [permissions, asked] = [['doc:read'], 0];

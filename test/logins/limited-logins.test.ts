@@ -15,6 +15,7 @@ import {
 } from 'nestjs-shiro';
 import { JwtRealm } from 'nestjs-shiro/jwt';
 import { OidcRealm } from 'nestjs-shiro/oidc';
+import { createSubject, runWith } from 'nestjs-shiro/testing';
 import { expected, secret, sign } from '../jwt/tokens.js';
 import { keyTable } from '../keys/keys.js';
 import { docRecords } from '../records/docs.js';
@@ -98,6 +99,7 @@ const OTHERS = [
   ...['inherited', 'decorator-behind-grant', 'granted-layer'],
   ...['chain/anon', 'chain/permissive', 'chain/perms', 'chain/roles', 'chain/ip'],
 ];
+const rewritten = (url: string) => url.replace(/^\/granted\//, '/');
 const chains = {
   '/chain/authc': 'authc',
   '/chain/user': 'user',
@@ -121,6 +123,10 @@ describe.each(ADAPTERS)('a limited login, on %s', (adapter) => {
       adapter,
       controllers: [Routes, Sub],
       providers: [Accounts],
+      fastify: {
+        routerOptions: { ignoreTrailingSlash: true },
+        rewriteUrl: ({ url }) => rewritten(url),
+      },
       shiro: {
         ...NEED_GRANT,
         defaultAccess: 'authenticated',
@@ -130,6 +136,12 @@ describe.each(ADAPTERS)('a limited login, on %s', (adapter) => {
         ...shiro,
       },
       prepare(nest) {
+        if (adapter === 'express')
+          nest.use((request, _, next) => {
+            request.method = request.headers['x-method'] ?? request.method;
+            request.url = rewritten(request.url);
+            next();
+          });
         nest.use('/layer/events', (_, response) => {
           response.writeHead(200, { 'content-type': 'text/event-stream' });
           const subscription = feed.subscribe((data) => response.write(`data: ${data}\n\n`));
@@ -161,6 +173,34 @@ describe.each(ADAPTERS)('a limited login, on %s', (adapter) => {
   it.each([undefined, 'pass'])('passes them all under limitedLogins: %s', async (limitedLogins) => {
     await startWith({ limitedLogins });
     expect(await refusedOf(keyWith(LIMIT))).toEqual([]);
+  });
+
+  it.each([
+    ['a trailing slash', '/user/', 'DELETE', {}],
+    // Fastify has no way to override a method.
+    ...(adapter === 'express'
+      ? [['a method override', '/user', 'POST', { 'x-method': 'DELETE' }] as const]
+      : []),
+    ['a rewrite', '/granted/user', 'DELETE', {}],
+    ["a layer's trailing slash", '/layer/', 'DELETE', {}],
+  ])('gains nothing from a chain that it adds by %s', async (_, path, method, headers) => {
+    const granted = 'perms[doc:read]';
+    const rules = {
+      '/user/*': granted,
+      'POST /user': granted,
+      '/granted/**': granted,
+      '/layer/*': granted,
+    };
+    await startWith({ chains: { ...rules, '/**': 'authc' } });
+    const statusFor = (key) => app.status(path, { method, headers: { ...headers, ...key } });
+    expect([await statusFor(keyWith(LIMIT)), await statusFor(keyWith())]).toEqual([403, 200]);
+  });
+
+  it('is refused by a service method in a unit test that says so', async () => {
+    const close = (more) =>
+      runWith(createSubject({ limitTo: LIMIT, ...more }), () => new Accounts().close());
+    await close({});
+    await expect(close({ limitedLogins: 'need-grant' })).rejects.toMatchObject({ status: 403 });
   });
 
   it('follows rules that replace the first', async () => {
@@ -281,6 +321,31 @@ describe.each(SERVERS)('a limited login, on %s', (server) => {
     const queries = ['{ open }', '{ doc { title } }', '{ doc { notes } }', 'mutation { close }'];
     for (const send of [(query) => post(query, headers), (query) => overSocket(query, { headers })])
       expect((await Promise.all(queries.map(send))).map(outcomeOf)).toEqual(outcomes);
+  });
+
+  it('is refused at the endpoint if a field has no resolver of Nest', async () => {
+    const graphql = {
+      typeDefs: typeDefs.replace('close: String', 'close: String, wipe: String'),
+      resolvers: { Mutation: { wipe: () => 'wiped' } },
+    };
+    const shiro = { ...NEED_GRANT, chains: { '/graphql': 'authc' } };
+    const { send, logs } = await startServer(server, {
+      style: 'schema first',
+      graphql,
+      providers: [Fields],
+      shiro,
+    });
+    const statusFor = async (headers) =>
+      (await send('/graphql', { json: { query: 'mutation { wipe }' }, headers })).status;
+    expect([await statusFor(keyWith(LIMIT)), await statusFor(keyWith())]).toEqual([403, 200]);
+    expect(logs.join()).toContain("Mutation.wipe has no resolver of Nest's");
+  });
+
+  it('passes a field of a code-first schema that asks for a permission', async () => {
+    const { post } = await startServer(server, {
+      shiro: { ...NEED_GRANT, chains: { '/graphql': 'authc' } },
+    });
+    expect(outcomeOf(await post('{ q_read }', keyWith(LIMIT)))).toBe('read');
   });
 
   it('has a notice for a mutation that it could call', async () => {

@@ -1,6 +1,9 @@
 import { describe, expect, it } from '@jest/globals';
 import { PASSWORD } from '../sessions/accounts.js';
-import { useSite } from '../sessions/site.js';
+import { startSite, useSite } from '../sessions/site.js';
+import { closingAfterEach } from '../support/short-lived.js';
+
+const start = closingAfterEach(startSite);
 
 describe("a key in a realm's answer", () => {
   let grants = {};
@@ -45,6 +48,21 @@ describe("a key in a realm's answer", () => {
     { limit_to: '[]', limitTo: limit },
   ])('is just a column in %j', async (login) => {
     expect(await statusWith(login)).toBe(200);
+  });
+
+  it('fails a login that another realm accepts too', async () => {
+    const lenient = {
+      name: 'lenient',
+      getAuthenticationInfo: () => ({ principal: 'ann', verified: true }),
+    };
+    const other = await start('express', { realms: [lenient] });
+    const statusOf = (login) =>
+      other.status('/basic', { basic: `${other.accounts.add({ login })}:${PASSWORD}` });
+    expect([
+      await statusOf({ limitsTo: limit }),
+      await statusOf({ limitTo: [] }),
+      await statusOf({}),
+    ]).toEqual([503, 503, 200]);
   });
 
   it('does not tell a guess that the account exists', async () => {

@@ -1,6 +1,12 @@
 // Two realms, each with an "ann". The staff's is an admin.
 import { describe, expect, it } from '@jest/globals';
-import { createApiKey, InMemoryRealm, ModularRealmAuthorizer, SqlRealm } from 'nestjs-shiro';
+import {
+  createApiKey,
+  InMemoryRealm,
+  ModularRealmAuthorizer,
+  SecurityManager,
+  SqlRealm,
+} from 'nestjs-shiro';
 import { JwtRealm } from 'nestjs-shiro/jwt';
 import { LdapRealm } from 'nestjs-shiro/ldap';
 import { OidcRealm } from 'nestjs-shiro/oidc';
@@ -81,6 +87,45 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     await expect(security.subjectFor('ann', { realm: 'Staff' })).rejects.toThrow(
       'Did you mean "staff"?',
     );
+  });
+
+  it("a user from identify leaves the session's realm by no prefix, and needs { realm } for runAs", async () => {
+    const site = await start(
+      adapter,
+      { realms: [staff()], identify: ({ user }) => user as string, subjectContext: true },
+      {
+        prepare: (nest) =>
+          nest.useGlobalGuards({
+            async canActivate(context) {
+              await nest.get(SecurityManager).currentSubject();
+              const request = context.getArgByIndex(0);
+              request.user = request.headers['x-user'];
+              return true;
+            },
+          }),
+      },
+    );
+    const as = (name: string) => ({ headers: { 'x-user': name } });
+    const runAs = async (jar, name) =>
+      (await site.run(jar, (subject) => subject.runAs('staff.ann'), as(name))).status;
+    expect([
+      await ask(site, await asCustomer(site), isAdmin, as('staff.bob')),
+      await ask(site, await asStaff(site), isAdmin, as('staff.bob')),
+      await runAs(await asCustomer(site), 'staff.bob'),
+      await runAs(site.browser(), 'carl'),
+      await runAs(site.browser(), 'staff.bob'),
+    ]).toEqual([['staff.bob', false], ['staff.bob', true], 403, 403, 201]);
+  });
+
+  it('runAs of oneself keeps a restricting role, by a prefixed principal from identify too', async () => {
+    const identify = () => ({ principal: 'staff.ann', roles: [] });
+    const site = await startWith({ identify, authorizationStrategy: 'first' });
+    const runAs = (name) =>
+      ask(site, site.browser(), async (subject) => (await subject.runAs(name), isAdmin(subject)));
+    expect([await runAs('staff.ann'), await runAs('staff.bob')]).toEqual([
+      ['staff.ann', false],
+      ['staff.bob', true],
+    ]);
   });
 
   it("runAs stays in the subject's realm, unless the app names another", async () => {

@@ -46,6 +46,10 @@ class Routes {
     await subject.runAs(as ?? 'bob', { realm: as && 'customers' });
     return this.who(subject);
   }
+  @Get('run-as-self') @RequiresUser() async runAsSelf(@CurrentSubject() subject) {
+    await subject.runAs(subject.principal);
+    return this.who(subject);
+  }
   @Get('release-twice') @RequiresUser() async releaseTwice(@CurrentSubject() subject) {
     await subject.runAs('carl');
     await subject.releaseRunAs();
@@ -208,6 +212,14 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
         expect(await app.status('/delete', (await cookiesOf('ann')).session)).toBe(403);
       },
     );
+  });
+
+  it("runAs of oneself sheds nothing that the guard's answer restricts", async () => {
+    const { session } = await logIn('plain', (principal) => ({ principal, roles: ['admin'] }), {
+      authorizationStrategy: 'first',
+    });
+    for (const path of ['/run-as-self', '/who'])
+      expect((await app.send(path, session)).body).toEqual(['plain', 'plain', false, false]);
   });
 
   it('a second expired user does not bring the whole session back', async () => {

@@ -143,6 +143,28 @@ describe.each(ADAPTERS)('runAs on a stream, on %s', (adapter) => {
     expect(await delivers(stream)).toBe(false);
   });
 
+  it.each([
+    [['user'], true],
+    [['contractor'], false],
+  ])(
+    'with a realm that invalidates at each login, and then gives %j, goes on: %s',
+    async (later, goesOn) => {
+      let logins = 0;
+      const syncing = {
+        ...users,
+        async getAuthenticationInfo({ username }) {
+          await app.security.invalidate(username);
+          return { principal: username, verified: true, roles: logins++ === 0 ? ['user'] : later };
+        },
+      };
+      await startWith({ realms: [syncing], authSchemes: ['basic'] });
+      const headers = { ...(await WAYS.Basic()), 'x-run-as': 'bob' };
+      if (!goesOn) return expect((await app.send('/user', { headers })).text).toBe('');
+      const stream = await open('/user', headers);
+      expect([await delivers(stream), await delivers(stream)]).toEqual([true, true]);
+    },
+  );
+
   it('ends when the key behind it gets another limit', async () => {
     await startWith();
     const stream = await open('/user', { ...(await WAYS['a key']()), 'x-run-as': 'bob' });

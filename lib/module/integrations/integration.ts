@@ -11,5 +11,5 @@ export interface Integration {
   mount?(components: readonly Component[]): void;
   needsInterceptor?(handlers: readonly Handler[]): boolean;
   /** Once every module has started. */
-  audit?(): Promise<void>;
+  audit?(handlers: readonly Handler[]): Promise<void>;
 }

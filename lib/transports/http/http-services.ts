@@ -1,5 +1,4 @@
 import type { ModularRealmAuthorizer } from '../../authorization/modular-realm-authorizer.js';
-import type { Revocations } from '../../authorization/revocations.js';
 import type { ChainResolver } from '../../chains/chain-resolver.js';
 import type { Reporter } from '../../foundation/reporter.js';
 import type { LookupParts } from '../../logins/login-lookup.js';
@@ -13,7 +12,6 @@ export interface HttpServices extends ActionParts, LookupParts {
   readonly authorizer: ModularRealmAuthorizer;
   readonly reporter: Reporter;
   readonly records: RecordTypes | undefined;
-  readonly revocations: Revocations;
   /** A request keeps the rules that it began with, so replacing them is one step. */
   chains: ChainResolver;
   /** Each list is asked in order, until one source knows the caller. */

@@ -108,7 +108,7 @@ export class StreamWatch implements StreamReview {
     const { mark, isComplete } = revocations;
     const held = request.subject.login;
     const isChanged = hasNewUser || this.isRevoked;
-    // An instance that has lost its backend hears of no revocation, and so must assume one.
+    // Without its backend, this instance would not hear of a revocation.
     const isThorough = isChanged || !isComplete;
     if (isChanged) this.revocationCount++;
     const startedAt = performance.now();
@@ -116,13 +116,10 @@ export class StreamWatch implements StreamReview {
     let [now, asked]: (Login | undefined)[] = [];
     const steps: Step[] = [
       () =>
-        after(
-          held && again.lookup.renew(held, isComplete ? this.wasRevoked : () => true),
-          (renewed) => {
-            again.lookup.settleOn((asked = this.askedOf((now = renewed))));
-            return now !== undefined || !held?.previous || RUN_AS_ENDED;
-          },
-        ),
+        after(held && again.lookup.renew(held, this.mark, request.lookup.mark), (renewed) => {
+          again.lookup.settleOn((asked = this.askedOf((now = renewed))));
+          return now !== undefined || !held?.previous || RUN_AS_ENDED;
+        }),
       ...rulesOf(request, isThorough),
       () => {
         if (now !== asked) again.subject.setLogin(now);

@@ -2,7 +2,7 @@ import type { Principals } from './principals.js';
 import type { Session } from './session.js';
 
 /** Each way of proving who one is, and whether it counts as "authenticated". */
-const AUTHENTICATES = {
+export const AUTHENTICATES = {
   /** Credentials that were given to the login form or to `subject.login`. */
   login: true,
   basic: true,

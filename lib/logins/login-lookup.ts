@@ -77,13 +77,14 @@ export class LoginLookup implements HeaderLogins {
       return given;
     }
     this.#adopted = given;
-    const login = this.#ifValid(given, tenant);
+    const isPlain = given?.expiresAt === undefined && !this.#parts.tenantOf;
+    const login = isPlain ? (given ?? undefined) : this.#ifValid(given, tenant);
     return (this.#basis = login && this.#other ? inPlaceOf(this.#other, login) : login);
   }
 
   /** A login is a guest once it has expired, and in any tenant but its own. */
   #ifValid(login: Found, tenant: string | undefined): Login | undefined {
-    if (!login || (login.expiresAt !== undefined && hasExpired(login))) return undefined;
+    if (!login || hasExpired(login)) return undefined;
     return !this.#parts.tenantOf || login.principals.tenant === tenant ? login : undefined;
   }
 

@@ -1,7 +1,7 @@
 import { holdsRole, type Question } from '../authorization/questions.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
-import { isAuthenticated } from '../identity/login.js';
+import { AUTHENTICATES } from '../identity/login.js';
 import { KnownPermission, type AskedPermission } from '../permissions/known-permissions.js';
 import { parseParts, type Parts } from '../permissions/parts.js';
 import { showParts } from '../permissions/permission.js';
@@ -85,7 +85,7 @@ export function enforce(
 function compileTest(requirement: Requirement, permissions: readonly CompiledPermission[]): Test {
   switch (requirement.kind) {
     case 'authenticated':
-      return ({ login }) => isAuthenticated(login);
+      return ({ login }) => login !== undefined && AUTHENTICATES[login.provedBy];
     case 'user':
       return ({ login }) => login !== undefined;
     case 'guest':

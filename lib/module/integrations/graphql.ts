@@ -36,7 +36,7 @@ export function graphqlIntegration({
   async function guardsEveryField(handlers: readonly Handler[]): Promise<boolean> {
     const guarded = new Set(handlers.filter(({ kind }) => kind === 'root-field').map(targetOf));
     const fields = await rootFields((token) =>
-      providersOf(modules, token).map(({ instance }) => instance as unknown),
+      providersOf(modules, token).map(({ instance }) => instance),
     );
     const stray = fields ? fields.find((field) => !guarded.has(field)) : 'The GraphQL schema';
     if (stray === undefined) return true;

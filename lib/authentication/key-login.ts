@@ -18,11 +18,6 @@ export class KeyOwners {
   /** For a key with an `owner`. `key` has what else `find` gave. */
   byMaker(maker: Login, key: Login, source: string): Login {
     const { primary, tenant, byRealm } = maker.principals;
-    if (key.principals.primary !== primary) {
-      throw new ConfigurationError(
-        `${source} gave a "principal" that is not the one in the key's "owner". Give "owner" alone.`,
-      );
-    }
     // The prefixes are applied anew, so that a key outlasts a change of them.
     const entries = byRealm.map(([realm, principal, id = principal]) => {
       if (!this.realms().some(({ name }) => name === realm)) {
@@ -36,6 +31,13 @@ export class KeyOwners {
       );
     });
     const user = new Principals(entries[0]?.[1] ?? primary, tenant, entries, key.principals.limits);
+    // The app's own column may have the principal as it was, as it is now, or without its prefix.
+    const [[, now, id] = []] = entries;
+    if (![primary, now, id].includes(key.principals.primary)) {
+      throw new ConfigurationError(
+        `${source} gave a "principal" that is not the one in the key's "owner". Give "owner" alone.`,
+      );
+    }
     return forKey(maker, { ...key, principals: user });
   }
 

@@ -141,6 +141,13 @@ export class SubjectGrants {
     return own.concat(this.parents.flatMap((parent) => parent.loadedGrants()));
   }
 
+  /** Whether a parent has the role, and this login has not. Every realm must be loaded. */
+  isParentsRole(role: string): boolean {
+    const has = (side: SubjectGrants): boolean =>
+      side.loadedGrants().some(({ roles }) => roles.has(role));
+    return !has(this.owner) && this.parents.some(has);
+  }
+
   /** A denial by one of them stands, even if a realm that another needs has failed. */
   private decideWithParents(question: Question): Decision {
     let failure: Error | undefined;

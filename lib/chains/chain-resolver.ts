@@ -3,7 +3,7 @@ import type { Refusal } from '../subject/verdict.js';
 import { covers, foldCase, type Path } from './ant-pattern.js';
 import type { ChainTable } from './chain-table.js';
 import type { Chain } from './chain.js';
-import { checkAfter, type HandlerRule } from './handler-check.js';
+import { checkAfter, NO_CHAINS_MET, type ChainsMet, type HandlerRule } from './handler-check.js';
 import { planOf, type Plan } from './plan.js';
 import { readTarget, type InvalidRequestOptions } from './request-target.js';
 import { answersMethod, respell, type Route } from './route.js';
@@ -112,6 +112,15 @@ export class ChainResolver {
       paths.map((path) => this.table.match(method, path).exact),
       undefined,
     );
+  }
+
+  /** For a GraphQL field. The endpoint's own rule is what counts, whichever URL has led to it. */
+  metByField({ method, url, passedChains: chains }: RoutedRequest): ChainsMet {
+    const path = this.settings.needsGrant ? this.pathOf(url) : undefined;
+    if (!path) return { ...NO_CHAINS_MET, chains };
+    const endpoint = this.settings.endpoints.find((each) => isBelow(path, each));
+    const served = endpoint ?? { ...path, trailingSlash: path.segments.length === 0 };
+    return { ...NO_CHAINS_MET, chains, method, own: [this.table.match(method, served).exact] };
   }
 
   /** Each GraphQL field says for itself whether it asks for a grant. */

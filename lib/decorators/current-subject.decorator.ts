@@ -39,12 +39,20 @@ export function hasCustomParameter(type: Type, method: string): boolean {
 
 /** The subject that the guard left for this handler. */
 export function subjectOf(context: ExecutionContext): SubjectState | undefined {
-  return carrierOf(context)?.[STATE];
+  return fieldOf(context)?.[STATE] ?? carrierOf(context)?.[STATE];
 }
 
 export function leaveSubject(context: ExecutionContext, subject: SubjectState): void {
   const carrier = carrierOf(context);
   if (carrier) Object.defineProperty(carrier, STATE, { value: subject, configurable: true });
+  const field = fieldOf(context);
+  if (field) Object.defineProperty(field, STATE, { value: subject, configurable: true });
+}
+
+/** A socket's operations may share their context, and only one of them be under `runAs`. */
+function fieldOf(context: ExecutionContext): Carrier | undefined {
+  if (context.getType<string>() !== 'graphql') return undefined;
+  return context.getArgs<unknown[]>().at(-1) as Carrier | undefined;
 }
 
 /** The argument that the guard and the handler both see, and that no other user's call shares. */

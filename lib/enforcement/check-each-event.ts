@@ -42,11 +42,11 @@ export function checkEachValue<T>(source: Observable<T>, mayContinue: MayContinu
 export function checkEachItem<T>(
   source: AsyncIterable<T>,
   mayContinue: MayContinue,
-  onEnd?: () => void,
+  onEnd: () => void,
 ): AsyncIterableIterator<T> {
   const events = source[Symbol.asyncIterator]();
   const end = async (): Promise<IteratorResult<T>> => {
-    onEnd?.();
+    onEnd();
     await events.return?.();
     return { done: true, value: undefined };
   };
@@ -55,7 +55,7 @@ export function checkEachItem<T>(
     return: end,
     next: async () => {
       const event = await events.next();
-      if (event.done) onEnd?.();
+      if (event.done) onEnd();
       return event.done || (await ask(mayContinue)) ? event : end();
     },
   };

@@ -56,8 +56,7 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
     const checkField = (): MaybePromise<Verdict> => {
       // An unmarked nested field is open, since its root field has been decided. A reference has none.
       if (handler.kind === 'nested-field' && !handler.check && args.length !== 3) return true;
-      const { passedChains: chains, method } = request;
-      const met = { ...NO_CHAINS_MET, chains, own: chains, method };
+      const met = request.chains.metByField(request);
       return this.check(handler, subject, inputs, met);
     };
     return this.decideCall(context, subject, () =>

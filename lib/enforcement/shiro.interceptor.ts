@@ -17,6 +17,7 @@ import { mayContinue } from '../transports/http/stream-watch.js';
 import { checkEachItem, checkEachValue } from './check-each-event.js';
 import type { ShiroGuard } from './shiro.guard.js';
 import type { SubjectResolver } from './subject-resolver.js';
+import { hasOwnRunAs, variablesOf } from './subscription-subjects.js';
 
 /** What must happen around a handler. It is installed only in an app that needs one of these. */
 export class ShiroInterceptor implements NestInterceptor {
@@ -30,8 +31,11 @@ export class ShiroInterceptor implements NestInterceptor {
 
   intercept(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
     const result = this.withSubject(context, next);
-    if (context.getType<string>() === 'graphql')
-      return result.pipe(map((value) => this.checkEachEvent(value, context)));
+    if (context.getType<string>() === 'graphql') {
+      if (!beginsSubscription(context)) return result;
+      const variables = variablesOf(context);
+      return result.pipe(map((value) => this.checkEachEvent(value, context, variables)));
+    }
     const filters = this.requestOf(context)?.entered;
     return filters && !filters.isEmpty ? withHooks(result, filters) : result;
   }
@@ -59,29 +63,29 @@ export class ShiroInterceptor implements NestInterceptor {
     return this.requests.find(context.getArgByIndex<object | undefined>(0) ?? {});
   }
 
-  private checkEachEvent(value: unknown, context: ExecutionContext): unknown {
-    const { parentType, operation } = context.getArgs<unknown[]>().at(-1) as {
-      parentType?: { name: string };
-      operation?: { operation: string };
-    };
-    const isStream = typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
-    if (!isStream || operation?.operation !== 'subscription' || parentType?.name !== 'Subscription')
+  private checkEachEvent(value: unknown, context: ExecutionContext, variables: string): unknown {
+    if (typeof value !== 'object' || value === null || !(Symbol.asyncIterator in value))
       return value;
 
     // What produces the events keeps the subject of the operation that began it.
     const { subject } = this.subjects.ofField(context);
-    const stream = subject.call.watchStream?.();
-    const events = value as AsyncIterable<unknown>;
+    const stream = subject.call.watchStream!();
     const decide = (): MaybePromise<boolean> =>
-      this.guard.decideField(context, this.subjects.newOperation(context));
-    if (!stream || !subject.login?.previous || subject.login.session)
-      return checkEachItem(events, decide);
-    return checkEachItem(
-      events,
-      () => after(mayContinue(subject, stream), (lasts) => lasts && decide()),
-      this.subjects.runningAs.add(context, subject),
-    );
+      after(
+        !hasOwnRunAs(subject) || mayContinue(subject, stream),
+        (lasts) => lasts && this.guard.decideField(context, this.subjects.newOperation(context)),
+      );
+    const onEnd = this.subjects.subscriptions.add(context, variables, subject);
+    return checkEachItem(value as AsyncIterable<unknown>, decide, onEnd);
   }
+}
+
+function beginsSubscription(context: ExecutionContext): boolean {
+  const { parentType, operation } = context.getArgs<unknown[]>().at(-1) as {
+    parentType?: { name: string };
+    operation?: { operation: string };
+  };
+  return operation?.operation === 'subscription' && parentType?.name === 'Subscription';
 }
 
 function withHooks(result: Observable<unknown>, filters: EnteredFilters): Observable<unknown> {

@@ -19,8 +19,7 @@ export interface Operation {
 
 /** Finds or makes the subject of a GraphQL operation, a socket's message or a microservice's. */
 export class SubjectResolver {
-  /** Those that are under a `runAs` with no session, which each event would otherwise undo. */
-  readonly runningAs = new SubscriptionSubjects();
+  readonly subscriptions = new SubscriptionSubjects();
   private readonly operations = new WeakMap<object, Operation>();
 
   constructor(
@@ -42,7 +41,7 @@ export class SubjectResolver {
 
   private followRunAs(context: ExecutionContext): Operation {
     const operation = this.newOperation(context);
-    const subscriber = this.runningAs.find(context);
+    const subscriber = this.subscriptions.runAsOf(context);
     if (!subscriber) return operation;
     const admitted = after(operation.admitted, (verdict) => {
       operation.subject.setLogin(subscriber.login);

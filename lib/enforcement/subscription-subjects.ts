@@ -1,5 +1,6 @@
-import { isDeepStrictEqual } from 'node:util';
+import { inspect } from 'node:util';
 import type { ExecutionContext } from '@nestjs/common';
+import type { Login } from '../identity/login.js';
 import type { SubjectState } from '../subject/subject-state.js';
 
 interface FieldInfo {
@@ -8,8 +9,21 @@ interface FieldInfo {
   readonly path: { readonly prev?: unknown };
 }
 
-interface Entry extends FieldInfo {
+interface Entry {
+  readonly operation: object;
+  readonly variables: string;
   readonly subject: SubjectState;
+}
+
+/** Each event of a subscription finds its user anew, and would so undo a `runAs` that no session keeps. */
+export function hasOwnRunAs({ login }: SubjectState): boolean {
+  return login?.previous !== undefined && login.session === undefined;
+}
+
+/** As text, and to be taken before the resolver runs, which may change them. */
+export function variablesOf(context: ExecutionContext): string {
+  const whole = { depth: null, maxArrayLength: null, maxStringLength: null };
+  return inspect(argumentsOf(context)[1].variableValues, whole);
 }
 
 /**
@@ -20,22 +34,27 @@ export class SubscriptionSubjects {
   private readonly byContext = new WeakMap<object, Set<Entry>>();
 
   /** Gives a function to call when the subscription has ended. */
-  add(context: ExecutionContext, subject: SubjectState): () => void {
-    const [graphqlContext, { operation, variableValues, path }] = argumentsOf(context);
-    const entry = { operation, variableValues, path, subject };
+  add(context: ExecutionContext, variables: string, subject: SubjectState): () => void {
+    const [graphqlContext, { operation }] = argumentsOf(context);
+    const entry = { operation, variables, subject };
     const entries = this.byContext.get(graphqlContext) ?? new Set<Entry>();
     this.byContext.set(graphqlContext, entries.add(entry));
     return () => void entries.delete(entry);
   }
 
-  find(context: ExecutionContext): SubjectState | undefined {
-    const [graphqlContext, { operation, variableValues, path }] = argumentsOf(context);
+  /** Set if the field must not run as the user whom its request names. */
+  runAsOf(context: ExecutionContext): { readonly login: Login | undefined } | undefined {
+    const [graphqlContext, { operation, path }] = argumentsOf(context);
     // A root field begins another subscription, and is no part of an event.
     if (path.prev === undefined) return undefined;
-    return [...(this.byContext.get(graphqlContext) ?? [])].find(
-      (each) =>
-        each.operation === operation && isDeepStrictEqual(each.variableValues, variableValues),
-    )?.subject;
+    const entries = [...(this.byContext.get(graphqlContext) ?? [])].filter(
+      (each) => each.operation === operation,
+    );
+    if (!entries.some(({ subject }) => hasOwnRunAs(subject))) return undefined;
+    const variables = variablesOf(context);
+    const subjects = entries.flatMap((each) => (each.variables === variables ? each.subject : []));
+    // If it cannot be told whose event this is, it is a guest's.
+    return subjects.length === 0 ? { login: undefined } : subjects.find(hasOwnRunAs);
   }
 }
 

@@ -1,4 +1,6 @@
-import { loadSubject, type Subject } from '../subject/subject.js';
+import { quote } from '../errors.js';
+import type { SubjectState } from '../subject/subject-state.js';
+import { loadSubject } from '../subject/subject.js';
 import { ANSWERED, deny, type Verdict } from '../subject/verdict.js';
 import type { Filter, FilterContext } from './filter.js';
 import { pathOf, type HttpRequest } from './http-request.js';
@@ -13,32 +15,20 @@ export function customFilter(name: string, instance: () => Filter): FilterCompil
       demand: () => ({ varies: true, isCustom: true }),
       async run(request): Promise<Verdict> {
         const filter = instance();
-        let hasAskedForSubject = false;
-        const own = contextOf(request, async () => {
-          hasAskedForSubject = true;
-          return loadSubject(request.subject);
-        });
-        const passes = async (context: FilterContext): Promise<boolean> => {
-          // Only `false` disables, so that a forgotten `return` does not switch a rule off.
-          if ((await filter.isEnabled?.(context, args)) === false) return true;
-          if (context === own) request.enter({ name, filter, context, args });
-          return (
-            (await filter.isAccessAllowed(context, args)) === true ||
-            (await filter.onAccessDenied?.(context, args)) === true
-          );
-        };
+        const context = contextOf(request);
         // The filter may read `request.user` itself.
         await request.lookAhead?.untilUser();
-        let hasPassed = await passes(own);
-        // A filter that keeps contractors out must keep their keys out too, which lack that role.
         const { subject } = request;
-        for (const parent of (hasAskedForSubject && subject.loaded?.grants.parents) || []) {
-          if (!hasPassed || request.isAnswered) break;
-          const { view } = subject.viewWith(parent);
-          hasPassed = await passes(contextOf(request, async () => view as Subject));
-        }
+        subject.missedRole = undefined;
+        // Only `false` disables, so that a forgotten `return` does not switch a rule off.
+        if ((await filter.isEnabled?.(context, args)) === false)
+          return unlessMisled(subject, reason);
+        request.enter({ name, filter, context, args });
+        const passes =
+          (await filter.isAccessAllowed(context, args)) === true ||
+          (await filter.onAccessDenied?.(context, args)) === true;
         if (request.isAnswered) return ANSWERED;
-        if (hasPassed) return true;
+        if (passes) return unlessMisled(subject, reason);
         await subject.identify();
         return deny(subject.login, reason);
       },
@@ -46,12 +36,21 @@ export function customFilter(name: string, instance: () => Filter): FilterCompil
   };
 }
 
-function contextOf(request: HttpRequest, subject: FilterContext['subject']): FilterContext {
+/**
+ * A key lacks the roles of the login that made it. So a filter that keeps contractors out would let a
+ * contractor's key in. It cannot be run again for that login, since it may have side effects.
+ */
+function unlessMisled({ login, missedRole }: SubjectState, reason: string): Verdict {
+  if (missedRole === undefined) return true;
+  return deny(login, `${reason}, which asked for the role ${quote(missedRole)} of a parent login`);
+}
+
+function contextOf(request: HttpRequest): FilterContext {
   return {
     request: request.request,
     response: request.response,
     method: request.method,
     path: decodeURIComponent(pathOf(request.originalUrl)),
-    subject,
+    subject: async () => loadSubject(request.subject),
   };
 }

@@ -33,7 +33,11 @@ export function assume(login: Login, user: Principals): Login {
   const assumed = { ...bareLogin(user), previous: login, session };
   // Nobody gets rid of a role that restricts them by acting as themselves.
   const self = runAsLineOf(login).findLast((each) => mayBeSameUser(each, assumed));
-  return derive(login, self ? withParents(assumed, [self, ...(self.parents ?? [])]) : assumed);
+  if (!self) return derive(login, assumed);
+  // Each of their realms may give such a role.
+  const hasMoreRealms = hasSameId(self, assumed) && self.principals.byRealm.length > 1;
+  const principals = hasMoreRealms ? self.principals : user;
+  return derive(login, withParents({ ...assumed, principals }, [self, ...(self.parents ?? [])]));
 }
 
 /** For a `runAs` that a session has stored. */

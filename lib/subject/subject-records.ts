@@ -12,7 +12,7 @@ import { RecordDecision } from '../records/record-decision.js';
 import { namesRecord } from '../records/record-question.js';
 import type { RecordRule } from '../records/record-rule.js';
 import { noRecordsError } from '../records/record-types.js';
-import type { SubjectState } from './subject-state.js';
+import { SubjectState } from './subject-state.js';
 import { deny } from './verdict.js';
 
 // Each of these takes a state whose `Subject` has been loaded.
@@ -28,7 +28,7 @@ export function recordAccessOf(state: SubjectState): RecordAccess | undefined {
   // Scopes and limits see the login with all its owner's grants. A limit that keeps contractors out
   // would otherwise let in a contractor's read-only key, which lacks that role.
   const withinLimits = (side: SubjectGrants): RecordAccess => {
-    const owner = state.viewWith(side);
+    const owner = stateWith(side, state);
     const calls = callsFor(owner);
     const limits = grants.limitsAsSubjects().map((limit): Restriction => ({
       label: "the login's limitTo",
@@ -56,6 +56,19 @@ function accessOf(
   calls: RecordCalls,
 ): RecordAccess {
   return new GrantedAccess(records!, grants, calls);
+}
+
+/** The same call, by a subject that has just these grants. They are loaded already. */
+function stateWith(
+  grants: SubjectGrants,
+  { call, authorizer, reporter, records, view }: SubjectState,
+): SubjectState {
+  const state = new SubjectState(call, authorizer, reporter, records);
+  state.setLogin(grants.login, grants);
+  void state.load();
+  // By its instance, since the class `Subject` imports this file.
+  state.view = new (view!.constructor as new (state: SubjectState) => object)(state);
+  return state;
 }
 
 export function permittedRecordsOf<Row extends object>(

@@ -79,8 +79,8 @@ export class SubjectState {
   view: object | undefined = undefined;
   /** Set if the guard has let the call by without loading its grants ahead. */
   wasAdmittedUnloaded = false;
-  /** Set for the subject of `viewWith`, whose login is not the request's and must never be saved. */
-  isReadOnly = false;
+  /** A role that the app asked for in vain, and that the login which made this key had. */
+  missedRole: string | undefined = undefined;
   /** What the handler asks, for a stream's review. */
   handlerCheck: HandlerCheck | undefined = undefined;
   /** How many `runAs` calls have been made, and not released, since the call passed its rule. */
@@ -162,17 +162,6 @@ export class SubjectState {
       () => this.load(),
       () => undefined,
     );
-  }
-
-  /** The same call, as seen with other grants that are loaded already. For a state that has a `view`. */
-  viewWith(grants: SubjectGrants): SubjectState {
-    const state = new SubjectState(this.call, this.authorizer, this.reporter, this.records);
-    state.isReadOnly = true;
-    state.setLogin(grants.login, grants);
-    void state.load();
-    // By its instance, since the class `Subject` imports this file.
-    state.view = new (this.view!.constructor as new (state: SubjectState) => object)(state);
-    return state;
   }
 
   takeOver({ login, grants, loaded }: SubjectState): void {

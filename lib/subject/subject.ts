@@ -94,11 +94,11 @@ export class Subject {
   }
 
   hasAllRoles(...roles: string[]): boolean {
-    return this.#holds(roles.map(holdsRole), 'all');
+    return this.#hasRoles(roles, 'all');
   }
 
   hasAnyRole(...roles: string[]): boolean {
-    return this.#holds(roles.map(holdsRole), 'any');
+    return this.#hasRoles(roles, 'any');
   }
 
   /** Throws the denial that `@RequiresPermissions` would give. For a record, use `permittedRecords`. */
@@ -193,6 +193,15 @@ export class Subject {
     return permissions.map((permission) => known.read(permission));
   }
 
+  #hasRoles(roles: readonly string[], needs: 'all' | 'any'): boolean {
+    if (this.#holds(roles.map(holdsRole), needs)) return true;
+    const { loaded } = this.#state;
+    // Beside a cookie, `identify` has taken the role away on purpose.
+    if (loaded?.login.parents && !loaded.login.joined)
+      this.#state.missedRole ??= roles.find((role) => loaded.grants.isParentsRole(role));
+    return false;
+  }
+
   #holds(questions: readonly Question[], needs: 'all' | 'any'): boolean {
     if (questions.length === 0) {
       throw new ConfigurationError('A check was given no permission or role. Name at least one.');
@@ -207,11 +216,6 @@ export class Subject {
   }
 
   async #change<T>(change: () => Promise<T>): Promise<T> {
-    if (this.#state.isReadOnly) {
-      throw new ConfigurationError(
-        'This subject is only there to check a derived login, and cannot log in, log out or run as another user. Do that in a guard or handler.',
-      );
-    }
     try {
       const result = await change();
       await this.#state.load();

@@ -98,21 +98,28 @@ describe.each(ADAPTERS)('a key with an owner, on %s', (adapter) => {
     expect([await statusFor(['contractor']), await statusFor(['employee'])]).toEqual([403, 200]);
   });
 
-  it('runs a filter once if that does not ask for the subject, and lets it save no parent', async () => {
-    let runs = 0;
-    const counts = { isAccessAllowed: () => Boolean(++runs) };
-    const actsAs = {
-      async isAccessAllowed(context) {
-        if (await isContractor(context)) await (await context.subject()).runAs('bob');
+  it('runs a filter once, as itself, and passes one that asks for other roles', async () => {
+    const seen: boolean[] = [];
+    const asksFor = {
+      async isAccessAllowed(context, [role]) {
+        seen.push((await context.subject()).hasRole(role));
         return true;
       },
     };
-    const chains = { '/filtered/counts': 'actsAsNobody, counts', '/filtered/acts': 'actsAs' };
-    const actsAsNobody = { isAccessAllowed: async (context) => Boolean(await context.subject()) };
-    await startWith({ filters: { counts, actsAs, actsAsNobody }, chains });
-    const key = await keyOf({ login: { roles: ['contractor'] } });
-    expect([await site.status('/filtered/counts', key), runs]).toEqual([200, 1]);
-    expect(await site.status('/filtered/acts', key)).toBe(500);
+    const chains = {
+      '/filtered/others': 'asksFor[editor], asksFor[guest]',
+      '/filtered/parents': 'asksFor[admin]',
+    };
+    await startWith({ filters: { asksFor }, chains });
+    const key = await keyOf(
+      { roles: ['editor'], login: { roles: ['admin', 'editor'] } },
+      { limitTo: {} },
+    );
+    expect([
+      await site.status('/filtered/others', key),
+      await site.status('/filtered/parents', key),
+      seen,
+    ]).toEqual([200, 403, [false, false, false]]);
   });
 
   it("is restricted by a date in its maker's attributes", async () => {

@@ -341,6 +341,27 @@ describe.each(SERVERS)('a limited login, on %s', (server) => {
     expect(logs.join()).toContain("Mutation.wipe has no resolver of Nest's");
   });
 
+  if (server === 'Apollo on Express') {
+    it.each(['/graphql/', '/docs/graphql'])('gains nothing from the chain of %s', async (path) => {
+      const { send } = await startServer(server, {
+        style: 'schema first',
+        graphql: { typeDefs },
+        providers: [Fields],
+        shiro: { ...NEED_GRANT, chains: { '/*/*': 'perms[doc:read]' } },
+        prepare: (nest) =>
+          nest.use(
+            (request, _, next) => ((request.url = request.url.replace('/docs', '')), next()),
+          ),
+      });
+      const outcomeFor = async (headers) =>
+        outcomeOf((await send(path, { json: { query: 'mutation { close }' }, headers })).body);
+      expect([await outcomeFor(keyWith(LIMIT)), await outcomeFor(keyWith())]).toEqual([
+        'FORBIDDEN',
+        'passed',
+      ]);
+    });
+  }
+
   it('passes a field of a code-first schema that asks for a permission', async () => {
     const { post } = await startServer(server, {
       shiro: { ...NEED_GRANT, chains: { '/graphql': 'authc' } },

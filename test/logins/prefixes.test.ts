@@ -13,6 +13,7 @@ import { OidcRealm } from 'nestjs-shiro/oidc';
 import { expected, secret, sign } from '../jwt/tokens.js';
 import { keyTable } from '../keys/keys.js';
 import { docRecords } from '../records/docs.js';
+import { cheapHash } from '../sessions/accounts.js';
 import { JsonStore } from '../sessions/json-store.js';
 import { bearer, REMEMBER, startSite, whoIs, type Site } from '../sessions/site.js';
 import { ADAPTERS } from '../support/app.js';
@@ -126,6 +127,13 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       ['staff.ann', false],
       ['staff.bob', true],
     ]);
+  });
+
+  it('runAs of oneself keeps each realm that has accepted the login', async () => {
+    const site = await startWith();
+    site.accounts.add({ hash: cheapHash('staff') }, 'ann');
+    const runAs = async (subject) => (await subject.runAs(subject.principal), isAdmin(subject));
+    expect(await ask(site, await asStaff(site), runAs)).toEqual(['ann', true]);
   });
 
   it("runAs stays in the subject's realm, unless the app names another", async () => {
@@ -252,6 +260,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       await who(customer),
     ]).toEqual(['guest', 'guest', 'guest', 'ann']);
     expect(await ask(after, after.browser(), isAdmin, key)).toEqual(['staff.ann', true]);
+    const { owner } = [...keys.rows.values()][0];
+    for (const principal of ['ann', 'staff.ann']) {
+      const headers = { 'x-api-key': keys.issue({ owner, principal }).key };
+      expect(await whoIs(after.browser(), { headers })).toBe('staff.ann');
+    }
     expect(await whoIs(after.browser(), lookalikesKey)).toBe('status 503');
   });
 

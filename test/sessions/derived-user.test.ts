@@ -222,6 +222,16 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       expect((await app.send(path, session)).body).toEqual(['plain', 'plain', false, false]);
   });
 
+  it('a filter runs once, and may find that the guard has taken a role away', async () => {
+    const seen: boolean[] = [];
+    const own = {
+      isAccessAllowed: async (context) => seen.push((await context.subject()).hasRole('admin')) > 0,
+    };
+    const shiro = { filters: { own }, chains: { '/login': 'authc', '/who': 'own' } };
+    const { session } = await logIn('ann', (principal) => ({ principal, roles: [] }), shiro);
+    expect([await app.status('/who', session), seen]).toEqual([200, [false]]);
+  });
+
   it('a second expired user does not bring the whole session back', async () => {
     const expired = (principal) => ({ principal, limitTo: READ_ONLY, expiresAt: 1 });
     await startWith((request) => (request.user = expired('ann')), { early: expired('bob') });

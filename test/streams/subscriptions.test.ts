@@ -1,8 +1,17 @@
 import { AsyncResource } from 'node:async_hooks';
-import { expect, it } from '@jest/globals';
-import { Args, Query, ResolveField, Resolver, Subscription } from '@nestjs/graphql';
+import { describe, expect, it } from '@jest/globals';
+import {
+  Args,
+  GraphQLSchemaHost,
+  Query,
+  ResolveField,
+  Resolver,
+  Subscription,
+} from '@nestjs/graphql';
+import { parse } from 'graphql';
 import { CurrentSubject, Public, RequiresPermissions, RequiresUser } from 'nestjs-shiro';
 import { on } from 'node:events';
+import { closingAfterEach } from '../support/short-lived.js';
 import { Archive } from '../transports/directory.js';
 import { SERVERS, startGraphql } from '../transports/graphql-app.js';
 import { Feed } from '../transports/graphql-resolvers.js';
@@ -38,56 +47,105 @@ it.each(SERVERS)("follows a revocation inside a subscription's producer: %s", as
   }
 });
 
-it.each(SERVERS)(
-  "keeps a resolver's runAs for its events, and ends with the real user: %s",
-  async (server) => {
-    const typeDefs = `
+describe.each(SERVERS)("a runAs in a subscription's resolver, on %s", (server) => {
+  const typeDefs = `
+    input Filter { as: String, limit: Int }
     type Item { who: String, secret: String }
     type Query { ping: String }
-    type Subscription { items(as: String): Item }`;
+    type Subscription { items(filter: Filter): Item, generated(filter: Filter): Item, changing(filter: Filter): Item }`;
+  const resolve = () => ({});
 
-    @Resolver('Item')
-    class Items {
-      constructor(private readonly feed: Feed) {}
+  @Resolver('Item')
+  class Items {
+    constructor(private readonly feed: Feed) {}
 
-      @Subscription('items', { resolve: () => ({}) })
-      @RequiresPermissions('doc:read')
-      async items(@CurrentSubject() subject, @Args('as') as) {
-        if (as) await subject.runAs(as);
-        return on(this.feed, 'news');
-      }
-
-      @ResolveField('who') @RequiresUser() who(@CurrentSubject() subject) {
-        return subject.principal;
-      }
-
-      @ResolveField('secret') @RequiresPermissions('doc:read') secret() {
-        return 'told';
-      }
+    @Subscription('items', { resolve })
+    @RequiresPermissions('doc:read')
+    async items(@CurrentSubject() subject, @Args('filter') filter) {
+      filter.limit ??= 10;
+      if (filter.as) await subject.runAs(filter.as);
+      return on(this.feed, 'news');
     }
 
-    const app = await startGraphql(server, {
-      style: 'schema first',
-      graphql: { typeDefs },
-      providers: [Items],
-    });
-    const stream = app.subscribe('subscription { items(as: "bob") { who secret } }', {
+    @Subscription('generated', { resolve })
+    @RequiresPermissions('doc:read')
+    async *generated(@CurrentSubject() subject, @Args('filter') filter) {
+      yield* await this.items(subject, filter);
+    }
+
+    @Subscription('changing', { resolve: (_, { filter }) => ((filter.limit = 3), {}) })
+    @RequiresPermissions('doc:read')
+    changing(@CurrentSubject() subject, @Args('filter') filter) {
+      return this.items(subject, filter);
+    }
+
+    @ResolveField('who') @Public() who(@CurrentSubject() subject) {
+      return subject.principal;
+    }
+
+    @ResolveField('secret') @RequiresPermissions('doc:read') secret() {
+      return 'told';
+    }
+  }
+
+  const start = closingAfterEach(startGraphql);
+  const startWith = (graphql = {}) =>
+    start(server, { style: 'schema first', graphql: { typeDefs, ...graphql }, providers: [Items] });
+  const queryOf = (field: string) =>
+    `subscription ($filter: Filter) { item: ${field}(filter: $filter) { who secret } }`;
+  const [asBob, asAlice] = [
+    { who: 'bob', secret: null },
+    { who: 'alice', secret: 'told' },
+  ];
+
+  it.each([
+    ['items', asBob],
+    ['generated', asBob],
+    ['changing', { who: null, secret: null }],
+  ])('holds for the events of %s, and ends with the real user', async (field, item) => {
+    const app = await startWith();
+    const stream = app.subscribe(queryOf(field), {
       params: { token: 'alice' },
+      variables: { filter: { as: 'bob' } },
     });
     try {
-      const asHerself = stream.also('subscription { items { who secret } }');
-      await until(() => app.feed.listenerCount('news') === 2);
+      await until(() => app.feed.listenerCount('news') === 1);
       app.feed.emit('news');
-      expect([(await stream.next())!.data.items, (await asHerself).data.items]).toEqual([
-        { who: 'bob', secret: null },
-        { who: 'alice', secret: 'told' },
-      ]);
+      expect((await stream.next())!.data.item).toEqual(item);
       await app.security.invalidate('alice');
       app.feed.emit('news');
       expect(await stream.next()).toBeUndefined();
     } finally {
       await stream.close();
-      await app.close();
     }
-  },
-);
+  });
+
+  it('does not reach another subscription that has the same context and document', async () => {
+    const [shared, parsed] = [{}, parse(queryOf('items'))];
+    // Under Mercurius, the driver decides what is shared.
+    const onSubscribe = (context, _, { variables }) => ({
+      schema: app.app.get(GraphQLSchemaHost).schema,
+      document: parsed,
+      variableValues: variables,
+      contextValue: Object.assign(shared, { req: context }),
+    });
+    const app = await startWith(
+      server === 'Mercurius' ? {} : { subscriptions: { 'graphql-ws': { onSubscribe } } },
+    );
+    const variables = { filter: { as: 'bob' } };
+    const stream = app.subscribe(queryOf('items'), { params: { token: 'alice' }, variables });
+    try {
+      await until(() => app.feed.listenerCount('news') === 1);
+      const others = [
+        stream.also(queryOf('items'), { filter: {} }),
+        stream.also(queryOf('items'), variables),
+      ];
+      await until(() => app.feed.listenerCount('news') === 3);
+      app.feed.emit('news');
+      const results = await Promise.all([stream.next(), ...others]);
+      expect(results.map((each) => each!.data.item)).toEqual([asBob, asAlice, asBob]);
+    } finally {
+      await stream.close();
+    }
+  });
+});

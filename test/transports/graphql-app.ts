@@ -24,6 +24,7 @@ export interface Result {
 export interface Opening {
   headers?: Record<string, string>;
   params?: Record<string, unknown>;
+  variables?: Record<string, unknown>;
 }
 
 export type GraphqlApp = Awaited<ReturnType<typeof startGraphql>>;
@@ -68,7 +69,7 @@ export async function startGraphql(server: (typeof SERVERS)[number], setup: Grap
   });
 }
 
-function subscribe(app: TestApp, query: string, { headers, params }: Opening = {}) {
+function subscribe(app: TestApp, query: string, { headers, params, variables }: Opening = {}) {
   const client = createClient({
     url: `ws://127.0.0.1:${app.port}/graphql`,
     connectionParams: params,
@@ -81,7 +82,7 @@ function subscribe(app: TestApp, query: string, { headers, params }: Opening = {
       }
     },
   });
-  const results = client.iterate({ query });
+  const results = client.iterate({ query, variables });
   const nextOf = (stream: typeof results): Promise<Result> =>
     stream.next().then(
       ({ value }) => value,
@@ -93,7 +94,7 @@ function subscribe(app: TestApp, query: string, { headers, params }: Opening = {
     /** `undefined` once the server has ended the operation. */
     next: (): Promise<Result | undefined> => nextOf(results),
     /** Another operation on the same socket. */
-    also: (query: string) => nextOf(client.iterate({ query })),
+    also: (query: string, variables?) => nextOf(client.iterate({ query, variables })),
     close: () => Promise.resolve(client.dispose()).catch(() => undefined),
   };
 }

@@ -45,7 +45,7 @@ export function permittedValues(
 
 export function snapshot(subject: SubjectGrants): GrantSnapshot {
   // Asked only to throw if a failed realm could have added grants.
-  for (const each of [subject.owner, ...subject.parents]) each.holdsLoaded(() => false);
+  subject.owner.holdsLoaded(() => false);
   const loaded = subject.loadedGrants();
   const roles = new Set(loaded.flatMap((grants) => [...grants.roles]));
   const permissions = subject.limits.reduce(

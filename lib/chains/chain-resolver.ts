@@ -132,15 +132,13 @@ export class ChainResolver {
   }
 
   private planFor(
-    { method, originalUrl, url, passedChains }: RoutedRequest,
+    { method, url, passedChains }: RoutedRequest,
     chains: readonly Chain[],
     own: readonly (Chain | undefined)[],
     handler: HandlerRule | undefined,
   ): Plan {
-    // `authc` leaves the login page open, but not what a rewrite makes of it.
-    const path = url === originalUrl ? pathOf(url) : '';
     const isMarked = own.every((chain) => chain?.marks === true);
-    const met = { chains: [...passedChains, ...chains], own, method, path, isMarked };
+    const met = { chains: [...passedChains, ...chains], own, method, path: pathOf(url), isMarked };
     return planOf(chains, checkAfter(met, handler, this.settings.needsGrant), passedChains);
   }
 

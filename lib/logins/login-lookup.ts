@@ -134,14 +134,13 @@ export class LoginLookup implements HeaderLogins {
     // An instance that has lost its backend hears of no revocation, and so must assume one.
     const since = (mark: number, { principals }: Login): boolean =>
       !revocations.isComplete || revocations.since(mark, principals);
-    const renewed = renew(login, {
+    return renew(login, {
       mayBeRevoked: (each) => since(reviewMark, each),
       mayBeRevokedSinceLogin: (each) => since(Math.max(reviewMark, loginMark), each),
       readSession: ({ session, principals }) =>
         this.#parts.sessions.resume(session!.recordId, principals.tenant, false),
       proveAgain: (proof) => this.#proveAgain(proof),
     });
-    return after(renewed, (now) => (now && !hasExpired(now) ? now : undefined));
   }
 
   /** For that copy too. `authcBasic` and `authcBearer` then put no other login in its place. */

@@ -1,7 +1,7 @@
 import { ConfigurationError } from '../errors.js';
 import { describeValue } from '../foundation/option-checks.js';
 import { writeOwner } from '../identity/key-owner.js';
-import { hasExpired, isAuthenticated } from '../identity/login.js';
+import { isAuthenticated } from '../identity/login.js';
 import { newKey } from '../realms/api-key-realm.js';
 import type { SubjectState } from './subject-state.js';
 import { STATE, type Subject } from './subject.js';
@@ -32,7 +32,7 @@ function ownerFor(state: SubjectState): string {
   if (verdict !== true) throw state.refuse(verdict);
   const { login } = state;
   // A key passes `@RequiresAuthentication()`, which a remembered user does not.
-  if (!login || !isAuthenticated(login) || hasExpired(login))
+  if (!login || !isAuthenticated(login))
     throw state.refuse({ kind: 'unauthenticated', reason: 'createApiKey needs a fresh login' });
   // The key would be the other user's, and would outlast both the `runAs` and its record in events.
   if ((login.joined?.own ?? login).previous)

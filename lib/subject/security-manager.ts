@@ -150,22 +150,17 @@ export class SecurityManager {
     who: PrincipalInput | PrincipalCollection,
     options?: InTenant,
   ): Promise<SessionSummary[]> {
-    const { prefixes, directory } = this.#parts;
+    const { realms, prefixes, directory } = this.#parts;
     const user = prefixes.withRealm(prefixes.toPrincipals(who, 'The caller of sessionsOf'));
     const within = inTenant(options, 'sessionsOf');
-    const isOwn = isCollection(who) ? this.#isSameUserAs(user) : (): boolean => true;
+    // A user from `identify` belongs to no realm. Whose sessions are theirs is sure only if there is one.
+    const hasOneRealm = realmsOfUsers(realms()).length === 1;
+    const isOwn = (other: Principals): boolean =>
+      hasOneRealm ? user.tenant === other.tenant : user.isSameUser(other);
     return directory.of(
       user.primary,
-      (each) => isOwn(each) && (!within || each.tenant === within.tenant),
+      (each) => (!isCollection(who) || isOwn(each)) && (!within || each.tenant === within.tenant),
     );
-  }
-
-  /** A user from `identify` belongs to no realm. Which realm's user they are is sure only if there is one. */
-  #isSameUserAs(user: Principals): (other: Principals) => boolean {
-    const realms = realmsOfUsers(this.#parts.realms());
-    const isOfRealm = realms.some(({ name }) => user.fromRealm(name) !== undefined);
-    return (other) =>
-      user.isSameUser(other) || (!isOfRealm && realms.length === 1 && user.tenant === other.tenant);
   }
 
   /** A page of all users' live sessions. Go on until there is no `cursor`: a page can be short. */

@@ -180,6 +180,11 @@ describe.each(ADAPTERS)('a key with an owner, on %s', (adapter) => {
       ];
     };
     expect(await listOf(1)).toEqual([{ deptId: 1 }, [1, 2]]);
+    const lacking = await keyOf(
+      { roles: ['team'], login: { roles: [] } },
+      { attributes: { deptId: 2 } },
+    );
+    expect((await site.send('/docs', lacking)).body).toEqual([3]);
     expect(await listOf(2)).toEqual([{ deptId: 2 }, []]);
   });
 

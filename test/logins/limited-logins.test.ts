@@ -342,6 +342,26 @@ describe.each(SERVERS)('a limited login, on %s', (server) => {
   });
 
   if (server === 'Apollo on Express') {
+    it('is decided for each field on a socket that has a path of its own', async () => {
+      const graphql = {
+        typeDefs,
+        path: '/api',
+        subscriptions: { 'graphql-ws': { path: '/graphql' } },
+      };
+      const shiro = { ...NEED_GRANT, chains: { '/**': 'authc' } };
+      const { overSocket } = await startServer(server, {
+        style: 'schema first',
+        graphql,
+        providers: [Fields],
+        shiro,
+      });
+      const ask = async (query) => outcomeOf(await overSocket(query, { headers: keyWith(LIMIT) }));
+      expect([await ask('{ doc { title } }'), await ask('{ open }')]).toEqual([
+        'passed',
+        'FORBIDDEN',
+      ]);
+    });
+
     it.each(['/graphql/', '/docs/graphql'])('gains nothing from the chain of %s', async (path) => {
       const { send } = await startServer(server, {
         style: 'schema first',

@@ -166,6 +166,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     ['the whole principal', () => 'staff.ann', ['guest', 'ann']],
     ["the staff member's principals", ([one]) => one, ['guest', 'ann']],
     ["the customer's principals", ([, other]) => other, ['staff.ann', 'guest']],
+    [
+      "the app's own collection",
+      () => ({ primary: 'x', fromRealm: (name) => (name === 'staff' ? 'ann' : undefined) }),
+      ['guest', 'ann'],
+    ],
     ['a bare id', () => 'ann', ['guest', 'guest']],
   ])('logoutEverywhere by %s', async (_, pick, left) => {
     const site = await startWith();
@@ -235,6 +240,28 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       await countFor([staff({})], 'ann'),
       await countFor([staff()], 'staff.ann'),
     ]).toEqual([1, 0, 1]);
+  });
+
+  it("with one realm, sessionsOf(principals) keeps to the user's tenant", async () => {
+    const site = await start(adapter, {
+      session: { header: true },
+      tenant: ({ headers }) => headers['x-tenant'] as string,
+    });
+    const name = site.accounts.add();
+    for (const tenant of ['a', 'b']) await site.tokenFor(name, { 'x-tenant': tenant });
+    const { principals } = await site.security.subjectFor(name, { tenant: 'a' });
+    expect((await site.security.sessionsOf(principals!)).map(({ tenant }) => tenant)).toEqual([
+      'a',
+    ]);
+  });
+
+  it('a key with no owner may have a bare id if every realm has a prefix', async () => {
+    const keys = keyTable({ header: 'X-Api-Key', ownerRealm: 'staff' });
+    const shiro = { realms: [staff(), keys.realm], chains: { '/**': 'roles[admin]' } };
+    const app = await startApp({ adapter, shiro });
+    const statusOf = (principal) =>
+      app.status('/nothing', { headers: { 'x-api-key': keys.issue({ principal }).key } });
+    expect([await statusOf('ann'), await statusOf('carl')]).toEqual([404, 403]);
   });
 
   it('adding a prefix ends sessions under the old spelling, and keeps keys', async () => {
@@ -310,6 +337,13 @@ describe('start-up', () => {
     ],
   ])('stops for a prefix that cannot work (%#)', async (realms, message) => {
     await expect(startApp({ shiro: { realms } })).rejects.toThrow(message);
+  });
+
+  it('gives a notice if keys with no owner would miss a realm that has a prefix', async () => {
+    const { logs } = await startApp({
+      shiro: { realms: [staff(), keyTable({ header: 'X-Key' }).realm] },
+    });
+    expect(logs.join()).toContain('ownerless-keys:ApiKeyRealm');
   });
 
   it('takes the option in each built-in realm', () => {

@@ -179,7 +179,10 @@ function suite(binary: string, client: string) {
     }
   });
 
-  it('a Basic stream on an instance that has lost Redis goes on, until its password is changed', async () => {
+  it.each([
+    ['its password is changed', { password: 'new' }],
+    ['a filter refuses it', { password: 'old', isBanned: true }],
+  ])('a Basic stream on an instance that has lost Redis goes on, until %s', async (_, account) => {
     const name = addUser();
     let [events, hasEnded] = [0, false];
     const request = get(
@@ -198,7 +201,7 @@ function suite(binary: string, client: string) {
       const before = events;
       await until(() => events > before + 5 || hasEnded);
       expect(hasEnded).toBe(false);
-      save(name, { password: 'new' });
+      save(name, account);
       await a.security('logoutEverywhere', name);
       await until(() => hasEnded);
     } finally {

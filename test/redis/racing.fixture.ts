@@ -12,10 +12,12 @@ import { through, type ClientName } from './clients.js';
 const [adapter, client, url, accountsFile] = process.argv.slice(2);
 const held = new Map<string, (() => void) | undefined>();
 
+const accountOf = (name) => JSON.parse(readFileSync(accountsFile, 'utf8'))[name];
+
 const realm = {
   name: 'file',
   async getAuthenticationInfo({ username, password }) {
-    const { password: right, ...login } = JSON.parse(readFileSync(accountsFile, 'utf8'))[username];
+    const { password: right, ...login } = accountOf(username);
     if (held.has(username)) await new Promise<void>((resolve) => held.set(username, resolve));
     if (password !== right) throw new AuthenticationError('incorrect-credentials');
     return { principal: username, verified: true, ...login };
@@ -63,8 +65,19 @@ const app = await startApp({
     backend: redisBackend(through(client as ClientName, { url })),
     realms: [realm],
     realmTimeout: 60_000,
+    filters: {
+      unbanned: {
+        isAccessAllowed: async (context) =>
+          !accountOf((await context.subject()).principal).isBanned,
+      },
+    },
     loginUrl: '/login',
-    chains: { '/login': 'authc', '/me': 'user', '/basic/**': 'authcBasic', '/control/**': 'anon' },
+    chains: {
+      '/login': 'authc',
+      '/me': 'user',
+      '/basic/**': 'authcBasic, unbanned',
+      '/control/**': 'anon',
+    },
   },
 });
 reportPort(app.port);

@@ -1,6 +1,6 @@
 // A global guard fills `request.user` from the subject of our own session, and `identify` reads that.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { Controller, Get, Put, Query, Sse } from '@nestjs/common';
 import {
   createApiKey,
@@ -15,6 +15,7 @@ import {
 import { delivers, events, streamOpener } from '../streams/streams.js';
 import { ADAPTERS, type TestApp } from '../support/app.js';
 import { shortLivedApps } from '../support/short-lived.js';
+import { JsonStore } from './json-store.js';
 
 const start = shortLivedApps();
 let app: TestApp;
@@ -34,6 +35,13 @@ class Routes {
   @Get('secret') @RequiresPermissions('file:read:secret') secret() {}
   @Get('key') @RequiresUser() key(@CurrentSubject() subject) {
     return createApiKey(subject);
+  }
+  @Get('tenant') @RequiresUser() tenant(@CurrentSubject() subject) {
+    return [subject.principal, subject.principals.tenant];
+  }
+  @Get('there-and-back') @RequiresUser() async thereAndBack(@CurrentSubject() subject) {
+    await subject.runAs('bob');
+    await subject.releaseRunAs();
   }
   @Get('team') @RequiresUser() team(@CurrentSubject() subject) {
     return subject.attributes;
@@ -230,6 +238,47 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     const shiro = { filters: { own }, chains: { '/login': 'authc', '/who': 'own' } };
     const { session } = await logIn('ann', (principal) => ({ principal, roles: [] }), shiro);
     expect([await app.status('/who', session), seen]).toEqual([200, [false]]);
+  });
+
+  it.each([
+    ['the same id', (principal) => principal],
+    ['another id', (principal) => `id-of-${principal}`],
+  ])('a user with %s keeps the parent of a session', async (_, derive) => {
+    const store = new JsonStore();
+    const { session } = await logIn('plain', derive, {
+      session: { store },
+      authorizationStrategy: 'first',
+    });
+    expect(await app.status('/delete', session)).toBe(200);
+    // As a key's session has it.
+    const record = store.records.find(({ fields }) => fields.kind === 'authenticated')!;
+    const parents = [{ attributes: {}, grants: { roles: [], permissions: [] } }];
+    const logins = JSON.stringify([{ ...JSON.parse(record.fields.logins)[0], parents }]);
+    store.put({ ...record, fields: { ...record.fields, version: '3', logins } });
+    expect([
+      await app.status('/delete', session),
+      (await app.send('/run-as-self', session)).body[3],
+    ]).toEqual([403, false]);
+  });
+
+  it("a runAs of another id, and its release, write nothing to the session's logins", async () => {
+    const store = new JsonStore();
+    const { session } = await logIn('ann', () => 'id-1', { session: { store } });
+    const update = jest.spyOn(store, 'update');
+    expect(await app.status('/there-and-back', session)).toBe(200);
+    expect(update.mock.calls.filter(([, { fields }]) => 'logins' in fields)).toEqual([]);
+  });
+
+  it('a stream ends if identify names another user after a revocation', async () => {
+    let id = 'id-1';
+    await startWith((request, { principal }) => (request.user = principal), {
+      identify: ({ user }) => user && id,
+    });
+    const stream = await open('/events', (await cookiesOf('plain')).session.headers);
+    expect(await delivers(stream)).toBe(true);
+    id = 'id-2';
+    await app.security.invalidate('id-1');
+    expect(await delivers(stream)).toBe(false);
   });
 
   it('a second expired user does not bring the whole session back', async () => {
@@ -554,6 +603,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     it("does not give the real user's roles to the assumed one", async () => {
       await runsAs(() => ({ principal: 'ann', roles: ['admin'] }), 'ann');
       expect((await app.send('/who')).body).toEqual(['bob', 'ann', false, true]);
+    });
+
+    it('keeps the tenant for a user whom it names behind its runAs()', async () => {
+      await runsAs(() => 'cleo', { principal: 'ann', tenant: 'a' });
+      expect((await app.send('/tenant')).body).toEqual(['cleo', 'a']);
     });
 
     it('makes no key for a user whom it names behind its runAs()', async () => {

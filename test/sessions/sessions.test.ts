@@ -224,6 +224,20 @@ describe.each(CASES)('sessions on %s, in %s', (adapter, _, store) => {
       expect(await whoIs(await site.loggedIn(name))).toBe(name);
     });
 
+    it.each([
+      { roles: ['contractor'] },
+      { principal: 'another' },
+      { expiresAt: Date.UTC(2999, 0) },
+    ])('does not complete one whose realm then gives %j', async (login) => {
+      const duringLogin = () => (
+        site.accounts.add({ login }, name),
+        site.security.invalidate(name)
+      );
+      const name = site.accounts.add({ duringLogin });
+      expect(await site.status('/login', { json: credentials(name), headers: API })).toBe(503);
+      expect(await site.security.sessionsOf(name)).toEqual([]);
+    });
+
     it('does not keep login grants that were invalidated during the login', async () => {
       // Bound here, it runs as another request's call would, and not as the realm's own.
       const duringLogin = AsyncResource.bind(() => site.security.invalidate(name));

@@ -44,6 +44,16 @@ describe.each(ADAPTERS)('records in format 1, on %s', (adapter) => {
     });
   });
 
+  it("ends a stored runAs at the real login's expiry", async () => {
+    const record = records.find(({ fields }) => fields.kind === 'authenticated');
+    const [real, assumed] = JSON.parse(record.fields.logins);
+    const logins = JSON.stringify([{ ...real, expiresAt: clock.start + MINUTE }, assumed]);
+    store.put({ ...record, fields: { ...record.fields, logins } });
+    expect(await whoIs(session())).toBe('bob');
+    clock.advance(MINUTE);
+    expect(await whoIs(session())).toBe('guest');
+  });
+
   it('opens a remembered session as remembered', async () => {
     expect(await whoIs(site.browser({ [SID]: cookies.remembered }))).toBe('alice (remembered)');
   });

@@ -1,6 +1,14 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { Controller, Query, Sse } from '@nestjs/common';
-import { CurrentSubject, Public, RequiresRoles, RequiresUser, SecurityManager } from 'nestjs-shiro';
+import {
+  createApiKey,
+  CurrentSubject,
+  Public,
+  RequiresRoles,
+  RequiresUser,
+  SecurityManager,
+  UsernamePasswordToken,
+} from 'nestjs-shiro';
 import { JwtRealm } from 'nestjs-shiro/jwt';
 import { map } from 'rxjs';
 import { expected, inSeconds, secret, sign } from '../jwt/tokens.js';
@@ -29,6 +37,10 @@ class Streams {
     return namesOf(subject, as);
   }
   @Sse('user') @RequiresUser() user(@CurrentSubject() subject) {
+    return namesOf(subject);
+  }
+  @Sse('logging-in') @RequiresUser() async loggingIn(@CurrentSubject() subject) {
+    await subject.login(new UsernamePasswordToken('bob', 'any'));
     return namesOf(subject);
   }
   @Sse('public') @Public() everyone(@CurrentSubject() subject) {
@@ -138,6 +150,8 @@ describe.each(ADAPTERS)('runAs on a stream, on %s', (adapter) => {
     admins.push('bob');
     const stream = await open('/admin', { ...(await WAYS['a JWT']()), 'x-run-as': 'bob' });
     expect(await delivers(stream)).toBe(true);
+    await streaming.runAs('carl');
+    await streaming.releaseRunAs();
     admins.pop();
     await app.security.invalidate('bob');
     expect(await delivers(stream)).toBe(false);
@@ -164,6 +178,23 @@ describe.each(ADAPTERS)('runAs on a stream, on %s', (adapter) => {
       expect([await delivers(stream), await delivers(stream)]).toEqual([true, true]);
     },
   );
+
+  it('the subject of a stream that has ended makes no key', async () => {
+    await startWith();
+    const stream = await open('/user', await WAYS['a session']());
+    expect(createApiKey(streaming).owner).toEqual(expect.any(String));
+    await app.security.logoutEverywhere('alice');
+    expect(await delivers(stream)).toBe(false);
+    expect(() => createApiKey(streaming)).toThrow(expect.objectContaining({ status: 401 }));
+  });
+
+  it("a login() with no session ends at a revocation, and does not become identify's user", async () => {
+    await startWith({ chains: { '/logging-in': 'noSessionCreation' } });
+    const stream = await open('/logging-in', await WAYS.identify());
+    await delivers(stream);
+    await app.security.logoutEverywhere('bob');
+    expect([await delivers(stream), stream.data]).toEqual([false, ['bob false']]);
+  });
 
   it('ends when the key behind it gets another limit', async () => {
     await startWith();

@@ -71,6 +71,23 @@ async function start(
 
 type Service = Awaited<ReturnType<typeof start>>;
 
+it('takes a message whose login has expired for a guest, and refuses a limited one', async () => {
+  const identifyMessage = (context) => ({ principal: 'alice', ...context.switchToRpc().getData() });
+  const service = await start('standalone', {
+    identifyMessage,
+    defaultAccess: 'authenticated',
+    limitedLogins: 'need-grant',
+  });
+  const asked = [{}, { expiresAt: 1 }, { limitTo: {} }].map((login) =>
+    service.ask('unmarked', login),
+  );
+  expect(await Promise.all(asked).finally(() => service.close())).toEqual([
+    'unmarked',
+    'UNAUTHENTICATED',
+    'FORBIDDEN',
+  ]);
+});
+
 describe.each(MODES)('a TCP microservice, %s', (mode) => {
   let service: Service;
   beforeAll(async () => void (service = await start(mode)));

@@ -26,7 +26,7 @@ const ownerOf = (options) => createApiKey(createSubject(options)).owner;
 describe.each(ADAPTERS)('a key with an owner, on %s', (adapter) => {
   let site: Site;
   let keys: ReturnType<typeof keyTable>;
-  async function startWith(shiro: any = {}, keyOptions = {}) {
+  async function startWith(shiro: any = {}, keyOptions = {}, prepare?) {
     keys = keyTable({ header: 'X-Api-Key', ...keyOptions });
     site = await start(
       adapter,
@@ -40,7 +40,7 @@ describe.each(ADAPTERS)('a key with an owner, on %s', (adapter) => {
         ...shiro,
         realms: [...(shiro.realms ?? []), keys.realm],
       },
-      { controllers: [DocsController] },
+      { controllers: [DocsController], prepare },
     );
   }
   const withKey = (key: string) => ({ headers: { ...API, 'x-api-key': key } });
@@ -120,6 +120,19 @@ describe.each(ADAPTERS)('a key with an owner, on %s', (adapter) => {
       await site.status('/filtered/parents', key),
       seen,
     ]).toEqual([200, 403, [false, false, false]]);
+  });
+
+  it("passes a filter if only a guard has asked for its maker's role", async () => {
+    const shiro = {
+      filters: { own: { isAccessAllowed: () => true } },
+      chains: { '/filtered/own': 'own' },
+      subjectContext: true,
+    };
+    const canActivate = async () => ((await site.security.currentSubject()).hasRole('admin'), true);
+    await startWith(shiro, {}, (nest) => nest.useGlobalGuards({ canActivate }));
+    expect(await site.status('/filtered/own', await keyOf({ login: { roles: ['admin'] } }))).toBe(
+      200,
+    );
   });
 
   it("is restricted by a date in its maker's attributes", async () => {

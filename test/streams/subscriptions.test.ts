@@ -52,7 +52,7 @@ describe.each(SERVERS)("a runAs in a subscription's resolver, on %s", (server) =
     input Filter { as: String, limit: Int }
     type Item { who: String, secret: String }
     type Query { ping: String }
-    type Subscription { items(filter: Filter): Item, generated(filter: Filter): Item, changing(filter: Filter): Item }`;
+    type Subscription { items(filter: Filter): Item, generated(filter: Filter): Item, changing(filter: Filter): Item, plain(filter: Filter): Item }`;
   const resolve = () => ({});
 
   @Resolver('Item')
@@ -77,6 +77,10 @@ describe.each(SERVERS)("a runAs in a subscription's resolver, on %s", (server) =
     @RequiresPermissions('doc:read')
     changing(@CurrentSubject() subject, @Args('filter') filter) {
       return this.items(subject, filter);
+    }
+
+    @Subscription('plain', { resolve }) @RequiresUser() plain() {
+      return on(this.feed, 'news');
     }
 
     @ResolveField('who') @Public() who(@CurrentSubject() subject) {
@@ -123,9 +127,9 @@ describe.each(SERVERS)("a runAs in a subscription's resolver, on %s", (server) =
   it('does not reach another subscription that has the same context and document', async () => {
     const [shared, parsed] = [{}, parse(queryOf('items'))];
     // Under Mercurius, the driver decides what is shared.
-    const onSubscribe = (context, _, { variables }) => ({
+    const onSubscribe = (context, _, { query, variables }) => ({
       schema: app.app.get(GraphQLSchemaHost).schema,
-      document: parsed,
+      document: query === queryOf('items') ? parsed : parse(query),
       variableValues: variables,
       contextValue: Object.assign(shared, { req: context }),
     });
@@ -139,11 +143,12 @@ describe.each(SERVERS)("a runAs in a subscription's resolver, on %s", (server) =
       const others = [
         stream.also(queryOf('items'), { filter: {} }),
         stream.also(queryOf('items'), variables),
+        stream.also(queryOf('plain'), variables),
       ];
-      await until(() => app.feed.listenerCount('news') === 3);
+      await until(() => app.feed.listenerCount('news') === 4);
       app.feed.emit('news');
       const results = await Promise.all([stream.next(), ...others]);
-      expect(results.map((each) => each!.data.item)).toEqual([asBob, asAlice, asBob]);
+      expect(results.map((each) => each!.data.item)).toEqual([asBob, asAlice, asBob, asAlice]);
     } finally {
       await stream.close();
     }

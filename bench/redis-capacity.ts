@@ -77,6 +77,10 @@ try {
     await limiter.take(ids[i]);
     await limiter.giveBack(ids[i]);
   });
+  await cpuOf("a login's two looks for notices", CALLS, async () => {
+    await first.catchUp();
+    await first.catchUp();
+  });
 
   while (connections.length < INSTANCES) connections.push(await backend.open(host));
   await cpuOf(`one second of ${INSTANCES} idle instances`, 5, () => sleep(1000));

@@ -59,10 +59,8 @@ describe('the default session store keeps to about 128 MiB', () => {
       });
     }
     await expectUnder(grown, BOUND);
-    expect([await directory.of('user0'), await directory.of('user149999')]).toMatchObject([
-      [],
-      [{}],
-    ]);
+    const sessionsOf = (name: string) => directory.of(name, () => true);
+    expect([await sessionsOf('user0'), await sessionsOf('user149999')]).toMatchObject([[], [{}]]);
   });
 });
 

@@ -8,6 +8,7 @@ import { deniedPage, loginPage } from './login-views.js';
 export class LoginPagesController {
   @Get()
   @Redirect('/documents')
+  @AllowsLimitedLogins()
   home(): void {}
 
   @Get('login')

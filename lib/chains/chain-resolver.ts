@@ -118,9 +118,11 @@ export class ChainResolver {
   metByField({ method, url, passedChains: chains }: RoutedRequest): ChainsMet {
     const path = this.settings.needsGrant ? this.pathOf(url) : undefined;
     if (!path) return { ...NO_CHAINS_MET, chains };
-    const endpoint = this.settings.endpoints.find((each) => isBelow(path, each));
-    const served = endpoint ?? { ...path, trailingSlash: path.segments.length === 0 };
-    return { ...NO_CHAINS_MET, chains, method, own: [this.table.match(method, served).exact] };
+    // Of two endpoints, one below the other, either may be the one that answers.
+    const served = this.settings.endpoints.filter((each) => isBelow(path, each));
+    if (served.length === 0) served.push({ ...path, trailingSlash: path.segments.length === 0 });
+    const own = served.map((each) => this.table.match(method, each).exact);
+    return { ...NO_CHAINS_MET, chains, method, own };
   }
 
   /** Each GraphQL field says for itself whether it asks for a grant. */
@@ -132,13 +134,15 @@ export class ChainResolver {
   }
 
   private planFor(
-    { method, url, passedChains }: RoutedRequest,
+    { method, originalUrl, url, passedChains }: RoutedRequest,
     chains: readonly Chain[],
     own: readonly (Chain | undefined)[],
     handler: HandlerRule | undefined,
   ): Plan {
     const isMarked = own.every((chain) => chain?.marks === true);
-    const met = { chains: [...passedChains, ...chains], own, method, path: pathOf(url), isMarked };
+    // `authc` leaves the login page open only to a request that was sent there, and not rewritten to it.
+    const path = url === originalUrl ? pathOf(url) : '';
+    const met = { chains: [...passedChains, ...chains], own, method, path, isMarked };
     return planOf(chains, checkAfter(met, handler, this.settings.needsGrant), passedChains);
   }
 

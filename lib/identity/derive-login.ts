@@ -35,8 +35,7 @@ export function assume(login: Login, user: Principals): Login {
   const self = runAsLineOf(login).findLast((each) => mayBeSameUser(each, assumed));
   if (!self) return derive(login, assumed);
   // Each of their realms may give such a role.
-  const hasMoreRealms = hasSameId(self, assumed) && self.principals.byRealm.length > 1;
-  const principals = hasMoreRealms ? self.principals : user;
+  const principals = self.principals.byRealm.length > 1 ? self.principals : user;
   return derive(login, withParents({ ...assumed, principals }, [self, ...(self.parents ?? [])]));
 }
 

@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
+import { ApolloDriver } from '@nestjs/apollo';
 import { All, Controller, Delete, Get, Injectable, Post, Sse } from '@nestjs/common';
-import { Mutation, Query, ResolveField, Resolver } from '@nestjs/graphql';
+import { GraphQLModule, Mutation, Query, ResolveField, Resolver } from '@nestjs/graphql';
 import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import {
@@ -56,6 +57,7 @@ class Routes {
   @Delete('allowed') @RequiresUser() @AllowsLimitedLogins() allowed() {}
   @Delete('allowed-unmarked') @AllowsLimitedLogins() allowedUnmarked() {}
   @Delete('public') @Public() open() {}
+  @Post('login') @Public() logIn() {}
   @Delete('permission') @RequiresUser() @RequiresPermissions('doc:read') permission() {}
   @Delete('role') @RequiresRoles('user') role() {}
   @Delete('records') records(@Permitted('doc:read') readable) {
@@ -194,6 +196,12 @@ describe.each(ADAPTERS)('a limited login, on %s', (adapter) => {
     await startWith({ chains: { ...rules, '/**': 'authc' } });
     const statusFor = (key) => app.status(path, { method, headers: { ...headers, ...key } });
     expect([await statusFor(keyWith(LIMIT)), await statusFor(keyWith())]).toEqual([403, 200]);
+  });
+
+  it('is refused at a URL that is rewritten to the login page, which needs a login', async () => {
+    await startWith({ loginUrl: '/login', chains: { '/**': 'authc' } });
+    const statusFor = (headers) => app.status('/granted/login', { method: 'POST', headers });
+    expect([await statusFor(keyWith(LIMIT)), await statusFor(keyWith())]).toEqual([403, 201]);
   });
 
   it('is refused by a service method in a unit test that says so', async () => {
@@ -379,6 +387,29 @@ describe.each(SERVERS)('a limited login, on %s', (server) => {
         'FORBIDDEN',
         'passed',
       ]);
+    });
+  }
+
+  if (server !== 'Mercurius') {
+    it('gains nothing from the chain of an endpoint above its own', async () => {
+      const endpointAt = (path: string) =>
+        GraphQLModule.forRoot({
+          driver: ApolloDriver,
+          typeDefs,
+          path,
+          fieldResolverEnhancers: ['guards'],
+        });
+      app = await start({
+        adapter: server === 'Apollo on Express' ? 'express' : 'fastify',
+        imports: [endpointAt('/graphql'), endpointAt('/graphql/admin')],
+        providers: [Fields],
+        shiro: { ...NEED_GRANT, chains: { '/graphql': 'perms[doc:read]', '/**': 'authc' } },
+      });
+      const outcomeAt = async (path: string, headers) =>
+        outcomeOf((await app.send(path, { json: { query: 'mutation { close }' }, headers })).body);
+      expect(await outcomeAt('/graphql', keyWith(LIMIT))).toBe('passed');
+      expect(await outcomeAt('/graphql/admin', keyWith())).toBe('passed');
+      expect(await outcomeAt('/graphql/admin', keyWith(LIMIT))).toBe('FORBIDDEN');
     });
   }
 

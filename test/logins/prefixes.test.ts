@@ -136,6 +136,19 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect(await ask(site, await asStaff(site), runAs)).toEqual(['ann', true]);
   });
 
+  it.each([undefined, { realm: 'staff' }])(
+    'runAs of oneself, with %j, keeps a restricting role of the first realm',
+    async (options) => {
+      const site = await startWith();
+      site.accounts.add({ hash: cheapHash('staff'), roles: ['contractor'] }, 'ann');
+      const runAs = async (subject) => {
+        await subject.runAs('ann', options);
+        return [subject.hasRole('admin'), subject.hasRole('contractor')];
+      };
+      expect(await ask(site, await asStaff(site), runAs)).toEqual([true, true]);
+    },
+  );
+
   it("runAs stays in the subject's realm, unless the app names another", async () => {
     const site = await startWith();
     const runAs = async (jar, ...args) => {

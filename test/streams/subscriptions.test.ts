@@ -154,3 +154,45 @@ describe.each(SERVERS)("a runAs in a subscription's resolver, on %s", (server) =
     }
   });
 });
+
+describe.each(SERVERS)('a nested field that no guard runs for, on %s', (server) => {
+  const start = closingAfterEach(startGraphql);
+  const typeDefs = `
+    type Item { who: String }
+    type Query { ping: String }
+    type Subscription { items: Item }`;
+
+  @Resolver('Item')
+  class Items {
+    constructor(private readonly feed: Feed) {}
+
+    @Subscription('items', { resolve: () => ({}) })
+    @RequiresPermissions('doc:read')
+    async items(@CurrentSubject() subject) {
+      await subject.runAs('bob');
+      return on(this.feed, 'news');
+    }
+
+    @ResolveField('who') who(@CurrentSubject() subject) {
+      return `${subject.principal} ${subject.isPermitted('doc:read')}`;
+    }
+  }
+
+  it.each([[[]], [['interceptors']]])(
+    "has the subject of the subscription's runAs, with the enhancers %j",
+    async (fieldResolverEnhancers) => {
+      const graphql = { typeDefs, fieldResolverEnhancers };
+      const app = await start(server, { style: 'schema first', graphql, providers: [Items] });
+      const stream = app.subscribe('subscription { items { who } }', {
+        params: { token: 'alice' },
+      });
+      try {
+        await until(() => app.feed.listenerCount('news') === 1);
+        app.feed.emit('news');
+        expect(await stream.next()).toEqual({ data: { items: { who: 'bob false' } } });
+      } finally {
+        await stream.close();
+      }
+    },
+  );
+});

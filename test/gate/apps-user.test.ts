@@ -615,6 +615,17 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       expect(await app.status('/admin', as('ann+admin'))).toBe(403);
     });
 
+    it.each([
+      [-1000, 401],
+      [60_000, 200],
+    ])("an identity guard's user who expires in %i ms gets %i as another", async (ms, status) => {
+      const expiresAt = new Date(Date.now() + ms);
+      const signsInUntil = guard((request) => (request.user = { principal: 'ann', expiresAt }));
+      const promotes = (request) => (request.user = userOf('ann+admin'));
+      const app = await after(looks, promotes, { identityGuards: [signsInUntil] });
+      expect(await app.status('/admin')).toBe(status);
+    });
+
     it("a header's login is not asked of identify afterwards", async () => {
       const realms = [
         {

@@ -204,6 +204,30 @@ describe.each(ADAPTERS)('a limited login, on %s', (adapter) => {
     expect([await statusFor(keyWith(LIMIT)), await statusFor(keyWith())]).toEqual([403, 201]);
   });
 
+  if (adapter === 'express') {
+    // A grant counts only in the rule of what is served, and here that is the public route.
+    it.each(['authc', 'authc, perms[doc:read]'])(
+      'is refused by %s between two rewrites',
+      async (rule) => {
+        const rewriteTo = (url: string) => (request, _, next) => ((request.url = url), next());
+        app = await start({
+          adapter,
+          controllers: [Routes],
+          providers: [Accounts],
+          shiro: { ...NEED_GRANT, records: [docRecords()], chains: { '/members': rule } },
+          prepare(nest) {
+            const express = nest.getHttpAdapter().getInstance();
+            express.delete('/old', rewriteTo('/members'));
+            express.delete('/members', rewriteTo('/public'));
+          },
+        });
+        const statusFor = (headers) => app.status('/old', { method: 'DELETE', headers });
+        expect(await statusFor({})).toBe(401);
+        expect([await statusFor(keyWith(LIMIT)), await statusFor(keyWith())]).toEqual([403, 200]);
+      },
+    );
+  }
+
   it('is refused by a service method in a unit test that says so', async () => {
     const close = (more) =>
       runWith(createSubject({ limitTo: LIMIT, ...more }), () => new Accounts().close());

@@ -151,6 +151,19 @@ export class Sessions {
 
 /** A session that a key has started is read from the store from then on, and not by the key. */
 function inSession(login: Login, session: LoginSession): Login {
-  const previous = login.previous && inSession(login.previous, session);
-  return { ...login, previous, session, reread: undefined };
+  // This runs for each request. A spread that adds fields would give each copy a hidden class of
+  // its own in V8, which slows all code that reads it. A new field does not compile until it is here.
+  return {
+    principals: login.principals,
+    provedBy: login.provedBy,
+    provedAt: login.provedAt,
+    attributes: login.attributes,
+    grants: login.grants,
+    expiresAt: login.expiresAt,
+    parents: login.parents,
+    previous: login.previous && inSession(login.previous, session),
+    joined: login.joined,
+    session,
+    reread: undefined,
+  } satisfies Record<keyof Login, unknown>;
 }

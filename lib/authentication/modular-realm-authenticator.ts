@@ -160,5 +160,7 @@ function merge(logins: readonly Login[], provedBy: Proof, provedAt: number): Log
     },
     expiresAt: expiries.length > 0 ? Math.min(...expiries) : undefined,
     parents: parents.length > 0 ? parents : undefined,
+    // A key's login sets this by a spread. If that added the field, each copy would get a V8 class of its own.
+    reread: undefined,
   };
 }

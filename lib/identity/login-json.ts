@@ -49,6 +49,8 @@ export function fromLoginJson(json: LoginJson, proof: Pick<Login, 'provedBy' | '
     grants,
     expiresAt,
     parents,
+    // Remember-me sets this by a spread. If that added the field, each copy would get a V8 class of its own.
+    reread: undefined,
   };
 }
 

@@ -141,7 +141,7 @@ export class ChainResolver {
   ): Plan {
     const isMarked = own.every((chain) => chain?.marks === true);
     // `authc` leaves the login page open only to a request that was sent there, and not rewritten to it.
-    const path = url === originalUrl ? pathOf(url) : '';
+    const path = pathOf(url) === pathOf(originalUrl) ? pathOf(url) : '';
     const met = { chains: [...passedChains, ...chains], own, method, path, isMarked };
     return planOf(chains, checkAfter(met, handler, this.settings.needsGrant), passedChains);
   }

@@ -58,6 +58,7 @@ class Routes {
   @Delete('allowed-unmarked') @AllowsLimitedLogins() allowedUnmarked() {}
   @Delete('public') @Public() open() {}
   @Post('login') @Public() logIn() {}
+  @Get('login') @Public() loginPage() {}
   @Delete('permission') @RequiresUser() @RequiresPermissions('doc:read') permission() {}
   @Delete('role') @RequiresRoles('user') role() {}
   @Delete('records') records(@Permitted('doc:read') readable) {
@@ -101,7 +102,7 @@ const OTHERS = [
   ...['inherited', 'decorator-behind-grant', 'granted-layer'],
   ...['chain/anon', 'chain/permissive', 'chain/perms', 'chain/roles', 'chain/ip'],
 ];
-const rewritten = (url: string) => url.replace(/^\/granted\//, '/');
+const rewritten = (url: string) => url.replace(/^\/granted\//, '/').replace('?tracked', '');
 const chains = {
   '/chain/authc': 'authc',
   '/chain/user': 'user',
@@ -202,6 +203,13 @@ describe.each(ADAPTERS)('a limited login, on %s', (adapter) => {
     await startWith({ loginUrl: '/login', chains: { '/**': 'authc' } });
     const statusFor = (headers) => app.status('/granted/login', { method: 'POST', headers });
     expect([await statusFor(keyWith(LIMIT)), await statusFor(keyWith())]).toEqual([403, 201]);
+  });
+
+  it('reaches the login page if a rewrite changes only the query', async () => {
+    await startWith({ loginUrl: '/login', chains: { '/**': 'authc' } });
+    const headers = keyWith(LIMIT);
+    const plain = await app.status('/login', { headers });
+    expect([plain, await app.status('/login?tracked', { headers })]).toEqual([200, 200]);
   });
 
   if (adapter === 'express') {

@@ -4,8 +4,14 @@ import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { SubjectState } from '../subject/subject-state.js';
 import { loadSubject, STATE, type Subject } from '../subject/subject.js';
 
+const EVENT_SUBJECTS = Symbol('event subjects');
+
+/** Gives the subject for a field of a subscription's event. */
+type EventSubjects = (field: ExecutionContext) => SubjectState | undefined;
+
 interface Carrier {
   [STATE]?: SubjectState;
+  [EVENT_SUBJECTS]?: EventSubjects;
 }
 
 /** Gives a handler its `Subject`, with every realm loaded. */
@@ -39,18 +45,42 @@ export function hasCustomParameter(type: Type, method: string): boolean {
 
 /** The subject that the guard left for this handler. */
 export function subjectOf(context: ExecutionContext): SubjectState | undefined {
-  return fieldOf(context)?.[STATE] ?? carrierOf(context)?.[STATE];
+  const field = fieldOf(context);
+  const carrier = carrierOf(context);
+  return (
+    field?.[STATE] ??
+    field?.variableValues?.[STATE] ??
+    carrier?.[EVENT_SUBJECTS]?.(context) ??
+    carrier?.[STATE]
+  );
 }
 
 export function leaveSubject(context: ExecutionContext, subject: SubjectState): void {
-  const carrier = carrierOf(context);
-  if (carrier) Object.defineProperty(carrier, STATE, { value: subject, configurable: true });
+  leave(carrierOf(context), STATE, subject);
   const field = fieldOf(context);
-  if (field) Object.defineProperty(field, STATE, { value: subject, configurable: true });
+  if (!field) return;
+  leave(field, STATE, subject);
+  leave(field.variableValues, STATE, subject);
 }
 
-/** A socket's operations may share their context, and only one of them be under `runAs`. */
-function fieldOf(context: ExecutionContext): Carrier | undefined {
+/** For the nested fields of events, which have no guard unless `fieldResolverEnhancers` says so. */
+export function leaveEventSubjects(context: ExecutionContext, find: EventSubjects): void {
+  leave(carrierOf(context), EVENT_SUBJECTS, find);
+}
+
+function leave<Key extends keyof Carrier>(
+  carrier: Carrier | undefined,
+  key: Key,
+  value: Carrier[Key],
+): void {
+  if (carrier) Object.defineProperty(carrier, key, { value, configurable: true });
+}
+
+/**
+ * A socket's operations may share their context, and only one of them be under `runAs`. A field's
+ * info is its own, and the variables in it belong to one execution.
+ */
+function fieldOf(context: ExecutionContext): (Carrier & { variableValues?: Carrier }) | undefined {
   if (context.getType<string>() !== 'graphql') return undefined;
   return context.getArgs<unknown[]>().at(-1) as Carrier | undefined;
 }

@@ -7,7 +7,7 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { concatMap, finalize, map, Observable, tap } from 'rxjs';
-import { leaveSubject, subjectOf } from '../decorators/current-subject.decorator.js';
+import { subjectOf } from '../decorators/current-subject.decorator.js';
 import type { EnteredFilters } from '../filters/entered-filters.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { subjectContext } from '../subject/subject-context.js';
@@ -70,18 +70,13 @@ export class ShiroInterceptor implements NestInterceptor {
     // What produces the events keeps the subject of the operation that began it.
     const { subject } = this.subjects.ofField(context);
     const stream = subject.call.watchStream!();
-    const decideEvent = (): MaybePromise<boolean> =>
-      after(this.guard.decideField(context, this.subjects.newOperation(context)), (passes) => {
-        // That has left the real user in the context, where a nested field with no guard would find them.
-        if (hasOwnRunAs(subject)) leaveSubject(context, subject);
-        return passes;
-      });
+    const { onEvent, onEnd } = this.subjects.subscriptions.add(context, variables, subject);
     const decide = (): MaybePromise<boolean> =>
-      after(
-        !hasOwnRunAs(subject) || mayContinue(subject, stream),
-        (lasts) => lasts && decideEvent(),
-      );
-    const onEnd = this.subjects.subscriptions.add(context, variables, subject);
+      after(!hasOwnRunAs(subject) || mayContinue(subject, stream), (lasts) => {
+        if (!lasts) return false;
+        onEvent();
+        return this.guard.decideField(context, this.subjects.newOperation(context));
+      });
     return checkEachItem(value as AsyncIterable<unknown>, decide, onEnd);
   }
 }

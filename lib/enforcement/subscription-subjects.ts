@@ -1,5 +1,7 @@
 import { inspect } from 'node:util';
 import type { ExecutionContext } from '@nestjs/common';
+import { leaveEventSubjects, subjectOf } from '../decorators/current-subject.decorator.js';
+import { ConfigurationError } from '../errors.js';
 import type { Login } from '../identity/login.js';
 import type { SubjectState } from '../subject/subject-state.js';
 
@@ -10,9 +12,18 @@ interface FieldInfo {
 }
 
 interface Entry {
-  readonly operation: object;
+  /** The subscription's root field, which is decided anew for each event. */
+  readonly root: ExecutionContext;
   readonly variables: string;
   readonly subject: SubjectState;
+  /** It is kept after that, since its last event may still be resolving. */
+  hasEnded: boolean;
+}
+
+interface SubscriptionHooks {
+  /** To be called just before an event is decided. */
+  readonly onEvent: () => void;
+  readonly onEnd: () => void;
 }
 
 /** Each event of a subscription finds its user anew, and would so undo a `runAs` that no session keeps. */
@@ -31,31 +42,65 @@ export function variablesOf(context: ExecutionContext): string {
  * link between the two, but they have the same context, operation and variables.
  */
 export class SubscriptionSubjects {
-  private readonly byContext = new WeakMap<object, Set<Entry>>();
+  /** By context, and then by operation. The last of a set is the one that was decided last. */
+  private readonly entries = new WeakMap<object, WeakMap<object, Set<Entry>>>();
 
-  /** Gives a function to call when the subscription has ended. */
-  add(context: ExecutionContext, variables: string, subject: SubjectState): () => void {
+  add(context: ExecutionContext, variables: string, subject: SubjectState): SubscriptionHooks {
     const [graphqlContext, { operation }] = argumentsOf(context);
-    const entry = { operation, variables, subject };
-    const entries = this.byContext.get(graphqlContext) ?? new Set<Entry>();
-    this.byContext.set(graphqlContext, entries.add(entry));
-    return () => void entries.delete(entry);
+    const byOperation = this.entries.get(graphqlContext) ?? new WeakMap<object, Set<Entry>>();
+    const entries = byOperation.get(operation) ?? new Set<Entry>();
+    this.entries.set(graphqlContext, byOperation.set(operation, entries));
+    for (const each of entries) if (each.hasEnded) entries.delete(each);
+    const entry = { root: context, variables, subject, hasEnded: false };
+    entries.add(entry);
+    leaveEventSubjects(context, (field) => this.subjectOfUnguarded(field));
+    return {
+      onEvent: () => void (entries.delete(entry) && entries.add(entry)),
+      onEnd: () => void (entry.hasEnded = true),
+    };
   }
 
   /** Set if the field must not run as the user whom its request names. */
   runAsOf(context: ExecutionContext): { readonly login: Login | undefined } | undefined {
+    const entries = fittingOf(this.entriesOf(context), context);
+    // If it cannot be told whose event this is, it is a guest's.
+    return entries ? runAsSubjectOf(entries) : { login: undefined };
+  }
+
+  /** No guard has found this field's user, so it takes the one that its event was decided for. */
+  private subjectOfUnguarded(context: ExecutionContext): SubjectState | undefined {
+    const all = this.entriesOf(context);
+    // By now, a resolver above this field may have changed the variables. A single one needs none.
+    const entries = all.length > 1 ? fittingOf(all, context) : all;
+    if (!entries) {
+      throw new ConfigurationError(
+        `${context.getClass().name}.${context.getHandler().name} cannot tell which subscription its event belongs to, and one of them has called runAs. A resolver has changed an argument that came from a variable. Have it change a copy.`,
+      );
+    }
+    // An earlier decision may be from before a revocation.
+    const latest = entries.at(-1);
+    return runAsSubjectOf(entries) ?? (latest && subjectOf(latest.root));
+  }
+
+  private entriesOf(context: ExecutionContext): Entry[] {
     const [graphqlContext, { operation, path }] = argumentsOf(context);
     // A root field begins another subscription, and is no part of an event.
-    if (path.prev === undefined) return undefined;
-    const entries = [...(this.byContext.get(graphqlContext) ?? [])].filter(
-      (each) => each.operation === operation,
-    );
-    if (!entries.some(({ subject }) => hasOwnRunAs(subject))) return undefined;
-    const variables = variablesOf(context);
-    const subjects = entries.flatMap((each) => (each.variables === variables ? each.subject : []));
-    // If it cannot be told whose event this is, it is a guest's.
-    return subjects.length === 0 ? { login: undefined } : subjects.find(hasOwnRunAs);
+    if (path.prev === undefined) return [];
+    return [...(this.entries.get(graphqlContext)?.get(operation) ?? [])];
   }
+}
+
+/** Those whose event this may be. `undefined` if a `runAs` is at stake and none fits. */
+function fittingOf(entries: Entry[], context: ExecutionContext): Entry[] | undefined {
+  if (!runAsSubjectOf(entries)) return entries;
+  const variables = variablesOf(context);
+  const fitting = entries.filter((each) => each.variables === variables);
+  const open = fitting.filter(({ hasEnded }) => !hasEnded);
+  return [open, fitting].find(({ length }) => length > 0);
+}
+
+function runAsSubjectOf(entries: readonly Entry[]): SubjectState | undefined {
+  return entries.map(({ subject }) => subject).find(hasOwnRunAs);
 }
 
 function argumentsOf(context: ExecutionContext): [graphqlContext: object, info: FieldInfo] {

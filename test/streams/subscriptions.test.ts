@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import { setImmediate as aTurn } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import {
   Args,
@@ -10,7 +11,7 @@ import {
 } from '@nestjs/graphql';
 import { parse } from 'graphql';
 import { CurrentSubject, Public, RequiresPermissions, RequiresUser } from 'nestjs-shiro';
-import { on } from 'node:events';
+import { EventEmitter, on, once } from 'node:events';
 import { closingAfterEach } from '../support/short-lived.js';
 import { Archive } from '../transports/directory.js';
 import { SERVERS, startGraphql } from '../transports/graphql-app.js';
@@ -159,8 +160,12 @@ describe.each(SERVERS)('a nested field that no guard runs for, on %s', (server) 
   const start = closingAfterEach(startGraphql);
   const typeDefs = `
     type Item { who: String }
-    type Query { ping: String }
-    type Subscription { items: Item }`;
+    input Filter { limit: Int }
+    type Query { one: Item }
+    type Subscription { items: Item, plain: Item, slow: Item, room(id: String): Item, changing(filter: Filter): Item }`;
+
+  const gate = new EventEmitter();
+  let nextInRoom, lastRoom;
 
   @Resolver('Item')
   class Items {
@@ -173,7 +178,37 @@ describe.each(SERVERS)('a nested field that no guard runs for, on %s', (server) 
       return on(this.feed, 'news');
     }
 
+    @Subscription('changing', { resolve: (_, { filter }) => ((filter.limit = 3), {}) })
+    @RequiresUser()
+    changing(@CurrentSubject() subject) {
+      return this.items(subject);
+    }
+
+    @Subscription('plain', { resolve: () => once(gate, 'open').then(() => ({})) })
+    @RequiresUser()
+    plain() {
+      return on(this.feed, 'news');
+    }
+
+    @Subscription('slow', { resolve: () => once(gate, 'open').then(() => ({})) })
+    @RequiresUser()
+    slow(@CurrentSubject() subject) {
+      return this.items(subject);
+    }
+
+    @Subscription('room', { resolve: () => ({}) })
+    @RequiresUser()
+    async room(@CurrentSubject() subject, @Args('id') id) {
+      await nextInRoom?.(subject);
+      return (lastRoom = on(this.feed, id));
+    }
+
+    @Query('one') @RequiresUser() one() {
+      return once(gate, 'open').then(() => ({}));
+    }
+
     @ResolveField('who') who(@CurrentSubject() subject) {
+      gate.emit('resolved', subject.principal);
       return `${subject.principal} ${subject.isPermitted('doc:read')}`;
     }
   }
@@ -195,4 +230,148 @@ describe.each(SERVERS)('a nested field that no guard runs for, on %s', (server) 
       }
     },
   );
+
+  // Under Mercurius, the driver decides what is shared.
+  const context = (socket) => (socket.shared ??= { req: socket });
+  const sharing = server === 'Mercurius' ? {} : { subscriptions: { 'graphql-ws': { context } } };
+  const startSharing = () =>
+    start(server, {
+      style: 'schema first',
+      graphql: { typeDefs, fieldResolverEnhancers: [], ...sharing },
+      providers: [Items],
+    });
+
+  it.each([
+    ['{ item: one { who } }', 'has begun'],
+    ['{ item: one { who } }', 'has had an event'],
+    ['subscription { item: plain { who } }', 'has begun'],
+    ['subscription { item: plain { who } }', 'has had an event'],
+  ])('keeps the real user in %s, when a runAs on its socket %s', async (query, when) => {
+    const app = await startSharing();
+    const listeners = () => app.feed.listenerCount('news');
+    const stream = app.subscribe(query, { params: { token: 'alice' } });
+    try {
+      await until(() => (app.feed.emit('news'), gate.listenerCount('open') === 1));
+      const count = listeners();
+      const event = stream.also('subscription { items { who } }');
+      await until(() => listeners() > count);
+      if (when === 'has had an event') await (app.feed.emit('news'), event);
+      gate.emit('open');
+      expect((await stream.next())!.data).toEqual({ item: { who: 'alice true' } });
+      app.feed.emit('news');
+      expect((await event)!.data).toEqual({ items: { who: 'bob false' } });
+    } finally {
+      await stream.close();
+      gate.removeAllListeners();
+    }
+  });
+
+  const changing = 'subscription ($filter: Filter) { changing(filter: $filter) { who } }';
+
+  it('keeps the runAs of a single subscription whose variables are changed', async () => {
+    const app = await startSharing();
+    const stream = app.subscribe(changing, {
+      params: { token: 'alice' },
+      variables: { filter: {} },
+    });
+    try {
+      await until(() => app.feed.listenerCount('news') === 1);
+      app.feed.emit('news');
+      expect(await stream.next()).toEqual({ data: { changing: { who: 'bob false' } } });
+    } finally {
+      await stream.close();
+    }
+  });
+
+  it.each([[[]], [['guards']]])(
+    'keeps the runAs for an event that outlasts its subscription, with the enhancers %j',
+    async (fieldResolverEnhancers) => {
+      const graphql = { typeDefs, fieldResolverEnhancers };
+      const app = await start(server, { style: 'schema first', graphql, providers: [Items] });
+      const stream = app.subscribe('subscription { slow { who } }', { params: { token: 'alice' } });
+      await until(() => app.feed.listenerCount('news') === 1);
+      app.feed.emit('news');
+      await until(() => gate.listenerCount('open') === 1);
+      await stream.close();
+      await until(() => app.feed.listenerCount('news') === 0);
+      const resolved = once(gate, 'resolved');
+      gate.emit('open');
+      expect(await resolved).toEqual(['bob']);
+    },
+  );
+
+  if (server === 'Mercurius') return;
+
+  describe('when subscriptions share their parsed document too', () => {
+    async function startPersisted() {
+      const documents = {};
+      const onSubscribe = (_, __, { query, variables }) => ({
+        schema: app.app.get(GraphQLSchemaHost).schema,
+        document: (documents[query] ??= parse(query)),
+        variableValues: variables,
+      });
+      const subscriptions = { 'graphql-ws': { context, onSubscribe } };
+      const graphql = { typeDefs, fieldResolverEnhancers: [], subscriptions };
+      const app = await start(server, { style: 'schema first', graphql, providers: [Items] });
+      return app;
+    }
+    const room = 'subscription ($id: String) { room(id: $id) { who } }';
+    const params = { token: 'alice' };
+
+    it('fails if it cannot tell whose event it is', async () => {
+      const app = await startPersisted();
+      const stream = app.subscribe(changing, { params, variables: { filter: {} } });
+      try {
+        await until(() => app.feed.listenerCount('news') === 1);
+        const other = stream.also(changing, { filter: { limit: 1 } });
+        await until(() => app.feed.listenerCount('news') === 2);
+        app.feed.emit('news');
+        const { data, errors } = (await other)!;
+        expect(data).toEqual({ changing: { who: null } });
+        expect(errors![0].message).toContain('Items.who cannot tell which subscription');
+      } finally {
+        await stream.close();
+      }
+    });
+
+    it.each(['first', 'second'])('follows a revocation in an event of the %s', async (id) => {
+      const app = await startPersisted();
+      const stream = app.subscribe(room, { params, variables: { id: 'first' } });
+      try {
+        await until(() => app.feed.listenerCount('first') === 1);
+        const second = stream.also(room, { id: 'second' });
+        await until(() => app.feed.listenerCount('second') === 1);
+        const eventOf = async (name: string) => {
+          app.feed.emit(name);
+          return (await (name === 'first' ? stream.next() : second))!.data.room.who;
+        };
+        expect(await eventOf(id === 'first' ? 'second' : 'first')).toBe('alice true');
+        app.directory.grants.set('alice', []);
+        await app.security.invalidate('alice');
+        expect(await eventOf(id)).toBe('alice false');
+      } finally {
+        await stream.close();
+      }
+    });
+
+    it('drops the runAs of one that has ended, for one that is still open', async () => {
+      const app = await startPersisted();
+      const variables = { id: 'same' };
+      const stream = app.subscribe(room, { params, variables });
+      try {
+        await until(() => app.feed.listenerCount('same') === 1);
+        nextInRoom = (subject) => subject.runAs('bob');
+        void stream.also(room, variables);
+        await until(() => app.feed.listenerCount('same') === 2);
+        nextInRoom = undefined;
+        await lastRoom.return();
+        await until(() => app.feed.listenerCount('same') === 1);
+        await aTurn();
+        app.feed.emit('same');
+        expect(await stream.next()).toEqual({ data: { room: { who: 'alice true' } } });
+      } finally {
+        await stream.close();
+      }
+    });
+  });
 });

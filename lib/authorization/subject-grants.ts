@@ -2,6 +2,7 @@ import { ConfigurationError } from '../errors.js';
 import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { IndexUnion } from '../permissions/index-union.js';
 import type { KnownPermissions } from '../permissions/known-permissions.js';
+import { leavesRolesToIdentify } from '../identity/derive-login.js';
 import type { Login } from '../identity/login.js';
 import { LOGIN_LIMIT } from '../realms/named-realms.js';
 import type { Answer } from './grant-cache.js';
@@ -141,11 +142,12 @@ export class SubjectGrants {
     return own.concat(this.parents.flatMap((parent) => parent.loadedGrants()));
   }
 
-  /** Whether a parent has the role, and this login has not. Every realm must be loaded. */
-  isParentsRole(role: string): boolean {
+  /** Whether the login and its parents differ in having the role. Every realm must be loaded. */
+  differsOnRole(role: string): boolean {
     const has = (side: SubjectGrants): boolean =>
       side.loadedGrants().some(({ roles }) => roles.has(role));
-    return !has(this.owner) && this.parents.some(has);
+    if (has(this.owner)) return !this.parents.every(has);
+    return !leavesRolesToIdentify(this.login) && this.parents.some(has);
   }
 
   /** A denial by one of them stands, even if a realm that another needs has failed. */

@@ -42,7 +42,8 @@ export function customFilter(name: string, instance: () => Filter): FilterCompil
  */
 function unlessMisled({ login, missedRole }: SubjectState, reason: string): Verdict {
   if (missedRole === undefined) return true;
-  return deny(login, `${reason}, which asked for the role ${quote(missedRole)} of a parent login`);
+  const role = `the role ${quote(missedRole)}, in which the login and its parent differ`;
+  return deny(login, `${reason}, which asked for ${role}`);
 }
 
 function contextOf(request: HttpRequest): FilterContext {

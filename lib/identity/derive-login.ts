@@ -34,8 +34,10 @@ export function assume(login: Login, user: Principals): Login {
   // Nobody gets rid of a role that restricts them by acting as themselves.
   const self = runAsLineOf(login).findLast((each) => mayBeSameUser(each, assumed));
   if (!self) return derive(login, assumed);
-  // Each of their realms may give such a role.
-  const principals = self.principals.byRealm.length > 1 ? self.principals : user;
+  // Each of their realms may give such a role. Another id names one of their accounts, and only that.
+  const keepsRealms =
+    self.principals.byRealm.length > 1 && bareIdOf(self.principals) === bareIdOf(user);
+  const principals = keepsRealms ? self.principals : user;
   return derive(login, withParents({ ...assumed, principals }, [self, ...(self.parents ?? [])]));
 }
 
@@ -89,6 +91,14 @@ export function rejoin({ adopted, isOwnUser }: Omit<JoinedLogins, 'own'>, own: L
   return withParents(login, [parent, ...(own.parents ?? [])]);
 }
 
+/**
+ * Whether a role that only a parent has is one that `identify` took away on purpose. That is not so
+ * if the parent is older than the join, or under `runAs`, where the answer only restricts.
+ */
+export function leavesRolesToIdentify({ joined }: Login): boolean {
+  return joined !== undefined && !joined.own.parents && !joined.own.previous;
+}
+
 /** `adopted`, who may do only what they could in the realm of `own`, with its grants added to theirs. */
 export function inPlaceOf(own: Login, adopted: Login): Login {
   const parent = {
@@ -125,6 +135,11 @@ function distinct<T>(first: readonly T[] = [], more: readonly T[] = []): T[] {
   const all = [...first];
   for (const item of more) if (!all.some((each) => isDeepStrictEqual(each, item))) all.push(item);
   return all;
+}
+
+/** The primary principal without its realm's prefix. */
+function bareIdOf({ primary, byRealm }: Principals): string {
+  return byRealm[0]?.[2] ?? primary;
 }
 
 function mayBeSameUser(one: Login, other: Login): boolean {

@@ -79,7 +79,7 @@ export class SubjectState {
   view: object | undefined = undefined;
   /** Set if the guard has let the call by without loading its grants ahead. */
   wasAdmittedUnloaded = false;
-  /** A role that the app asked for in vain, and that the login which made this key had. */
+  /** A role that the app asked for in vain, though the login or one of its parents has it. */
   missedRole: string | undefined = undefined;
   /** What the handler asks, for a stream's review. */
   handlerCheck: HandlerCheck | undefined = undefined;

@@ -196,9 +196,8 @@ export class Subject {
   #hasRoles(roles: readonly string[], needs: 'all' | 'any'): boolean {
     if (this.#holds(roles.map(holdsRole), needs)) return true;
     const { loaded } = this.#state;
-    // A parent that only `identify` has added does not count: it has taken the role away on purpose.
-    if (loaded && (loaded.login.joined?.own ?? loaded.login).parents)
-      this.#state.missedRole ??= roles.find((role) => loaded.grants.isParentsRole(role));
+    if (loaded?.login.parents)
+      this.#state.missedRole ??= roles.find((role) => loaded.grants.differsOnRole(role));
     return false;
   }
 

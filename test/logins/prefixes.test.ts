@@ -149,6 +149,23 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     },
   );
 
+  it("runAs of one's other id, in a second realm, is that account alone", async () => {
+    const shop = {
+      name: 'shop',
+      answersFor: 'own',
+      getAuthenticationInfo: () => ({ principal: '42', verified: true }),
+      getAuthorizationInfo: () => ({ roles: ['customer'] }),
+    };
+    const users = { ann: { password: 'staff', roles: ['admin'] } };
+    const staff = new InMemoryRealm({ name: 'staff', answersFor: 'own', users });
+    const site = await start(adapter, { realms: [staff, shop] });
+    const runAs = async (subject) => {
+      await subject.runAs('42', { realm: 'shop' });
+      return [subject.principal, subject.hasRole('admin'), subject.hasRole('customer')];
+    };
+    expect(await ask(site, await asStaff(site), runAs)).toEqual(['42', false, true]);
+  });
+
   it("runAs stays in the subject's realm, unless the app names another", async () => {
     const site = await startWith();
     const runAs = async (jar, ...args) => {

@@ -43,6 +43,12 @@ export class UnavailableError extends ShiroError {
   }
 }
 
+/** The work was not begun, because too much of it is waiting, or because its client has gone. */
+export class BusyError extends UnavailableError {
+  /** In seconds, for the header. */
+  readonly retryAfter = 1;
+}
+
 export type LoginFailureReason =
   'unknown-account' | 'incorrect-credentials' | 'locked-account' | 'invalid-token';
 
@@ -64,6 +70,10 @@ export function isAuthenticationError(error: unknown): error is AuthenticationEr
 
 export function isUnavailableError(error: unknown): error is UnavailableError {
   return (error as ShiroError | undefined)?.code === 'SHIRO_UNAVAILABLE';
+}
+
+export function isBusyError(error: unknown): error is BusyError {
+  return isUnavailableError(error) && 'retryAfter' in error;
 }
 
 /** Quotes text for a message, so that it stays on one line and cannot flood a log. */

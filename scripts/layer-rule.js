@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 /** Each may import only what stands before it. Other files at the top of lib/ come last. */
 const ROWS = [
   ['errors', 'foundation', 'conditions', 'permissions'],
-  ['identity', 'passwords', 'realms', 'sessions'],
+  ['overload', 'identity', 'passwords', 'realms', 'sessions'],
   ['authorization', 'records', 'authentication', 'subject'],
   ['filters', 'chains', 'decorators'],
   ['logins', 'transports', 'gate', 'enforcement', 'audit'],

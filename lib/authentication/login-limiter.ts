@@ -1,8 +1,7 @@
 import { LRUCache } from 'lru-cache';
-import { RateLimiterMemory, type RateLimiterAbstract } from 'rate-limiter-flexible';
 
 export interface ThrottleSettings {
-  /** Failed logins allowed for one account from one address. */
+  /** Failed logins allowed under one key. */
   readonly maxFailures: number;
   /** Milliseconds, from the first of them. */
   readonly window: number;
@@ -15,43 +14,50 @@ export interface LoginLimiter {
   giveBack(key: string): Promise<void>;
 }
 
-/** Adapts any limiter of rate-limiter-flexible, which rejects with a non-`Error` at the limit. */
-export function adaptLimiter(limiter: RateLimiterAbstract): LoginLimiter {
+interface Count {
+  readonly failures: number;
+  readonly endsAt: number;
+}
+
+const MAX_COUNTS = 50_000;
+
+/**
+ * Memory is limited, so old counts must make room for new ones. But one guess at each of many names
+ * must not push out the count of an account that is under attack. So there are three tables, and a
+ * count competes only with those that took about as many failures to make.
+ */
+export function createMemoryLimiter({ maxFailures, window }: ThrottleSettings): LoginLimiter {
+  const tables = [newTable(), newTable(), newTable()] as const;
+  const [single, several, throttled] = tables;
+
+  function remove(key: string): Count | undefined {
+    const table = tables.find((each) => each.has(key));
+    const count = table?.peek(key);
+    table?.delete(key);
+    return count && Date.now() < count.endsAt ? count : undefined;
+  }
+
+  function put(key: string, failures: number, endsAt: number): void {
+    if (failures === 0) return;
+    const table = failures >= maxFailures ? throttled : failures > 1 ? several : single;
+    table.set(key, { failures, endsAt });
+  }
+
   return {
-    async take(key) {
-      try {
-        await limiter.consume(key);
-        return 0;
-      } catch (refusal) {
-        const wait = (refusal as { msBeforeNext?: unknown } | undefined)?.msBeforeNext;
-        if (typeof wait !== 'number') throw refusal;
-        return Math.max(wait, 1);
-      }
+    take(key) {
+      const { failures, endsAt } = remove(key) ?? { failures: 0, endsAt: Date.now() + window };
+      put(key, Math.min(failures + 1, maxFailures), endsAt);
+      return Promise.resolve(failures < maxFailures ? 0 : Math.max(1, endsAt - Date.now()));
     },
-    async giveBack(key) {
-      // With nothing left to count, the window must not stay open; nor may a count go below zero.
-      if ((await limiter.reward(key)).consumedPoints <= 0) await limiter.delete(key);
+    giveBack(key) {
+      const count = remove(key);
+      if (count) put(key, count.failures - 1, count.endsAt);
+      return Promise.resolve();
     },
   };
 }
 
-const MAX_KEYS = 50_000;
-
-export function createMemoryLimiter({ maxFailures, window }: ThrottleSettings): LoginLimiter {
-  const counts = new RateLimiterMemory({ points: maxFailures, duration: window / 1000 });
-  const limiter = adaptLimiter(counts);
-  // The library's memory store has no cap of its own.
-  const keys = new LRUCache<string, true>({
-    maxSize: MAX_KEYS,
-    sizeCalculation: () => 1,
-    noDisposeOnSet: true,
-    dispose: (_, key) => void counts.delete(key),
-  });
-  return {
-    take(key) {
-      keys.set(key, true);
-      return limiter.take(key);
-    },
-    giveBack: (key) => limiter.giveBack(key),
-  };
+function newTable(): LRUCache<string, Count> {
+  // `max` would allocate all of its slots at start-up.
+  return new LRUCache({ maxSize: MAX_COUNTS, sizeCalculation: () => 1 });
 }

@@ -1,62 +1,77 @@
 import { hash } from 'node:crypto';
-import { isIPv4, isIPv6 } from 'node:net';
 import { foldName } from '../foundation/fold-name.js';
+import { networkOf } from './network.js';
+import type { Account, KnownClients } from '../sessions/known-clients.js';
 import type { LoginLimiter } from './login-limiter.js';
+import type { LoginClient } from './login-queue.js';
 
 /** Who is trying which account. */
-export function attemptKey(username: string, tenant: string | undefined, address: string): string {
-  const account = foldName(username);
-  return hash('sha256', JSON.stringify([account, tenant, networkOf(address)]), 'base64url');
+export function attemptKey({ username, tenant }: Account, address: string): string {
+  return keyOf(foldName(username), tenant, networkOf(address));
 }
 
-/** One IPv6 client holds a whole /64, and could otherwise use a new address for each guess. */
-function networkOf(address: string): string {
-  // What is no address may differ with each request, so all of that counts as one client.
-  if (!isIPv6(address)) return isIPv4(address) ? address : '';
-  if (address.includes('.')) return address.slice(address.lastIndexOf(':') + 1);
-  const [head = [], tail = []] = address.split('::').map((half) => (half ? half.split(':') : []));
-  const zeros = new Array<string>(8 - head.length - tail.length).fill('0');
-  return [...head, ...zeros, ...tail]
-    .slice(0, 4)
-    .map((group) => parseInt(group, 16))
-    .join(':');
+function keyOf(...parts: (string | undefined)[]): string {
+  return hash('sha256', JSON.stringify(parts), 'base64url');
 }
 
-/** Limits the failed logins under one key. */
+/** For `throttle.maxAccountFailures`. */
+export interface AccountLimit {
+  readonly limiter: LoginLimiter;
+  readonly known: KnownClients;
+}
+
+/** Takes back a failure that was counted ahead. */
+type GiveBack = () => Promise<unknown>;
+
+/** Limits the failed logins for one account from one address, and if asked to, from all addresses. */
 export class LoginThrottle {
-  private readonly lastInLine = new Map<string, Promise<unknown>>();
+  constructor(
+    private readonly perAddress: LoginLimiter,
+    private readonly perAccount: AccountLimit | undefined,
+  ) {}
 
-  constructor(private readonly limiter: LoginLimiter) {}
-
-  /**
-   * Resolves to the result, or to the milliseconds to wait. Attempts under one key take turns,
-   * so a burst of good ones is not counted as failures while they are under way.
-   */
-  run<Result extends object | string>(
-    key: string,
-    attempt: () => Promise<Result>,
-    isFailure: (resultOrError: unknown) => boolean,
-  ): Promise<Result | number> {
-    const turn = (this.lastInLine.get(key) ?? Promise.resolve()).then(async () => {
-      const wait = await this.limiter.take(key);
-      if (wait > 0) return wait;
-      let failed = false;
-      try {
-        const result = await attempt();
-        failed = isFailure(result);
-        return result;
-      } catch (error) {
-        failed = isFailure(error);
-        throw error;
-      } finally {
-        if (!failed) await this.limiter.giveBack(key);
-      }
-    });
-    const leave = (): void => {
-      if (this.lastInLine.get(key) === done) this.lastInLine.delete(key);
-    };
-    const done: Promise<void> = turn.then(leave, leave);
-    this.lastInLine.set(key, done);
-    return turn;
+  /** Counts an attempt as a failure. Resolves to the milliseconds to wait if it may not go ahead. */
+  async take(account: Account, client: LoginClient): Promise<GiveBack | number> {
+    const ofAddress = await takeFrom(this.perAddress, attemptKey(account, client.address));
+    if (typeof ofAddress === 'number' || !this.perAccount) return ofAddress;
+    let ofAccount: GiveBack | number | undefined;
+    try {
+      const taken = (ofAccount = await takeForAccount(this.perAccount, account, client));
+      return typeof taken === 'number' ? taken : () => Promise.all([ofAddress(), taken()]);
+    } finally {
+      if (typeof ofAccount !== 'function') await ofAddress();
+    }
   }
+
+  noteSuccess(account: Account, { address }: LoginClient): void {
+    this.perAccount?.known.add(account, 'address', networkOf(address));
+  }
+}
+
+/**
+ * Anyone can use up the count that all clients share. A browser or an address from which the account
+ * has logged in before then has a further count, which a stranger cannot reach.
+ */
+async function takeForAccount(
+  { limiter, known }: AccountLimit,
+  account: Account,
+  { address, browser }: LoginClient,
+): Promise<GiveBack | number> {
+  const { username, tenant } = account;
+  let taken = await takeFrom(limiter, keyOf(foldName(username), tenant, 'anyone'));
+  for (const [kind, id] of [
+    ['browser', browser],
+    ['address', networkOf(address)],
+  ] as const) {
+    if (typeof taken !== 'number' || !id || !(await known.has(account, kind, id))) continue;
+    // By the exact name, since "ALICE" may be an account that a stranger has made for the purpose.
+    const further = await takeFrom(limiter, keyOf(username, tenant, kind));
+    taken = typeof further === 'number' ? Math.min(taken, further) : further;
+  }
+  return taken;
+}
+
+async function takeFrom(limiter: LoginLimiter, key: string): Promise<GiveBack | number> {
+  const wait = await limiter.take(key);
+  return wait > 0 ? wait : () => limiter.giveBack(key);
 }

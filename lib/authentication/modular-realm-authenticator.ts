@@ -1,17 +1,31 @@
-import { ConfigurationError, quote, UnavailableError, type LoginFailureReason } from '../errors.js';
+import {
+  BusyError,
+  ConfigurationError,
+  messageOf,
+  quote,
+  UnavailableError,
+  type LoginFailureReason,
+} from '../errors.js';
 import { foldName } from '../foundation/fold-name.js';
-import { MAX_PASSWORD_BYTES } from '../passwords/password-service.js';
 import type { Login, Proof } from '../identity/login.js';
 import type { RealmSource } from '../realms/named-realms.js';
 import { Principals } from '../identity/principals.js';
 import { idPrefixOf } from '../realms/principal-prefixes.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
+import type { InTurn } from './login-queue.js';
 import { RealmLogin, type Accepted, type RealmLoginParts, type Refused } from './realm-login.js';
 
 export type AuthenticationStrategy = 'any' | 'first' | 'all';
 
 /** One realm refused its own user while another was down. That is a 503, and still a failed guess. */
-export class RefusedInOutageError extends UnavailableError {}
+class RefusedInOutageError extends UnavailableError {}
+
+/** The same, where the other realm's hash got no turn. */
+class RefusedWhileBusyError extends BusyError {}
+
+export function isFailedGuess(error: unknown): boolean {
+  return error instanceof RefusedInOutageError || error instanceof RefusedWhileBusyError;
+}
 
 /** Tries a token on the realms that support it, and merges what they say into one login. */
 export class ModularRealmAuthenticator {
@@ -34,10 +48,8 @@ export class ModularRealmAuthenticator {
   async authenticate(
     token: AuthenticationToken,
     provedBy: Proof,
+    inTurn: InTurn,
   ): Promise<Login | LoginFailureReason> {
-    if (isPasswordToken(token) && ![token.username, token.password].every(isAcceptableText)) {
-      return 'incorrect-credentials';
-    }
     const realms = this.supporting(token);
     if (realms.length === 0) {
       throw new ConfigurationError(
@@ -46,15 +58,17 @@ export class ModularRealmAuthenticator {
     }
 
     if (!realms[0]!.takesKeys) {
-      const login = await this.ask(realms, token, this.strategy, provedBy);
+      const login = await this.ask(realms, token, this.strategy, provedBy, inTurn);
       const isTaken = typeof login !== 'string' && isPasswordToken(token) && this.isReserved(login);
       return isTaken ? 'unknown-account' : login;
     }
     // A key is in one realm's table, so under 'all' no key would pass.
-    const login = await this.ask(realms, token, 'any', provedBy);
+    const login = await this.ask(realms, token, 'any', provedBy, inTurn);
     if (typeof login === 'string') return login;
     const reread = (): Promise<Login | undefined> =>
-      this.authenticate(token, provedBy).then((now) => (typeof now === 'string' ? undefined : now));
+      this.authenticate(token, provedBy, inTurn).then((now) =>
+        typeof now === 'string' ? undefined : now,
+      );
     return { ...login, reread };
   }
 
@@ -63,6 +77,7 @@ export class ModularRealmAuthenticator {
     token: AuthenticationToken,
     strategy: AuthenticationStrategy,
     provedBy: Proof,
+    inTurn: InTurn,
   ): Promise<Login | LoginFailureReason> {
     const provedAt = Date.now();
     const accepted: Accepted[] = [];
@@ -70,19 +85,24 @@ export class ModularRealmAuthenticator {
     let failure: Error | undefined;
     let mayLackLimit = false;
     for (const realm of realms) {
-      const result = await realm.try(token);
+      const result = await realm.try(token, inTurn).catch((busy: unknown) => {
+        // The login does not go on without this realm, whose answer may hold a restriction.
+        throw refused.some(({ hasJudged }) => hasJudged)
+          ? new RefusedWhileBusyError(messageOf(busy))
+          : busy;
+      });
       if (result.outcome === 'accepted') accepted.push(result);
       else if (result.outcome === 'refused') refused.push(result);
       else failure = result.error;
       mayLackLimit ||=
         result.outcome === 'failed' && (result.hasAccepted || this.limiting.has(realm.name));
 
-      if (strategy === 'all' && result.outcome === 'refused') return refuse(refused);
+      if (strategy === 'all' && result.outcome === 'refused') return refuse(refused, inTurn);
       if (strategy === 'first' && result.outcome !== 'refused') break;
     }
     if (failure && (strategy === 'all' || accepted.length === 0 || mayLackLimit)) {
       const isGuess = refused.some(({ reason }) => reason !== 'unknown-account');
-      await refuse(refused);
+      await refuse(refused, inTurn).catch(() => undefined);
       throw isGuess ? new RefusedInOutageError(failure.message) : failure;
     }
     if (strategy === 'any' && accepted.length > 1 && !realms[0]!.takesKeys)
@@ -93,7 +113,7 @@ export class ModularRealmAuthenticator {
           provedBy,
           provedAt,
         )
-      : refuse(refused);
+      : refuse(refused, inTurn);
   }
 
   /** Nothing shows at start-up that a realm gives limits, so this is the first chance to say so. */
@@ -128,14 +148,20 @@ export class ModularRealmAuthenticator {
   }
 }
 
-/** A field of a JSON body may be an object, which a realm could mistake for a query. */
-function isAcceptableText(value: unknown): boolean {
-  return typeof value === 'string' && Buffer.byteLength(value) <= MAX_PASSWORD_BYTES;
-}
-
-/** Every realm costs one hash, so the time taken does not tell which of them know the user. */
-async function refuse(refused: readonly Refused[]): Promise<LoginFailureReason> {
-  for (const { spendHashTime } of refused) await spendHashTime?.();
+/**
+ * Every realm costs one hash, so the time taken does not tell which of them know the user. If a hash
+ * gets no turn, an unknown user must meet the same 503 as a known one, whose password is not checked.
+ */
+async function refuse(refused: readonly Refused[], inTurn: InTurn): Promise<LoginFailureReason> {
+  let hasJudged = refused.some((each) => each.hasJudged);
+  try {
+    for (const { spendHashTime } of refused) {
+      if (spendHashTime) await inTurn(spendHashTime);
+      hasJudged = true;
+    }
+  } catch (error) {
+    if (!hasJudged) throw error;
+  }
   return refused.find(({ reason }) => reason !== 'unknown-account')?.reason ?? 'unknown-account';
 }
 

@@ -3,12 +3,13 @@ import { toLimits } from '../authorization/login-limits.js';
 import {
   ConfigurationError,
   isAuthenticationError,
+  isBusyError,
   messageOf,
   quote,
   UnavailableError,
   type LoginFailureReason,
 } from '../errors.js';
-import { withDeadline } from '../foundation/deadline.js';
+import { withDeadline } from '../overload/deadline.js';
 import type { Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import { ApiKeyRealm, MAKER, needsOwner, type KeyAnswer } from '../realms/api-key-realm.js';
@@ -25,6 +26,7 @@ import {
   type UsernamePasswordToken,
 } from '../realms/tokens.js';
 import type { KeyOwners } from './key-login.js';
+import type { InTurn } from './login-queue.js';
 
 export interface Accepted {
   readonly outcome: 'accepted';
@@ -37,6 +39,8 @@ export interface Refused {
   readonly reason: LoginFailureReason;
   /** Set if the realm refused before any password was hashed. */
   readonly spendHashTime?: () => Promise<unknown>;
+  /** Whether a right password would have passed by now. If so, the attempt counts however it ends. */
+  readonly hasJudged: boolean;
 }
 
 export interface Failed {
@@ -83,15 +87,17 @@ export class RealmLogin {
     return Boolean(supported);
   }
 
-  async try(token: AuthenticationToken): Promise<RealmResult> {
+  /** Rejects with a `BusyError` if a hash gets no turn. That is no failure of the realm. */
+  async try(token: AuthenticationToken, inTurn: InTurn): Promise<RealmResult> {
     let hasAccepted = false;
     try {
-      const checked = await this.check(token);
+      const checked = await this.check(token, inTurn);
       if ('outcome' in checked) return checked;
       hasAccepted = true;
       const login = this.toLogin(checked.info, checked.principal, token);
       return { outcome: 'accepted', realm: this.name, login };
     } catch (error) {
+      if (isBusyError(error)) throw error;
       if (isAuthenticationError(error)) return this.refuseUnhashed(error.reason, token);
       const realm = this.named.name;
       const message = withoutSecret(messageOf(error), token);
@@ -104,6 +110,7 @@ export class RealmLogin {
 
   private async check(
     token: AuthenticationToken,
+    inTurn: InTurn,
   ): Promise<Refused | { info: KeyAnswer; principal: string }> {
     const { name, realm } = this.named;
     const source = `The realm ${quote(name)}`;
@@ -129,15 +136,13 @@ export class RealmLogin {
     }
     if (info.credentials && isPasswordToken(token)) {
       const account = { username: token.username, principal };
-      const matches = await this.parts.passwords.verify(
-        token.password,
-        info.credentials,
-        info.salt,
-        account,
+      const { credentials, salt } = info;
+      const matches = await inTurn(() =>
+        this.parts.passwords.verify(token.password, credentials, salt, account),
       );
-      this.decoy = { credentials: info.credentials, salt: info.salt };
-      if (!matches) return { outcome: 'refused', reason: 'incorrect-credentials' };
-      await this.upgrade(token, principal, info.credentials);
+      this.decoy = { credentials, salt };
+      if (!matches) return { outcome: 'refused', reason: 'incorrect-credentials', hasJudged: true };
+      await this.upgrade(token, principal, credentials, inTurn);
     } else if (info.verified !== true || (isPasswordToken(token) && 'credentials' in info)) {
       // `{ credentials: user.hash, verified: user.verified }` must not admit a user with no hash.
       return this.refuseUnhashed('incorrect-credentials', token);
@@ -149,6 +154,7 @@ export class RealmLogin {
       return {
         outcome: 'refused',
         reason: isPasswordToken(token) ? 'unknown-account' : 'invalid-token',
+        hasJudged: true,
       };
     }
     return { info, principal };
@@ -188,7 +194,7 @@ export class RealmLogin {
   }
 
   private refuseUnhashed(reason: LoginFailureReason, token: AuthenticationToken): Refused {
-    if (!isPasswordToken(token)) return { outcome: 'refused', reason };
+    if (!isPasswordToken(token)) return { outcome: 'refused', reason, hasJudged: true };
     const { username, password } = token;
     const spendHashTime = (): Promise<unknown> => {
       const { credentials, salt } = this.decoy ?? {};
@@ -201,7 +207,9 @@ export class RealmLogin {
       // A bundle whose realms check passwords themselves may lack the hash package.
       return hashing.catch(() => undefined);
     };
-    return { outcome: 'refused', reason, spendHashTime };
+    // A realm that has never given a hash may check passwords itself, and say "unknown" for a wrong one.
+    const hasJudged = !this.decoy || reason === 'incorrect-credentials';
+    return { outcome: 'refused', reason, spendHashTime, hasJudged };
   }
 
   /** The password was right, so a failure to save its new hash does not fail the login. */
@@ -209,16 +217,18 @@ export class RealmLogin {
     token: UsernamePasswordToken,
     principal: string,
     oldHash: string,
+    inTurn: InTurn,
   ): Promise<void> {
     const { name, realm } = this.named;
     if (!realm.upgradePassword || !this.parts.passwords.needsUpgrade(oldHash, token.password))
       return;
     const what = `upgradePassword of the realm ${quote(name)}`;
     try {
-      const newHash = await this.parts.passwords.hash(token.password);
+      const newHash = await inTurn(() => this.parts.passwords.hash(token.password));
       const upgrade = { principal, tenant: token.tenant, oldHash, newHash };
       await withDeadline(realm.upgradePassword(upgrade), this.parts.realmTimeout, what);
     } catch (error) {
+      if (isBusyError(error)) return;
       const message = withoutSecret(messageOf(error), token).replaceAll(oldHash, '[hidden]');
       this.parts.reporter.log.warn(
         `${what} failed, so the old hash stays: ${JSON.stringify(message)}`,

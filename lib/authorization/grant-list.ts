@@ -1,6 +1,7 @@
 import { ConfigurationError, LimitExceededError, quote } from '../errors.js';
 import { describeValue } from '../foundation/option-checks.js';
 import type { Log } from '../foundation/reporter.js';
+import { take } from '../foundation/take.js';
 import { MAX_GRANTS } from '../permissions/permission-index.js';
 import type { AuthorizationInfo } from '../realms/realm.js';
 
@@ -43,7 +44,7 @@ export function toStrings(given: unknown, what: string, log: Log): string[] {
   const items =
     Array.isArray(given) && given.constructor === Array
       ? given.slice(0, MAX_GRANTS + 1)
-      : take(given, MAX_GRANTS + 1);
+      : take(given as Iterable<unknown>, MAX_GRANTS + 1);
   if (items.length > MAX_GRANTS) {
     throw new LimitExceededError(`${what} beyond the limit of ${MAX_GRANTS} grants a subject.`);
   }
@@ -52,10 +53,4 @@ export function toStrings(given: unknown, what: string, log: Log): string[] {
   const strings = items.filter((item) => typeof item === 'string');
   log.warn(`${what} of which ${items.length - strings.length} are not strings. Those are skipped.`);
   return strings;
-}
-
-function take(iterable: object, count: number): unknown[] {
-  const items: unknown[] = [];
-  for (const item of iterable as Iterable<unknown>) if (items.push(item) === count) break;
-  return items;
 }

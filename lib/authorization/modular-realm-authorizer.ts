@@ -1,5 +1,5 @@
 import { ConfigurationError, messageOf, quote, UnavailableError } from '../errors.js';
-import { withDeadline } from '../foundation/deadline.js';
+import { withDeadline } from '../overload/deadline.js';
 import { after, attempt, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
 import { KnownPermissions } from '../permissions/known-permissions.js';

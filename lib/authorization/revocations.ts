@@ -1,20 +1,14 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { startTimeout } from '../overload/deadline.js';
 import type { Principals } from '../identity/principals.js';
+import { LoginWatches, type LoginWatch } from './login-watches.js';
 
 interface Revocation {
   readonly mark: number;
   readonly time: number;
 }
 
-/** Tells a login what others revoke while it is made. Its own realm may sync roles, and invalidate. */
-export interface LoginWatch {
-  /** What `work` revokes is the login's own doing. */
-  asOwn<T>(work: () => T): T;
-  wasOvertaken(principals: Principals): boolean;
-  end(): void;
-}
-
 const MAX_PRINCIPALS = 10_000;
+const HEARTBEAT_TIMEOUT = 5000;
 
 /**
  * The log of invalidations. Whoever caches something notes `mark` before loading it, and asks
@@ -26,9 +20,8 @@ export class Revocations {
   private readonly byPrincipal = new Map<string, Revocation>();
   private trustedUntil = Infinity;
   private readonly listeners: ((principal: string | undefined) => void)[] = [];
-  /** A log for each login under way, and the one whose realms are running. */
-  private readonly logins = new Set<Revocations>();
-  private running: AsyncLocalStorage<Revocations> | undefined;
+  private readonly logins = new LoginWatches();
+  private heartbeat: { readonly heard: Promise<void>; readonly resolve: () => void } | undefined;
 
   /** For freeing memory early. Whether something still holds is for `since` to say. */
   listen(listener: (principal: string | undefined) => void): void {
@@ -38,8 +31,7 @@ export class Revocations {
   /** Without a principal, revokes everyone. */
   revoke(principal: string | undefined): void {
     this.repeat(principal);
-    const own = this.running?.getStore();
-    for (const log of this.logins) if (log !== own) log.revoke(principal);
+    this.logins.note(principal, this.mark);
   }
 
   /** For a revocation of this instance's that comes back from the backend. It overtakes no login. */
@@ -59,26 +51,41 @@ export class Revocations {
   }
 
   watchLogin(): LoginWatch {
-    const others = new Revocations();
-    const running = (this.running ??= new AsyncLocalStorage());
-    this.logins.add(others);
-    return {
-      asOwn: (work) => running.run(others, work),
-      wasOvertaken: (principals) => others.since(0, principals),
-      end: () => {
-        this.logins.delete(others);
-        // While it is on, every promise of the process is slower.
-        if (this.logins.size === 0) running.disable();
-      },
-    };
+    return this.logins.start(this.mark);
   }
 
   within(milliseconds: number, principals: Principals): boolean {
     return performance.now() - this.latest(principals).time < milliseconds;
   }
 
+  /** 0 says that the backend is lost. */
   trustUntil(time: number): void {
     this.trustedUntil = time;
+    if (!this.isHeartbeatLate) this.heartbeat?.resolve();
+  }
+
+  /**
+   * After this process has been busy, the log is incomplete only because the backend's heartbeat is
+   * late. Waiting for that is far cheaper than checking every password and stream anew. It resolves
+   * when the log is complete or the backend is known to be lost, and gives no promise if that is so now.
+   */
+  untilHeard(): Promise<void> | undefined {
+    if (!this.isHeartbeatLate) return undefined;
+    if (!this.heartbeat) {
+      let resolve!: () => void;
+      const woken = new Promise<void>((wake) => (resolve = wake));
+      const cancel = startTimeout(HEARTBEAT_TIMEOUT, () => this.trustUntil(0));
+      const heard = woken.then(() => {
+        cancel();
+        this.heartbeat = undefined;
+      });
+      this.heartbeat = { heard, resolve };
+    }
+    return this.heartbeat.heard;
+  }
+
+  private get isHeartbeatLate(): boolean {
+    return this.trustedUntil !== 0 && !this.isComplete;
   }
 
   /** False while another instance may have revoked something that this log lacks. */

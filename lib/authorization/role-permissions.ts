@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { ConfigurationError, messageOf, quote } from '../errors.js';
-import { withDeadline } from '../foundation/deadline.js';
+import { withDeadline } from '../overload/deadline.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
-import { PermissionIndex } from '../permissions/permission-index.js';
+import { MAX_GRANTS, PermissionIndex } from '../permissions/permission-index.js';
 import { Pacer, type Steps } from '../realms/pacer.js';
 import { toStrings } from './grant-list.js';
 import type { GrantSource } from './grants.js';
@@ -30,7 +30,11 @@ export function fixedRoles(
   for (const [role, permissions] of Object.entries(table)) {
     const index = new PermissionIndex(caseSensitive);
     try {
-      for (const permission of permissions) index.add(permission);
+      let count = 0;
+      for (const permission of permissions) {
+        if (++count > MAX_GRANTS) throw new Error(`it has over ${MAX_GRANTS} permissions.`);
+        index.add(permission);
+      }
     } catch (error) {
       throw new ConfigurationError(`In rolePermissions, role ${quote(role)}: ${messageOf(error)}`);
     }

@@ -1,6 +1,6 @@
 import { hash, randomUUID } from 'node:crypto';
 import { messageOf, quote } from '../errors.js';
-import { withDeadline } from '../foundation/deadline.js';
+import { withDeadline } from '../overload/deadline.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
 import type { Principals } from '../identity/principals.js';

@@ -2,6 +2,7 @@ import { ConfigurationError, LimitExceededError, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { idText, type IdObject } from '../foundation/id-text.js';
 import { describeValue, isRecord } from '../foundation/option-checks.js';
+import { take } from '../foundation/take.js';
 import { allOf, anyOf, isIn, NONE, type ConditionTree } from './condition-tree.js';
 import { isDate, toFieldValue, type FieldType, type FieldValue } from './field-types.js';
 
@@ -29,6 +30,7 @@ export type Fields = ReadonlyMap<string, FieldType>;
 // SQLite refuses an expression that is 1 000 deep, and each "or" adds a level.
 const MAX_COMPARISONS = 500;
 const MAX_DEPTH = 10;
+const MAX_ITERATED = 1_000_000;
 const OPERATORS = ['in', 'notIn', 'ne', 'lt', 'lte', 'gt', 'gte', 'isNull'];
 const ORDERED_TYPES: readonly FieldType[] = ['integer', 'bigint', 'number', 'date'];
 
@@ -134,10 +136,16 @@ class ConditionReader {
 
   private listOf(given: unknown, place: string): readonly unknown[] | undefined {
     if (given === undefined || given === null) return undefined;
+    if (typeof given !== 'object' || !(Symbol.iterator in given))
+      throw this.mistake(`${describeValue(given)} for the list of ${quote(place)}. Give an array`);
     if (Array.isArray(given)) return given as unknown[];
-    if (typeof given === 'object' && Symbol.iterator in given)
-      return [...(given as Iterable<unknown>)];
-    throw this.mistake(`${describeValue(given)} for the list of ${quote(place)}. Give an array`);
+    if (given instanceof Set) return [...(given as Set<unknown>)];
+    // Those two are in memory already. Anything else may be endless.
+    const list = take(given as Iterable<unknown>, MAX_ITERATED + 1);
+    if (list.length <= MAX_ITERATED) return list;
+    throw new LimitExceededError(
+      `${this.source} gave an iterable of over ${MAX_ITERATED} items for ${quote(place)}. Check that it ends. For a longer list, give an array.`,
+    );
   }
 
   private count(comparisons: number): void {

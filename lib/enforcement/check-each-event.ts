@@ -1,8 +1,10 @@
 import { Observable } from 'rxjs';
-import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
+import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 
-/** Whether the client may still be sent an event. A failure counts as no. */
-type MayContinue = () => MaybePromise<boolean>;
+/** Whether the client may still be sent an event. It never fails, and may give up once the stream `isFull`. */
+type MayContinue = (isFull?: () => boolean) => MaybePromise<boolean>;
+
+const MAX_WAITING_VALUES = 10_000;
 
 /**
  * Ends a gateway's Observable at the first value that its client may no longer see. A plain result
@@ -11,6 +13,7 @@ type MayContinue = () => MaybePromise<boolean>;
 export function checkEachValue<T>(source: Observable<T>, mayContinue: MayContinue): Observable<T> {
   return new Observable((subscriber) => {
     const waiting: T[] = [];
+    const isFull = (): boolean => waiting.length > MAX_WAITING_VALUES;
     let isFirst = true;
     let isChecking = false;
     let finish: (() => void) | undefined;
@@ -22,7 +25,7 @@ export function checkEachValue<T>(source: Observable<T>, mayContinue: MayContinu
       const values = waiting.splice(0);
       isFirst = false;
       isChecking = true;
-      void after(isPlainResult || ask(mayContinue), (passes) => {
+      void after(isPlainResult || mayContinue(isFull), (passes) => {
         if (!passes) return subscriber.complete();
         for (const value of values) subscriber.next(value);
         isChecking = false;
@@ -56,12 +59,8 @@ export function checkEachItem<T>(
     next: async () => {
       const event = await events.next();
       if (event.done) onEnd();
-      return event.done || (await ask(mayContinue)) ? event : end();
+      return event.done || (await mayContinue()) ? event : end();
     },
   };
   return checked;
-}
-
-function ask(mayContinue: MayContinue): MaybePromise<boolean> {
-  return attempt(mayContinue, () => false);
 }

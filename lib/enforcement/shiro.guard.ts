@@ -147,7 +147,7 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
     // `@CurrentSubject()` must not wait either, between this look and the handler.
     const loaded = handler.mayTakeSubject ? subject.loadAhead() : this.admit(subject);
     return after<unknown, true>(loaded, () => {
-      if (hasHungUp(request)) throw needsNoAnswer(request);
+      if (hasHungUp(request.rawResponse)) throw needsNoAnswer(request);
       return true;
     }) as Decision;
   }

@@ -10,6 +10,7 @@ import { concatMap, finalize, map, Observable, tap } from 'rxjs';
 import { subjectOf } from '../decorators/current-subject.decorator.js';
 import type { EnteredFilters } from '../filters/entered-filters.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
+import { checkStream } from '../overload/stream-check.js';
 import { subjectContext } from '../subject/subject-context.js';
 import type { RequestContext } from '../transports/http/request-context.js';
 import type { RequestContexts } from '../transports/http/request-contexts.js';
@@ -45,7 +46,10 @@ export class ShiroInterceptor implements NestInterceptor {
     const result = this.withSubject(context, next);
     const subject = subjectOf(context);
     const watch = subject?.call.watchStream?.bind(subject.call);
-    return watch ? checkEachValue(result, () => mayContinue(subject!, watch())) : result;
+    if (!subject || !watch) return result;
+    return checkEachValue(result, (isFull) =>
+      checkStream(() => mayContinue(subject, watch()), subject.reporter.log, isFull),
+    );
   }
 
   /** The gate has set the context too, but a middleware's callback can lose it or bring another's. */
@@ -77,7 +81,8 @@ export class ShiroInterceptor implements NestInterceptor {
         onEvent();
         return this.guard.decideField(context, this.subjects.newOperation(context));
       });
-    return checkEachItem(value as AsyncIterable<unknown>, decide, onEnd);
+    const check = (): MaybePromise<boolean> => checkStream(decide, subject.reporter.log);
+    return checkEachItem(value as AsyncIterable<unknown>, check, onEnd);
   }
 }
 

@@ -34,6 +34,8 @@ export interface HttpRequest {
   readonly host: string;
   readonly isApiClient: boolean;
   readonly isAnswered: boolean;
+  /** Whether the client has hung up without its answer. */
+  readonly hasLeft: boolean;
   mayCreateSession: boolean;
   /** The schemes that the chain has named, which a 401 then asks for. */
   namedSchemes: readonly AuthScheme[];

@@ -1,6 +1,9 @@
 import type { ServerResponse } from 'node:http';
-import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
+import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Write, Writer } from './held-response.js';
+
+/** For a writer that goes on although it was told to pause. */
+const MAX_QUEUED = 16 * 1024 * 1024;
 
 /**
  * Ends a response at the first event that its client may no longer see. It stands at the response,
@@ -15,11 +18,11 @@ export class EventStreamWriter {
   private queued = 0;
   private owesDrain = false;
 
-  /** A `mayContinue` that fails counts as no. */
+  /** `mayContinue` never fails, and may give up once the stream `isFull`. */
   constructor(
     private readonly response: ServerResponse,
     private readonly send: Write,
-    private readonly mayContinue: () => MaybePromise<boolean>,
+    private readonly mayContinue: (isFull: () => boolean) => MaybePromise<boolean>,
   ) {}
 
   write(writer: Writer, args: unknown[]): unknown {
@@ -44,7 +47,7 @@ export class EventStreamWriter {
     if (this.isChecking || this.waiting.length === 0) return;
     this.isChecking = true;
     const calls = this.waiting.splice(0);
-    const passes = !this.hasEnded && attempt(this.mayContinue, () => false);
+    const passes = !this.hasEnded && this.mayContinue(() => this.queued > MAX_QUEUED);
     void after(passes, (mayPass) => {
       if (!mayPass) this.end();
       for (const [writer, args] of calls) {

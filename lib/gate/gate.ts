@@ -122,7 +122,8 @@ async function settle(state: GateState, pending: MaybePromise<Verdict>): Promise
     return refuse(state, () => error);
   }
   // A layer that starts a stream for a client who has gone would never hear of the hang-up.
-  if (verdict === true) return !(asksForEvents(request) && hasHungUp(request)) && pass(state);
+  if (verdict === true)
+    return !(asksForEvents(request) && hasHungUp(request.rawResponse)) && pass(state);
   if (verdict.kind !== 'answered') return refuse(state, () => request.subject.refuse(verdict));
   // While a response is held, a filter's own answer can only set the status and headers.
   if (state.isHolding) {

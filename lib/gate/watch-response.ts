@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { messageOf } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
+import { checkStream } from '../overload/stream-check.js';
 import { mayContinue } from '../transports/http/stream-watch.js';
 import { EventStreamWriter } from './event-stream.js';
 import type { GateState } from './gate-state.js';
@@ -81,8 +82,8 @@ function watchClosely(state: GateState, decideHeld: DecideHeld): HeldResponse {
     if (request.hasSetCookie) forbidCaching(rawResponse, head);
     if (held.outlet || !isEventStream(rawResponse, head)) return;
     const stream = request.watchStream();
-    held.outlet = new EventStreamWriter(rawResponse, held.send.bind(held), () =>
-      mayContinue(subject, stream),
+    held.outlet = new EventStreamWriter(rawResponse, held.send.bind(held), (isFull) =>
+      checkStream(() => mayContinue(subject, stream), subject.reporter.log, isFull),
     );
   };
   return new HeldResponse(rawResponse, state.innerWriters, beginHolding, beforeHead);

@@ -1,42 +1,58 @@
-import { isAuthenticationError, messageOf, UnavailableError } from '../errors.js';
-import { withDeadline } from '../foundation/deadline.js';
+import { isAuthenticationError, isBusyError, messageOf, UnavailableError } from '../errors.js';
+import { withDeadline } from '../overload/deadline.js';
+import { FairQueue } from '../overload/fair-queue.js';
 import { DEFAULT_REALM_TIMEOUT } from '../realms/realm.js';
 import { Connection } from './connection.js';
 import type { LdapRealmOptions } from './options.js';
 
 const MAX_CONNECTIONS = 64;
+const MAX_WAITING = 10_000;
+/** It gives up this long before the module would, so that the log names the server. */
+const MARGIN = 10;
 
 /** Gives each piece of work a connection of its own, so that no user's bind outlives their login. */
 export class Directory {
   timeout = DEFAULT_REALM_TIMEOUT;
   readonly urls: readonly URL[];
-  private open = 0;
-  private readonly waiting = new Set<() => void>();
+  /** It needs no time-out, since all who are ahead began earlier and have the same time. */
+  private readonly queue = new FairQueue('calls', {
+    active: MAX_CONNECTIONS,
+    waiting: MAX_WAITING,
+  });
 
   constructor(private readonly options: LdapRealmOptions) {
     this.urls = [options.url].flat().map((url) => new URL(url));
   }
 
-  /** Tries each server in turn, until one has done the work or has refused the login. */
   async use<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
     const deadline = performance.now() + this.timeout;
-    await this.takeTurn();
     try {
-      const failures: string[] = [];
-      for (const [place, url] of this.urls.entries()) {
-        // A frozen server must leave time for those behind it.
-        const share = Math.ceil((deadline - performance.now()) / (this.urls.length - place));
-        try {
-          return await this.attempt(url, Math.max(1, share - 5), work);
-        } catch (error) {
-          if (isAuthenticationError(error)) throw error;
-          failures.push(`${url.href}: ${describeFailure(error)}`);
-        }
-      }
-      throw new UnavailableError(failures.join('; '));
-    } finally {
-      this.endTurn();
+      const isTooLate = (): boolean => performance.now() >= deadline;
+      return await this.queue.run('', () => this.tryEach(deadline, work), isTooLate);
+    } catch (error) {
+      // To a login this is the realm's failure, so that another realm may still accept it.
+      if (!isBusyError(error)) throw error;
+      throw new UnavailableError(`All ${MAX_CONNECTIONS} connections to the directory are in use.`);
     }
+  }
+
+  /** Tries each server in turn, until one has done the work or has refused the login. */
+  private async tryEach<T>(
+    deadline: number,
+    work: (connection: Connection) => Promise<T>,
+  ): Promise<T> {
+    const failures: string[] = [];
+    for (const [place, url] of this.urls.entries()) {
+      // A frozen server must leave time for those behind it.
+      const share = Math.ceil((deadline - performance.now()) / (this.urls.length - place));
+      try {
+        return await this.attempt(url, Math.max(1, share - MARGIN), work);
+      } catch (error) {
+        if (isAuthenticationError(error)) throw error;
+        failures.push(`${url.href}: ${describeFailure(error)}`);
+      }
+    }
+    throw new UnavailableError(failures.join('; '));
   }
 
   private async attempt<T>(
@@ -51,18 +67,6 @@ export class Directory {
     } finally {
       connection.close();
     }
-  }
-
-  /** The wait has an end, since all who are ahead began earlier and have the same time. */
-  private async takeTurn(): Promise<void> {
-    if (this.open < MAX_CONNECTIONS) this.open++;
-    else await new Promise<void>((resolve) => this.waiting.add(resolve));
-  }
-
-  private endTurn(): void {
-    const [next] = this.waiting;
-    if (next && this.waiting.delete(next)) next();
-    else this.open--;
   }
 }
 

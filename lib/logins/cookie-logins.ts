@@ -8,19 +8,19 @@ import type { RememberMe } from '../sessions/remember-me.js';
 import { idOfCookie, newSecret } from '../sessions/session-format.js';
 import type { SessionExtras, Sessions } from '../sessions/sessions.js';
 import type { Cookie } from './cookies.js';
-import type { OriginCheck } from './origin-check.js';
+import type { LoginClients } from './login-clients.js';
+import { isSafeMethod, type OriginCheck } from './origin-check.js';
 import type { SessionLogins } from './session-logins.js';
 
 export interface CookieLoginParts {
   readonly logins: SessionLogins;
+  readonly clients: LoginClients;
   readonly sessions: Sessions;
   readonly sessionCookie: Cookie;
   readonly remember: { readonly tokens: RememberMe; readonly cookie: Cookie } | undefined;
   readonly origins: OriginCheck;
   readonly reporter: Reporter;
 }
-
-const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 
 /** Logins that a browser keeps: the session cookie, and the remember-me cookie behind it. */
 export class CookieLogins {
@@ -46,7 +46,7 @@ export class CookieLogins {
     token: AuthenticationToken,
     extras?: () => SessionExtras,
   ): Promise<Login> {
-    const { origins, logins } = this.parts;
+    const { origins, logins, clients } = this.parts;
     if (request.isAnswered) {
       throw new ConfigurationError('subject.login() sets a cookie. Await it before you answer.');
     }
@@ -54,7 +54,7 @@ export class CookieLogins {
     if (isPasswordToken(token)) origins.refuseForeign(request);
     else this.refuseForgery(request);
     if (!request.mayCreateSession) return logins.check(request, token);
-    return logins.start(request, token, {
+    const started = await logins.start(request, token, {
       keep: async (login) => {
         // An id from before the login may be known to someone else, so it never carries over.
         await this.endStored(request);
@@ -68,6 +68,8 @@ export class CookieLogins {
       // If the store is down, the session stays in it, and the browser must not get its cookie.
       undo: () => this.endStored(request).finally(() => this.clearCookies(request)),
     });
+    if (isPasswordToken(token)) clients.noteBrowser(request, token.username);
+    return started;
   }
 
   /** Resolves to the login that it ended. */
@@ -160,6 +162,6 @@ export class CookieLogins {
   }
 
   private refuseForgery(request: HttpRequest): void {
-    if (!SAFE_METHODS.includes(request.method)) this.parts.origins.refuseForeign(request);
+    if (!isSafeMethod(request.method)) this.parts.origins.refuseForeign(request);
   }
 }

@@ -7,6 +7,7 @@ import type {
   SchemeResult,
   TokenPlace,
 } from '../filters/http-request.js';
+import type { FairQueue } from '../overload/fair-queue.js';
 import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import { inPlaceOf, join } from '../identity/derive-login.js';
 import { hasExpired, realLoginOf, type Login, type Proof } from '../identity/login.js';
@@ -22,6 +23,7 @@ export interface LookupParts {
   readonly schemes: SchemeLogins;
   readonly sessions: Sessions;
   readonly revocations: Revocations;
+  readonly streamReads: FairQueue;
 }
 
 type Found = Login | undefined | null;
@@ -130,7 +132,7 @@ export class LoginLookup implements HeaderLogins {
    * The marks are those of the revocations at the last review, and at the request's login.
    */
   renew(login: Login, reviewMark: number, loginMark = 0): MaybePromise<Login | undefined> {
-    const { revocations } = this.#parts;
+    const { revocations, sessions, streamReads } = this.#parts;
     // An instance that has lost its backend hears of no revocation, and so must assume one.
     const since = (mark: number, { principals }: Login): boolean =>
       !revocations.isComplete || revocations.since(mark, principals);
@@ -138,7 +140,11 @@ export class LoginLookup implements HeaderLogins {
       mayBeRevoked: (each) => since(reviewMark, each),
       mayBeRevokedSinceLogin: (each) => since(Math.max(reviewMark, loginMark), each),
       readSession: ({ session, principals }) =>
-        this.#parts.sessions.resume(session!.recordId, principals.tenant, false),
+        streamReads.run('session', () =>
+          sessions.resume(session!.recordId, principals.tenant, false),
+        ),
+      reread: ({ provedBy, reread }) =>
+        streamReads.run(provedBy === 'bearer' ? 'key' : 'session', reread!),
       proveAgain: (proof) => this.#proveAgain(proof),
     });
   }

@@ -1,5 +1,6 @@
 import type { CanActivate } from '@nestjs/common';
 import type { AuthScheme, HttpRequest } from '../filters/http-request.js';
+import type { FairQueue } from '../overload/fair-queue.js';
 import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
 import { hasExpired, type Login } from '../identity/login.js';
@@ -25,12 +26,21 @@ interface SourceParts {
   readonly tokens: TokenHeaders;
   readonly cookies: CookieLogins;
   readonly origins: OriginCheck;
+  readonly streamReads: FairQueue;
 }
 
 /** What a request says on purpose comes before what a browser sends by itself. */
 export function loginSources(parts: SourceParts): Record<'request' | 'handshake', LoginSource[]> {
-  const { testIdentify: test, authSchemes, identify, cookies, origins } = parts;
-  const issued = fromIssuedToken(parts.tokens);
+  const {
+    testIdentify: test,
+    authSchemes,
+    identify,
+    tokens,
+    cookies,
+    origins,
+    streamReads,
+  } = parts;
+  const issued = fromIssuedToken(tokens);
   const basic = authSchemes.includes('basic') ? fromHeader('basic') : undefined;
   const bearer = fromHeader('bearer');
   // A browser adds Basic credentials and cookies to a socket that any page opens.
@@ -41,6 +51,15 @@ export function loginSources(parts: SourceParts): Record<'request' | 'handshake'
       if (request.headers.cookie !== undefined) request.whyGuest = whyForeign(request);
       return undefined;
     };
+  // Each event of a GraphQL subscription comes this way, so a broadcast brings thousands at once.
+  const issuedInTurn: LoginSource = (request, tenant) => {
+    const kind = tokens.find(request)?.kind;
+    return kind ? streamReads.run(kind, () => issued(request, tenant)) : issued(request, tenant);
+  };
+  const cookieInTurn: LoginSource = (request, tenant) =>
+    request.headers.cookie === undefined
+      ? undefined
+      : streamReads.run('session', () => cookies.resume(request, tenant));
   return {
     request: [
       test,
@@ -53,11 +72,11 @@ export function loginSources(parts: SourceParts): Record<'request' | 'handshake'
     // A socket cannot take a new cookie, so it has no use of a remember-me token, which must rotate.
     handshake: [
       test,
-      issued,
+      issuedInTurn,
       basic && fromOwnPage(basic),
       bearer,
       identify,
-      fromOwnPage(cookies.resume.bind(cookies)),
+      fromOwnPage(cookieInTurn),
     ].filter((source) => source !== undefined),
   };
 }

@@ -31,3 +31,10 @@ export function whyForeign({ headers }: HttpRequest): string {
     return 'a request from another origin, which is not in csrf.trustedOrigins';
   return 'a request with "Origin: null". Over plain HTTP a browser sends that from a page with "Referrer-Policy: no-referrer", as Helmet sets it. Use HTTPS, or the policy "same-origin"';
 }
+
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
+
+/** Whether a request of this method is meant to change nothing. */
+export function isSafeMethod(method: string): boolean {
+  return SAFE_METHODS.includes(method);
+}

@@ -10,6 +10,8 @@ export interface Renewal {
   /** The same, less what was revoked before the request's login was complete, as by its own realm. */
   mayBeRevokedSinceLogin(login: Login): boolean;
   readSession(login: Login): MaybePromise<Login | undefined>;
+  /** Calls the login's own `reread`. */
+  reread(login: Login): MaybePromise<Login | undefined>;
   /** Checks the request's header, or asks `identify`, once more. */
   proveAgain(proof: Proof): MaybePromise<Login | undefined>;
 }
@@ -42,7 +44,7 @@ export function renew(login: Login, renewal: Renewal): MaybePromise<Login | unde
         : undefined,
     );
   }
-  if (reread) return reread();
+  if (reread) return renewal.reread(login);
   return isDue(login) ? renewal.proveAgain(login.provedBy) : login;
 }
 

@@ -1,5 +1,6 @@
 import type { BasicLogins } from '../authentication/basic-logins.js';
 import { isFailure, type LoginDesk, type LoginResult } from '../authentication/login-desk.js';
+import type { LoginClient } from '../authentication/login-queue.js';
 import type { AuthScheme, HttpRequest, SchemeResult, TokenPlace } from '../filters/http-request.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { KeyInHeader } from '../realms/api-key-realm.js';
@@ -7,6 +8,7 @@ import { BearerToken } from '../realms/tokens.js';
 import { idOfToken } from '../sessions/session-format.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { RefusalError } from '../subject/verdict.js';
+import type { LoginClients } from './login-clients.js';
 import type { OriginCheck } from './origin-check.js';
 import { credentialsOf, type TokenHeaders } from './token-headers.js';
 
@@ -15,6 +17,7 @@ const BEARER_TOKEN = /^[\x21-\x7e]+$/;
 export interface SchemeParts {
   readonly desk: LoginDesk;
   readonly basic: BasicLogins;
+  readonly clients: LoginClients;
   readonly sessions: Sessions;
   readonly tokens: TokenHeaders;
   readonly origins: OriginCheck;
@@ -25,7 +28,7 @@ export class SchemeLogins {
   constructor(private readonly parts: SchemeParts) {}
 
   read(scheme: AuthScheme | TokenPlace, request: HttpRequest): MaybePromise<SchemeResult> {
-    const { basic, tokens, origins } = this.parts;
+    const { basic, clients, tokens, origins } = this.parts;
     if (scheme === 'own-header') {
       const { kind, value, header } = tokens.find(request)!;
       return kind === 'session'
@@ -37,7 +40,9 @@ export class SchemeLogins {
     if (scheme === 'basic') {
       // A browser keeps a Basic password, and adds it to any page's form as it would a cookie.
       if (needsNoPreflight(request)) origins.refuseForeign(request);
-      return after(basic.attempt(credentials, request.tenant, request.address), settle);
+      const { tenant, address } = request;
+      const client = (): LoginClient => clients.forRequest(request);
+      return after(basic.attempt({ encoded: credentials, tenant, address, client }), settle);
     }
     if (!tokens.isForSessions(credentials))
       return this.askRealms(new BearerToken(credentials), request);
@@ -52,12 +57,12 @@ export class SchemeLogins {
   }
 
   private askRealms(token: BearerToken, request: HttpRequest): MaybePromise<SchemeResult> {
-    const { desk } = this.parts;
+    const { desk, clients } = this.parts;
     token.tenant = request.tenant;
     // A token that no realm takes may be meant for `identify`.
     if (!desk.authenticator.supports(token)) return 'absent';
     if (!BEARER_TOKEN.test(token.token)) return 'refused';
-    return desk.attempt(token, 'bearer', request.address).then(settle);
+    return desk.attempt(token, 'bearer', clients.forRequest(request)).then(settle);
   }
 }
 

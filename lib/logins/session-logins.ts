@@ -1,11 +1,14 @@
 import { isFailure, type LoginDesk } from '../authentication/login-desk.js';
-import type { LoginWatch, Revocations } from '../authorization/revocations.js';
+import type { LoginClient } from '../authentication/login-queue.js';
+import type { LoginWatch } from '../authorization/login-watches.js';
+import type { Revocations } from '../authorization/revocations.js';
 import { UnavailableError } from '../errors.js';
 import type { HttpRequest } from '../filters/http-request.js';
 import type { Login } from '../identity/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
 import type { BackendConnection } from '../subject/backend.js';
 import { RefusalError } from '../subject/verdict.js';
+import type { LoginClients } from './login-clients.js';
 
 /** How a login is kept: behind a cookie, or behind a token. */
 export interface Keeper<Kept> {
@@ -17,20 +20,14 @@ export interface Keeper<Kept> {
 export class SessionLogins {
   constructor(
     private readonly desk: LoginDesk,
+    private readonly clients: LoginClients,
     private readonly revocations: Revocations,
     private readonly backend: BackendConnection | undefined,
   ) {}
 
   /** For a login that is not kept. */
-  async check(
-    request: HttpRequest,
-    token: AuthenticationToken,
-    watch?: LoginWatch,
-  ): Promise<Login> {
-    token.tenant = request.tenant;
-    const login = await this.desk.attempt(token, 'login', request.address, watch);
-    if (isFailure(login)) throw new RefusalError({ kind: 'login-failed', failure: login });
-    return login;
+  check(request: HttpRequest, token: AuthenticationToken): Promise<Login> {
+    return this.askDesk(request, token, this.clients.forRequest(request));
   }
 
   async start<Kept>(
@@ -53,7 +50,8 @@ export class SessionLogins {
   ): Promise<Kept> {
     const { revocations } = this;
     const { mark } = revocations;
-    const login = await this.check(request, token, watch);
+    const client = this.clients.forSession(request);
+    const login = await this.askDesk(request, token, client, watch);
     const kept = await keeper.keep(login);
     const { principals } = login;
     // Only a password can be tried twice, and the login's own grants and limits are stored already.
@@ -65,7 +63,7 @@ export class SessionLogins {
         return kept;
       if (!isRepeatable)
         throw new UnavailableError('The user was invalidated while this login was made.');
-      await this.confirm(token, login);
+      await this.confirm(token, client, login);
       return kept;
     } catch (error) {
       await keeper.undo();
@@ -73,12 +71,28 @@ export class SessionLogins {
     }
   }
 
+  private async askDesk(
+    request: HttpRequest,
+    token: AuthenticationToken,
+    client: LoginClient,
+    watch?: LoginWatch,
+  ): Promise<Login> {
+    token.tenant = request.tenant;
+    const login = await this.desk.attempt(token, 'login', client, watch);
+    if (isFailure(login)) throw new RefusalError({ kind: 'login-failed', failure: login });
+    return login;
+  }
+
   /**
    * For a login that a revocation overtook, such as that of a password change. Its session is
    * stored by now, so a revocation after this second look will find it.
    */
-  private async confirm(token: AuthenticationToken, first: Login): Promise<void> {
-    const again = await this.desk.authenticator.authenticate(token, 'login');
+  private async confirm(
+    token: AuthenticationToken,
+    client: LoginClient,
+    first: Login,
+  ): Promise<void> {
+    const again = await this.desk.checkAgain(token, client);
     if (typeof again === 'string')
       throw new RefusalError({ kind: 'login-failed', failure: { reason: again } });
     const { principals, grants, expiresAt = Infinity } = again;

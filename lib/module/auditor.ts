@@ -69,6 +69,6 @@ export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): v
   reportFindings(
     findings,
     { strict: options.strict ?? false, ignore: options.audit?.ignore ?? [] },
-    reporter.log,
+    reporter.startUpLog,
   );
 }

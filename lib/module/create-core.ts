@@ -2,7 +2,8 @@ import { refuseOwnerlessKey } from '../audit/key-findings.js';
 import { BasicLogins } from '../authentication/basic-logins.js';
 import { KeyOwners } from '../authentication/key-login.js';
 import { LoginDesk } from '../authentication/login-desk.js';
-import { createMemoryLimiter } from '../authentication/login-limiter.js';
+import { createMemoryLimiter, type LoginLimiter } from '../authentication/login-limiter.js';
+import { LoginQueue } from '../authentication/login-queue.js';
 import { LoginThrottle } from '../authentication/login-throttle.js';
 import { ModularRealmAuthenticator } from '../authentication/modular-realm-authenticator.js';
 import { GrantCache } from '../authorization/grant-cache.js';
@@ -21,6 +22,7 @@ import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import { DEFAULT_REALM_TIMEOUT } from '../realms/realm.js';
 import { RecordTypes } from '../records/record-types.js';
 import { guardStore } from '../sessions/guarded-store.js';
+import { KnownClients } from '../sessions/known-clients.js';
 import { MemorySessionStore } from '../sessions/memory-session-store.js';
 import { RememberMe } from '../sessions/remember-me.js';
 import { SessionDirectory } from '../sessions/session-directory.js';
@@ -40,6 +42,8 @@ export interface Core {
   readonly records: RecordTypes | undefined;
   readonly desk: LoginDesk;
   readonly basic: BasicLogins;
+  /** Set under `throttle.maxAccountFailures`. */
+  readonly knownClients: KnownClients | undefined;
   readonly store: SessionStore;
   readonly sessions: Sessions;
   readonly directory: SessionDirectory;
@@ -59,15 +63,19 @@ export interface CoreInputs {
 }
 
 export function createCore(inputs: CoreInputs): Core {
-  const { cache = {}, realmTimeout = DEFAULT_REALM_TIMEOUT } = inputs.options;
+  const { cache = {}, throttle, realmTimeout = DEFAULT_REALM_TIMEOUT } = inputs.options;
   const ttl = cache === false ? 0 : (cache.ttl ?? MINUTE);
-  const desk = createDesk(inputs, realmTimeout);
+  const sessions = createSessions(inputs, realmTimeout);
+  const knownClients =
+    throttle && throttle.maxAccountFailures ? new KnownClients(sessions.store) : undefined;
+  const desk = createDesk(inputs, realmTimeout, knownClients);
   return {
     authorization: createAuthorization(inputs, ttl, realmTimeout),
     records: createRecords(inputs, realmTimeout),
     desk,
     basic: new BasicLogins(desk, Math.min(ttl, MINUTE / 2), inputs.revocations),
-    ...createSessions(inputs, realmTimeout),
+    knownClients,
+    ...sessions,
   };
 }
 
@@ -121,23 +129,36 @@ function createRecords(
 }
 
 function createDesk(
-  { options, realms, prefixes, passwords, backend, reporter }: CoreInputs,
+  inputs: CoreInputs,
   realmTimeout: number,
+  known: KnownClients | undefined,
 ): LoginDesk {
-  const { authenticationStrategy: strategy = 'any', throttle = {} } = options;
+  const { options, realms, prefixes, passwords, reporter } = inputs;
+  const { authenticationStrategy: strategy = 'any', loginQueue = {} } = options;
   const keyOwners = new KeyOwners(realms, prefixes, (keyRealm) => {
     if (options.strict) refuseOwnerlessKey(realms(), keyRealm, options.audit?.ignore ?? []);
   });
   const parts = { passwords, realmTimeout, reporter, prefixes, keyOwners };
-  const authenticator = new ModularRealmAuthenticator(realms, strategy, parts);
-  if (throttle === false) return new LoginDesk(authenticator, undefined, reporter);
-  const settings = {
-    maxFailures: throttle.maxFailures ?? 20,
-    window: throttle.window ?? 15 * MINUTE,
+  return new LoginDesk(
+    new ModularRealmAuthenticator(realms, strategy, parts),
+    new LoginQueue(loginQueue, realmTimeout, passwords, reporter.log),
+    createThrottle(inputs, known),
+    reporter,
+  );
+}
+
+function createThrottle(
+  { options: { throttle = {} }, backend }: CoreInputs,
+  known: KnownClients | undefined,
+): LoginThrottle | undefined {
+  if (throttle === false) return undefined;
+  const limiterFor = (maxFailures: number): LoginLimiter => {
+    const settings = { maxFailures, window: throttle.window ?? 15 * MINUTE };
+    const local = createMemoryLimiter(settings);
+    return backend?.createLimiter(settings, local) ?? local;
   };
-  const local = createMemoryLimiter(settings);
-  const limiter = backend?.createLimiter(settings, local) ?? local;
-  return new LoginDesk(authenticator, new LoginThrottle(limiter), reporter);
+  const perAccount = known && { limiter: limiterFor(throttle.maxAccountFailures!), known };
+  return new LoginThrottle(limiterFor(throttle.maxFailures ?? 20), perAccount);
 }
 
 function createSessions(

@@ -4,10 +4,12 @@ import { CookieLogins } from '../logins/cookie-logins.js';
 import { Cookie, REMEMBER_COOKIE, SavedRequest, SESSION_COOKIE } from '../logins/cookies.js';
 import { HttpDenials } from '../transports/http/denials.js';
 import type { HttpServices } from '../transports/http/http-services.js';
+import { LoginClients } from '../logins/login-clients.js';
 import { inOwnTenant, loginSources, type LoginSource } from '../logins/login-sources.js';
 import { OriginCheck } from '../logins/origin-check.js';
 import { SchemeLogins } from '../logins/scheme-logins.js';
 import { SessionLogins } from '../logins/session-logins.js';
+import { createStreamReads } from '../logins/stream-reads.js';
 import { sessionHeaderOf, TokenHeaders } from '../logins/token-headers.js';
 import { TokenLogins } from '../logins/token-logins.js';
 import type { Core, CoreInputs } from './create-core.js';
@@ -40,23 +42,27 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
   const remember = core.rememberMe && { tokens: core.rememberMe, cookie: cookie(rememberName) };
   const origins = new OriginCheck(csrf ? (csrf.trustedOrigins ?? []) : undefined);
   const { desk, basic, sessions } = core;
-  const logins = new SessionLogins(desk, revocations, inputs.backend);
+  const clients = new LoginClients(cookie(`${sessionCookie.name}.known`), core.knownClients);
+  const logins = new SessionLogins(desk, clients, revocations, inputs.backend);
   const sessionHeader = sessionHeaderOf(options.session?.header);
   const tokens = new TokenHeaders(sessionHeader, inputs.realms, authSchemes.includes('bearer'));
   const challenges = sessionHeader ? [...authSchemes, 'bearer' as const] : authSchemes;
   const cookies = new CookieLogins({
     logins,
+    clients,
     sessions,
     sessionCookie,
     remember,
     origins,
     reporter,
   });
+  const streamReads = createStreamReads(reporter.log);
   return {
     authorizer,
     reporter,
     records: core.records,
     revocations,
+    streamReads,
     sessions,
     cookies,
     tokens,
@@ -66,7 +72,7 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
     chains: inputs.chains,
     identify,
     tenantOf: options.tenant,
-    schemes: new SchemeLogins({ desk, basic, sessions, tokens, origins }),
+    schemes: new SchemeLogins({ desk, basic, clients, sessions, tokens, origins }),
     sources: loginSources({
       testIdentify: testIdentify && options.tenant ? inOwnTenant(testIdentify) : testIdentify,
       authSchemes,
@@ -74,6 +80,7 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
       tokens,
       cookies,
       origins,
+      streamReads,
     }),
     denials: new HttpDenials(
       { basePath, loginUrl, unauthorizedUrl, deniedStatus, challenges },

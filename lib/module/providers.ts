@@ -106,7 +106,7 @@ const installation: Provider = {
     const { options, findings } =
       given.ini === undefined
         ? { options: given, findings: [] }
-        : await applyIni(given.ini, given, reporter.log);
+        : await applyIni(given.ini, given, reporter.startUpLog);
     passwords.configure(options.passwords);
     const runtime = await createRuntime({
       options,

@@ -12,12 +12,12 @@ import { ShiroGuard } from '../enforcement/shiro.guard.js';
 import { ShiroInterceptor } from '../enforcement/shiro.interceptor.js';
 import { SubjectResolver } from '../enforcement/subject-resolver.js';
 import type { Filter } from '../filters/filter.js';
-import type { Reporter } from '../foundation/reporter.js';
 import { Gate } from '../gate/gate.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import { nameRealms, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
 import { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import type { BackendConnection } from '../subject/backend.js';
+import type { EventStream } from '../subject/event-stream.js';
 import { createIdentify, type LoginSource } from '../logins/login-sources.js';
 import { RequestContexts } from '../transports/http/request-contexts.js';
 import { loadMessageExceptions } from '../transports/messages.js';
@@ -37,7 +37,7 @@ export interface RuntimeInputs {
   readonly authorizer: ModularRealmAuthorizer;
   readonly passwords: PasswordService;
   readonly serviceMethods: ServiceMethods;
-  readonly reporter: Reporter;
+  readonly reporter: EventStream;
   readonly testIdentify: LoginSource | undefined;
   /** Warnings from reading the options, to report with the audit's. */
   readonly findings: readonly Finding[];

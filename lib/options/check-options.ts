@@ -116,7 +116,8 @@ const FIELDS: Record<keyof ShiroOptions, Check> = {
     methods: listOf(must('an HTTP method', (value) => METHODS.includes(value as string))),
   }),
   csrf: orFalse(shape({ trustedOrigins: listOf(origin) })),
-  throttle: orFalse(shape({ maxFailures: count, window: timer })),
+  throttle: orFalse(shape({ maxFailures: count, maxAccountFailures: count, window: timer })),
+  loginQueue: shape({ maxActive: count, maxWaiting: count }),
   passwords: checkPasswordOptions,
   invalidRequest: shape({ allowSemicolon: boolean, allowEncodedSlash: boolean }),
   backend: withMethods('open'),
@@ -142,7 +143,8 @@ export function copyOptions(options: Record<string, unknown>): Record<string, un
 
 export function checkOptions(options: unknown): asserts options is ShiroOptions<unknown> {
   checkShape(options, '');
-  const { identityGuards, identify, backend, session, rememberMe } = options as ShiroOptions;
+  const { identityGuards, identify, backend, session, rememberMe, throttle } =
+    options as ShiroOptions;
   if (identityGuards?.length && !identify) {
     throw new ConfigurationError(
       '"identityGuards" needs "identify" to say who the guard found, as in identify: (request) => request.user?.id.',
@@ -156,13 +158,19 @@ export function checkOptions(options: unknown): asserts options is ShiroOptions<
   checkCookies(
     session?.cookie ?? {},
     rememberMe === false ? undefined : (rememberMe?.cookieName ?? REMEMBER_COOKIE),
+    Boolean(throttle && throttle.maxAccountFailures),
   );
 }
 
 /** Under each of these a browser would drop a cookie, and nobody could stay logged in. */
-function checkCookies(cookie: CookieOptions, rememberName: string | undefined): void {
+function checkCookies(
+  cookie: CookieOptions,
+  rememberName: string | undefined,
+  marksBrowsers: boolean,
+): void {
   const { name = SESSION_COOKIE, domain, path = '/', sameSite, secure } = cookie;
-  if (rememberName === name || rememberName === `${name}.return`) {
+  const suffixes = ['', '.return', ...(marksBrowsers ? ['.known'] : [])];
+  if (suffixes.some((suffix) => rememberName === name + suffix)) {
     throw new ConfigurationError(
       '"rememberMe.cookieName" clashes with the name of the session cookie. Choose another.',
     );

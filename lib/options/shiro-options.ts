@@ -5,6 +5,7 @@ import type {
   ModuleMetadata,
   Type,
 } from '@nestjs/common';
+import type { LoginQueueOptions } from '../authentication/login-queue.js';
 import type { AuthenticationStrategy } from '../authentication/modular-realm-authenticator.js';
 import type { LimitedLogins } from '../authorization/login-limits.js';
 import type { RolePermissions } from '../authorization/role-permissions.js';
@@ -119,7 +120,16 @@ export interface ShiroOptions<Request = IncomingRequest> extends ShiroComponents
   /** Other origins, such as `https://app.example.com`, whose pages may use the session cookie. */
   csrf?: false | { trustedOrigins?: readonly string[] };
   /** Failed logins for one account from one address. Default: 20 in 15 minutes. */
-  throttle?: false | { maxFailures?: number; window?: number };
+  throttle?:
+    | false
+    | {
+        maxFailures?: number;
+        /** For one account from all addresses. It spares the owner's known browsers and addresses. */
+        maxAccountFailures?: number;
+        window?: number;
+      };
+  /** How many logins from one address are checked at once, and how many more may wait. */
+  loginQueue?: LoginQueueOptions;
   passwords?: PasswordOptions;
   invalidRequest?: InvalidRequestOptions;
   /** Shares sessions, throttling and invalidation among instances. */

@@ -1,5 +1,6 @@
 import { timingSafeEqual } from 'node:crypto';
 import { ConfigurationError, LimitExceededError } from '../errors.js';
+import { FairQueue } from '../overload/fair-queue.js';
 import {
   type Check,
   count,
@@ -11,6 +12,7 @@ import {
 } from '../foundation/option-checks.js';
 import { composeInput, type Account } from './digest-input.js';
 import { loadArgon2, loadBcrypt } from './hash-packages.js';
+import { hashesAtOnce } from './hash-threads.js';
 import { IteratedDigester } from './iterated-digest.js';
 import {
   ARGON2_LIMITS,
@@ -21,6 +23,7 @@ import {
   type LegacyDigest,
   MAX_ITERATIONS,
   parseStoredHash,
+  type StoredHash,
 } from './stored-hash.js';
 
 export interface PasswordOptions {
@@ -32,6 +35,8 @@ export interface PasswordOptions {
 
 export const MAX_PASSWORD_BYTES = 1024;
 const BCRYPT_KEY_BYTES = 72;
+/** In an app, clients decide how many calls come, as on a sign-up route. A script may make any number. */
+const MAX_WAITING_IN_AN_APP = 10_000;
 
 // The library's own names for these are const enums, which isolated modules cannot import.
 const ARGON2_VARIANTS = { d: 0, i: 1, id: 2 } as const;
@@ -63,19 +68,36 @@ export class PasswordService {
   private cost!: Argon2Cost;
   private legacyDigest: LegacyDigest | undefined;
   private readonly digester = new IteratedDigester();
+  private queue!: FairQueue;
+  /** Whose hash is being asked for. The two take turns, so that a bulk import does not hold up logins. */
+  private caller: 'app' | 'login' = 'app';
 
   constructor(options?: PasswordOptions) {
-    this.configure(options);
+    this.configure(options, Infinity);
   }
 
   /**
    * The module's options come late, since the services behind `forRootAsync` may inject this.
    * @internal
    */
-  configure(options: PasswordOptions = {}): void {
+  configure(options: PasswordOptions = {}, waitingPerKey = MAX_WAITING_IN_AN_APP): void {
     checkPasswordOptions(options, 'passwords');
     this.cost = withDefaults(options.argon2);
     this.legacyDigest = options.legacyDigest && { ...options.legacyDigest };
+    this.queue = new FairQueue('password hashes', { active: hashesAtOnce(), waitingPerKey });
+  }
+
+  /**
+   * Marks the `hash` or `verify` that `call` begins as a login's.
+   * @internal
+   */
+  forLogin<T>(call: () => T): T {
+    this.caller = 'login';
+    try {
+      return call();
+    } finally {
+      this.caller = 'app';
+    }
   }
 
   async hash(password: string): Promise<string> {
@@ -85,8 +107,10 @@ export class PasswordService {
     if (isTooLong(password)) {
       throw new LimitExceededError(`A password may have ${MAX_PASSWORD_BYTES} bytes at most.`);
     }
-    const argon2 = await loadArgon2();
-    return argon2.hash(Buffer.from(password), { ...this.cost, algorithm: ARGON2_VARIANTS.id });
+    const options = { ...this.cost, algorithm: ARGON2_VARIANTS.id };
+    return this.queue.run(this.caller, async () =>
+      (await loadArgon2()).hash(Buffer.from(password), options),
+    );
   }
 
   /**
@@ -101,6 +125,15 @@ export class PasswordService {
   ): Promise<boolean> {
     if (typeof password !== 'string' || isTooLong(password)) return false;
     const hash = parseStoredHash(stored, this.legacyDigest, salt);
+    return this.queue.run(this.caller, () => this.matches(password, hash, salt, account));
+  }
+
+  private async matches(
+    password: string,
+    hash: StoredHash,
+    salt: string | Uint8Array | null | undefined,
+    account: Account | undefined,
+  ): Promise<boolean> {
     const bytes = Buffer.from(password);
     switch (hash.kind) {
       case 'argon2':

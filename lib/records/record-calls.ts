@@ -3,7 +3,7 @@ import type { FieldValue } from '../conditions/field-types.js';
 import { readCondition } from '../conditions/read-condition.js';
 import { RecordMatcher } from '../conditions/record-matcher.js';
 import { ConfigurationError, messageOf, quote, UnavailableError } from '../errors.js';
-import { withDeadline } from '../foundation/deadline.js';
+import { withDeadline } from '../overload/deadline.js';
 import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { CompiledType, NamedCondition } from './compile-type.js';
 import type { Clause } from './record-decision.js';

@@ -1,8 +1,10 @@
 import { hash } from 'node:crypto';
 import { messageOf, quote, UnavailableError } from '../errors.js';
+import { startTimeout } from '../overload/deadline.js';
 import type { Client, Driver } from './driver.js';
 
 const TIMEOUT = 1500;
+const LONGEST_WAIT = 3 * TIMEOUT;
 /** For DNS, TLS and the handshake. No request waits for this. */
 const CONNECT_TIMEOUT = 5000;
 
@@ -15,21 +17,29 @@ export function script(source: string): Script {
   return { source, sha: hash('sha1', source) };
 }
 
+interface Socket {
+  readonly client: Client;
+  /** How many answers and messages have come. */
+  replies: number;
+}
+
 /**
  * One socket for commands and one for notices, which live and die together. The first error or
- * time-out on either ends both for good, so nothing is ever queued, resent or silently resumed.
+ * silence on either ends both for good, so nothing is ever queued, resent or silently resumed.
  */
 export class Connection {
+  /** How many commands have been sent and not answered, with those that were given up on. */
+  unanswered = 0;
   private readonly ending = new AbortController();
-  private readonly commands: Client;
-  private readonly subscriber: Client;
+  private readonly commands: Socket;
+  private readonly subscriber: Socket;
   /** The server's clock less `performance.now()`. */
   private clockOffset = -Infinity;
 
   constructor(driver: Driver) {
     const setup = { signal: this.signal, onError: (error: unknown): void => this.end(error) };
-    this.commands = driver.createClient(setup);
-    this.subscriber = driver.createClient(setup);
+    this.commands = { client: driver.createClient(setup), replies: 0 };
+    this.subscriber = { client: driver.createClient(setup), replies: 0 };
   }
 
   /** Aborts when the connection ends, with an `UnavailableError` as its reason. */
@@ -37,35 +47,52 @@ export class Connection {
     return this.ending.signal;
   }
 
-  /** When a command that is sent now will be given up on, by the server's clock. */
-  get deadline(): number {
-    return Math.floor(performance.now() + this.clockOffset + TIMEOUT);
-  }
-
   async open(channel: string, listener: (message: string) => void): Promise<void> {
-    await this.within(async () => {
-      await Promise.all([this.commands.connect(), this.subscriber.connect()]);
-      await this.subscriber.subscribe(channel, listener);
-    }, CONNECT_TIMEOUT);
+    const { commands, subscriber } = this;
+    const hear = (message: string): void => {
+      subscriber.replies++;
+      listener(message);
+    };
+    const connect = async (): Promise<void> => {
+      await Promise.all([commands.client.connect(), subscriber.client.connect()]);
+      await subscriber.client.subscribe(channel, hear);
+    };
+    await this.within(commands, connect, CONNECT_TIMEOUT);
   }
 
   send(command: readonly string[]): Promise<unknown> {
-    return this.within(() => this.commands.send(command));
+    return this.within(this.commands, (client) => client.send(command));
   }
 
-  run({ source, sha }: Script, keys: readonly string[], args: readonly string[]): Promise<unknown> {
-    const rest = [String(keys.length), ...keys, ...args];
-    return this.within(() =>
-      this.commands.send(['EVALSHA', sha, ...rest]).catch((error: unknown) => {
-        if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
-        return this.commands.send(['EVAL', source, ...rest]);
-      }),
-    );
+  run(script: Script, keys: readonly string[], args: readonly string[]): Promise<unknown> {
+    return this.within(this.commands, (client) => evaluate(client, script, keys, args));
+  }
+
+  /**
+   * For a script that refuses to run after a deadline, by the server's clock, so that a write which
+   * was given up on cannot land later. If it was late only because this process was too busy to send
+   * it, it has not been given up on, and gets one more try.
+   */
+  write(
+    script: Script,
+    keys: readonly string[],
+    argsFor: (deadline: string) => readonly string[],
+  ): Promise<unknown> {
+    return this.within(this.commands, (client, isOverdue) => {
+      const send = (): Promise<unknown> => {
+        const deadline = Math.floor(performance.now() + this.clockOffset + TIMEOUT);
+        return evaluate(client, script, keys, argsFor(String(deadline)));
+      };
+      return send().catch((error: unknown) => {
+        if (!messageOf(error).startsWith('LATE') || isOverdue()) throw error;
+        return send();
+      });
+    });
   }
 
   /** Resolves once the listener has had every message that was published before this call. */
   async drainMessages(): Promise<void> {
-    await this.within(() => this.subscriber.send(['PING']));
+    await this.within(this.subscriber, (client) => client.send(['PING']));
   }
 
   async readClock(): Promise<void> {
@@ -80,26 +107,40 @@ export class Connection {
   end(reason: unknown): void {
     if (this.signal.aborted) return;
     this.ending.abort(this.unavailable(reason));
-    this.commands.destroy();
-    this.subscriber.destroy();
+    this.commands.client.destroy();
+    this.subscriber.client.destroy();
   }
 
-  private within<T>(work: () => Promise<T>, timeout = TIMEOUT): Promise<T> {
+  /**
+   * Only silence ends the connection. While Redis answers the commands that are ahead of this one,
+   * it is healthy, and this one may wait a few times as long before it alone fails.
+   */
+  private within<T>(
+    socket: Socket,
+    work: (client: Client, isOverdue: () => boolean) => Promise<T>,
+    timeout = TIMEOUT,
+  ): Promise<T> {
     return new Promise((resolve, reject) => {
       this.signal.throwIfAborted();
-      let isSettled = false;
-      const giveUp = (): void => {
-        if (isSettled) return;
-        this.end(new Error(`no answer within ${timeout} ms`));
-        reject(this.signal.reason as Error);
+      let { replies } = socket;
+      let waited = 0;
+      const look = (): void => {
+        waited += timeout;
+        if (socket.replies === replies) this.end(new Error(`no answer within ${timeout} ms`));
+        if (this.signal.aborted) return reject(this.signal.reason as Error);
+        if (waited >= LONGEST_WAIT)
+          return reject(this.unavailable(new Error(`too slow to answer within ${waited} ms`)));
+        ({ replies } = socket);
+        cancel = startTimeout(timeout, look);
       };
-      // If this process was the slow one, the answer is waiting, and is read before an immediate.
-      const timer = setTimeout(() => setImmediate(giveUp), timeout);
-      void work()
+      let cancel = startTimeout(timeout, look);
+      this.unanswered++;
+      void work(socket.client, () => waited > 0)
         .then(resolve, (error) => reject((this.signal.reason as Error) ?? this.unavailable(error)))
         .finally(() => {
-          isSettled = true;
-          clearTimeout(timer);
+          this.unanswered--;
+          socket.replies++;
+          cancel();
         });
     });
   }
@@ -110,4 +151,17 @@ export class Connection {
     const message = messageOf(error) || String((error as { code?: unknown }).code);
     return new UnavailableError(`Redis failed: ${quote(message.replace(/,? with args.*/s, ''))}.`);
   }
+}
+
+function evaluate(
+  client: Client,
+  { source, sha }: Script,
+  keys: readonly string[],
+  args: readonly string[],
+): Promise<unknown> {
+  const rest = [String(keys.length), ...keys, ...args];
+  return client.send(['EVALSHA', sha, ...rest]).catch((error: unknown) => {
+    if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
+    return client.send(['EVAL', source, ...rest]);
+  });
 }

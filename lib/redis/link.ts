@@ -7,6 +7,9 @@ import type { Driver } from './driver.js';
 const HEARTBEAT = 500;
 const FIRST_RETRY = 50;
 const SLOWEST_RETRY = 1000;
+const MAX_UNANSWERED = 20_000;
+/** What only a server in cluster mode says. */
+const CLUSTER_ERROR = /\b(?:CROSSSLOT|MOVED|CLUSTERDOWN)\b|in cluster mode/;
 
 export interface LinkWatcher {
   /** Opens a new connection. */
@@ -21,7 +24,7 @@ export class Link {
   private readonly closing = new AbortController();
   private readonly underWay = new Set<Promise<unknown>>();
   private connection: Connection | undefined;
-  private state: 'starting' | 'up' | 'down' = 'starting';
+  private state: 'starting' | 'up' | 'down' | 'cluster' = 'starting';
   private running: Promise<void> | undefined;
 
   constructor(
@@ -40,6 +43,8 @@ export class Link {
   async use<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
     if (this.closing.signal.aborted) throw new UnavailableError('The Redis backend is closed.');
     if (this.state !== 'up') throw new UnavailableError('Redis is unavailable.');
+    if (this.connection!.unanswered >= MAX_UNANSWERED)
+      throw new UnavailableError(`${MAX_UNANSWERED} commands are waiting for Redis already.`);
     const result = work(this.connection!);
     this.underWay.add(result);
     try {
@@ -65,11 +70,13 @@ export class Link {
         const connection = (this.connection = new Connection(this.driver));
         await this.watcher.connect(connection);
         for (;;) {
+          const sentAt = performance.now();
           await Promise.all([connection.readClock(), this.watcher.check(connection)]);
           this.markUp();
           attempted();
           pause = FIRST_RETRY;
-          await rest(HEARTBEAT, connection.signal);
+          // A heartbeat that was held up has earned little trust, so the next follows sooner.
+          await rest(Math.max(0, sentAt + HEARTBEAT - performance.now()), connection.signal);
         }
       } catch (error) {
         this.connection?.end(error);
@@ -84,12 +91,19 @@ export class Link {
   }
 
   private markUp(): void {
-    if (this.state === 'down') this.log.log('Redis is available again.');
+    if (this.state === 'down' || this.state === 'cluster')
+      this.log.log('Redis is available again.');
     this.state = 'up';
   }
 
   private markDown(error: unknown): void {
-    if (this.state === 'down') return;
+    if (this.state !== 'cluster' && CLUSTER_ERROR.test(messageOf(error))) {
+      this.state = 'cluster';
+      this.log.error(
+        `${messageOf(error)} That server is in cluster mode, where a session and its indexes cannot be changed in one step. Waiting will not help: give redisBackend a server with cluster mode disabled. Until then, requests that need a session get 503, and grants are not cached.`,
+      );
+    }
+    if (this.state === 'down' || this.state === 'cluster') return;
     this.state = 'down';
     this.log.warn(
       `${messageOf(error)} Until it is back, requests that need a session get 503, and grants are not cached. Reconnecting in the background.`,

@@ -1,5 +1,5 @@
 import { NOTE_OLDER } from './older-instances.js';
-import { INDEXING, sessionScript } from './session-scripts.js';
+import { INDEXING, sessionScript, SUMMARIZING } from './session-scripts.js';
 
 /** Beyond its own sessions, the entries or keys that one call looks at. Redis does nothing else meanwhile. */
 const MAX_PASSED = 2000;
@@ -15,10 +15,10 @@ end
 `;
 
 // Each script takes the keys of `olderKeys`, the two prefixes, and then the arguments in its comment.
-// A tenant is given as JSON, or as '' for all. A page is its records and a cursor, or '' at the end.
+// A tenant is given as JSON, or as '' for all. A page is its summaries and a cursor, or '' at the end.
 
 /** tenant, limit, the cursor or '' at first. The newest come first. */
-export const PAGE_BY_INDEX = sessionScript(`${INDEXING}
+export const PAGE_BY_INDEX = sessionScript(`${INDEXING}${SUMMARIZING}
 local group, limit, cursor = groupOf(ARGV[3]), tonumber(ARGV[4]), ARGV[5]
 local found, passed = {}, 0
 while passed < ${MAX_PASSED} do
@@ -33,7 +33,7 @@ while passed < ${MAX_PASSED} do
     elseif #found == limit then
       return { found, cursor }
     else
-      found[#found + 1] = { id, redis.call('HGETALL', sessionPrefix .. id) }
+      found[#found + 1] = summaryOf(id)
     end
     cursor = string.sub(entry, #group + 2)
   end
@@ -47,7 +47,7 @@ return { found, cursor }
  * the server, since SCAN's order differs in the next; SCAN's own cursor, or `end`; and the ids that
  * did not fit, since SCAN can give a few more than it is asked for.
  */
-export const PAGE_BY_SCAN = sessionScript(`${SCANNING}
+export const PAGE_BY_SCAN = sessionScript(`${SCANNING}${SUMMARIZING}
 local start, limit = groupOf(ARGV[3]) .. ':', tonumber(ARGV[4])
 local found, left = {}, {}
 
@@ -57,7 +57,7 @@ local function take(id)
   if #found == limit then
     left[#left + 1] = id
   else
-    found[#found + 1] = { id, redis.call('HGETALL', sessionPrefix .. id) }
+    found[#found + 1] = summaryOf(id)
   end
 end
 

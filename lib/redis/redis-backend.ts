@@ -25,12 +25,23 @@ export function redisBackend(options: RedisBackendOptions): Backend {
       sessions: new RedisSessionStore(link, keys),
       createLimiter: (settings, local) => createSharedLimiter(link, keys, settings, local),
       announce: (principal) => notices.announce(link, principal),
-      catchUp: () => link.use((connection) => notices.catchUp(connection)),
+      catchUp: shareNextRun(() => link.use((connection) => notices.catchUp(connection))),
       close: () => link.close(),
     };
   }
 
   return { kind: 'shiro-backend', open };
+}
+
+/** Calls that come while `work` runs share one further run, so a flood of logins sends few commands. */
+function shareNextRun(work: () => Promise<void>): () => Promise<void> {
+  let running: Promise<void> | undefined;
+  let next: Promise<void> | undefined;
+  const start = (): Promise<void> => {
+    next = undefined;
+    return (running = work().finally(() => (running = undefined)));
+  };
+  return () => next ?? (running ? (next = running.then(start, start)) : start());
 }
 
 async function driverFor(url: string | undefined, client: unknown): Promise<Driver> {

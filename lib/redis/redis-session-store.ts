@@ -10,7 +10,15 @@ import type { Script } from './connection.js';
 import type { Keys } from './keys.js';
 import type { Link } from './link.js';
 import { SessionIndex, type FoundRecords } from './session-index.js';
-import { CREATE, DELETE, DELETE_ALL, GET, LIST, UPDATE } from './session-scripts.js';
+import {
+  CREATE,
+  DELETE,
+  DELETE_ALL,
+  GET,
+  LIST,
+  LIST_SUMMARIES,
+  UPDATE,
+} from './session-scripts.js';
 
 /** Keeps the names of a record's content apart from those of the store's own fields. */
 const CONTENT = 'f:';
@@ -61,9 +69,12 @@ export class RedisSessionStore implements SessionStore {
     await this.run(DELETE, id);
   }
 
-  async list(tag: string): Promise<StoredSession[]> {
-    const found = (await this.run(LIST, escapeTag(tag))) as FoundRecords;
-    return found.map(([id, hash]) => readRecord(id, hash));
+  list(tag: string): Promise<StoredSession[]> {
+    return this.find(LIST, tag);
+  }
+
+  listSummaries(tag: string): Promise<StoredSession[]> {
+    return this.find(LIST_SUMMARIES, tag);
   }
 
   async deleteAll(tag: string): Promise<void> {
@@ -79,13 +90,18 @@ export class RedisSessionStore implements SessionStore {
     return this.link.use((connection) => connection.run(script, [], [...this.prefixes, argument]));
   }
 
+  private async find(script: Script, tag: string): Promise<StoredSession[]> {
+    const found = (await this.run(script, escapeTag(tag))) as FoundRecords;
+    return found.map(([id, hash]) => readRecord(id, hash));
+  }
+
   private write(script: Script, args: readonly string[]): Promise<unknown> {
     return this.link.use((connection) =>
-      connection.run(
-        script,
-        [this.keys.index],
-        [...this.prefixes, String(connection.deadline), ...args],
-      ),
+      connection.write(script, [this.keys.index], (deadline) => [
+        ...this.prefixes,
+        deadline,
+        ...args,
+      ]),
     );
   }
 }

@@ -64,6 +64,32 @@ local function addToIndex(entries)
 end
 `;
 
+/** A `logins` field that is longer than this is cut down to its user. */
+const MAX_LISTED_LOGINS = 1024;
+
+// What a list shows of a session. A page of whole ones could be 64 MB, and would hold up all other commands.
+// A quote inside a JSON string is escaped, so the patterns can match only between two values.
+export const SUMMARIZING = `
+local SHOWN = { 'f:logins', 'tags', 'createdAt', 'expiresAt', 'f:version', 'f:kind', 'f:seenAt', 'f:series', 'f:tenant', 'f:address', 'f:userAgent' }
+
+local function summaryOf(id)
+  local values, hash = redis.call('HMGET', sessionPrefix .. id, unpack(SHOWN)), {}
+  for i, name in ipairs(SHOWN) do
+    local value = values[i]
+    if i == 1 and value and #value > ${MAX_LISTED_LOGINS} then
+      local realms = string.find(value, ',"byRealm":', 1, true)
+      local ending = realms and string.find(value, '%]}?,{?"%a+":', realms)
+      if ending then name, value = 'f:user', string.sub(value, 2, ending) .. '}' end
+    end
+    if value then
+      hash[#hash + 1] = name
+      hash[#hash + 1] = value
+    end
+  end
+  return { id, hash }
+end
+`;
+
 // A write that its sender has given up on must not land later, on top of newer ones.
 const WRITING = `
 local time = redis.call('TIME')
@@ -137,6 +163,11 @@ return isLive(ARGV[3]) and redis.call('HGETALL', sessionPrefix .. ARGV[3])
 export const UPDATE = sessionScript(`${WRITING}
 if not isLive(id) then return 0 end
 local removed = tonumber(ARGV[6])
+-- Extending a session or removing a field needs no memory, and must work on a full server, or nobody
+-- could reach a logout. Such a server lets a script write if its first write is one that frees memory.
+local grows = false
+for i = 7 + removed, #ARGV, 2 do grows = grows or (ARGV[i] ~= 'expiresAt' and ARGV[i] ~= 'f:seenAt') end
+if not grows then redis.call('HDEL', record, '') end
 setFields(7 + removed)
 for i = 7, 6 + removed do redis.call('HDEL', record, ARGV[i]) end
 if lifetime then setExpiry() end
@@ -151,6 +182,15 @@ export const LIST = sessionScript(`
 local found = {}
 for _, id in ipairs(redis.call('ZRANGE', tagPrefix .. ARGV[3], 0, -1)) do
   if isLive(id) then found[#found + 1] = { id, redis.call('HGETALL', sessionPrefix .. id) } end
+end
+return found
+`);
+
+/** tag */
+export const LIST_SUMMARIES = sessionScript(`${SUMMARIZING}
+local found = {}
+for _, id in ipairs(redis.call('ZRANGE', tagPrefix .. ARGV[3], 0, -1)) do
+  if isLive(id) then found[#found + 1] = summaryOf(id) end
 end
 return found
 `);

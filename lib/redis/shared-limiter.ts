@@ -1,9 +1,5 @@
-import { RateLimiterRedis } from 'rate-limiter-flexible';
-import {
-  adaptLimiter,
-  type LoginLimiter,
-  type ThrottleSettings,
-} from '../authentication/login-limiter.js';
+import { RateLimiterRedis, type RateLimiterAbstract } from 'rate-limiter-flexible';
+import type { LoginLimiter, ThrottleSettings } from '../authentication/login-limiter.js';
 import type { Keys } from './keys.js';
 import type { Link } from './link.js';
 
@@ -48,6 +44,26 @@ export function createSharedLimiter(
     },
     async giveBack(key): Promise<void> {
       await Promise.all([local.giveBack(key), giveBackShared(key)]);
+    },
+  };
+}
+
+/** At the limit, rate-limiter-flexible rejects with something that is no `Error`. */
+function adaptLimiter(limiter: RateLimiterAbstract): LoginLimiter {
+  return {
+    async take(key) {
+      try {
+        await limiter.consume(key);
+        return 0;
+      } catch (refusal) {
+        const wait = (refusal as { msBeforeNext?: unknown } | undefined)?.msBeforeNext;
+        if (typeof wait !== 'number') throw refusal;
+        return Math.max(wait, 1);
+      }
+    },
+    async giveBack(key) {
+      // With nothing left to count, the window must not stay open; nor may a count go below zero.
+      if ((await limiter.reward(key)).consumedPoints <= 0) await limiter.delete(key);
     },
   };
 }

@@ -1,5 +1,5 @@
 import { messageOf, quote, UnavailableError } from '../errors.js';
-import { withDeadline } from '../foundation/deadline.js';
+import { withDeadline } from '../overload/deadline.js';
 import { attempt, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
 import type { SessionStore } from './session-store.js';
@@ -29,6 +29,7 @@ export function guardStore(store: SessionStore, timeout: number, log: Log): Sess
     update: (id, changes) => call(() => store.update(id, changes)),
     delete: (id) => call(() => store.delete(id)),
     list: (tag) => call(() => store.list(tag)),
+    listSummaries: (tag) => call(() => store.listSummaries?.(tag) ?? store.list(tag)),
     deleteAll: (tag) => call(() => store.deleteAll(tag)),
     ...(store.listPage && { listPage: (query) => call(() => store.listPage!(query)) }),
   };

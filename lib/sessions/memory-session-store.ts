@@ -13,6 +13,7 @@ const MAX_BYTES = 128 * 1024 * 1024;
 // Roughly what the objects and index entries around a session's texts take.
 const SESSION_BYTES = 500;
 const TAG_BYTES = 150;
+const NO_SESSIONS: readonly unknown[] = ['token', 'known-client'];
 
 /** The default store. When it is full, the session that has been idle the longest goes. */
 export class MemorySessionStore implements SessionStore {
@@ -79,7 +80,7 @@ export class MemorySessionStore implements SessionStore {
     const sessions: StoredSession[] = [];
     for (const { id, serial } of this.order.before(Number(cursor ?? Infinity))) {
       const session = this.unlessExpired(this.sessions.peek(id));
-      if (!session || session.fields.kind === 'token') continue;
+      if (!session || NO_SESSIONS.includes(session.fields.kind)) continue;
       if (tenant !== undefined && session.fields.tenant !== tenant) continue;
       if (sessions.length === limit) return { sessions, cursor: String(serial + 1) };
       sessions.push(session);

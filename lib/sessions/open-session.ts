@@ -1,3 +1,4 @@
+import { isUnavailableError } from '../errors.js';
 import type { Login, LoginSession } from '../identity/login.js';
 import { checkSize, loginFields, publicIdOf, tags } from './session-format.js';
 import type { SessionChanges, SessionStore, StoredSession } from './session-store.js';
@@ -6,7 +7,8 @@ import type { SessionChanges, SessionStore, StoredSession } from './session-stor
 export class OpenSession implements LoginSession {
   readonly #store: SessionStore;
   #record: StoredSession;
-  #lastWrite: Promise<unknown> = Promise.resolve();
+  /** While writes are under way. It rejects only if the store has failed. */
+  #lastWrite: Promise<unknown> | undefined;
 
   constructor(store: SessionStore, record: StoredSession) {
     this.#store = store;
@@ -53,11 +55,20 @@ export class OpenSession implements LoginSession {
     await this.#store.delete(this.#record.id);
   }
 
-  /** Writes take turns, so that each is measured with those before it. */
+  /**
+   * Writes take turns, so that each is measured with those before it. If the store fails, those that
+   * are waiting fail too, or each would wait for a hanging store in its turn.
+   */
   #write(changes: Changes): Promise<boolean> {
-    const written = this.#lastWrite.then(() => this.#writeNow(changes));
-    this.#lastWrite = written.catch(() => undefined);
-    return written;
+    const written = Promise.resolve(this.#lastWrite).then(() => this.#writeNow(changes));
+    const last = (this.#lastWrite = written.catch((error: unknown) => {
+      if (isUnavailableError(error)) throw error;
+    }));
+    const leave = (): void => {
+      if (this.#lastWrite === last) this.#lastWrite = undefined;
+    };
+    last.catch(() => undefined);
+    return written.finally(leave);
   }
 
   async #writeNow(changes: Changes): Promise<boolean> {

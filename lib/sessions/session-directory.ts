@@ -56,7 +56,8 @@ export class SessionDirectory {
 
   /** Those whose real user has this principal, and of them the ones that `counts`. */
   async of(principal: string, counts: (user: Principals) => boolean): Promise<SessionSummary[]> {
-    const records = await this.store.list(tags.principal(principal));
+    const tag = tags.principal(principal);
+    const records = await (this.store.listSummaries?.(tag) ?? this.store.list(tag));
     return records
       .toSorted((a, b) => a.createdAt - b.createdAt)
       .flatMap((record) => {

@@ -16,6 +16,8 @@ const LIMITED_FORMAT = '2';
 const DERIVED_FORMAT = '3';
 const FORMATS = [PLAIN_FORMAT, LIMITED_FORMAT, DERIVED_FORMAT];
 const MAX_SESSION_BYTES = 64 * 1024;
+/** Beside that, since a `limitTo` may have 10 000 entries. */
+const MAX_LIMIT_BYTES = 1024 * 1024;
 const SECRET = /^[\w-]{43}$/;
 
 const TOKEN_PREFIX = 'shiro_session_';
@@ -142,6 +144,18 @@ export function readLogin(record: StoredSession): Login {
   });
 }
 
+/**
+ * For a list, which shows only who logged in. In place of a long `logins`, a store may give `user`:
+ * the start of the real login. What this gives lacks that login's restrictions, and must admit nobody.
+ */
+export function readListedLogin(record: StoredSession): Login {
+  if (record.fields.user === undefined) return readLogin(record);
+  return readField(record, 'user', (stored) => {
+    const json = { ...(stored as LoginJson), expiresAt: record.expiresAt };
+    return fromLoginJson(json, { provedBy: 'remember-me', provedAt: undefined });
+  });
+}
+
 /** The hashes of a series' last tokens, each with the time at which it was replaced. */
 export function readReplaced(record: StoredSession): [tokenHash: string, at: number][] {
   return readField(record, 'replaced', (stored) =>
@@ -169,7 +183,18 @@ function sizeOf(fields: StoredSession['fields']): number {
 }
 
 export function checkSize(fields: StoredSession['fields']): void {
-  if (sizeOf(fields) > MAX_SESSION_BYTES) {
+  const bytes = sizeOf(fields);
+  if (bytes <= MAX_SESSION_BYTES) return;
+  const ofLimits = (JSON.parse(fields.logins!) as LoginJson[]).reduce(
+    (sum, { limits }) => sum + (limits ? Buffer.byteLength(JSON.stringify(limits)) : 0),
+    0,
+  );
+  if (ofLimits > MAX_LIMIT_BYTES) {
+    throw new LimitExceededError(
+      'A session holds at most 1 MiB of "limitTo", which counts once more for each runAs. Shorten it with wildcards or lists, as in "doc:read:1,2,3".',
+    );
+  }
+  if (bytes - ofLimits > MAX_SESSION_BYTES) {
     throw new LimitExceededError(
       'A session holds at most 64 KiB, attributes and grants of its login included. Keep large data elsewhere, and its id in the session.',
     );

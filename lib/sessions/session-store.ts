@@ -44,6 +44,11 @@ export interface SessionStore {
   delete(id: string): MaybePromise<void>;
   list(tag: string): MaybePromise<readonly StoredSession[]>;
   deleteAll(tag: string): MaybePromise<void>;
-  /** Up to `limit` records of any user. Only `listSessions` needs it. */
+  /**
+   * As `list`, with only the fields that `sessionsOf` shows.
+   * @internal
+   */
+  listSummaries?(tag: string): MaybePromise<readonly StoredSession[]>;
+  /** Up to `limit` records of any user. Only `listSessions` needs it, and it reads no `attribute:` field. */
   listPage?(query: StoredPageQuery): MaybePromise<StoredPage>;
 }

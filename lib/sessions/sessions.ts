@@ -7,6 +7,7 @@ import {
   hashSecret,
   isSession,
   loginFields,
+  readListedLogin,
   readLogin,
   tags,
   tagsFor,
@@ -92,7 +93,7 @@ export class Sessions {
   ): MaybePromise<Login | undefined> {
     if (id === undefined) return undefined;
     return after(this.store.get(id), (record) => {
-      const login = record && (this.logins.get(record.fields) ?? this.read(record));
+      const login = record && (this.logins.get(record.fields) ?? this.readAndKeep(record));
       const now = Date.now();
       if (!login || login.principals.tenant !== tenant || !this.isLive(record, login, now))
         return undefined;
@@ -112,9 +113,9 @@ export class Sessions {
     if (record) await new OpenSession(this.store, record).end();
   }
 
-  /** The login of a record, if that is a session and has not timed out. */
+  /** For a list or an event: the login of a record, if that is a session and has not timed out. */
   liveLoginOf(record: StoredSession): Login | undefined {
-    const login = this.read(record);
+    const login = this.read(record, readListedLogin);
     return login && this.isLive(record, login, Date.now()) ? login : undefined;
   }
 
@@ -128,13 +129,18 @@ export class Sessions {
     await this.store.deleteAll(tags.grants(principal));
   }
 
-  private read(record: StoredSession): Login | undefined {
+  private readAndKeep(record: StoredSession): Login | undefined {
+    const login = this.read(record, readLogin);
+    if (login) this.logins.set(record.fields, login);
+    return login;
+  }
+
+  private read(record: StoredSession, reader: typeof readLogin): Login | undefined {
     if (!isSession(record)) return undefined;
-    const login = readLogin(record);
+    const login = reader(record);
     // Its tags have the old spelling, so `logoutEverywhere` could not end it by the new one.
     if (!runAsLineOf(login).every(({ principals }) => this.prefixes.isCurrent(principals)))
       return undefined;
-    this.logins.set(record.fields, login);
     return login;
   }
 

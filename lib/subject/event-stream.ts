@@ -6,14 +6,18 @@ import {
   type Subscription,
 } from 'rxjs';
 import { messageOf, quote } from '../errors.js';
+import { limitLog } from '../overload/limited-log.js';
 import { attempt } from '../foundation/maybe-promise.js';
 import type { Log, Reporter, SecurityEvent } from '../foundation/reporter.js';
 
 export class EventStream implements Reporter {
   private readonly broadcast = new Broadcast<SecurityEvent>();
   readonly events: Observable<SecurityEvent>;
+  /** For lines that requests cause, of which a flood must not fill the log. */
+  readonly log: Log;
 
-  constructor(readonly log: Log) {
+  constructor(readonly startUpLog: Log) {
+    const log = (this.log = limitLog(startUpLog));
     this.events = contain(this.broadcast.asObservable(), (error) =>
       log.error(`A listener to SecurityManager.events failed: ${quote(messageOf(error))}`),
     );

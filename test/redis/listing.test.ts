@@ -101,7 +101,7 @@ describeOnEachClient(
           await site.security.listSessions({ limit: 10, cursor });
           await site.security.listSessions({ limit: 10, tenant: 'tenant3' });
         });
-        expect([calls('scan'), calls('hgetall'), calls('hget')]).toEqual([0, 30, 33]);
+        expect(['scan', 'hgetall', 'hmget', 'hget'].map(calls)).toEqual([0, 0, 30, 33]);
       });
 
       it.each([

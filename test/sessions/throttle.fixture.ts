@@ -5,16 +5,13 @@ import { heapAfterGc } from '../../bench/measure.js';
 import { startApp } from '../support/app.js';
 import { reportPort } from '../support/spawn-fixture.js';
 
-// A password this long is refused without the time that a hash takes.
-const password = 'x'.repeat(1025);
-
 @Controller()
 class Guesses {
   @Get()
   @Public()
   async guess(@CurrentSubject() subject) {
     const statusOf = (name: string) =>
-      subject.login(new UsernamePasswordToken(name, password)).catch((error) => error.getStatus());
+      subject.login(new UsernamePasswordToken(name, 'wrong')).catch((error) => error.getStatus());
     const before = heapAfterGc();
     const grownBy = async (from: number, to: number) => {
       for (let name = from; name < to; name++) await statusOf(String(name).padEnd(1000, 'x'));
@@ -31,6 +28,11 @@ class Guesses {
 const app = await startApp({
   adapter: 'fastify',
   controllers: [Guesses],
-  shiro: { realms: [{ getAuthenticationInfo: () => null }], throttle: { maxFailures: 1 } },
+  shiro: {
+    // One round of MD5, so that a wrong password takes no time.
+    passwords: { legacyDigest: { algorithm: 'MD5' } },
+    realms: [{ getAuthenticationInfo: () => ({ principal: 'a', credentials: '0'.repeat(32) }) }],
+    throttle: { maxFailures: 1 },
+  },
 });
 reportPort(app.port);

@@ -1,3 +1,4 @@
+import { isBusyError } from '../../errors.js';
 import {
   publicUrl,
   withoutQuery,
@@ -34,6 +35,7 @@ export class HttpDenials {
       request.setHeader('Location', publicUrl(basePath, url));
       return statusException(302);
     };
+    if (isBusyError(refusal)) request.setHeader('Retry-After', String(refusal.retryAfter));
     if (!('kind' in refusal)) return toHttpException(refusal);
 
     if (refusal.kind === 'unauthenticated') {

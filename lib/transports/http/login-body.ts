@@ -21,10 +21,15 @@ export async function loginBodyOf(
 
   const chunks: Buffer[] = [];
   let length = 0;
-  for await (const chunk of isUnparsed ? [given] : request.iterator({ destroyOnReturn: false })) {
-    const bytes = Buffer.from(chunk as Buffer);
-    if ((length += bytes.length) > MAX_BYTES) break;
-    chunks.push(bytes);
+  try {
+    for await (const chunk of isUnparsed ? [given] : request.iterator({ destroyOnReturn: false })) {
+      const bytes = Buffer.from(chunk as Buffer);
+      if ((length += bytes.length) > MAX_BYTES) break;
+      chunks.push(bytes);
+    }
+  } catch {
+    // The client has hung up. Nest would log any other error, with its stack, for each such request.
+    throw new RefusalError({ kind: 'invalid-request', reason: 'The body of a login was cut off.' });
   }
   if (length > MAX_BYTES) {
     request.resume();

@@ -22,6 +22,7 @@ import type { AdapterRequest, FastifyReply, Incoming } from './adapters.js';
 import { isApiClient } from './api-client.js';
 import { withoutPort } from './client-address.js';
 import { withCookie } from '../../logins/cookies.js';
+import { hasHungUp } from './hang-ups.js';
 import type { HttpServices } from './http-services.js';
 import { loginActionsFor } from '../../logins/login-actions.js';
 import { loginBodyOf } from './login-body.js';
@@ -189,6 +190,11 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   get isAnswered(): boolean {
     if (this.#hasAnswered) return true;
     return !this.gate?.isHolding && (this.rawResponse.headersSent || this.#reply?.sent === true);
+  }
+
+  /** A socket can outlive the connection of its handshake, and a stream's clean-up still asks for its user. */
+  get hasLeft(): boolean {
+    return !this.isHandshake && !this.isAnswered && hasHungUp(this.rawResponse);
   }
 
   get target(): string {

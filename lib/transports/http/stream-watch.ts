@@ -98,7 +98,7 @@ export class StreamWatch implements StreamReview {
     this.decidedFor ??= this.askedOf(this.request.subject.login)?.principals.key;
     if (this.decided !== true || this.decidedFor === undefined) return this.decided;
     if (this.pending) return this.pending;
-    const verdict = this.decide();
+    const verdict = after(this.revocations.untilHeard(), () => this.decide());
     if (!isPending(verdict)) return verdict;
     return (this.pending = Promise.resolve(verdict).finally(() => (this.pending = undefined)));
   }

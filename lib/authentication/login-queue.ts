@@ -1,6 +1,6 @@
 import { BusyError, isBusyError, isUnavailableError, quote } from '../errors.js';
 import { FairQueue } from '../overload/fair-queue.js';
-import { networkOf } from './network.js';
+import { describeNetwork, networkOf } from './network.js';
 import type { Log } from '../foundation/reporter.js';
 import { hashesAtOnce } from '../passwords/hash-threads.js';
 import type { PasswordService } from '../passwords/password-service.js';
@@ -44,7 +44,7 @@ export class LoginQueue {
     const timeout = Math.max(realmTimeout, SHORTEST_TIMEOUT);
     const warn = ({ message }: BusyError, network: string): void =>
       log.warn(
-        `A login from ${quote(network)} got 503. ${message} If that is a proxy's address, have the adapter trust the proxy. If the load is real, see the option "loginQueue".`,
+        `A login from ${quote(describeNetwork(network))} got 503. ${message} If that is a proxy's address, have the adapter trust the proxy. If the load is real, see the option "loginQueue".`,
       );
     const limits = {
       active: Math.max(IN_ALL, 2 * maxActive),

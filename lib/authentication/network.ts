@@ -12,11 +12,18 @@ export function networkOf(address: string): string {
   if (!isIPv6(address)) return isIPv4(address) ? address : '';
   const groups = groupsOf(address);
   const prefix = groups.slice(0, 6).map((group) => group.toString(16));
+  // In decimal, as in the counts that Redis holds already.
   if (!IPV4_PREFIXES.includes(prefix.join(':'))) return groups.slice(0, 4).join(':');
   return groups
     .slice(6)
     .flatMap((group) => [group >> 8, group & 255])
     .join('.');
+}
+
+/** A result of `networkOf`, as people write it. */
+export function describeNetwork(network: string): string {
+  if (!network.includes(':')) return network;
+  return `${network.replace(/\d+/g, (group) => Number(group).toString(16))}::/64`;
 }
 
 function groupsOf(address: string): number[] {

@@ -104,6 +104,16 @@ describe('a condition', () => {
       await expect(inScope(condition)).rejects.toThrow(LimitExceededError);
   });
 
+  it.each(['in', 'notIn'])('is refused if its %s list has no end', async (operator) => {
+    function* upTo(end: number) {
+      for (let id = 0; id < end; id++) yield id;
+    }
+    const endless = inScope({ id: { [operator]: upTo(Infinity) } });
+    await expect(endless).rejects.toThrow(LimitExceededError);
+    const permitted = await inScope({ id: { [operator]: upTo(3) } });
+    expect(permitted.includes({ id: 2 })).toBe(operator === 'in');
+  });
+
   it.each([undefined, {}, { op: 'like' }, { op: 'or', of: [{}] }])(
     '%j is no tree for RecordMatcher',
     (tree) => {

@@ -1,0 +1,58 @@
+import { describe, expect, it } from '@jest/globals';
+import { LimitExceededError } from 'nestjs-shiro';
+import { JsonStore } from '../sessions/json-store.js';
+import { bearer, credentials, startSite } from '../sessions/site.js';
+import { ADAPTERS } from '../support/app.js';
+import { listOf } from '../support/heap.js';
+import { closingAfterEach } from '../support/short-lived.js';
+
+const permissionsOf = (padding: number) =>
+  listOf(10_000, (n) => `doc:read:${String(n).padStart(padding, '0')}`);
+
+describe.each(ADAPTERS)('a session, on %s', (adapter) => {
+  const start = closingAfterEach(startSite);
+  const everything = { getAuthorizationInfo: () => ({ permissions: ['*'] }) };
+
+  it('holds a limitTo of 10 000 entries, beside 64 KiB of its own', async () => {
+    const session = { header: true, store: new JsonStore() };
+    const site = await start(adapter, { session, realms: [everything] });
+    const permissions = permissionsOf(36);
+    const token = await site.tokenFor(site.accounts.add({ login: { limitTo: { permissions } } }));
+    const run = async (action) =>
+      (await site.run(site.browser(), action, bearer(token))).body.result;
+    const store = (size: number) =>
+      run((subject) =>
+        subject.session.setAttribute('a', 'x'.repeat(size)).catch(({ name }) => name),
+      );
+    expect([await store(60_000), await store(66_000)]).toEqual([true, LimitExceededError.name]);
+    await run((subject) => subject.runAs('bob'));
+    const asked = [permissions[9999], 'doc:read:other'];
+    expect(await run((subject) => asked.map((each) => subject.isPermitted(each)))).toEqual([
+      true,
+      false,
+    ]);
+  });
+
+  it('refuses a limitTo of over 1 MiB, and says what to do', async () => {
+    const store = new JsonStore();
+    const site = await start(adapter, { session: { header: true, store } });
+    const name = site.accounts.add({ login: { limitTo: { permissions: permissionsOf(100) } } });
+    expect(await site.status('/token', { json: credentials(name) })).toBe(500);
+    expect(site.logs.join()).toContain('at most 1 MiB of "limitTo"');
+    expect(store.records).toEqual([]);
+  });
+
+  it('asks a hanging store once for ten writes of one request', async () => {
+    const store = new JsonStore();
+    const site = await start(adapter, { session: { store }, realmTimeout: 500 });
+    const { body } = await site.run(await site.loggedIn(), async ({ session }) => {
+      store.calls.length = 0;
+      store.before = () => new Promise(() => undefined);
+      const writes = await Promise.allSettled(listOf(10, (n) => session.setAttribute(`a${n}`, n)));
+      const { length: calls } = store.calls;
+      store.before = undefined;
+      return [writes.map(({ status }) => status), calls, await session.setAttribute('later', 1)];
+    });
+    expect(body.result).toEqual([Array(10).fill('rejected'), 1, true]);
+  });
+});

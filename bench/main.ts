@@ -7,6 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { chainLookup } from './chains.js';
 import { firstChecks, manyGrants, newStrings, repeatedChecks } from './checks.js';
+import { floodLatency, floodMemory } from './floods.js';
 import { functionsOfRequest, requests } from './http.js';
 import { largeSubject } from './large-subject.js';
 import type { Result } from './measure.js';
@@ -27,6 +28,7 @@ const SECTIONS: Record<string, (() => Promise<Result[]>)[]> = {
   'large-subject': [largeSubject],
   'start-up': [startUp],
   soak: [soak],
+  floods: [() => floodLatency('express'), () => floodLatency('fastify'), floodMemory],
 };
 
 const { positionals, values } = parseArgs({

@@ -3,11 +3,10 @@ import type { LoginFailureReason } from '../errors.js';
 import type { LoginWay, Reporter } from '../foundation/reporter.js';
 import type { Login } from '../identity/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
-import type { Account } from '../sessions/known-clients.js';
 import { isTooLong } from '../passwords/password-service.js';
 import type { LoginClient, LoginQueue } from './login-queue.js';
 import { attemptKey, type LoginThrottle } from './login-throttle.js';
-import { isFailedGuess, type ModularRealmAuthenticator } from './modular-realm-authenticator.js';
+import type { ModularRealmAuthenticator } from './modular-realm-authenticator.js';
 
 export interface LoginFailure {
   readonly reason: LoginFailureReason | 'throttled';
@@ -95,27 +94,9 @@ export class LoginDesk {
     if (!throttle) return queue.run(client, undefined, check);
     const account = { username: token.username, tenant: token.tenant };
     return queue.run(client, attemptKey(account, client.address), () =>
-      countingFailure(throttle, account, client, check),
+      throttle.run(account, client, check),
     );
   }
-}
-
-async function countingFailure(
-  throttle: LoginThrottle,
-  account: Account,
-  client: LoginClient,
-  check: () => Promise<RealmsAnswer>,
-): Promise<Answer> {
-  const giveBack = await throttle.take(account, client);
-  if (typeof giveBack === 'number') return giveBack;
-  const result = await check().catch(async (error: unknown) => {
-    if (!isFailedGuess(error)) await giveBack();
-    throw error;
-  });
-  if (typeof result === 'string') return result;
-  await giveBack();
-  throttle.noteSuccess(account, client);
-  return result;
 }
 
 /** A field of a JSON body may be an object, which a realm could mistake for a query. */

@@ -1,5 +1,6 @@
 import { BusyError, isBusyError, isUnavailableError, quote } from '../errors.js';
 import { FairQueue } from '../overload/fair-queue.js';
+import { queueOfStreams } from '../overload/stream-check.js';
 import { describeNetwork, networkOf } from './network.js';
 import type { Log } from '../foundation/reporter.js';
 import { hashesAtOnce } from '../passwords/hash-threads.js';
@@ -10,6 +11,8 @@ export interface LoginClient {
   readonly address: string;
   /** The secret by which a browser shows that it has logged in before. */
   readonly browser: string | undefined;
+  /** Whether an open stream or socket needs its password checked again. */
+  readonly isStream: boolean;
   /** Whether nobody needs the result any more. */
   readonly hasLeft: () => boolean;
 }
@@ -22,43 +25,73 @@ export interface LoginQueueOptions {
   maxActive?: number;
   /** How many more from that address may wait. The next gets 503. Default: 256. */
   maxWaiting?: number;
+  /** How many milliseconds a login may wait for its turn. Default: 30 000. */
+  timeout?: number;
+}
+
+export interface LoginQueueSettings extends LoginQueueOptions {
+  readonly realmTimeout: number;
+  readonly maxAccountFailures: number | undefined;
 }
 
 /** How many logins of all addresses together may be active, and how many may wait. */
 const IN_ALL = 1024;
-const SHORTEST_TIMEOUT = 5000;
 
-/** All that a login waits for: a place among those of its address, its account's turn, and a hash. */
+/** All that a login waits for: its account's turn, a place among those of its address, and a hash. */
 export class LoginQueue {
+  private readonly streams: FairQueue;
+  private readonly accounts: FairQueue;
   private readonly addresses: FairQueue;
   // These two need no bound of their own, since only a login that has a place comes to them.
-  private readonly accounts: FairQueue;
+  private readonly counts: FairQueue;
   private readonly hashes: FairQueue;
+  private readonly realmTimeout: number;
+  /** How many logins have had an answer. */
+  private answered = 0;
 
   constructor(
-    { maxActive = 64, maxWaiting = 256 }: LoginQueueOptions,
-    private readonly realmTimeout: number,
+    settings: LoginQueueSettings,
     private readonly passwords: PasswordService,
     log: Log,
   ) {
-    const timeout = Math.max(realmTimeout, SHORTEST_TIMEOUT);
-    const warn = ({ message }: BusyError, network: string): void =>
+    const { maxActive = 64, maxWaiting = 256, timeout = 30_000, maxAccountFailures = 1 } = settings;
+    this.realmTimeout = settings.realmTimeout;
+    const waits = { waiting: Math.max(IN_ALL, 2 * maxWaiting), waitingPerKey: maxWaiting, timeout };
+    const ofOneAccount = ({ message }: BusyError): void =>
       log.warn(
-        `A login from ${quote(describeNetwork(network))} got 503. ${message} If that is a proxy's address, have the adapter trust the proxy. If the load is real, see the option "loginQueue".`,
+        `A login got 503. ${message} Have that client log in once and keep its session, or see the option "loginQueue".`,
       );
-    const limits = {
-      active: Math.max(IN_ALL, 2 * maxActive),
-      activePerKey: maxActive,
-      waiting: Math.max(IN_ALL, 2 * maxWaiting),
-      waitingPerKey: maxWaiting,
-      timeout,
-    };
-    this.addresses = new FairQueue('logins', limits, warn);
-    this.accounts = new FairQueue('logins of one account', { activePerKey: 1, timeout }, (error) =>
-      log.warn(`A login got 503. ${error.message} Have that client log in once, for a session.`),
+    const ofAddress =
+      (advice: string) =>
+      ({ message }: BusyError, network: string): void =>
+        log.warn(`A login from ${quote(describeNetwork(network))} got 503. ${message} ${advice}`);
+
+    // After `invalidateAll` every stream asks at once. They must neither overflow the rest, nor fill it.
+    this.streams = queueOfStreams(
+      { active: IN_ALL / 4, activePerKey: Math.ceil(maxActive / 2) },
+      log,
     );
-    this.hashes = new FairQueue('password checks', { active: hashesAtOnce(), timeout }, (error) =>
-      log.warn(`A login got 503. ${error.message} More logins come than this instance can hash.`),
+    this.accounts = new FairQueue(
+      'logins of one account',
+      { ...waits, activePerKey: 1 },
+      ofOneAccount,
+    );
+    this.addresses = new FairQueue(
+      'logins',
+      { ...waits, active: Math.max(IN_ALL, 2 * maxActive), activePerKey: maxActive },
+      ofAddress(
+        `If that is a proxy's address, have the adapter trust the proxy. If the load is real, see the option "loginQueue".`,
+      ),
+    );
+    this.counts = new FairQueue(
+      'logins of one account',
+      { activePerKey: Math.ceil(maxAccountFailures / 10), timeout },
+      ofOneAccount,
+    );
+    this.hashes = new FairQueue(
+      'password checks',
+      { active: hashesAtOnce(), timeout },
+      ofAddress('More logins come than this instance can hash.'),
     );
   }
 
@@ -67,35 +100,54 @@ export class LoginQueue {
    * knows the result, and would otherwise take a burst of good logins for failures.
    */
   async run<T>(
-    { address, hasLeft }: LoginClient,
+    client: LoginClient,
     account: string | undefined,
     check: () => Promise<T>,
   ): Promise<T> {
-    const network = networkOf(address);
-    const checkOrRefuseOthers = async (): Promise<T> => {
-      const startedAt = performance.now();
-      try {
-        return await check();
-      } catch (error) {
-        // If a realm hangs, each login that waits behind this one would hang as long in its turn.
-        const wasSlow = performance.now() - startedAt >= this.realmTimeout / 2;
-        if (wasSlow && isUnavailableError(error) && !isBusyError(error)) {
-          const refusal = new BusyError('A realm did not answer the login ahead of this one.');
-          this.addresses.refuse(network, refusal);
-          if (account !== undefined) this.accounts.refuse(account, refusal);
-        }
-        throw error;
-      }
+    const network = networkOf(client.address);
+    const checkNow = async (): Promise<T> => {
+      const { answered } = this;
+      const result = await this.watchForHang(check, (refusal) => {
+        if (account !== undefined) this.accounts.refuse(account, refusal);
+        // If others were answered meanwhile, the realm hangs for this account alone.
+        if (answered === this.answered) this.addresses.refuse(network, refusal);
+      });
+      this.answered++;
+      return result;
     };
-    const inPlace =
-      account === undefined
-        ? checkOrRefuseOthers
-        : async (): Promise<T> => this.accounts.run(account, checkOrRefuseOthers, hasLeft);
-    return this.addresses.run(network, inPlace, hasLeft);
+    const inPlace = async (): Promise<T> => this.addresses.run(network, checkNow, client.hasLeft);
+    const inOrder = async (): Promise<T> =>
+      account === undefined ? inPlace() : this.accounts.run(account, inPlace, client.hasLeft);
+    return client.isStream ? this.streams.run(network, inOrder, client.hasLeft) : inOrder();
+  }
+
+  /**
+   * The same for a count of `maxAccountFailures`, which many addresses and instances share. Each
+   * instance counts a tenth of it ahead at most.
+   */
+  async underCount<T>(key: string, { hasLeft }: LoginClient, check: () => Promise<T>): Promise<T> {
+    const refuseOthers = (refusal: BusyError): void => this.counts.refuse(key, refusal);
+    return this.counts.run(key, () => this.watchForHang(check, refuseOthers), hasLeft);
   }
 
   hashesOf({ address, hasLeft }: LoginClient): InTurn {
     return async (hash) =>
       this.hashes.run(networkOf(address), () => this.passwords.forLogin(hash), hasLeft);
+  }
+
+  /** If a realm hangs, each login that waits behind this one would hang as long in its turn. */
+  private async watchForHang<T>(
+    check: () => Promise<T>,
+    refuseOthers: (refusal: BusyError) => void,
+  ): Promise<T> {
+    const startedAt = performance.now();
+    try {
+      return await check();
+    } catch (error) {
+      const wasSlow = performance.now() - startedAt >= this.realmTimeout / 2;
+      if (wasSlow && isUnavailableError(error) && !isBusyError(error))
+        refuseOthers(new BusyError('A realm did not answer the login ahead of this one.'));
+      throw error;
+    }
   }
 }

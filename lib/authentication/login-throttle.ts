@@ -1,9 +1,10 @@
 import { hash } from 'node:crypto';
 import { foldName } from '../foundation/fold-name.js';
-import { networkOf } from './network.js';
 import type { Account, KnownClients } from '../sessions/known-clients.js';
 import type { LoginLimiter } from './login-limiter.js';
-import type { LoginClient } from './login-queue.js';
+import type { LoginClient, LoginQueue } from './login-queue.js';
+import { isFailedGuess } from './modular-realm-authenticator.js';
+import { networkOf } from './network.js';
 
 /** Who is trying which account. */
 export function attemptKey({ username, tenant }: Account, address: string): string {
@@ -18,10 +19,8 @@ function keyOf(...parts: (string | undefined)[]): string {
 export interface AccountLimit {
   readonly limiter: LoginLimiter;
   readonly known: KnownClients;
+  readonly queue: LoginQueue;
 }
-
-/** Takes back a failure that was counted ahead. */
-type GiveBack = () => Promise<unknown>;
 
 /** Limits the failed logins for one account from one address, and if asked to, from all addresses. */
 export class LoginThrottle {
@@ -30,48 +29,52 @@ export class LoginThrottle {
     private readonly perAccount: AccountLimit | undefined,
   ) {}
 
-  /** Counts an attempt as a failure. Resolves to the milliseconds to wait if it may not go ahead. */
-  async take(account: Account, client: LoginClient): Promise<GiveBack | number> {
-    const ofAddress = await takeFrom(this.perAddress, attemptKey(account, client.address));
-    if (typeof ofAddress === 'number' || !this.perAccount) return ofAddress;
-    let ofAccount: GiveBack | number | undefined;
-    try {
-      const taken = (ofAccount = await takeForAccount(this.perAccount, account, client));
-      return typeof taken === 'number' ? taken : () => Promise.all([ofAddress(), taken()]);
-    } finally {
-      if (typeof ofAccount !== 'function') await ofAddress();
-    }
-  }
-
-  noteSuccess(account: Account, { address }: LoginClient): void {
-    this.perAccount?.known.add(account, 'address', networkOf(address));
+  /** `check` gives a string for a failure. Resolves to its result, or to the milliseconds to wait. */
+  run<Result extends object | string>(
+    account: Account,
+    client: LoginClient,
+    check: () => Promise<Result>,
+  ): Promise<Result | number> {
+    return counted(this.perAddress, attemptKey(account, client.address), async () => {
+      if (!this.perAccount) return check();
+      const { limiter, known, queue } = this.perAccount;
+      const key = await accountKey(known, account, client);
+      const result = await queue.underCount(key, client, () => counted(limiter, key, check));
+      if (typeof result === 'object') known.add(account, 'address', networkOf(client.address));
+      return result;
+    });
   }
 }
 
-/**
- * Anyone can use up the count that all clients share. A browser or an address from which the account
- * has logged in before then has a further count, which a stranger cannot reach.
- */
-async function takeForAccount(
-  { limiter, known }: AccountLimit,
+/** An account has three counts. A stranger can use up only the one that is for anyone. */
+async function accountKey(
+  known: KnownClients,
   account: Account,
   { address, browser }: LoginClient,
-): Promise<GiveBack | number> {
+): Promise<string> {
   const { username, tenant } = account;
-  let taken = await takeFrom(limiter, keyOf(foldName(username), tenant, 'anyone'));
-  for (const [kind, id] of [
-    ['browser', browser],
-    ['address', networkOf(address)],
-  ] as const) {
-    if (typeof taken !== 'number' || !id || !(await known.has(account, kind, id))) continue;
-    // By the exact name, since "ALICE" may be an account that a stranger has made for the purpose.
-    const further = await takeFrom(limiter, keyOf(username, tenant, kind));
-    taken = typeof further === 'number' ? Math.min(taken, further) : further;
-  }
-  return taken;
+  const [isKnownBrowser, isKnownAddress] = await Promise.all([
+    known.has(account, 'browser', browser),
+    known.has(account, 'address', networkOf(address)),
+  ]);
+  // By the exact name, since "ALICE" may be an account that a stranger has made for the purpose.
+  if (isKnownBrowser) return keyOf(username, tenant, 'browser');
+  if (isKnownAddress) return keyOf(username, tenant, 'address');
+  return keyOf(foldName(username), tenant, 'anyone');
 }
 
-async function takeFrom(limiter: LoginLimiter, key: string): Promise<GiveBack | number> {
+/** Counts the attempt before it is made, so that a burst gets no extra guesses. */
+async function counted<Result>(
+  limiter: LoginLimiter,
+  key: string,
+  check: () => Promise<Result>,
+): Promise<Result | number> {
   const wait = await limiter.take(key);
-  return wait > 0 ? wait : () => limiter.giveBack(key);
+  if (wait > 0) return wait;
+  const result = await check().catch(async (error: unknown) => {
+    if (!isFailedGuess(error)) await limiter.giveBack(key);
+    throw error;
+  });
+  if (typeof result !== 'string') await limiter.giveBack(key);
+  return result;
 }

@@ -1,6 +1,7 @@
 import {
   BusyError,
   ConfigurationError,
+  isBusyError,
   messageOf,
   quote,
   UnavailableError,
@@ -20,7 +21,7 @@ export type AuthenticationStrategy = 'any' | 'first' | 'all';
 /** One realm refused its own user while another was down. That is a 503, and still a failed guess. */
 class RefusedInOutageError extends UnavailableError {}
 
-/** The same, where the other realm's hash got no turn. */
+/** A password has had one turn to be hashed, and got no second. That too is a 503 and a guess. */
 class RefusedWhileBusyError extends BusyError {}
 
 export function isFailedGuess(error: unknown): boolean {
@@ -58,9 +59,11 @@ export class ModularRealmAuthenticator {
     }
 
     if (!realms[0]!.takesKeys) {
-      const login = await this.ask(realms, token, this.strategy, provedBy, inTurn);
-      const isTaken = typeof login !== 'string' && isPasswordToken(token) && this.isReserved(login);
-      return isTaken ? 'unknown-account' : login;
+      const ask = (inTurn: InTurn): Promise<Login | LoginFailureReason> =>
+        this.ask(realms, token, this.strategy, provedBy, inTurn);
+      if (!isPasswordToken(token)) return ask(inTurn);
+      const login = await afterOneTurn(ask, inTurn);
+      return typeof login !== 'string' && this.isReserved(login) ? 'unknown-account' : login;
     }
     // A key is in one realm's table, so under 'all' no key would pass.
     const login = await this.ask(realms, token, 'any', provedBy, inTurn);
@@ -85,12 +88,8 @@ export class ModularRealmAuthenticator {
     let failure: Error | undefined;
     let mayLackLimit = false;
     for (const realm of realms) {
-      const result = await realm.try(token, inTurn).catch((busy: unknown) => {
-        // The login does not go on without this realm, whose answer may hold a restriction.
-        throw refused.some(({ hasJudged }) => hasJudged)
-          ? new RefusedWhileBusyError(messageOf(busy))
-          : busy;
-      });
+      // If its hash gets no turn, the login ends here. This realm's answer may hold a restriction.
+      const result = await realm.try(token, inTurn);
       if (result.outcome === 'accepted') accepted.push(result);
       else if (result.outcome === 'refused') refused.push(result);
       else failure = result.error;
@@ -149,19 +148,25 @@ export class ModularRealmAuthenticator {
 }
 
 /**
- * Every realm costs one hash, so the time taken does not tell which of them know the user. If a hash
- * gets no turn, an unknown user must meet the same 503 as a known one, whose password is not checked.
+ * A login that gets no turn to hash is not counted as a guess, so it must tell its sender nothing.
+ * That is why a right password waits for a turn too, also if its realm has checked it without a hash.
  */
+async function afterOneTurn<T>(ask: (inTurn: InTurn) => Promise<T>, inTurn: InTurn): Promise<T> {
+  let hasHadTurn = false;
+  const notingTurn: InTurn = (hash) =>
+    inTurn(() => {
+      hasHadTurn = true;
+      return hash();
+    });
+  const result = await ask(notingTurn).catch((error: unknown) => {
+    throw hasHadTurn && isBusyError(error) ? new RefusedWhileBusyError(messageOf(error)) : error;
+  });
+  return hasHadTurn ? result : inTurn(() => Promise.resolve(result));
+}
+
+/** Every realm costs one hash, so the time taken does not tell which of them know the user. */
 async function refuse(refused: readonly Refused[], inTurn: InTurn): Promise<LoginFailureReason> {
-  let hasJudged = refused.some((each) => each.hasJudged);
-  try {
-    for (const { spendHashTime } of refused) {
-      if (spendHashTime) await inTurn(spendHashTime);
-      hasJudged = true;
-    }
-  } catch (error) {
-    if (!hasJudged) throw error;
-  }
+  for (const { spendHashTime } of refused) if (spendHashTime) await inTurn(spendHashTime);
   return refused.find(({ reason }) => reason !== 'unknown-account')?.reason ?? 'unknown-account';
 }
 

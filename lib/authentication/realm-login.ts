@@ -39,8 +39,6 @@ export interface Refused {
   readonly reason: LoginFailureReason;
   /** Set if the realm refused before any password was hashed. */
   readonly spendHashTime?: () => Promise<unknown>;
-  /** Whether a right password would have passed by now. If so, the attempt counts however it ends. */
-  readonly hasJudged: boolean;
 }
 
 export interface Failed {
@@ -141,7 +139,7 @@ export class RealmLogin {
         this.parts.passwords.verify(token.password, credentials, salt, account),
       );
       this.decoy = { credentials, salt };
-      if (!matches) return { outcome: 'refused', reason: 'incorrect-credentials', hasJudged: true };
+      if (!matches) return { outcome: 'refused', reason: 'incorrect-credentials' };
       await this.upgrade(token, principal, credentials, inTurn);
     } else if (info.verified !== true || (isPasswordToken(token) && 'credentials' in info)) {
       // `{ credentials: user.hash, verified: user.verified }` must not admit a user with no hash.
@@ -154,7 +152,6 @@ export class RealmLogin {
       return {
         outcome: 'refused',
         reason: isPasswordToken(token) ? 'unknown-account' : 'invalid-token',
-        hasJudged: true,
       };
     }
     return { info, principal };
@@ -194,7 +191,7 @@ export class RealmLogin {
   }
 
   private refuseUnhashed(reason: LoginFailureReason, token: AuthenticationToken): Refused {
-    if (!isPasswordToken(token)) return { outcome: 'refused', reason, hasJudged: true };
+    if (!isPasswordToken(token)) return { outcome: 'refused', reason };
     const { username, password } = token;
     const spendHashTime = (): Promise<unknown> => {
       const { credentials, salt } = this.decoy ?? {};
@@ -207,9 +204,7 @@ export class RealmLogin {
       // A bundle whose realms check passwords themselves may lack the hash package.
       return hashing.catch(() => undefined);
     };
-    // A realm that has never given a hash may check passwords itself, and say "unknown" for a wrong one.
-    const hasJudged = !this.decoy || reason === 'incorrect-credentials';
-    return { outcome: 'refused', reason, spendHashTime, hasJudged };
+    return { outcome: 'refused', reason, spendHashTime };
   }
 
   /** The password was right, so a failure to save its new hash does not fail the login. */

@@ -32,7 +32,9 @@ export class LoginClients {
   }
 
   private describe(request: HttpRequest, hasLeft: () => boolean): LoginClient {
-    return { address: request.address, browser: this.browserOf(request), hasLeft };
+    const { address, isRepetition, isHandshake } = request;
+    const isStream = isRepetition || isHandshake;
+    return { address, browser: this.browserOf(request), isStream, hasLeft };
   }
 
   private browserOf(request: HttpRequest): string | undefined {

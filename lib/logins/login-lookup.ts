@@ -7,7 +7,6 @@ import type {
   SchemeResult,
   TokenPlace,
 } from '../filters/http-request.js';
-import type { FairQueue } from '../overload/fair-queue.js';
 import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import { inPlaceOf, join } from '../identity/derive-login.js';
 import { hasExpired, realLoginOf, type Login, type Proof } from '../identity/login.js';
@@ -15,6 +14,7 @@ import type { Sessions } from '../sessions/sessions.js';
 import type { LoginSource } from './login-sources.js';
 import { renew } from './renew-login.js';
 import type { SchemeLogins } from './scheme-logins.js';
+import type { StreamReads } from './stream-reads.js';
 
 export interface LookupParts {
   /** The source that asks the `identify` option. Its login may have expired, or be another tenant's. */
@@ -23,7 +23,7 @@ export interface LookupParts {
   readonly schemes: SchemeLogins;
   readonly sessions: Sessions;
   readonly revocations: Revocations;
-  readonly streamReads: FairQueue;
+  readonly streamReads: StreamReads;
 }
 
 type Found = Login | undefined | null;
@@ -140,11 +140,11 @@ export class LoginLookup implements HeaderLogins {
       mayBeRevoked: (each) => since(reviewMark, each),
       mayBeRevokedSinceLogin: (each) => since(Math.max(reviewMark, loginMark), each),
       readSession: ({ session, principals }) =>
-        streamReads.run('session', () =>
+        streamReads.session.run(principals.key, () =>
           sessions.resume(session!.recordId, principals.tenant, false),
         ),
-      reread: ({ provedBy, reread }) =>
-        streamReads.run(provedBy === 'bearer' ? 'key' : 'session', reread!),
+      reread: ({ provedBy, principals, reread }) =>
+        streamReads[provedBy === 'bearer' ? 'key' : 'session'].run(principals.key, reread!),
       proveAgain: (proof) => this.#proveAgain(proof),
     });
   }

@@ -1,6 +1,5 @@
 import type { CanActivate } from '@nestjs/common';
 import type { AuthScheme, HttpRequest } from '../filters/http-request.js';
-import type { FairQueue } from '../overload/fair-queue.js';
 import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
 import { hasExpired, type Login } from '../identity/login.js';
@@ -8,6 +7,7 @@ import { adoptLogin } from './adopted-identity.js';
 import { refusalOf } from './call-guard.js';
 import type { CookieLogins } from './cookie-logins.js';
 import { whyForeign, type OriginCheck } from './origin-check.js';
+import type { StreamReads } from './stream-reads.js';
 import type { TokenHeaders } from './token-headers.js';
 
 /** One place that a request's login can come from. `null`: a guest, whatever later ones would say. */
@@ -26,7 +26,7 @@ interface SourceParts {
   readonly tokens: TokenHeaders;
   readonly cookies: CookieLogins;
   readonly origins: OriginCheck;
-  readonly streamReads: FairQueue;
+  readonly streamReads: StreamReads;
 }
 
 /** What a request says on purpose comes before what a browser sends by itself. */
@@ -53,13 +53,14 @@ export function loginSources(parts: SourceParts): Record<'request' | 'handshake'
     };
   // Each event of a GraphQL subscription comes this way, so a broadcast brings thousands at once.
   const issuedInTurn: LoginSource = (request, tenant) => {
-    const kind = tokens.find(request)?.kind;
-    return kind ? streamReads.run(kind, () => issued(request, tenant)) : issued(request, tenant);
+    const token = tokens.find(request);
+    if (!token) return issued(request, tenant);
+    return streamReads[token.kind].run(token.value, () => issued(request, tenant));
   };
   const cookieInTurn: LoginSource = (request, tenant) =>
     request.headers.cookie === undefined
       ? undefined
-      : streamReads.run('session', () => cookies.resume(request, tenant));
+      : streamReads.session.run(request.headers.cookie, () => cookies.resume(request, tenant));
   return {
     request: [
       test,

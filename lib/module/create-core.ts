@@ -139,10 +139,13 @@ function createDesk(
     if (options.strict) refuseOwnerlessKey(realms(), keyRealm, options.audit?.ignore ?? []);
   });
   const parts = { passwords, realmTimeout, reporter, prefixes, keyOwners };
+  const { maxAccountFailures } = options.throttle || {};
+  const settings = { ...loginQueue, realmTimeout, maxAccountFailures };
+  const queue = new LoginQueue(settings, passwords, reporter.log);
   return new LoginDesk(
     new ModularRealmAuthenticator(realms, strategy, parts),
-    new LoginQueue(loginQueue, realmTimeout, passwords, reporter.log),
-    createThrottle(inputs, known),
+    queue,
+    createThrottle(inputs, known, queue),
     reporter,
   );
 }
@@ -150,6 +153,7 @@ function createDesk(
 function createThrottle(
   { options: { throttle = {} }, backend }: CoreInputs,
   known: KnownClients | undefined,
+  queue: LoginQueue,
 ): LoginThrottle | undefined {
   if (throttle === false) return undefined;
   const limiterFor = (maxFailures: number): LoginLimiter => {
@@ -157,7 +161,7 @@ function createThrottle(
     const local = createMemoryLimiter(settings);
     return backend?.createLimiter(settings, local) ?? local;
   };
-  const perAccount = known && { limiter: limiterFor(throttle.maxAccountFailures!), known };
+  const perAccount = known && { limiter: limiterFor(throttle.maxAccountFailures!), known, queue };
   return new LoginThrottle(limiterFor(throttle.maxFailures ?? 20), perAccount);
 }
 

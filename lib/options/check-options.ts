@@ -117,7 +117,7 @@ const FIELDS: Record<keyof ShiroOptions, Check> = {
   }),
   csrf: orFalse(shape({ trustedOrigins: listOf(origin) })),
   throttle: orFalse(shape({ maxFailures: count, maxAccountFailures: count, window: timer })),
-  loginQueue: shape({ maxActive: count, maxWaiting: count }),
+  loginQueue: shape({ maxActive: count, maxWaiting: count, timeout: timer }),
   passwords: checkPasswordOptions,
   invalidRequest: shape({ allowSemicolon: boolean, allowEncodedSlash: boolean }),
   backend: withMethods('open'),

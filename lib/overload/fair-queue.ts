@@ -60,11 +60,16 @@ export class FairQueue {
    * Fails with a `BusyError` if the task does not get to start. A task that starts at once and gives
    * no promise is done at once. `hasLeft` is asked just before the start.
    */
-  run<T>(key: string, task: () => MaybePromise<T>, hasLeft?: () => boolean): MaybePromise<T> {
+  run<T>(
+    key: string,
+    task: () => MaybePromise<T>,
+    hasLeft?: () => boolean,
+    timeout = this.limits.timeout,
+  ): MaybePromise<T> {
     if (hasLeft?.()) throw clientHasLeft();
     const line = this.lines.get(key) ?? { key, active: 0, waiters: new Set() };
     if (this.active >= this.limits.active || line.active >= this.limits.activePerKey)
-      return this.wait(line, hasLeft).then(() => this.runInPlace(line, task));
+      return this.wait(line, hasLeft, timeout).then(() => this.runInPlace(line, task));
     this.takePlace(line);
     return this.runInPlace(line, task);
   }
@@ -86,8 +91,8 @@ export class FairQueue {
     }
   }
 
-  private wait(line: Line, hasLeft: Waiter['hasLeft']): Promise<void> {
-    const { waiting, waitingPerKey, timeout } = this.limits;
+  private wait(line: Line, hasLeft: Waiter['hasLeft'], timeout: number): Promise<void> {
+    const { waiting, waitingPerKey } = this.limits;
     if (line.waiters.size >= waitingPerKey) throw this.overload(line, waitingPerKey);
     if (this.waiting >= waiting) this.makeRoomFor(line);
     return new Promise((resolve, reject) => {
@@ -111,14 +116,15 @@ export class FairQueue {
     });
   }
 
-  /** The key with the most waiting loses its newest task. That may be the newcomer's own key. */
+  /** The key with the most waiting loses its oldest task. If that is the newcomer's key, it gets no place. */
   private makeRoomFor(newcomer: Line): void {
     let longest = newcomer;
     for (const line of this.lines.values())
       if (line.waiters.size > longest.waiters.size) longest = line;
     const { waiting } = this.limits;
     if (longest.waiters.size <= newcomer.waiters.size + 1) throw this.overload(newcomer, waiting);
-    [...longest.waiters].at(-1)!.wake(this.overload(longest, waiting));
+    const [oldest] = longest.waiters;
+    oldest!.wake(this.overload(longest, waiting));
   }
 
   private takePlace(line: Line): void {

@@ -1,10 +1,20 @@
 import { startTimeout } from './deadline.js';
+import { FairQueue, type QueueLimits } from './fair-queue.js';
 import { attempt, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log } from '../foundation/reporter.js';
 
 const SECOND = 1000;
 /** Long, since a broadcast makes every stream ask at the same moment, and a late event beats a cut. */
-export const STREAM_TIMEOUT = 60 * SECOND;
+const STREAM_TIMEOUT = 60 * SECOND;
+
+/** For the checks of streams and sockets, which may wait far longer than a request. */
+export function queueOfStreams(limits: QueueLimits, log: Log): FairQueue {
+  return new FairQueue(
+    'checks of streams and sockets',
+    { ...limits, waiting: 100_000, timeout: STREAM_TIMEOUT },
+    ({ message }) => log.warn(`A stream was ended, or a socket's message got 503. ${message}`),
+  );
+}
 
 /**
  * Asks whether a stream may go on. A failure counts as no, and so does an answer that takes too long.

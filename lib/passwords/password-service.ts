@@ -36,7 +36,7 @@ export interface PasswordOptions {
 export const MAX_PASSWORD_BYTES = 1024;
 const BCRYPT_KEY_BYTES = 72;
 /** In an app, clients decide how many calls come, as on a sign-up route. A script may make any number. */
-const MAX_WAITING_IN_AN_APP = 10_000;
+const IN_AN_APP = { maxWaiting: 100_000, verifyTimeout: 30_000 };
 
 // The library's own names for these are const enums, which isolated modules cannot import.
 const ARGON2_VARIANTS = { d: 0, i: 1, id: 2 } as const;
@@ -69,22 +69,28 @@ export class PasswordService {
   private legacyDigest: LegacyDigest | undefined;
   private readonly digester = new IteratedDigester();
   private queue!: FairQueue;
-  /** Whose hash is being asked for. The two take turns, so that a bulk import does not hold up logins. */
-  private caller: 'app' | 'login' = 'app';
+  /** Only `verify` has one: a request waits for it, while `hash` may be part of a long import. */
+  private verifyTimeout!: number;
+  /** Logins take turns with the app's own calls, so that an import does not hold them up. */
+  private isForLogin = false;
 
   constructor(options?: PasswordOptions) {
-    this.configure(options, Infinity);
+    this.configure(options, { maxWaiting: Infinity, verifyTimeout: Infinity });
   }
 
   /**
    * The module's options come late, since the services behind `forRootAsync` may inject this.
    * @internal
    */
-  configure(options: PasswordOptions = {}, waitingPerKey = MAX_WAITING_IN_AN_APP): void {
+  configure(options: PasswordOptions = {}, limits = IN_AN_APP): void {
     checkPasswordOptions(options, 'passwords');
     this.cost = withDefaults(options.argon2);
     this.legacyDigest = options.legacyDigest && { ...options.legacyDigest };
-    this.queue = new FairQueue('password hashes', { active: hashesAtOnce(), waitingPerKey });
+    this.queue = new FairQueue('password hashes', {
+      active: hashesAtOnce(),
+      waitingPerKey: limits.maxWaiting,
+    });
+    this.verifyTimeout = limits.verifyTimeout;
   }
 
   /**
@@ -92,11 +98,11 @@ export class PasswordService {
    * @internal
    */
   forLogin<T>(call: () => T): T {
-    this.caller = 'login';
+    this.isForLogin = true;
     try {
       return call();
     } finally {
-      this.caller = 'app';
+      this.isForLogin = false;
     }
   }
 
@@ -108,7 +114,7 @@ export class PasswordService {
       throw new LimitExceededError(`A password may have ${MAX_PASSWORD_BYTES} bytes at most.`);
     }
     const options = { ...this.cost, algorithm: ARGON2_VARIANTS.id };
-    return this.queue.run(this.caller, async () =>
+    return this.queue.run(this.isForLogin ? 'login' : 'hash', async () =>
       (await loadArgon2()).hash(Buffer.from(password), options),
     );
   }
@@ -125,7 +131,13 @@ export class PasswordService {
   ): Promise<boolean> {
     if (typeof password !== 'string' || isTooLong(password)) return false;
     const hash = parseStoredHash(stored, this.legacyDigest, salt);
-    return this.queue.run(this.caller, () => this.matches(password, hash, salt, account));
+    const check = (): Promise<boolean> => this.matches(password, hash, salt, account);
+    return this.queue.run(
+      this.isForLogin ? 'login' : 'verify',
+      check,
+      undefined,
+      this.verifyTimeout,
+    );
   }
 
   private async matches(

@@ -70,23 +70,24 @@ export class Connection {
 
   /**
    * For a script that refuses to run after a deadline, by the server's clock, so that a write which
-   * was given up on cannot land later. If it was late only because this process was too busy to send
-   * it, it has not been given up on, and gets one more try.
+   * was given up on cannot land later. One that was late only because this process was too busy to
+   * send it has not been given up on, and is sent again.
    */
   write(
     script: Script,
     keys: readonly string[],
     argsFor: (deadline: string) => readonly string[],
   ): Promise<unknown> {
-    return this.within(this.commands, (client, isOverdue) => {
-      const send = (): Promise<unknown> => {
+    return this.within(this.commands, async (client, hasTimeLeft) => {
+      for (;;) {
         const deadline = Math.floor(performance.now() + this.clockOffset + TIMEOUT);
-        return evaluate(client, script, keys, argsFor(String(deadline)));
-      };
-      return send().catch((error: unknown) => {
-        if (!messageOf(error).startsWith('LATE') || isOverdue()) throw error;
-        return send();
-      });
+        try {
+          return await evaluate(client, script, keys, argsFor(String(deadline)));
+        } catch (error) {
+          if (!messageOf(error).startsWith('LATE') || !hasTimeLeft()) throw error;
+          this.commands.replies++;
+        }
+      }
     });
   }
 
@@ -117,7 +118,7 @@ export class Connection {
    */
   private within<T>(
     socket: Socket,
-    work: (client: Client, isOverdue: () => boolean) => Promise<T>,
+    work: (client: Client, hasTimeLeft: () => boolean) => Promise<T>,
     timeout = TIMEOUT,
   ): Promise<T> {
     return new Promise((resolve, reject) => {
@@ -135,7 +136,7 @@ export class Connection {
       };
       let cancel = startTimeout(timeout, look);
       this.unanswered++;
-      void work(socket.client, () => waited > 0)
+      void work(socket.client, () => !this.signal.aborted && waited + timeout < LONGEST_WAIT)
         .then(resolve, (error) => reject((this.signal.reason as Error) ?? this.unavailable(error)))
         .finally(() => {
           this.unanswered--;

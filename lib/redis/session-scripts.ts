@@ -1,3 +1,4 @@
+import { MAX_LISTED_LOGINS } from '../sessions/session-format.js';
 import { script, type Script } from './connection.js';
 
 /** How many records `deleteAll` removes on the spot. The rest end too, but are left to expire. */
@@ -63,9 +64,6 @@ local function addToIndex(entries)
   redis.call('PEXPIRE', index, ${INDEX_LIFETIME})
 end
 `;
-
-/** A `logins` field that is longer than this is cut down to its user. */
-const MAX_LISTED_LOGINS = 1024;
 
 // What a list shows of a session. A page of whole ones could be 64 MB, and would hold up all other commands.
 // A quote inside a JSON string is escaped, so the patterns can match only between two values.
@@ -163,10 +161,12 @@ return isLive(ARGV[3]) and redis.call('HGETALL', sessionPrefix .. ARGV[3])
 export const UPDATE = sessionScript(`${WRITING}
 if not isLive(id) then return 0 end
 local removed = tonumber(ARGV[6])
--- Extending a session or removing a field needs no memory, and must work on a full server, or nobody
+-- Extending a session or ending a runAs needs no memory, and must work on a full server, or nobody
 -- could reach a logout. Such a server lets a script write if its first write is one that frees memory.
 local grows = false
-for i = 7 + removed, #ARGV, 2 do grows = grows or (ARGV[i] ~= 'expiresAt' and ARGV[i] ~= 'f:seenAt') end
+for i = 7 + removed, #ARGV, 2 do
+  grows = grows or #ARGV[i + 1] > #(redis.call('HGET', record, ARGV[i]) or '')
+end
 if not grows then redis.call('HDEL', record, '') end
 setFields(7 + removed)
 for i = 7, 6 + removed do redis.call('HDEL', record, ARGV[i]) end

@@ -11,7 +11,8 @@ export interface Account {
 export type ClientKind = 'browser' | 'address';
 
 export const KNOWN_FOR = 90 * 24 * 60 * 60 * 1000;
-const MAX_OF_A_KIND = 20;
+const MAX_OF_A_KIND = 100;
+const RENEW_AFTER = 60 * 1000;
 
 // Users' stores hold these records, so a change needs a new version.
 const FIELDS = { version: '1', kind: 'known-client' };
@@ -20,8 +21,14 @@ const FIELDS = { version: '1', kind: 'known-client' };
 export class KnownClients {
   constructor(private readonly store: SessionStore) {}
 
-  async has(account: Account, kind: ClientKind, client: string): Promise<boolean> {
-    const record = await this.store.get(digestOf(account, kind, client));
+  /** While the store is down nobody is known, so that logins which need no session go on. */
+  async has(account: Account, kind: ClientKind, client: string | undefined): Promise<boolean> {
+    if (!client) return false;
+    const id = digestOf(account, kind, client);
+    const record = await attempt(
+      () => this.store.get(id),
+      () => undefined,
+    );
     return record?.fields.kind === FIELDS.kind && Date.now() < record.expiresAt;
   }
 
@@ -37,7 +44,10 @@ export class KnownClients {
     const id = digestOf(account, kind, client);
     const createdAt = Date.now();
     const expiresAt = createdAt + KNOWN_FOR;
-    if (await this.store.update(id, { expiresAt, fields: {} })) return;
+    const known = await this.store.get(id);
+    if (known && createdAt - known.createdAt < RENEW_AFTER) return;
+    // A store drops the oldest records first, so one that is still in use is made anew.
+    if (known) await this.store.delete(id);
     const tags = [`known-client:${digestOf(account, kind)}`];
     await this.store.create({ id, tags, createdAt, expiresAt, fields: FIELDS }, MAX_OF_A_KIND);
   }

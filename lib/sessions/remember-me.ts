@@ -7,6 +7,7 @@ import {
   checkSize,
   hashSecret,
   isSecret,
+  limitFor,
   loginFields,
   newSecret,
   readLogin,
@@ -57,7 +58,7 @@ export class RememberMe {
     checkSize(fields);
     await this.store.create(
       { id, tags: tagsFor('token', login, id), createdAt, expiresAt, fields },
-      this.maxPerPrincipal,
+      limitFor(fields, this.maxPerPrincipal),
     );
     return { series: id, cookie: { value: `${secret}.${token}`, expiresAt } };
   }

@@ -18,6 +18,11 @@ const FORMATS = [PLAIN_FORMAT, LIMITED_FORMAT, DERIVED_FORMAT];
 const MAX_SESSION_BYTES = 64 * 1024;
 /** Beside that, since a `limitTo` may have 10 000 entries. */
 const MAX_LIMIT_BYTES = 1024 * 1024;
+const MAX_LARGE_SESSIONS = 10;
+/** For a list, a `logins` field that is longer than this is cut down to its user. */
+export const MAX_LISTED_LOGINS = 1024;
+/** The start of the real login. A quote inside a JSON string is escaped, so it cannot end in one. */
+const LISTED_USER = /^\[(.*?,"byRealm":.*?\])\}?,\{?"[a-zA-Z]+":/s;
 const SECRET = /^[\w-]{43}$/;
 
 const TOKEN_PREFIX = 'shiro_session_';
@@ -149,8 +154,11 @@ export function readLogin(record: StoredSession): Login {
  * the start of the real login. What this gives lacks that login's restrictions, and must admit nobody.
  */
 export function readListedLogin(record: StoredSession): Login {
-  if (record.fields.user === undefined) return readLogin(record);
-  return readField(record, 'user', (stored) => {
+  const { logins = '' } = record.fields;
+  const start = logins.length > MAX_LISTED_LOGINS ? LISTED_USER.exec(logins)?.[1] : undefined;
+  const { user = start && `${start}}` } = record.fields;
+  if (user === undefined) return readLogin(record);
+  return readField({ ...record, fields: { ...record.fields, user } }, 'user', (stored) => {
     const json = { ...(stored as LoginJson), expiresAt: record.expiresAt };
     return fromLoginJson(json, { provedBy: 'remember-me', provedAt: undefined });
   });
@@ -180,6 +188,12 @@ function sizeOf(fields: StoredSession['fields']): number {
     bytes += Buffer.byteLength(name) + Buffer.byteLength(value);
   }
   return bytes;
+}
+
+/** How many records its user may have. One user's large ones must not fill the store. */
+export function limitFor(fields: StoredSession['fields'], maxPerPrincipal: number): number {
+  const isLarge = sizeOf(fields) > MAX_SESSION_BYTES;
+  return isLarge ? Math.min(maxPerPrincipal, MAX_LARGE_SESSIONS) : maxPerPrincipal;
 }
 
 export function checkSize(fields: StoredSession['fields']): void {

@@ -6,6 +6,7 @@ import {
   clientFields,
   hashSecret,
   isSession,
+  limitFor,
   loginFields,
   readListedLogin,
   readLogin,
@@ -80,7 +81,7 @@ export class Sessions {
       },
     };
     checkSize(record.fields);
-    await this.store.create(record, this.settings.maxPerPrincipal);
+    await this.store.create(record, limitFor(record.fields, this.settings.maxPerPrincipal));
     const session = new OpenSession(this.store, record);
     return { login: inSession(login, session), expiresAt: record.expiresAt };
   }

@@ -62,7 +62,10 @@ export async function startBusySite(...[adapter, options, setup]: Parameters<typ
     holdHashes() {
       const { promise, resolve } = deferred<void>();
       held = promise;
-      return (release = () => resolve((held = undefined)));
+      return (release = () => {
+        if (held === promise) held = undefined;
+        resolve();
+      });
     },
     logIn: (username: string, password = PASSWORD, address = USER) =>
       site.send('/login', { json: { username, password }, headers: from(address) }),

@@ -98,6 +98,24 @@ describe.each(ADAPTERS)('counts of failed logins, on %s', (adapter) => {
       expect(statuses.filter((status) => status !== 429)).toEqual([401, 401, 401]);
     });
 
+    it('take no burst of good logins from many addresses for guesses', async () => {
+      const { logIn } = await withOwner();
+      const statuses = await Promise.all(Array.from({ length: 12 }, () => logIn(PASSWORD)));
+      expect(statuses).toEqual(Array(12).fill(204));
+    });
+
+    it('still hold while the store is down, and let Basic go on', async () => {
+      const store = new JsonStore();
+      const { site } = await withOwner({ session: { store } });
+      store.before = () => Promise.reject(new Error('down'));
+      const statuses = [];
+      for (const password of [PASSWORD, 'a', 'b', 'c', 'd'])
+        statuses.push(
+          await site.status('/basic', { basic: `ann:${password}`, headers: from(newAddress()) }),
+        );
+      expect(statuses).toEqual([200, 401, 401, 401, 429]);
+    });
+
     it('do not count good logins, nor refused ones against their address', async () => {
       const { logIn, guess } = await withOwner();
       for (let n = 0; n < 5; n++) expect(await logIn(PASSWORD)).toBe(204);
@@ -121,7 +139,6 @@ describe.each(ADAPTERS)('counts of failed logins, on %s', (adapter) => {
 
     it('limit a known address too, and then still spare the browser', async () => {
       const { browser, logIn, guess } = await withOwner();
-      await guess(3);
       await guess(3, '192.0.2.1');
       expect(await logIn(PASSWORD, '192.0.2.1')).toBe(429);
       expect(await logIn(PASSWORD, '192.0.2.1', browser)).toBe(204);
@@ -156,7 +173,7 @@ describe.each(ADAPTERS)('counts of failed logins, on %s', (adapter) => {
       expect(await logIn(PASSWORD, newAddress(), site, other)).toBe(204);
     });
 
-    it('forget a client 90 days after its last login, and all but the last 20', async () => {
+    it('forget a client 90 days after its last login', async () => {
       const store = new JsonStore();
       const { browser, logIn, guess } = await withOwner({ session: { store } });
       clock.advance(89 * DAY);
@@ -165,9 +182,21 @@ describe.each(ADAPTERS)('counts of failed logins, on %s', (adapter) => {
       await guess(3);
       expect(await logIn(PASSWORD, newAddress(), browser)).toBe(429);
       expect(await logIn(PASSWORD, '192.0.2.1')).toBe(204);
-      clock.advance(MINUTE);
-      for (let n = 0; n < 25; n++) await logIn(PASSWORD);
-      expect(store.records.filter(({ fields }) => fields.kind === 'known-client')).toHaveLength(40);
+    });
+
+    it('keep the 100 clients of each kind that logged in last', async () => {
+      const store = new JsonStore();
+      const { browser, logIn, guess } = await withOwner({ session: { store } });
+      for (let n = 0; n < 105; n++) {
+        clock.advance(MINUTE);
+        await (n === 50 ? logIn(PASSWORD, '192.0.2.1', browser) : logIn(PASSWORD));
+      }
+      expect(store.records.filter(({ fields }) => fields.kind === 'known-client')).toHaveLength(
+        200,
+      );
+      await guess(3);
+      expect(await logIn(PASSWORD, '192.0.2.1')).toBe(204);
+      expect(await logIn(PASSWORD, newAddress(), browser)).toBe(204);
     });
 
     it('show in no list of sessions, and make no cookie that logs in', async () => {

@@ -80,7 +80,7 @@ describe('a fair queue', () => {
     const tasks = [...'aaaabbc'].map((key) => track(queue, key));
     await settle();
     expect(tasks.map(({ key, state }) => `${key} ${state}`)).toEqual([
-      ...['a active', 'a waiting', 'a refused', 'a refused'],
+      ...['a active', 'a refused', 'a refused', 'a waiting'],
       ...['b waiting', 'b refused', 'c waiting'],
     ]);
   });
@@ -119,7 +119,7 @@ describe('hashes', () => {
 
   const passwords = { legacyDigest: { algorithm: 'MD5' as const } };
   const verifyMany = (service: PasswordService) =>
-    Promise.allSettled(listOf(10_005, () => service.verify('a', '0'.repeat(32))));
+    Promise.allSettled(listOf(100_005, () => service.verify('a', '0'.repeat(32))));
 
   it("of an app's own wait up to a limit, and take turns with logins", async () => {
     process.env.UV_THREADPOOL_SIZE = '2';
@@ -133,6 +133,25 @@ describe('hashes', () => {
       expect(refused).toEqual(
         Array(4).fill({ status: 'rejected', reason: expect.any(UnavailableError) }),
       );
+    } finally {
+      await app.close();
+    }
+  });
+
+  it('that an app verifies wait for 30 s at most, and those that it makes for any time', async () => {
+    process.env.UV_THREADPOOL_SIZE = '2';
+    const app = await startApp({ shiro: { passwords } });
+    try {
+      const service = app.app.get(PasswordService);
+      jest.useFakeTimers();
+      const calls = [service.hash('a'), service.hash('b'), service.verify('a', '0'.repeat(32))];
+      jest.advanceTimersByTime(31_000);
+      jest.useRealTimers();
+      expect(await Promise.allSettled(calls)).toMatchObject([
+        { status: 'fulfilled' },
+        { status: 'fulfilled' },
+        { reason: expect.any(UnavailableError) },
+      ]);
     } finally {
       await app.close();
     }

@@ -3,10 +3,12 @@ import { Controller, Get, Post } from '@nestjs/common';
 import { AuthenticationError, RequiresUser } from 'nestjs-shiro';
 import { deferred } from '../authorization/support.js';
 import { cheapHash, PASSWORD } from '../sessions/accounts.js';
+import { feed } from '../streams/streams.js';
 import { ADAPTERS } from '../support/app.js';
 import { listOf } from '../support/heap.js';
 import { closingAfterEach } from '../support/short-lived.js';
 import { until } from '../transports/until.js';
+import { News, openStreams } from './broadcast.js';
 import {
   FLOODER,
   from,
@@ -92,7 +94,7 @@ describe.each(ADAPTERS)('the login queue, on %s', (adapter) => {
   });
 
   it('has room for 1 024 logins of all addresses, and as many that wait', async () => {
-    const site = await start(adapter, { realmTimeout: 100_000 });
+    const site = await start(adapter, { loginQueue: { timeout: 100_000 } });
     site.holdHashes();
     for (let address = 0; address < 24; address++)
       await site.pipeline(listOf(100, (n) => rawLogin(`name${n}`, `203.0.113.${address}`)));
@@ -148,8 +150,15 @@ describe.each(ADAPTERS)('the login queue, on %s', (adapter) => {
     expect(site.logs.filter((line) => line.startsWith('error'))).toEqual([]);
   });
 
-  it('gives known and unknown users the same 503 when a hash gets no turn', async () => {
-    const site = await start(adapter, { throttle: { maxFailures: 1 } });
+  it.each([
+    ['one realm', []],
+    ['a second realm that has never given a hash', [{ getAuthenticationInfo: () => null }]],
+  ])('gives all users the same 503 when a hash gets no turn, with %s', async (_, realms) => {
+    const site = await start(adapter, {
+      realms,
+      throttle: { maxFailures: 1 },
+      loginQueue: { timeout: 1000 },
+    });
     const name = site.accounts.add();
     await site.logIn(name);
     const release = site.holdHashes();
@@ -168,7 +177,7 @@ describe.each(ADAPTERS)('the login queue, on %s', (adapter) => {
 
   it('does not pass a login on to the next realm because the first got no turn', async () => {
     const open = { getAuthenticationInfo: () => ({ principal: 'ann', verified: true }) };
-    const site = await start(adapter, { realms: [open] });
+    const site = await start(adapter, { realms: [open], loginQueue: { timeout: 500 } });
     site.accounts.add({ login: { limitTo: { permissions: ['doc:read'] } } }, 'ann');
     site.accounts.add({}, 'first');
     site.holdHashes();
@@ -177,43 +186,89 @@ describe.each(ADAPTERS)('the login queue, on %s', (adapter) => {
   });
 
   it.each([
-    [
-      'says that it is wrong',
-      () => Promise.reject(new AuthenticationError('incorrect-credentials')),
-    ],
-    ['says that it knows no such user', () => null],
-  ])('counts a guess whose client hangs up, if the realm checks it and %s', async (_, refuse) => {
-    const own = {
-      getAuthenticationInfo: ({ username, password }) =>
-        password === PASSWORD ? { principal: username, verified: true } : refuse(),
-    };
-    const site = await start(adapter, { realms: [own], throttle: { maxFailures: 1 } });
-    const release = site.holdHashes();
-    const [first] = await queueUp(site, ['first'], USER);
-    await (
-      await site.pipeline([rawLogin('ann')])
-    )();
-    release();
-    await first;
-    expect((await site.logIn('ann', PASSWORD, FLOODER)).status).toBe(429);
+    ['is wrong', () => Promise.reject(new AuthenticationError('incorrect-credentials'))],
+    ['is of no user', () => null],
+  ])(
+    'tells nothing before its turn, if a realm says itself that a password %s',
+    async (_, refuse) => {
+      const own = {
+        getAuthenticationInfo: ({ username, password }) =>
+          password === PASSWORD ? { principal: username, verified: true } : refuse(),
+      };
+      const options = { throttle: { maxFailures: 1 }, loginQueue: { timeout: 500 } };
+      const site = await start(adapter, { realms: [own], ...options });
+      const release = site.holdHashes();
+      const [first] = await queueUp(site, ['first']);
+      const tries = () => [site.logIn('ann', 'guess'), site.logIn('bob')];
+      expect(await statusesOf(tries())).toEqual([503, 503]);
+      release();
+      await first;
+      expect(await statusesOf(tries())).toEqual([401, 204]);
+      expect((await site.logIn('ann')).status).toBe(429);
+    },
+  );
+
+  it.each(['ann', 'nobody'])(
+    'counts a guess at %s that has had one turn, although it gets no second',
+    async (name) => {
+      const second = {
+        getAuthenticationInfo: ({ username }) =>
+          username === 'ann' ? { principal: 'ann', credentials: cheapHash('other') } : null,
+      };
+      const options = { throttle: { maxFailures: 1 }, loginQueue: { timeout: 1000 } };
+      const site = await start(adapter, { realms: [second], ...options });
+      site.accounts.add({}, 'ann');
+      const releaseGuess = site.holdHashes();
+      const [guess] = await queueUp(site, [name], USER);
+      const [other] = await queueUp(site, ['other']);
+      const releaseOther = site.holdHashes();
+      releaseGuess();
+      expect((await guess).status).toBe(503);
+      releaseOther();
+      await other;
+      expect((await site.logIn(name)).status).toBe(429);
+    },
+  );
+
+  it("lets an account's logins wait without taking the places of their address", async () => {
+    const site = await start(adapter, { realmTimeout: 100_000, loginQueue: { maxActive: 2 } });
+    const slow = deferred();
+    const name = site.accounts.add({ duringLogin: () => slow.promise });
+    const burst = await site.arrive(5, () => listOf(5, () => site.logIn(name)));
+    expect((await site.logIn(site.accounts.add())).status).toBe(204);
+    slow.resolve(undefined);
+    expect(await statusesOf(burst.answer)).toEqual(Array(5).fill(204));
   });
 
-  it('counts a guess that one realm has refused, although the next got no turn', async () => {
-    const second = {
-      getAuthenticationInfo: () => ({ principal: 'ann', credentials: cheapHash('other') }),
-    };
-    const own = {
-      getAuthenticationInfo: () => Promise.reject(new AuthenticationError('incorrect-credentials')),
-    };
-    const site = await start(adapter, { realms: [own, second], throttle: { maxFailures: 1 } });
+  it('refuses no colleague because the realm hangs for one account', async () => {
+    const site = await start(adapter, { realmTimeout: 2000, loginQueue: { maxActive: 2 } });
+    const stuck = site.accounts.add({ duringLogin: never });
+    const hanging = await site.arrive(1, () => site.logIn(stuck));
+    expect((await site.logIn(site.accounts.add())).status).toBe(204);
     const release = site.holdHashes();
-    const [first] = await queueUp(site, ['first'], USER);
-    await (
-      await site.pipeline([rawLogin('ann')])
-    )();
+    const colleagues = await queueUp(site, ['b1', 'b2', 'b3'], USER);
+    expect((await hanging.answer).status).toBe(503);
     release();
-    await first;
-    expect((await site.logIn('ann', 'other', FLOODER)).status).toBe(429);
+    expect(await statusesOf(colleagues)).toEqual([401, 401, 401]);
+  });
+
+  it('checks the passwords of open streams again without overflowing', async () => {
+    const loginQueue = { maxActive: 2, maxWaiting: 1 };
+    const options = { authSchemes: ['basic' as const], loginQueue };
+    const site = await start(adapter, options, { controllers: [News] });
+    const streams = [];
+    for (const name of listOf(8, () => site.accounts.add())) {
+      const authorization = `Basic ${Buffer.from(`${name}:${PASSWORD}`).toString('base64')}`;
+      streams.push(await openStreams(site.port, 1, { authorization, ...from(USER) }));
+    }
+    const release = site.holdHashes();
+    await site.security.invalidateAll();
+    feed.next('news');
+    await until(() => site.hashed.length > 8);
+    const login = await site.arrive(1, () => site.logIn(site.accounts.add()));
+    release();
+    expect((await login.answer).status).toBe(204);
+    for (const stream of streams) expect(await stream.receiving(1)).toBe(1);
   });
 
   it('asks a hanging realm once for ten logins of one account', async () => {

@@ -1,4 +1,4 @@
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { LimitExceededError } from 'nestjs-shiro';
 import { JsonStore } from '../sessions/json-store.js';
 import { bearer, credentials, startSite } from '../sessions/site.js';
@@ -31,6 +31,28 @@ describe.each(ADAPTERS)('a session, on %s', (adapter) => {
       true,
       false,
     ]);
+  });
+
+  it("with a large limitTo is one of its user's last ten, as is its remember-me token", async () => {
+    const store = new JsonStore();
+    const site = await start(adapter, { session: { store } });
+    const name = site.accounts.add({ login: { limitTo: { permissions: permissionsOf(1) } } });
+    const json = { ...credentials(name), rememberMe: true };
+    for (let n = 0; n < 12; n++) await site.send('/login', { json });
+    expect(store.records).toHaveLength(20);
+  });
+
+  it('is listed without its limitTo being read', async () => {
+    const site = await start(adapter, { session: { header: true } });
+    const name = 'a"],"byRealm":[]},{"primary":"b\\';
+    site.accounts.add({ login: { limitTo: { permissions: permissionsOf(1) } } }, name);
+    await site.tokenFor(name);
+    const parse = jest.spyOn(JSON, 'parse');
+    const { sessions } = await site.security.listSessions();
+    const longest = Math.max(...parse.mock.calls.map(([text]) => text.length));
+    parse.mockRestore();
+    expect(sessions).toMatchObject([{ principal: name }]);
+    expect(longest).toBeLessThan(1024);
   });
 
   it('refuses a limitTo of over 1 MiB, and says what to do', async () => {

@@ -73,8 +73,12 @@ describe.each(ADAPTERS)('a broadcast, on %s', (adapter) => {
 
 describe('a gateway', () => {
   const start = closingAfterEach(async () => {
+    const arrived = { messages: 0 };
     @WebSocketGateway()
     class Follow {
+      handleConnection(client) {
+        client.on('message', () => arrived.messages++);
+      }
       @SubscribeMessage('follow') @RequiresUser() follow() {
         return feed.pipe(map(answer));
       }
@@ -89,7 +93,7 @@ describe('a gateway', () => {
       realmTimeout: 100_000,
     };
     const app = await startSockets('ws', { providers: [Follow], shiro });
-    return { ...app, store, cookie: await logIn(app, 'alice') };
+    return { ...app, store, arrived, cookie: await logIn(app, 'alice') };
   });
 
   it('ends an Observable whose values pile up behind a check', async () => {
@@ -105,6 +109,29 @@ describe('a gateway', () => {
     expect(logs.join()).toContain('too many of its events were waiting');
     reads.release();
     client.close();
+  });
+
+  it("lets a user's message and event pass the 1 000 messages of a guest", async () => {
+    const { port, store, cookie, arrived } = await start();
+    const open = (cookie: string) => connect('ws', port, { headers: { cookie } });
+    const clients = await Promise.all([cookie, cookie, `shiro.sid=${'A'.repeat(43)}`].map(open));
+    const [follower, user, guest] = clients;
+    const news = follower.ask('follow');
+    await until(() => feed.observed);
+    const [[, id]] = store.calls.filter(([method]) => method === 'get').slice(-1);
+    const reads = holdReads(store);
+    store.calls.length = 0;
+    const flood = listOf(1000, () => guest.ask('ping'));
+    await until(() => arrived.messages === 1001);
+    const pong = user.ask('ping');
+    await until(() => arrived.messages === 1002);
+    feed.next('news');
+    reads.release();
+    expect([await news, await pong]).toEqual(['news', 'pong']);
+    await Promise.all(flood);
+    const ids = store.calls.filter(([method]) => method === 'get').map((call) => call[1]);
+    expect(ids.lastIndexOf(id)).toBeLessThan(256 + 5);
+    for (const client of clients) client.close();
   });
 
   it("reads 256 sessions at once for its sockets' messages", async () => {

@@ -1,4 +1,5 @@
-import { afterAll, afterEach, beforeAll, describe, expect, it } from '@jest/globals';
+import { Socket } from 'node:net';
+import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import { Controller, Post } from '@nestjs/common';
 import { CurrentSubject, RequiresUser } from 'nestjs-shiro';
 import { redisBackend } from 'nestjs-shiro/redis';
@@ -102,6 +103,30 @@ describeOnEachClient(
         await created;
         expect([(await sessions.get('late'))?.id, logs]).toEqual(['late', []]);
       });
+
+      it('sends such a write again as often as it is late', async () => {
+        const { sessions, logs } = await open();
+        await sessions.create(record('first', ['a']), 5);
+        const { write } = Socket.prototype;
+        let stalls = 0;
+        const slowed = jest.spyOn(Socket.prototype, 'write').mockImplementation(function (...args) {
+          if (String(args[0]).includes('very-late') && stalls++ < 2) stall(1600);
+          return write.apply(this, args);
+        });
+        await sessions.create(record('very-late', ['a']), 5).finally(() => slowed.mockRestore());
+        expect(stalls).toBeGreaterThan(2);
+        expect([(await sessions.get('very-late'))?.id, logs]).toEqual(['very-late', []]);
+      });
+    });
+
+    it('a full Redis lets a user end a runAs', async () => {
+      const site = await start();
+      const sent = bearer(await site.tokenFor(site.accounts.add({}, 'ann')));
+      await site.run(site.browser(), (subject) => subject.runAs('bob'), sent);
+      await redis.command('CONFIG', 'SET', 'maxmemory', '1');
+      expect(await whoIs(site.browser(), sent)).toMatch('bob');
+      await site.run(site.browser(), (subject) => subject.releaseRunAs(), sent);
+      expect(await whoIs(site.browser(), sent)).toMatch('ann');
     });
 
     it('refuses a command at once while 20 000 are unanswered, and begins no outage', async () => {

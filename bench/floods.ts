@@ -167,9 +167,20 @@ async function pipeline(port: number, count: number, next: () => string): Promis
 }
 
 const AT_SIZE: Record<string, (port: number, times: number) => Promise<unknown>> = {
-  '1 600 pipelined logins': (port, times) => pipeline(port, 1600 * times, newLogin),
+  '400 pipelined logins': (port, times) => pipeline(port, 400 * times, newLogin),
   '400 logins while the realm hangs': (port, times) =>
     pipeline(port, 400 * times, () => newLogin({ name: 'hanging' })),
+  '4 000 such logins, each from a new address': (port, times) =>
+    Promise.all(
+      range(10).map(() =>
+        pipeline(port, 400 * times, () =>
+          newLogin({
+            name: 'hanging',
+            address: `10.${made >> 16}.${(made >> 8) & 255}.${made & 255}`,
+          }),
+        ),
+      ),
+    ),
   '500 waiting logins and 4 000 invalidations': (port, times) =>
     Promise.all([
       pipeline(port, 500 * times, newLogin),
@@ -177,14 +188,6 @@ const AT_SIZE: Record<string, (port: number, times: number) => Promise<unknown>>
     ]),
   '52 000 over-long passwords': (port, times) =>
     pipeline(port, 52_000 * times, () => newLogin({ password: 'x'.repeat(1025) })),
-  '2 500 logins, each from a new address': (port, times) =>
-    Promise.all(
-      range(10).map(() =>
-        pipeline(port, 250 * times, () =>
-          newLogin({ address: `10.${made >> 16}.${(made >> 8) & 255}.${made & 255}` }),
-        ),
-      ),
-    ),
 };
 
 /** The most memory that was in use after a collection, on a new server, while the flood went on. */

@@ -128,7 +128,7 @@ export interface ShiroOptions<Request = IncomingRequest> extends ShiroComponents
         maxAccountFailures?: number;
         window?: number;
       };
-  /** How many logins from one address are checked at once, and how many more may wait. */
+  /** How many logins from one address are checked at once, how many more may wait, and how long. */
   loginQueue?: LoginQueueOptions;
   passwords?: PasswordOptions;
   invalidRequest?: InvalidRequestOptions;

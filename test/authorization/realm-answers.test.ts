@@ -15,6 +15,11 @@ function* repeat(text: string, times = Infinity) {
   for (let count = 0; count < times; count++) yield text;
 }
 
+it('an endless role in rolePermissions stops start-up', async () => {
+  const rolePermissions = { reader: repeat('doc:read') as any };
+  await expect(startContext({ rolePermissions })).rejects.toThrow(/"reader".*over 1000000/);
+});
+
 describe("a realm's answer", () => {
   it('may hold any iterables', async () => {
     const answer = () => ({ roles: new Set(['reader']), permissions: repeat('doc:read', 2) });

@@ -32,8 +32,8 @@ export class LoginClients {
   }
 
   private describe(request: HttpRequest, hasLeft: () => boolean): LoginClient {
-    const { address, isRepetition, isHandshake } = request;
-    const isStream = isRepetition || isHandshake;
+    // The copy of a request that reviews its stream counts as a handshake too.
+    const { address, isHandshake: isStream } = request;
     return { address, browser: this.browserOf(request), isStream, hasLeft };
   }
 

@@ -147,7 +147,7 @@ describe.each(ADAPTERS)('counts of failed logins, on %s', (adapter) => {
     });
 
     it('spare nobody for having logged in to another account, or for having failed', async () => {
-      const { site, logIn, guess } = await withOwner();
+      const { site, browser, logIn, guess } = await withOwner();
       const stranger = site.browser();
       for (const name of ['mallory', 'ANN'])
         await trying(site, site.accounts.add({}, name)).logIn(PASSWORD, '192.0.2.9', stranger);
@@ -161,6 +161,7 @@ describe.each(ADAPTERS)('counts of failed logins, on %s', (adapter) => {
       await trying(site, 'ANN').guess(3, undefined, stranger);
       await guess(2, '192.0.2.1');
       expect(await logIn(PASSWORD, '192.0.2.1')).toBe(204);
+      expect(await logIn(PASSWORD, newAddress(), browser)).toBe(204);
     });
 
     it('keep tenants apart', async () => {

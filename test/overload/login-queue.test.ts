@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import { Controller, Get, Post } from '@nestjs/common';
 import { AuthenticationError, RequiresUser } from 'nestjs-shiro';
@@ -238,6 +239,27 @@ describe.each(ADAPTERS)('the login queue, on %s', (adapter) => {
     expect((await site.logIn(site.accounts.add())).status).toBe(204);
     slow.resolve(undefined);
     expect(await statusesOf(burst.answer)).toEqual(Array(5).fill(204));
+  });
+
+  it('does not take a long wait for a hash for a realm that hangs', async () => {
+    const site = await start(adapter, { realmTimeout: 200 });
+    const name = site.accounts.add();
+    const release = site.holdHashes();
+    await queueUp(site, ['first']);
+    const hangUp = await site.pipeline([rawLogin(name, USER)]);
+    const next = await site.arrive(1, () => site.logIn(name));
+    await sleep(200);
+    await hangUp();
+    release();
+    expect((await next.answer).status).toBe(204);
+  });
+
+  it('asks a hanging realm once for an account that is counted over all addresses', async () => {
+    const site = await start(adapter, { realmTimeout: 1500, throttle: { maxAccountFailures: 10 } });
+    const name = site.accounts.add({ duringLogin: never });
+    const logins = listOf(5, (n) => site.logIn(name, PASSWORD, `192.0.2.${n}`));
+    expect(await statusesOf(logins)).toEqual(Array(5).fill(503));
+    expect(site.accounts.asked).toEqual([name]);
   });
 
   it('refuses no colleague because the realm hangs for one account', async () => {

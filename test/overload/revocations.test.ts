@@ -109,3 +109,12 @@ it('the shared log tells each login what a log of its own would', () => {
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
+
+it('a login is overtaken by a revocation that the shared log has had to drop', () => {
+  const watches = new LoginWatches();
+  const watch = watches.start(0);
+  watches.note('ann', 1);
+  for (let n = 0; n < 10_000; n++) watches.note(`user${n}`, n + 2);
+  expect(watch.wasOvertaken(new Principals('ann'))).toBe(true);
+  watch.end();
+});

@@ -85,7 +85,6 @@ export class Connection {
           return await evaluate(client, script, keys, argsFor(String(deadline)));
         } catch (error) {
           if (!messageOf(error).startsWith('LATE') || !hasTimeLeft()) throw error;
-          this.commands.replies++;
         }
       }
     });

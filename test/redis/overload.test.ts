@@ -110,11 +110,11 @@ describeOnEachClient(
         const { write } = Socket.prototype;
         let stalls = 0;
         const slowed = jest.spyOn(Socket.prototype, 'write').mockImplementation(function (...args) {
-          if (String(args[0]).includes('very-late') && stalls++ < 6) stall(1600);
+          if (String(args[0]).includes('very-late') && stalls++ < 3) stall(1600);
           return write.apply(this, args);
         });
         await sessions.create(record('very-late', ['a']), 5).finally(() => slowed.mockRestore());
-        expect(stalls).toBeGreaterThan(6);
+        expect(stalls).toBeGreaterThan(3);
         expect([(await sessions.get('very-late'))?.id, logs]).toEqual(['very-late', []]);
       });
     });

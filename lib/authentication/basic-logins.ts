@@ -83,7 +83,9 @@ export class BasicLogins {
     if (!isFailure(result) && this.isUnrevoked(check, result)) return result;
     // Any other check began after this request came. All who have waited share it.
     const next = this.checks.get(key);
-    return next && next !== check ? join(next, credentials) : this.begin(key, credentials);
+    return next && next !== check && !next.isDropped
+      ? join(next, credentials)
+      : this.begin(key, credentials);
   }
 
   private begin(key: string, credentials: BasicCredentials): MaybePromise<LoginResult> {

@@ -6,7 +6,10 @@ import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
 import { isTooLong } from '../passwords/password-service.js';
 import type { LoginClient, LoginQueue } from './login-queue.js';
 import { attemptKey, type LoginThrottle } from './login-throttle.js';
-import type { ModularRealmAuthenticator } from './modular-realm-authenticator.js';
+import {
+  UnfinishedGuessError,
+  type ModularRealmAuthenticator,
+} from './modular-realm-authenticator.js';
 
 export interface LoginFailure {
   readonly reason: LoginFailureReason | 'throttled';
@@ -48,7 +51,11 @@ export class LoginDesk {
       via,
       client,
       () => watch?.asOwn(askRealms) ?? askRealms(),
-    );
+    ).catch((error: unknown) => {
+      if (error instanceof UnfinishedGuessError && error.reason)
+        this.reportFailure(error.reason, token, via, client);
+      throw error;
+    });
 
     if (typeof result === 'object') {
       this.reporter.emit({ type: 'login', principal: result.principals.primary, tenant, via });
@@ -56,19 +63,27 @@ export class LoginDesk {
     }
     const failure: LoginFailure =
       typeof result === 'number' ? { reason: 'throttled', retryAfter: result } : { reason: result };
-    const { reason } = failure;
-    const { address } = client;
-    const username =
-      isPasswordToken(token) && typeof token.username === 'string'
-        ? token.username.slice(0, MAX_NAME_LENGTH)
-        : undefined;
-    this.reporter.emit({ type: 'login-failure', reason, username, tenant, address, via });
+    this.reportFailure(failure.reason, token, via, client);
     return failure;
   }
 
   /** For credentials that have just passed. It is no guess, and so is neither throttled nor reported. */
   checkAgain(token: AuthenticationToken, client: LoginClient): Promise<RealmsAnswer> {
     return this.queue.run(client, undefined, () => this.askRealms(token, 'login', client));
+  }
+
+  private reportFailure(
+    reason: LoginFailure['reason'],
+    token: AuthenticationToken,
+    via: LoginWay,
+    { address }: LoginClient,
+  ): void {
+    const { tenant } = token;
+    const username =
+      isPasswordToken(token) && typeof token.username === 'string'
+        ? token.username.slice(0, MAX_NAME_LENGTH)
+        : undefined;
+    this.reporter.emit({ type: 'login-failure', reason, username, tenant, address, via });
   }
 
   private askRealms(

@@ -40,6 +40,7 @@ const IN_ALL = 1024;
 /** All that a login waits for: its account's turn, a place among those of its address, and a hash. */
 export class LoginQueue {
   private readonly streams: FairQueue;
+  private readonly held: FairQueue;
   private readonly accounts: FairQueue;
   private readonly addresses: FairQueue;
   // These two need no bound of their own, since only a login that has a place comes to them.
@@ -56,7 +57,7 @@ export class LoginQueue {
   ) {
     const { maxActive = 64, maxWaiting = 256, timeout = 30_000, maxAccountFailures = 1 } = settings;
     this.realmTimeout = settings.realmTimeout;
-    const waits = { waiting: Math.max(IN_ALL, 2 * maxWaiting), waitingPerKey: maxWaiting, timeout };
+    const waits = { waiting: Math.max(IN_ALL, 4 * maxWaiting), waitingPerKey: maxWaiting, timeout };
     const ofOneAccount = ({ message }: BusyError): void =>
       log.warn(
         `A login got 503. ${message} Have that client log in once and keep its session, or see the option "loginQueue".`,
@@ -66,22 +67,26 @@ export class LoginQueue {
       ({ message }: BusyError, network: string): void =>
         log.warn(`A login from ${quote(describeNetwork(network))} got 503. ${message} ${advice}`);
 
+    const ofFullAddress = ofAddress(
+      `If that is a proxy's address, have the adapter trust the proxy. If the load is real, see the option "loginQueue".`,
+    );
+
     // After `invalidateAll` every stream asks at once. They must neither overflow the rest, nor fill it.
     this.streams = queueOfStreams(
-      { active: IN_ALL / 4, activePerKey: Math.ceil(maxActive / 2) },
+      { active: 256, activePerKey: Math.ceil(maxActive / 2), waiting: 10_000, waitingPerKey: 2048 },
       log,
     );
-    this.accounts = new FairQueue(
-      'logins of one account',
-      { ...waits, activePerKey: 1 },
-      ofOneAccount,
+    // Logins that wait for their account are not yet in the queue of their address, but count against it.
+    this.held = new FairQueue(
+      'logins',
+      { activePerKey: maxActive + 2 * maxWaiting, waitingPerKey: 0 },
+      ofFullAddress,
     );
+    this.accounts = new FairQueue('repeated logins', { ...waits, activePerKey: 1 }, ofOneAccount);
     this.addresses = new FairQueue(
       'logins',
       { ...waits, active: Math.max(IN_ALL, 2 * maxActive), activePerKey: maxActive },
-      ofAddress(
-        `If that is a proxy's address, have the adapter trust the proxy. If the load is real, see the option "loginQueue".`,
-      ),
+      ofFullAddress,
     );
     this.counts = new FairQueue(
       'logins of one account',
@@ -117,7 +122,9 @@ export class LoginQueue {
     };
     const inPlace = async (): Promise<T> => this.addresses.run(network, checkNow, client.hasLeft);
     const inOrder = async (): Promise<T> =>
-      account === undefined ? inPlace() : this.accounts.run(account, inPlace, client.hasLeft);
+      this.held.run(network, () =>
+        account === undefined ? inPlace() : this.accounts.run(account, inPlace, client.hasLeft),
+      );
     return client.isStream ? this.streams.run(network, inOrder, client.hasLeft) : inOrder();
   }
 

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { foldName } from '../foundation/fold-name.js';
+import type { Login } from '../identity/login.js';
 import type { Account, KnownClients } from '../sessions/known-clients.js';
 import type { LoginLimiter } from './login-limiter.js';
 import type { LoginClient, LoginQueue } from './login-queue.js';
@@ -30,7 +31,7 @@ export class LoginThrottle {
   ) {}
 
   /** `check` gives a string for a failure. Resolves to its result, or to the milliseconds to wait. */
-  run<Result extends object | string>(
+  run<Result extends Login | string>(
     account: Account,
     client: LoginClient,
     check: () => Promise<Result>,
@@ -40,7 +41,8 @@ export class LoginThrottle {
       const { limiter, known, queue } = this.perAccount;
       const key = await accountKey(known, account, client);
       const result = await queue.underCount(key, client, () => counted(limiter, key, check));
-      if (typeof result === 'object') known.add(account, 'address', networkOf(client.address));
+      if (typeof result === 'object')
+        known.add(account, result.principals.primary, 'address', networkOf(client.address));
       return result;
     });
   }

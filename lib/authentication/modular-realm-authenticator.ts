@@ -1,7 +1,6 @@
 import {
   BusyError,
   ConfigurationError,
-  isBusyError,
   messageOf,
   quote,
   UnavailableError,
@@ -21,11 +20,22 @@ export type AuthenticationStrategy = 'any' | 'first' | 'all';
 /** One realm refused its own user while another was down. That is a 503, and still a failed guess. */
 class RefusedInOutageError extends UnavailableError {}
 
-/** A password has had one turn to be hashed, and got no second. That too is a 503 and a guess. */
-class RefusedWhileBusyError extends BusyError {}
+/**
+ * A realm has seen the password, and then a hash got no turn, as when the client has hung up. The realm
+ * may have checked the password itself, so this counts as a guess. It does so for every user alike, or
+ * the count would tell which of them exist. `reason` is set if the realms have refused the login.
+ */
+export class UnfinishedGuessError extends BusyError {
+  constructor(
+    cause: unknown,
+    readonly reason?: LoginFailureReason,
+  ) {
+    super(messageOf(cause));
+  }
+}
 
 export function isFailedGuess(error: unknown): boolean {
-  return error instanceof RefusedInOutageError || error instanceof RefusedWhileBusyError;
+  return error instanceof RefusedInOutageError || error instanceof UnfinishedGuessError;
 }
 
 /** Tries a token on the realms that support it, and merges what they say into one login. */
@@ -59,11 +69,9 @@ export class ModularRealmAuthenticator {
     }
 
     if (!realms[0]!.takesKeys) {
-      const ask = (inTurn: InTurn): Promise<Login | LoginFailureReason> =>
-        this.ask(realms, token, this.strategy, provedBy, inTurn);
-      if (!isPasswordToken(token)) return ask(inTurn);
-      const login = await afterOneTurn(ask, inTurn);
-      return typeof login !== 'string' && this.isReserved(login) ? 'unknown-account' : login;
+      const login = await this.ask(realms, token, this.strategy, provedBy, inTurn);
+      const isTaken = typeof login !== 'string' && isPasswordToken(token) && this.isReserved(login);
+      return isTaken ? 'unknown-account' : login;
     }
     // A key is in one realm's table, so under 'all' no key would pass.
     const login = await this.ask(realms, token, 'any', provedBy, inTurn);
@@ -88,8 +96,10 @@ export class ModularRealmAuthenticator {
     let failure: Error | undefined;
     let mayLackLimit = false;
     for (const realm of realms) {
-      // If its hash gets no turn, the login ends here. This realm's answer may hold a restriction.
-      const result = await realm.try(token, inTurn);
+      const result = await realm.try(token, inTurn).catch((busy: unknown) => {
+        // The login does not go on without this realm, whose answer may hold a restriction.
+        throw new UnfinishedGuessError(busy);
+      });
       if (result.outcome === 'accepted') accepted.push(result);
       else if (result.outcome === 'refused') refused.push(result);
       else failure = result.error;
@@ -147,27 +157,16 @@ export class ModularRealmAuthenticator {
   }
 }
 
-/**
- * A login that gets no turn to hash is not counted as a guess, so it must tell its sender nothing.
- * That is why a right password waits for a turn too, also if its realm has checked it without a hash.
- */
-async function afterOneTurn<T>(ask: (inTurn: InTurn) => Promise<T>, inTurn: InTurn): Promise<T> {
-  let hasHadTurn = false;
-  const notingTurn: InTurn = (hash) =>
-    inTurn(() => {
-      hasHadTurn = true;
-      return hash();
-    });
-  const result = await ask(notingTurn).catch((error: unknown) => {
-    throw hasHadTurn && isBusyError(error) ? new RefusedWhileBusyError(messageOf(error)) : error;
-  });
-  return hasHadTurn ? result : inTurn(() => Promise.resolve(result));
-}
-
 /** Every realm costs one hash, so the time taken does not tell which of them know the user. */
 async function refuse(refused: readonly Refused[], inTurn: InTurn): Promise<LoginFailureReason> {
-  for (const { spendHashTime } of refused) if (spendHashTime) await inTurn(spendHashTime);
-  return refused.find(({ reason }) => reason !== 'unknown-account')?.reason ?? 'unknown-account';
+  const reason =
+    refused.find((each) => each.reason !== 'unknown-account')?.reason ?? 'unknown-account';
+  try {
+    for (const { spendHashTime } of refused) if (spendHashTime) await inTurn(spendHashTime);
+  } catch (busy) {
+    throw new UnfinishedGuessError(busy, reason);
+  }
+  return reason;
 }
 
 /** The grants of the realms' logins add up, and the restrictions of each hold. */

@@ -60,6 +60,8 @@ export class Revocations {
 
   /** 0 says that the backend is lost. */
   trustUntil(time: number): void {
+    // Heartbeats that are always too slow must not make each event wait for the next one.
+    if (this.trustedUntil === 0 && time <= performance.now()) return;
     this.trustedUntil = time;
     if (!this.isHeartbeatLate) this.heartbeat?.resolve();
   }

@@ -68,7 +68,8 @@ export class CookieLogins {
       // If the store is down, the session stays in it, and the browser must not get its cookie.
       undo: () => this.endStored(request).finally(() => this.clearCookies(request)),
     });
-    if (isPasswordToken(token)) clients.noteBrowser(request, token.username);
+    if (isPasswordToken(token))
+      clients.noteBrowser(request, token.username, started.principals.primary);
     return started;
   }
 

@@ -24,10 +24,10 @@ export class LoginClients {
   }
 
   /** After a password login, so that strangers' guesses cannot lock this browser out. */
-  noteBrowser(request: HttpRequest, username: string): void {
+  noteBrowser(request: HttpRequest, username: string, principal: string): void {
     if (!this.known) return;
     const secret = this.browserOf(request) ?? newSecret();
-    this.known.add({ username, tenant: request.tenant }, 'browser', secret);
+    this.known.add({ username, tenant: request.tenant }, principal, 'browser', secret);
     this.cookie.write(request, secret, Date.now() + KNOWN_FOR);
   }
 

@@ -11,8 +11,9 @@ export type StreamReads = Record<'session' | 'key', FairQueue>;
  * behind them. A task's key tells whose login it is, so a socket with many messages delays only itself.
  */
 export function createStreamReads(log: Log): StreamReads {
+  const limits = { active: 256, activePerKey: 64, waiting: 100_000 };
   return {
-    session: queueOfStreams({ active: 256 }, log),
-    key: queueOfStreams({ active: 256 }, log),
+    session: queueOfStreams(limits, log),
+    key: queueOfStreams(limits, log),
   };
 }

@@ -161,7 +161,9 @@ export class FairQueue {
   }
 
   private overload(line: Line, limit: number): BusyError {
-    return this.report(line, `${limit} ${this.what} are waiting already.`);
+    const state =
+      limit > 0 ? `${limit} ${this.what} are waiting` : `${line.active} ${this.what} are under way`;
+    return this.report(line, `${state} already.`);
   }
 
   private report({ key }: Line, message: string): BusyError {

@@ -11,7 +11,7 @@ const STREAM_TIMEOUT = 60 * SECOND;
 export function queueOfStreams(limits: QueueLimits, log: Log): FairQueue {
   return new FairQueue(
     'checks of streams and sockets',
-    { ...limits, waiting: 100_000, timeout: STREAM_TIMEOUT },
+    { ...limits, timeout: STREAM_TIMEOUT },
     ({ message }) => log.warn(`A stream was ended, or a socket's message got 503. ${message}`),
   );
 }

@@ -1,4 +1,5 @@
 import { attempt } from '../foundation/maybe-promise.js';
+import { withDeadline } from '../overload/deadline.js';
 import { hashSecret } from './session-format.js';
 import type { SessionStore } from './session-store.js';
 
@@ -13,6 +14,7 @@ export type ClientKind = 'browser' | 'address';
 export const KNOWN_FOR = 90 * 24 * 60 * 60 * 1000;
 const MAX_OF_A_KIND = 100;
 const RENEW_AFTER = 60 * 1000;
+const READ_TIMEOUT = 1000;
 
 // Users' stores hold these records, so a change needs a new version.
 const FIELDS = { version: '1', kind: 'known-client' };
@@ -26,21 +28,26 @@ export class KnownClients {
     if (!client) return false;
     const id = digestOf(account, kind, client);
     const record = await attempt(
-      () => this.store.get(id),
+      () => withDeadline(this.store.get(id), READ_TIMEOUT, 'The session store'),
       () => undefined,
     );
     return record?.fields.kind === FIELDS.kind && Date.now() < record.expiresAt;
   }
 
   /** A login does not wait for this, nor fail with it. The store logs its own failures. */
-  add(account: Account, kind: ClientKind, client: string): void {
+  add(account: Account, principal: string, kind: ClientKind, client: string): void {
     void attempt(
-      () => this.write(account, kind, client),
+      () => this.write(account, principal, kind, client),
       () => undefined,
     );
   }
 
-  private async write(account: Account, kind: ClientKind, client: string): Promise<void> {
+  private async write(
+    account: Account,
+    principal: string,
+    kind: ClientKind,
+    client: string,
+  ): Promise<void> {
     const id = digestOf(account, kind, client);
     const createdAt = Date.now();
     const expiresAt = createdAt + KNOWN_FOR;
@@ -48,7 +55,8 @@ export class KnownClients {
     if (known && createdAt - known.createdAt < RENEW_AFTER) return;
     // A store drops the oldest records first, so one that is still in use is made anew.
     if (known) await this.store.delete(id);
-    const tags = [`known-client:${digestOf(account, kind)}`];
+    // The limit goes by the principal, since a realm may take any number of spellings of a username.
+    const tags = [`known-client:${digestOf({ ...account, username: principal }, kind)}`];
     await this.store.create({ id, tags, createdAt, expiresAt, fields: FIELDS }, MAX_OF_A_KIND);
   }
 }

@@ -3,6 +3,7 @@ import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { UsernamePasswordToken } from 'nestjs-shiro';
 import { createMemoryLimiter } from '../../lib/authentication/login-limiter.js';
+import { deferred } from '../authorization/support.js';
 import { PASSWORD } from '../sessions/accounts.js';
 import { DAY, freezeClock, MINUTE } from '../sessions/clock.js';
 import { JsonStore } from '../sessions/json-store.js';
@@ -198,6 +199,25 @@ describe.each(ADAPTERS)('counts of failed logins, on %s', (adapter) => {
       await guess(3);
       expect(await logIn(PASSWORD, '192.0.2.1')).toBe(204);
       expect(await logIn(PASSWORD, newAddress(), browser)).toBe(204);
+    });
+
+    it('keep no more for a user who logs in under many spellings', async () => {
+      const store = new JsonStore();
+      const anySpelling = { getAuthenticationInfo: () => ({ principal: 'ann', verified: true }) };
+      const site = await start({ throttle, session: { store }, realms: [anySpelling] });
+      for (let n = 0; n < 105; n++) await trying(site, `ann+${n}`).logIn(PASSWORD);
+      expect(store.records.filter(({ fields }) => fields.kind === 'known-client')).toHaveLength(
+        200,
+      );
+    });
+
+    it('do not make Basic wait for all of realmTimeout when the store hangs', async () => {
+      const store = new JsonStore();
+      const { site } = await withOwner({ session: { store }, realmTimeout: 100_000 });
+      const hang = deferred<void>();
+      store.before = () => hang.promise;
+      expect(await site.status('/basic', { basic: `ann:${PASSWORD}` })).toBe(200);
+      hang.resolve();
     });
 
     it('show in no list of sessions, and make no cookie that logs in', async () => {

@@ -154,27 +154,30 @@ describe.each(ADAPTERS)('the login queue, on %s', (adapter) => {
   it.each([
     ['one realm', []],
     ['a second realm that has never given a hash', [{ getAuthenticationInfo: () => null }]],
-  ])('gives all users the same 503 when a hash gets no turn, with %s', async (_, realms) => {
-    const site = await start(adapter, {
-      realms,
-      throttle: { maxFailures: 1 },
-      loginQueue: { timeout: 1000 },
-    });
-    const name = site.accounts.add();
-    await site.logIn(name);
-    const release = site.holdHashes();
-    const [first] = await queueUp(site, ['first']);
-    const tries = [
-      site.logIn(name, 'wrong'),
-      site.logIn('nobody'),
-      site.logIn(site.accounts.add()),
-    ];
-    for (const { status, headers } of await Promise.all(tries))
-      expect([status, headers['retry-after']]).toEqual([503, '1']);
-    release();
-    await first;
-    expect(await statusesOf([site.logIn(name), site.logIn('nobody')])).toEqual([204, 401]);
-  });
+  ])(
+    'gives all users the same 503 and count when a hash gets no turn, with %s',
+    async (_, realms) => {
+      const site = await start(adapter, {
+        realms,
+        throttle: { maxFailures: 1 },
+        loginQueue: { timeout: 1000 },
+      });
+      const name = site.accounts.add();
+      await site.logIn(name);
+      const release = site.holdHashes();
+      const [first] = await queueUp(site, ['first']);
+      const tries = [
+        site.logIn(name, 'wrong'),
+        site.logIn('nobody'),
+        site.logIn(site.accounts.add()),
+      ];
+      for (const { status, headers } of await Promise.all(tries))
+        expect([status, headers['retry-after']]).toEqual([503, '1']);
+      release();
+      await first;
+      expect(await statusesOf([site.logIn(name), site.logIn('nobody')])).toEqual([429, 429]);
+    },
+  );
 
   it('does not pass a login on to the next realm because the first got no turn', async () => {
     const open = { getAuthenticationInfo: () => ({ principal: 'ann', verified: true }) };
@@ -187,49 +190,61 @@ describe.each(ADAPTERS)('the login queue, on %s', (adapter) => {
   });
 
   it.each([
-    ['is wrong', () => Promise.reject(new AuthenticationError('incorrect-credentials'))],
-    ['is of no user', () => null],
+    [
+      'incorrect-credentials',
+      () => Promise.reject(new AuthenticationError('incorrect-credentials')),
+    ],
+    ['unknown-account', () => null],
   ])(
-    'tells nothing before its turn, if a realm says itself that a password %s',
-    async (_, refuse) => {
+    'counts and reports a guess that is given up while a realm finds %s',
+    async (reason, refuse) => {
+      const checked = deferred<void>();
       const own = {
         getAuthenticationInfo: ({ username, password }) =>
-          password === PASSWORD ? { principal: username, verified: true } : refuse(),
+          password === PASSWORD
+            ? { principal: username, verified: true }
+            : checked.promise.then(refuse),
       };
-      const options = { throttle: { maxFailures: 1 }, loginQueue: { timeout: 500 } };
-      const site = await start(adapter, { realms: [own], ...options });
-      const release = site.holdHashes();
-      const [first] = await queueUp(site, ['first']);
-      const tries = () => [site.logIn('ann', 'guess'), site.logIn('bob')];
-      expect(await statusesOf(tries())).toEqual([503, 503]);
-      release();
-      await first;
-      expect(await statusesOf(tries())).toEqual([401, 204]);
-      expect((await site.logIn('ann')).status).toBe(429);
+      const site = await start(adapter, { realms: [own], throttle: { maxFailures: 1 } });
+      const events = [];
+      site.security.events.subscribe((event) => events.push(event));
+      await (
+        await site.pipeline([rawLogin('ann')])
+      )();
+      checked.resolve();
+      expect((await site.logIn('ann', PASSWORD, FLOODER)).status).toBe(429);
+      expect(events[0]).toMatchObject({ type: 'login-failure', username: 'ann', reason });
+      expect(site.hashed).toEqual([]);
     },
   );
 
-  it.each(['ann', 'nobody'])(
-    'counts a guess at %s that has had one turn, although it gets no second',
-    async (name) => {
-      const second = {
-        getAuthenticationInfo: ({ username }) =>
-          username === 'ann' ? { principal: 'ann', credentials: cheapHash('other') } : null,
-      };
-      const options = { throttle: { maxFailures: 1 }, loginQueue: { timeout: 1000 } };
-      const site = await start(adapter, { realms: [second], ...options });
-      site.accounts.add({}, 'ann');
-      const releaseGuess = site.holdHashes();
-      const [guess] = await queueUp(site, [name], USER);
-      const [other] = await queueUp(site, ['other']);
-      const releaseOther = site.holdHashes();
-      releaseGuess();
-      expect((await guess).status).toBe(503);
-      releaseOther();
-      await other;
-      expect((await site.logIn(name)).status).toBe(429);
-    },
-  );
+  it('does not count a login that is given up before a realm has seen it', async () => {
+    const options = { throttle: { maxFailures: 1 }, loginQueue: { maxActive: 1 } };
+    const site = await start(adapter, options);
+    const name = site.accounts.add();
+    const release = site.holdHashes();
+    await queueUp(site, ['first']);
+    await (
+      await site.pipeline([rawLogin(name)])
+    )();
+    release();
+    expect((await site.logIn(name, PASSWORD, FLOODER)).status).toBe(204);
+  });
+
+  it("leaves room for a user's parallel logins when one address repeats many", async () => {
+    const site = await start(adapter, { loginQueue: { timeout: 100_000 } });
+    const release = site.holdHashes();
+    const hangUps = [];
+    for (let round = 0; round < 14; round++)
+      hangUps.push(
+        await site.pipeline(listOf(100, (n) => rawLogin(`name${n + 100 * (round % 3)}`))),
+      );
+    const name = site.accounts.add();
+    const logins = await site.arrive(10, () => listOf(10, () => site.logIn(name)));
+    await Promise.all([...hangUps.map((hangUp) => hangUp()), release()]);
+    expect(await statusesOf(logins.answer)).toEqual(Array(10).fill(204));
+    expect(site.logs.join()).toMatch(/"203.0.113.1" got 503. 576 logins are under way/);
+  });
 
   it("lets an account's logins wait without taking the places of their address", async () => {
     const site = await start(adapter, { realmTimeout: 100_000, loginQueue: { maxActive: 2 } });

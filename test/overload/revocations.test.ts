@@ -1,6 +1,7 @@
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import fc from 'fast-check';
 import { LoginWatches } from '../../lib/authorization/login-watches.js';
+import { Revocations } from '../../lib/authorization/revocations.js';
 import { Principals } from '../../lib/identity/principals.js';
 import { deferred } from '../authorization/support.js';
 import { cheapHash, PASSWORD } from '../sessions/accounts.js';
@@ -117,4 +118,20 @@ it('a login is overtaken by a revocation that the shared log has had to drop', (
   for (let n = 0; n < 10_000; n++) watches.note(`user${n}`, n + 2);
   expect(watch.wasOvertaken(new Principals('ann'))).toBe(true);
   watch.end();
+});
+
+it('heartbeats that are always too slow are waited for once', async () => {
+  jest.useFakeTimers();
+  const revocations = new Revocations();
+  const late = () => revocations.trustUntil(performance.now() - 0.5);
+  await jest.advanceTimersByTimeAsync(1000);
+  late();
+  const first = revocations.untilHeard();
+  await jest.advanceTimersByTimeAsync(5001);
+  late();
+  const second = revocations.untilHeard();
+  revocations.trustUntil(performance.now() + 1000);
+  const { isComplete } = revocations;
+  jest.useRealTimers();
+  expect([first, second, isComplete]).toEqual([expect.any(Promise), undefined, true]);
 });

@@ -47,8 +47,10 @@ describe.each(ADAPTERS)('a broadcast, on %s', (adapter) => {
   });
 
   it('reads 256 sessions at once, and a request does not wait behind the others', async () => {
-    const { port, store, browser } = await start();
-    const streams = await openStreams(port, 300, { cookie: browser.header });
+    const { port, store, browser, loggedIn } = await start();
+    const groups = [];
+    for (let n = 0; n < 5; n++)
+      groups.push(await openStreams(port, 60, { cookie: (await loggedIn()).header }));
     const reads = holdReads(store);
     feed.next('news');
     await until(() => reads.count >= 256);
@@ -57,7 +59,7 @@ describe.each(ADAPTERS)('a broadcast, on %s', (adapter) => {
     expect(await browser.status('/private')).toBe(200);
     expect([reads.count, store.calls.filter(([name]) => name === 'get').length]).toEqual([256, 1]);
     reads.release();
-    expect(await streams.receiving(1)).toBe(300);
+    for (const streams of groups) expect(await streams.receiving(1)).toBe(60);
   });
 
   it('ends a stream whose events pile up behind a check, and sends none of them', async () => {
@@ -118,25 +120,22 @@ describe('a gateway', () => {
     const [follower, user, guest] = clients;
     const news = follower.ask('follow');
     await until(() => feed.observed);
-    const [[, id]] = store.calls.filter(([method]) => method === 'get').slice(-1);
     const reads = holdReads(store);
-    store.calls.length = 0;
     const flood = listOf(1000, () => guest.ask('ping'));
     await until(() => arrived.messages === 1001);
     const pong = user.ask('ping');
     await until(() => arrived.messages === 1002);
     feed.next('news');
+    await until(() => reads.count === 64 + 2);
     reads.release();
     expect([await news, await pong]).toEqual(['news', 'pong']);
     await Promise.all(flood);
-    const ids = store.calls.filter(([method]) => method === 'get').map((call) => call[1]);
-    expect(ids.lastIndexOf(id)).toBeLessThan(256 + 5);
     for (const client of clients) client.close();
   });
 
   it("reads 256 sessions at once for its sockets' messages", async () => {
     const app = await start();
-    const open = () => connect('ws', app.port, { headers: { cookie: app.cookie } });
+    const open = (n) => connect('ws', app.port, { headers: { cookie: `${app.cookie}; tab=${n}` } });
     const clients = await Promise.all(listOf(300, open));
     const reads = holdReads(app.store);
     const answers = Promise.all(clients.map((client) => client.ask('ping')));

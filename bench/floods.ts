@@ -170,7 +170,7 @@ const AT_SIZE: Record<string, (port: number, times: number) => Promise<unknown>>
   '400 pipelined logins': (port, times) => pipeline(port, 400 * times, newLogin),
   '400 logins while the realm hangs': (port, times) =>
     pipeline(port, 400 * times, () => newLogin({ name: 'hanging' })),
-  '4 000 such logins, each from a new address': (port, times) =>
+  '4 000 hanging logins from as many addresses': (port, times) =>
     Promise.all(
       range(10).map(() =>
         pipeline(port, 400 * times, () =>

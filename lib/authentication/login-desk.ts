@@ -1,5 +1,5 @@
 import type { LoginWatch } from '../authorization/login-watches.js';
-import type { LoginFailureReason } from '../errors.js';
+import { quote, type LoginFailureReason } from '../errors.js';
 import type { LoginWay, Reporter } from '../foundation/reporter.js';
 import type { Login } from '../identity/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
@@ -52,8 +52,13 @@ export class LoginDesk {
       client,
       () => watch?.asOwn(askRealms) ?? askRealms(),
     ).catch((error: unknown) => {
-      if (error instanceof UnfinishedGuessError && error.reason)
-        this.reportFailure(error.reason, token, via, client);
+      if (!(error instanceof UnfinishedGuessError)) throw error;
+      if (error.reason) this.reportFailure(error.reason, token, via, client);
+      else if (this.throttle) {
+        this.reporter.log.warn(
+          `A login from ${quote(client.address)} was dropped after a realm had seen its password, and counts as a failed one. ${error.message}`,
+        );
+      }
       throw error;
     });
 

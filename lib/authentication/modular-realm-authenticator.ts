@@ -23,7 +23,7 @@ class RefusedInOutageError extends UnavailableError {}
 /**
  * A realm has seen the password, and then a hash got no turn, as when the client has hung up. The realm
  * may have checked the password itself, so this counts as a guess. It does so for every user alike, or
- * the count would tell which of them exist. `reason` is set if the realms have refused the login.
+ * the count would tell which of them exist. `reason` is set if a realm has refused the login.
  */
 export class UnfinishedGuessError extends BusyError {
   constructor(
@@ -98,7 +98,7 @@ export class ModularRealmAuthenticator {
     for (const realm of realms) {
       const result = await realm.try(token, inTurn).catch((busy: unknown) => {
         // The login does not go on without this realm, whose answer may hold a restriction.
-        throw new UnfinishedGuessError(busy);
+        throw new UnfinishedGuessError(busy, refusalOfUser(refused));
       });
       if (result.outcome === 'accepted') accepted.push(result);
       else if (result.outcome === 'refused') refused.push(result);
@@ -110,7 +110,7 @@ export class ModularRealmAuthenticator {
       if (strategy === 'first' && result.outcome !== 'refused') break;
     }
     if (failure && (strategy === 'all' || accepted.length === 0 || mayLackLimit)) {
-      const isGuess = refused.some(({ reason }) => reason !== 'unknown-account');
+      const isGuess = refusalOfUser(refused) !== undefined;
       await refuse(refused, inTurn).catch(() => undefined);
       throw isGuess ? new RefusedInOutageError(failure.message) : failure;
     }
@@ -157,10 +157,14 @@ export class ModularRealmAuthenticator {
   }
 }
 
+/** The reason of the first realm that knows the user. */
+function refusalOfUser(refused: readonly Refused[]): LoginFailureReason | undefined {
+  return refused.find(({ reason }) => reason !== 'unknown-account')?.reason;
+}
+
 /** Every realm costs one hash, so the time taken does not tell which of them know the user. */
 async function refuse(refused: readonly Refused[], inTurn: InTurn): Promise<LoginFailureReason> {
-  const reason =
-    refused.find((each) => each.reason !== 'unknown-account')?.reason ?? 'unknown-account';
+  const reason = refusalOfUser(refused) ?? 'unknown-account';
   try {
     for (const { spendHashTime } of refused) if (spendHashTime) await inTurn(spendHashTime);
   } catch (busy) {

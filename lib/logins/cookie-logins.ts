@@ -37,8 +37,11 @@ export class CookieLogins {
 
   /** By the session cookie alone. */
   resume(request: HttpRequest, tenant: string | undefined): MaybePromise<Login | undefined> {
-    const { sessions, sessionCookie } = this.parts;
-    return sessions.resume(idOfCookie(sessionCookie.read(request)), tenant);
+    return this.parts.sessions.resume(idOfCookie(this.secretOf(request)), tenant);
+  }
+
+  secretOf(request: HttpRequest): string | undefined {
+    return this.parts.sessionCookie.read(request);
   }
 
   async login(

@@ -57,10 +57,11 @@ export function loginSources(parts: SourceParts): Record<'request' | 'handshake'
     if (!token) return issued(request, tenant);
     return streamReads[token.kind].run(token.value, () => issued(request, tenant));
   };
-  const cookieInTurn: LoginSource = (request, tenant) =>
-    request.headers.cookie === undefined
-      ? undefined
-      : streamReads.session.run(request.headers.cookie, () => cookies.resume(request, tenant));
+  const cookieInTurn: LoginSource = (request, tenant) => {
+    const secret = cookies.secretOf(request);
+    if (secret === undefined) return undefined;
+    return streamReads.session.run(secret, () => cookies.resume(request, tenant));
+  };
   return {
     request: [
       test,

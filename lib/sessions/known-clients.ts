@@ -13,7 +13,6 @@ export type ClientKind = 'browser' | 'address';
 
 export const KNOWN_FOR = 90 * 24 * 60 * 60 * 1000;
 const MAX_OF_A_KIND = 100;
-const RENEW_AFTER = 60 * 1000;
 const READ_TIMEOUT = 1000;
 
 // Users' stores hold these records, so a change needs a new version.
@@ -51,10 +50,7 @@ export class KnownClients {
     const id = digestOf(account, kind, client);
     const createdAt = Date.now();
     const expiresAt = createdAt + KNOWN_FOR;
-    const known = await this.store.get(id);
-    if (known && createdAt - known.createdAt < RENEW_AFTER) return;
-    // A store drops the oldest records first, so one that is still in use is made anew.
-    if (known) await this.store.delete(id);
+    if (await this.store.update(id, { expiresAt, fields: {} })) return;
     // The limit goes by the principal, since a realm may take any number of spellings of a username.
     const tags = [`known-client:${digestOf({ ...account, username: principal }, kind)}`];
     await this.store.create({ id, tags, createdAt, expiresAt, fields: FIELDS }, MAX_OF_A_KIND);

@@ -61,7 +61,7 @@ export class SessionDirectory {
     return records
       .toSorted((a, b) => a.createdAt - b.createdAt)
       .flatMap((record) => {
-        const login = this.sessions.liveLoginOf(record);
+        const login = this.sessions.liveLoginOf(record, 'list');
         return login && counts(realLoginOf(login).principals) ? summarize(record, login) : [];
       });
   }
@@ -82,7 +82,7 @@ export class SessionDirectory {
     for (let reads = 0; reads < MAX_READS && sessions.length < limit; reads++) {
       const page = await this.store.listPage({ cursor, limit: limit - sessions.length, tenant });
       for (const record of page.sessions) {
-        const login = this.loginIfReadable(record);
+        const login = this.loginIfReadable(record, 'list');
         if (login && (tenant === undefined || login.principals.tenant === tenant))
           sessions.push(summarize(record, login));
       }
@@ -102,13 +102,13 @@ export class SessionDirectory {
     if (within && readLogin(record).principals.tenant !== within.tenant) return undefined;
     if (!session) return void (await this.store.deleteAll(tags.series(record.id)));
     await new OpenSession(this.store, session).end();
-    return this.loginIfReadable(session);
+    return this.loginIfReadable(session, 'event');
   }
 
   /** One damaged record, which lets nobody in, must not keep an admin from all the others. */
-  private loginIfReadable(record: StoredSession): Login | undefined {
+  private loginIfReadable(record: StoredSession, purpose: 'list' | 'event'): Login | undefined {
     try {
-      return this.sessions.liveLoginOf(record);
+      return this.sessions.liveLoginOf(record, purpose);
     } catch (error) {
       if (isUnavailableError(error)) return undefined;
       throw error;

@@ -114,9 +114,9 @@ export class Sessions {
     if (record) await new OpenSession(this.store, record).end();
   }
 
-  /** For a list or an event: the login of a record, if that is a session and has not timed out. */
-  liveLoginOf(record: StoredSession): Login | undefined {
-    const login = this.read(record, readListedLogin);
+  /** The login of a record, if that is a session and has not timed out. A list needs only its user. */
+  liveLoginOf(record: StoredSession, purpose: 'list' | 'event'): Login | undefined {
+    const login = this.read(record, purpose === 'list' ? readListedLogin : readLogin);
     return login && this.isLive(record, login, Date.now()) ? login : undefined;
   }
 

@@ -186,19 +186,30 @@ describe.each(ADAPTERS)('counts of failed logins, on %s', (adapter) => {
       expect(await logIn(PASSWORD, '192.0.2.1')).toBe(204);
     });
 
-    it('keep the 100 clients of each kind that logged in last', async () => {
+    it('keep the last 100 clients of each kind', async () => {
       const store = new JsonStore();
-      const { browser, logIn, guess } = await withOwner({ session: { store } });
-      for (let n = 0; n < 105; n++) {
-        clock.advance(MINUTE);
-        await (n === 50 ? logIn(PASSWORD, '192.0.2.1', browser) : logIn(PASSWORD));
-      }
+      const { logIn, guess } = await withOwner({ session: { store } });
+      for (let n = 0; n < 105; n++) await logIn(PASSWORD, `198.51.100.${n}`);
       expect(store.records.filter(({ fields }) => fields.kind === 'known-client')).toHaveLength(
         200,
       );
       await guess(3);
-      expect(await logIn(PASSWORD, '192.0.2.1')).toBe(204);
-      expect(await logIn(PASSWORD, newAddress(), browser)).toBe(204);
+      expect([
+        await logIn(PASSWORD, '198.51.100.4'),
+        await logIn(PASSWORD, '198.51.100.5'),
+      ]).toEqual([429, 204]);
+    });
+
+    it('keep a client known although the store can take nothing new', async () => {
+      const store = new JsonStore();
+      const { site, guess } = await withOwner({ session: { store } });
+      clock.advance(2 * DAY);
+      await guess(3);
+      store.before = (method) => method === 'create' && Promise.reject(new Error('full'));
+      const basic = { basic: `ann:${PASSWORD}`, headers: from('192.0.2.1') };
+      expect(await site.status('/basic', basic)).toBe(200);
+      await site.security.invalidate('ann');
+      expect(await site.status('/basic', basic)).toBe(200);
     });
 
     it('keep no more for a user who logs in under many spellings', async () => {
@@ -213,7 +224,7 @@ describe.each(ADAPTERS)('counts of failed logins, on %s', (adapter) => {
 
     it('do not make Basic wait for all of realmTimeout when the store hangs', async () => {
       const store = new JsonStore();
-      const { site } = await withOwner({ session: { store }, realmTimeout: 100_000 });
+      const { site } = await withOwner({ session: { store }, realmTimeout: 1_000_000 });
       const hang = deferred<void>();
       store.before = () => hang.promise;
       expect(await site.status('/basic', { basic: `ann:${PASSWORD}` })).toBe(200);

@@ -218,6 +218,27 @@ describe.each(ADAPTERS)('the login queue, on %s', (adapter) => {
     },
   );
 
+  it('reports what one realm has refused, and logs a count that nothing explains', async () => {
+    const directory = {
+      getAuthenticationInfo: ({ username }) =>
+        username === 'ann' ? Promise.reject(new AuthenticationError('locked-account')) : null,
+    };
+    const local = {
+      getAuthenticationInfo: ({ username }) => ({
+        principal: username,
+        credentials: cheapHash('x'),
+      }),
+    };
+    const site = await start(adapter, { realms: [directory, local], loginQueue: { timeout: 500 } });
+    const events = [];
+    site.security.events.subscribe((event) => events.push(event));
+    site.holdHashes();
+    await queueUp(site, ['first']).then(([first]) => void first.catch(() => undefined));
+    expect(await statusesOf([site.logIn('ann'), site.logIn('bob')])).toEqual([503, 503]);
+    expect(events).toMatchObject([{ username: 'ann', reason: 'locked-account' }]);
+    expect(site.logs.filter((line) => line.includes('counts as a failed one'))).toHaveLength(1);
+  });
+
   it('does not count a login that is given up before a realm has seen it', async () => {
     const options = { throttle: { maxFailures: 1 }, loginQueue: { maxActive: 1 } };
     const site = await start(adapter, options);

@@ -42,6 +42,17 @@ describe.each(ADAPTERS)('a session, on %s', (adapter) => {
     expect(store.records).toHaveLength(20);
   });
 
+  it('that is large reports the end of its runAs when an admin ends it', async () => {
+    const site = await start(adapter, { session: { header: true } });
+    const name = site.accounts.add({ login: { limitTo: { permissions: permissionsOf(1) } } });
+    const sent = bearer(await site.tokenFor(name));
+    await site.run(site.browser(), (subject) => subject.runAs('bob'), sent);
+    const types = [];
+    site.security.events.subscribe(({ type }) => types.push(type));
+    await site.security.endSession((await site.security.sessionsOf(name))[0].id);
+    expect(types).toEqual(['run-as-end', 'logout']);
+  });
+
   it('is listed without its limitTo being read', async () => {
     const site = await start(adapter, { session: { header: true } });
     const name = 'a"],"byRealm":[]},{"primary":"b\\';

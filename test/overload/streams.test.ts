@@ -133,9 +133,23 @@ describe('a gateway', () => {
     for (const client of clients) client.close();
   });
 
+  it('counts the sockets of one session together, whatever other cookies they have', async () => {
+    const { port, store, cookie, arrived } = await start();
+    const open = (n) => connect('ws', port, { headers: { cookie: `${cookie}; tab=${n}` } });
+    const clients = await Promise.all(listOf(4, open));
+    const reads = holdReads(store);
+    const answers = clients.flatMap((client) => listOf(50, () => client.ask('ping')));
+    await until(() => arrived.messages === 200 && reads.count >= 64);
+    expect(reads.count).toBe(64);
+    reads.release();
+    await Promise.all(answers);
+    for (const client of clients) client.close();
+  });
+
   it("reads 256 sessions at once for its sockets' messages", async () => {
     const app = await start();
-    const open = (n) => connect('ws', app.port, { headers: { cookie: `${app.cookie}; tab=${n}` } });
+    const cookies = await Promise.all(listOf(5, () => logIn(app, 'alice')));
+    const open = (n) => connect('ws', app.port, { headers: { cookie: cookies[n % 5] } });
     const clients = await Promise.all(listOf(300, open));
     const reads = holdReads(app.store);
     const answers = Promise.all(clients.map((client) => client.ask('ping')));

@@ -98,7 +98,9 @@ export class ModularRealmAuthenticator {
     for (const realm of realms) {
       const result = await realm.try(token, inTurn).catch((busy: unknown) => {
         // The login does not go on without this realm, whose answer may hold a restriction.
-        throw new UnfinishedGuessError(busy, refusalOfUser(refused));
+        throw isPasswordToken(token)
+          ? new UnfinishedGuessError(busy, refusalOfUser(refused))
+          : busy;
       });
       if (result.outcome === 'accepted') accepted.push(result);
       else if (result.outcome === 'refused') refused.push(result);

@@ -2,8 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import { Controller, Get, Post } from '@nestjs/common';
 import { AuthenticationError, RequiresUser } from 'nestjs-shiro';
+import { BusyError } from '../../lib/errors.js';
 import { deferred } from '../authorization/support.js';
 import { cheapHash, PASSWORD } from '../sessions/accounts.js';
+import { bearer } from '../sessions/site.js';
 import { feed } from '../streams/streams.js';
 import { ADAPTERS } from '../support/app.js';
 import { listOf } from '../support/heap.js';
@@ -237,6 +239,18 @@ describe.each(ADAPTERS)('the login queue, on %s', (adapter) => {
     expect(await statusesOf([site.logIn('ann'), site.logIn('bob')])).toEqual([503, 503]);
     expect(events).toMatchObject([{ username: 'ann', reason: 'locked-account' }]);
     expect(site.logs.filter((line) => line.includes('counts as a failed one'))).toHaveLength(1);
+  });
+
+  it('does not call a bearer token a failed guess because its realm was busy', async () => {
+    const forTokens = (getAuthenticationInfo) => ({
+      supports: ({ kind }) => kind === 'bearer',
+      getAuthenticationInfo,
+    });
+    const realms = [forTokens(() => null), forTokens(() => Promise.reject(new BusyError('full')))];
+    const site = await start(adapter, { realms, authSchemes: ['bearer'] });
+    expect(await site.status('/private', bearer('abc'))).toBe(503);
+    expect(site.events.filter(({ type }) => type === 'login-failure')).toEqual([]);
+    expect(site.logs.join()).not.toContain('counts as a failed one');
   });
 
   it('does not count a login that is given up before a realm has seen it', async () => {

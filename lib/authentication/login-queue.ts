@@ -37,7 +37,7 @@ export interface LoginQueueSettings extends LoginQueueOptions {
 /** How many logins of all addresses together may be active, and how many may wait. */
 const IN_ALL = 1024;
 
-/** All that a login waits for: its account's turn, a place among those of its address, and a hash. */
+/** All that a login waits for. "Queues" in docs/architecture.md lists the waits in their order. */
 export class LoginQueue {
   private readonly streams: FairQueue;
   private readonly held: FairQueue;

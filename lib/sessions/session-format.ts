@@ -21,7 +21,10 @@ const MAX_LIMIT_BYTES = 1024 * 1024;
 const MAX_LARGE_SESSIONS = 10;
 /** For a list, a `logins` field that is longer than this is cut down to its user. */
 export const MAX_LISTED_LOGINS = 1024;
-/** The start of the real login. A quote inside a JSON string is escaped, so it cannot end in one. */
+/**
+ * The start of the real login. A quote inside a JSON string is escaped, so it cannot end in one.
+ * `SUMMARIZING` in `redis/session-scripts.ts` makes the same cut inside Redis, and the two must agree.
+ */
 const LISTED_USER = /^\[(.*?,"byRealm":.*?\])\}?,\{?"[a-zA-Z]+":/s;
 const SECRET = /^[\w-]{43}$/;
 

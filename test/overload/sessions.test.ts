@@ -66,6 +66,20 @@ describe.each(ADAPTERS)('a session, on %s', (adapter) => {
     expect(longest).toBeLessThan(1024);
   });
 
+  it.each([
+    ['a limit', { limitTo: { permissions: permissionsOf(1) } }],
+    ['attributes', { attributes: { large: 'x'.repeat(2000) } }],
+    ['nothing', {}],
+  ])('with %s is listed in its own tenant and by its real user under runAs', async (_, login) => {
+    const site = await start(adapter, { session: { header: true }, tenant: () => 'acme' });
+    const sent = bearer(await site.tokenFor(site.accounts.add({ login }, 'ann')));
+    await site.run(site.browser(), (subject) => subject.runAs('b'.repeat(1000)), sent);
+    const listed = async (tenant?: string) =>
+      (await site.security.listSessions({ tenant })).sessions;
+    expect(await listed('acme')).toMatchObject([{ principal: 'ann', tenant: 'acme' }]);
+    expect(await listed('other')).toEqual([]);
+  });
+
   it('refuses a limitTo of over 1 MiB, and says what to do', async () => {
     const store = new JsonStore();
     const site = await start(adapter, { session: { header: true, store } });

@@ -19,6 +19,7 @@ export default {
   workerIdleMemoryLimit: '1GB',
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.ts$': ['@swc/jest', swcOptions] },
+  resolver: process.env.OTHER_VERSIONS && '<rootDir>/scripts/other-versions-resolver.cjs',
   moduleNameMapper: {
     ...Object.fromEntries([...entryPoints].map(([name, url]) => [`^${name}$`, fileURLToPath(url)])),
     '^(\\.\\.?/.*)\\.js$': ['$1.js', '$1.ts'],

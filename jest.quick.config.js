@@ -7,7 +7,7 @@ const NEED_MORE = [
   'ldap/(active-directory|connections|logins).test',
   'oidc/logout.test',
   'realms/(ids|recipes|sql-realm).test',
-  'records/lists.test',
+  'records/(lists|queries).test',
   'redis/',
   'sample-app/(api|instances|keys|storage).test',
   'sessions/syncing-realm.test',
@@ -18,6 +18,7 @@ const NEED_MORE = [
   'sample-app/(access-map|account|online|pages).test',
   // The npm registry.
   'libraries/',
+  'records/versions.test',
   'package/(bundle|installed|nest-versions|nest11-sockets).test',
 ];
 

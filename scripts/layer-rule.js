@@ -13,13 +13,14 @@ const ROWS = [
   ['logins', 'transports', 'gate', 'enforcement', 'audit'],
   [
     ...['options', 'ldap', 'ini', 'module', 'shiro.module'],
-    ...['cli', 'jwt', 'oidc', 'redis', 'swagger', 'testing'],
+    ...['cli', 'jwt', 'oidc', 'redis', 'swagger', 'testing', 'adapter'],
   ],
   ['sql', 'typeorm', 'prisma', 'drizzle'],
 ];
 const ORDER = ROWS.flat();
 const FRAMEWORK_FREE_ROWS = 3;
 const WIRING_ROW = 6;
+const ADAPTER_ROW = 7;
 const NEST_OR_HTTP =
   /^(@nestjs|@fastify|express|fastify|cookie|graphql|socket\.io|ws|(node:)?http[s2]?)(\/|$)/;
 const LIB = fileURLToPath(new URL('../lib', import.meta.url));
@@ -62,6 +63,10 @@ function problemWith(specifier, file) {
   if (specifier.startsWith('.')) {
     const to = placeOf(resolve(dirname(file), specifier));
     if (to.row === 0) return `"${specifier}" is in no layer of lib/.`;
+    const isPublic = sourceOf(specifier, file) === resolve(LIB, 'adapter/index.ts');
+    if (from.row === ADAPTER_ROW && to.row !== ADAPTER_ROW && !isPublic) {
+      return `"${from.name}" is an adapter like anyone's, so it must import from "../adapter/index.js" alone.`;
+    }
     if (to.rank <= from.rank) return circleThrough(specifier, file);
     if (to.row === from.row) {
       return `"${from.name}" must not import from "${to.name}", which comes after it in row ${to.row}.`;

@@ -2,18 +2,20 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Grants } from '../authorization/grants.js';
 import type { Demand } from '../filters/step.js';
 import type { Parts } from '../permissions/parts.js';
-import { namesRecord } from '../records/record-question.js';
+import type { CompiledType } from '../records/compile-type.js';
+import { namesRecord, possibleLimits } from '../records/record-question.js';
 import type { RecordTypes } from '../records/record-types.js';
 import { splitPlaceholders } from '../subject/placeholders.js';
 import { writtenPartsOf } from '../subject/requirement.js';
 import type { AccessRule, Way } from './access-rules.js';
-import { possibleLimits } from './record-checks.js';
 
 /** `'depends'`: on the request, or on something that the map cannot see. */
 export type Access = 'allowed' | 'denied' | 'depends';
 
 /** With `records`, it depends on the record alone, and this says how: "own or dept". */
 export type Cell = Access | { readonly records: string };
+
+const WITHIN_LIMITS: Cell = { records: 'within limits' };
 
 /** Someone who is logged in, and has one role or none. */
 export interface Persona {
@@ -62,7 +64,21 @@ function meets(
     ),
     needs,
   );
-  return access !== 'denied' && !persona.isDecisive ? 'depends' : access;
+  if (access !== 'denied' && !persona.isDecisive) return 'depends';
+  // A record's limits hold whichever of the permissions passes.
+  const namesLimited = kind === 'permissions' && names.some((name) => hasLimits(name, persona));
+  return access === 'allowed' && namesLimited ? WITHIN_LIMITS : access;
+}
+
+function hasLimits(permission: string, { records }: Persona): boolean {
+  const parts = writtenPartsOf(permission);
+  const type = records?.typeOf(parts);
+  return !!type && namesRecord(type, parts) && isLimited(type, parts);
+}
+
+/** Every cell is for one tenant, so that limit goes without saying. */
+function isLimited(type: CompiledType, parts: Parts): boolean {
+  return possibleLimits(type, parts.at(-2)!).some(({ isTenant }) => !isTenant);
 }
 
 function holdsPermission(permission: string, { route }: AccessRule, persona: Persona): Cell {
@@ -83,10 +99,7 @@ function holdsPermission(permission: string, { route }: AccessRule, persona: Per
 function holdsOnRecords(parts: Parts, { grants, records }: Persona): Cell {
   const type = records?.typeOf(parts);
   if (!type) return 'depends';
-  if (grants.holds(parts)) {
-    const limits = possibleLimits(type, parts.at(-2)!);
-    return limits.every(({ isTenant }) => isTenant) ? 'allowed' : { records: 'within limits' };
-  }
+  if (grants.holds(parts)) return isLimited(type, parts) ? WITHIN_LIMITS : 'allowed';
   const names = [...type.scopes.values()].map(({ name }) => name);
   const held = names.filter((name) => grants.holds([...parts, name]));
   return held.length > 0 ? { records: held.join(' or ') } : 'depends';

@@ -4,20 +4,19 @@ import { permittedBy } from '../decorators/permitted.decorator.js';
 import { ConfigurationError, messageOf, quote } from '../errors.js';
 import type { Part, Parts } from '../permissions/parts.js';
 import { hasHole } from '../permissions/template.js';
-import { limitsFor, type CompiledType, type Limit } from '../records/compile-type.js';
+import type { CompiledType } from '../records/compile-type.js';
 import { noLoadError } from '../records/record-access.js';
-import { namesRecord, problemWith } from '../records/record-question.js';
+import { namesRecord, possibleLimits, problemWith } from '../records/record-question.js';
 import { noRecordsError, type RecordTypes } from '../records/record-types.js';
 import { writtenPartsOf, type Requirement } from '../subject/requirement.js';
 
 /** A permission of a record type, where a decorator or a chain asks for it. */
 export interface Use {
   readonly type: CompiledType;
+  readonly permission: string;
   readonly parts: Parts;
   /** False for one such as `doc:edit`, which no scope or limit takes part in. */
   readonly readsRecords: boolean;
-  /** Set if another permission of its requirement can pass in its place. */
-  readonly isOptional?: boolean;
 }
 
 /** Throws for a requirement whose scopes or limits could not be enforced. */
@@ -50,30 +49,23 @@ export function usesOf(
   place: string,
 ): Use[] {
   try {
-    if (requirement?.kind === 'permissions') {
-      const { names, needs } = requirement;
-      const uses = records ? names.flatMap((name) => useOf(records, name)) : [];
-      return uses.map((use) => ({ ...use, isOptional: needs === 'any' && names.length > 1 }));
-    }
+    if (requirement?.kind === 'permissions')
+      return records ? requirement.names.flatMap((name) => useOf(records, name)) : [];
     if (requirement?.kind !== 'user' || requirement.permitted === undefined) return [];
     if (!records) throw noRecordsError();
-    const { type } = records.ruleFor(requirement.permitted);
-    return [{ type, parts: writtenPartsOf(requirement.permitted), readsRecords: true }];
+    const permission = requirement.permitted;
+    const { type } = records.ruleFor(permission);
+    return [{ type, permission, parts: writtenPartsOf(permission), readsRecords: true }];
   } catch (error) {
     throw new ConfigurationError(`${place}: ${messageOf(error)}`);
   }
-}
-
-/** For an action as it is written, where a placeholder may turn out to be any. */
-export function possibleLimits(type: CompiledType, action: Part): Limit[] {
-  return limitsFor(type, hasHole(action) ? '*' : action);
 }
 
 function useOf(records: RecordTypes, permission: string): Use[] {
   const parts = writtenPartsOf(permission);
   const type = records.typeOf(parts);
   if (!type || parts.length === type.path.length) return [];
-  if (!namesRecord(type, parts)) return [{ type, parts, readsRecords: false }];
+  if (!namesRecord(type, parts)) return [{ type, permission, parts, readsRecords: false }];
   const problem = problemWith(type, parts);
   if (problem !== undefined) throw new Error(`In ${quote(permission)}, ${problem}.`);
   const [action, id] = parts.slice(-2) as [Part, Part];
@@ -82,5 +74,5 @@ function useOf(records: RecordTypes, permission: string): Use[] {
       `${quote(permission)} ends in no ${type.idType}. End it with a placeholder, as in {id}.`,
     );
   if (!type.load && possibleLimits(type, action).length > 0) throw noLoadError(type);
-  return [{ type, parts, readsRecords: true }];
+  return [{ type, permission, parts, readsRecords: true }];
 }

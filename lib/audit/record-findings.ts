@@ -2,17 +2,16 @@ import type { Chain } from '../chains/chain.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import { quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
-import { valuesOf, type Parts } from '../permissions/parts.js';
+import { valuesOf } from '../permissions/parts.js';
 import { hasHole } from '../permissions/template.js';
 import { fold, limitsFor, type CompiledType, type Limit } from '../records/compile-type.js';
 import type { RecordTypes } from '../records/record-types.js';
-import { writtenPartsOf } from '../subject/requirement.js';
+import { bareName } from '../records/spellings.js';
+import { writtenPartsOf, type Requirement } from '../subject/requirement.js';
 import type { Finding } from './finding.js';
-import { checkRecordMarks, possibleLimits, usesOf, type Use } from './record-checks.js';
+import { checkRecordMarks, usesOf, type Use } from './record-checks.js';
 import type { RouteRule } from './route-rules.js';
-
-/** A limit on every action also covers `doc:create`, for which there is no id to ask about. */
-const MAKES_A_RECORD = /^(?:create|add|new|insert)$/i;
+import { MAKES_A_RECORD, skippedLimits, writtenIn, type HandlerUses } from './skipped-limits.js';
 
 export function recordFindings(
   records: RecordTypes,
@@ -21,30 +20,37 @@ export function recordFindings(
   chains: readonly Chain[],
 ): Finding[] {
   const usesOfChain = (chain: Chain | undefined, method: string, path: string): Use[] =>
-    (chain?.links ?? []).flatMap(({ step }) =>
-      usesOf(records, step.demand(method, path).requirement, `The chain ${quote(chain!.key)}`),
+    requirementsOf(chain, method, path).flatMap((requirement) =>
+      usesOf(records, requirement, `The chain ${quote(chain!.key)}`),
     );
-  const marked = new Map(
-    handlers.map((each) => [each, checkRecordMarks(records, each.marks.requirements, each.place)]),
-  );
-  const ofRoutes = routeRules.map(({ handler, route, method, chain }) => ({
-    handler,
-    route,
-    uses: [...usesOfChain(chain, method, route.path), ...marked.get(handler)!],
-  }));
+  const ofHandler = ({ marks, place }: Handler): HandlerUses => ({
+    place,
+    params: undefined,
+    permissions: marks.requirements.flatMap(({ requirement }) => permissionsOf(requirement)),
+    uses: checkRecordMarks(records, marks.requirements, place),
+  });
+  const ofRoutes = routeRules.map(({ handler, route, method, chain }): HandlerUses => {
+    const { place, permissions, uses } = ofHandler(handler);
+    const ofChain = requirementsOf(chain, method, route.path).flatMap(permissionsOf);
+    return {
+      place,
+      params: route.params,
+      permissions: [...ofChain, ...permissions],
+      uses: [...usesOfChain(chain, method, route.path), ...uses],
+    };
+  });
+  const served = [...ofRoutes, ...handlers.filter(({ kind }) => kind !== 'route').map(ofHandler)];
   const all = [
-    ...[...marked.values()].flat(),
-    ...ofRoutes.flatMap(({ uses }) => uses),
+    ...[...handlers.map(ofHandler), ...ofRoutes].flatMap(({ uses }) => uses),
     ...chains.flatMap((chain) => usesOfChain(chain, 'POST', '')),
   ];
   return [
-    ...ofRoutes.flatMap(({ handler, route, uses }) =>
-      route.params.length > 0 ? skippedLimits(handler, uses) : [],
-    ),
-    ...[...marked].flatMap(([handler, uses]) =>
-      handler.kind === 'route' ? [] : skippedLimits(handler, uses),
-    ),
-    ...handlers.flatMap((handler) => misspeltTypes(records, handler)),
+    ...served.flatMap((each) => [
+      ...skippedLimits(records, each),
+      ...misspeltTypes(records, each),
+      ...foreignIds(records, each),
+    ]),
+    ...handlers.flatMap((handler) => sharedLimits(records, handler)),
     ...records.list().flatMap((type) => {
       const uses = all.filter((use) => use.type === type);
       return [...unloadedScopes(type, uses), ...unusedLimits(type, uses)];
@@ -52,28 +58,55 @@ export function recordFindings(
   ];
 }
 
-/** `doc:edit` on `PUT /docs/:id` lets a user past every limit. */
-function skippedLimits({ place }: Handler, uses: readonly Use[]): Finding[] {
-  return uses.flatMap(({ type, parts, readsRecords }) => {
-    const action = parts[type.path.length]!;
-    const isEnforced = (limit: Limit): boolean =>
-      uses.some(
-        (other) =>
-          other.readsRecords &&
-          !other.isOptional &&
-          other.type === type &&
-          limitsFor(type, other.parts[type.path.length]!).includes(limit),
-      );
-    if (readsRecords) return [];
-    const limit = possibleLimits(type, action).find(
-      (each) => !isEnforced(each) && (each.actions ?? !MAKES_A_RECORD.test(String(action))),
+function requirementsOf(chain: Chain | undefined, method: string, path: string): Requirement[] {
+  return (chain?.links ?? []).flatMap(({ step }) => step.demand(method, path).requirement ?? []);
+}
+
+function permissionsOf(requirement: Requirement): readonly string[] {
+  return requirement.kind === 'permissions' ? requirement.names : [];
+}
+
+/** `page:create:{spaceId}` loads the page that has the space's id. */
+function foreignIds(records: RecordTypes, { place, uses }: HandlerUses): Finding[] {
+  return uses.flatMap(({ type, permission, parts }) => {
+    const [action, id] = writtenIn(permission, parts).slice(type.path.length);
+    if (id?.placeholder === undefined || type.scopes.size + type.limits.length === 0) return [];
+    const name = bareName(id.placeholder.replace(/^(?:query|body)\./, ''));
+    const stem = /^(.+)id$/.exec(name)?.[1] ?? name;
+    const owner = records.list().find(({ bareNames }) => bareNames.has(stem));
+    const isField = [...type.fields.keys()].some(
+      (field) => field !== type.idField && bareName(field) === name,
     );
-    if (!limit) return [];
-    const permission = `${type.name}:${hasHole(action) ? '{action}' : String(action)}`;
+    // A `parentId` is the id of a record of the same type.
+    const isOthers = owner ? owner !== type : isField && !/^parent/.test(name);
+    const isCreation = MAKES_A_RECORD.test(String(action!.part));
+    if (owner === type || !(isOthers || isCreation)) return [];
+    const other = owner?.name ?? (stem === name ? 'parent' : stem);
+    const noun = type.path.at(-1)!.replace(/^./, (letter) => letter.toUpperCase());
+    const verb = isCreation ? 'add' : hasHole(action!.part) ? 'use' : String(action!.part);
     return {
-      id: `skipped-limit:${place}`,
-      message: `${place} requires ${quote(permission)}, which names no record, so nothing keeps it within ${limit.label}. Require "${permission}:{id}" on the handler, or give it @Permitted("${permission}").`,
+      id: `foreign-id:${place}`,
+      message: `${place} requires ${quote(permission)}, which loads the ${quote(type.name)} whose own id is {${id.placeholder}}. If that is the id of another record, require a permission of that one, such as "${other}:${verb}${noun}:{${id.placeholder}}". Or take @Permitted in the handler, and call checkNew for a new record.`,
+      isNotice: true,
     };
+  });
+}
+
+/** "Read or edit" keeps a reader away from an archived record, if editing has that limit. */
+function sharedLimits(records: RecordTypes, { marks, place }: Handler): Finding[] {
+  return marks.requirements.flatMap(({ requirement }) => {
+    if (requirement.kind !== 'permissions' || requirement.needs === 'all') return [];
+    const uses = usesOf(records, requirement, place).filter(({ readsRecords }) => readsRecords);
+    const limitsOf = ({ type, parts }: Use): Limit[] => limitsFor(type, parts.at(-2)!);
+    return uses.flatMap((use) => {
+      const limit = uses.flatMap(limitsOf).find((each) => !limitsOf(use).includes(each));
+      if (!limit) return [];
+      return {
+        id: `shared-limit:${place}`,
+        message: `${limit.source} holds for the whole requirement of ${place}, so also for a user who passes by ${quote(use.permission)}. To let that user past it, require that permission alone, or decide in the handler with permittedRecords.`,
+        isNotice: true,
+      };
+    });
   });
 }
 
@@ -112,17 +145,15 @@ function unusedLimits(type: CompiledType, uses: readonly Use[]): Finding[] {
 }
 
 /** `docs:edit:{id}` is no permission of `doc`, and so meets none of its limits. */
-function misspeltTypes(records: RecordTypes, { marks, place }: Handler): Finding[] {
-  const stem = (parts: Parts): string => parts.join(':').toLowerCase().replace(/e?s?$/, '');
-  return marks.requirements
-    .flatMap(({ requirement }) => (requirement.kind === 'permissions' ? requirement.names : []))
-    .flatMap((permission) => {
-      const parts = writtenPartsOf(permission);
-      const type = records.list().find(({ path }) => stem(path) === stem(parts.slice(0, -2)));
-      if (!type || records.typeOf(parts)) return [];
-      return {
-        id: `unknown-record-type:${place}`,
-        message: `${place} requires ${quote(permission)}, to which no scope or limit applies. Did you mean the record type ${quote(type.name)}?`,
-      };
-    });
+function misspeltTypes(records: RecordTypes, { permissions, place }: HandlerUses): Finding[] {
+  return permissions.flatMap((permission) => {
+    const parts = writtenPartsOf(permission);
+    const name = bareName(parts.slice(0, -2).join(':'));
+    const type = records.list().find(({ bareNames }) => bareNames.has(name));
+    if (!type || records.typeOf(parts)) return [];
+    return {
+      id: `unknown-record-type:${place}`,
+      message: `${place} requires ${quote(permission)}, to which no scope or limit applies. Did you mean the record type ${quote(type.name)}?`,
+    };
+  });
 }

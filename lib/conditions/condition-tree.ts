@@ -16,8 +16,10 @@ export interface RangeComparison extends OnField<RangeOperator> {
   readonly value: FieldValue;
 }
 
+export type NullComparison = OnField<'isNull' | 'isNotNull'>;
+
 /** A NULL field meets `isNull` and no other. */
-export type Comparison = ListComparison | RangeComparison | OnField<'isNull' | 'isNotNull'>;
+export type Comparison = ListComparison | RangeComparison | NullComparison;
 
 /** Which records are permitted, as plain JSON. `all` and `none` stand only at the top. */
 export type ConditionTree =
@@ -39,11 +41,6 @@ export function anyOf(conditions: readonly ConditionTree[]): ConditionTree {
 
 export function isIn(field: string, type: FieldType, values: readonly FieldValue[]): ConditionTree {
   return values.length === 0 ? NONE : { op: 'in', field, type, values };
-}
-
-export function copyOf(condition: ConditionTree): ConditionTree {
-  if ('of' in condition) return { ...condition, of: condition.of.map(copyOf) };
-  return 'values' in condition ? { ...condition, values: [...condition.values] } : { ...condition };
 }
 
 /** It leaves no empty list, which ORMs take for "every row". */

@@ -3,7 +3,7 @@ import { didYouMean } from '../foundation/did-you-mean.js';
 import { idText, type IdObject } from '../foundation/id-text.js';
 import { describeValue, isRecord } from '../foundation/option-checks.js';
 import { take } from '../foundation/take.js';
-import { allOf, anyOf, isIn, NONE, type ConditionTree } from './condition-tree.js';
+import { ALL, allOf, anyOf, isIn, NONE, type ConditionTree } from './condition-tree.js';
 import { isDate, toFieldValue, type FieldType, type FieldValue } from './field-types.js';
 
 /** It is converted to the field's type. `null` and `undefined` make their comparison false. */
@@ -20,10 +20,27 @@ interface Operators {
   readonly isNull?: boolean;
 }
 
-/** Every key must hold. */
-export type Condition<Row> = { readonly [Field in keyof Row]?: Value | Operators } & {
-  readonly anyOf?: readonly Condition<Row>[];
-};
+/** Every key must hold. Where a condition is expected, `true` is every record and `false` is none. */
+export type Condition<Row> = {
+  readonly [Field in keyof Row]?: Value | Operators;
+} & Joined<Row>;
+
+interface Joined<Row> {
+  readonly anyOf?: readonly (Condition<Row> | boolean)[];
+  /** A field of that name wins. */
+  readonly allOf?: readonly (Condition<Row> | boolean)[] | FieldNamedAllOf<Row>;
+}
+
+type FieldNamedAllOf<Row> = 'allOf' extends keyof Row ? Value | Operators : never;
+
+/** The second argument of a scope or limit. */
+export interface Asked {
+  /** Such as `edit`. A function that reads it runs once for each action. */
+  readonly action: string;
+}
+
+/** Is told of a value that its field cannot hold, and that so matches no record. */
+type OnMismatch = (field: string, value: unknown) => void;
 
 export type Fields = ReadonlyMap<string, FieldType>;
 
@@ -35,8 +52,13 @@ const OPERATORS = ['in', 'notIn', 'ne', 'lt', 'lte', 'gt', 'gte', 'isNull'];
 const ORDERED_TYPES: readonly FieldType[] = ['integer', 'bigint', 'number', 'date'];
 
 /** Checks what a scope or limit gave. `source` names it, for errors. */
-export function readCondition(given: unknown, fields: Fields, source: string): ConditionTree {
-  return new ConditionReader(fields, source).read(given, 0);
+export function readCondition(
+  given: unknown,
+  fields: Fields,
+  source: string,
+  onMismatch: OnMismatch,
+): ConditionTree {
+  return new ConditionReader(fields, source, onMismatch).read(given, 0);
 }
 
 class ConditionReader {
@@ -45,28 +67,38 @@ class ConditionReader {
   constructor(
     private readonly fields: Fields,
     private readonly source: string,
+    private readonly onMismatch: OnMismatch,
   ) {}
 
   read(given: unknown, depth: number): ConditionTree {
+    if (typeof given === 'boolean') return given ? ALL : NONE;
     const keys = keysOf(given);
     if (keys.length === 0) {
       const what = isRecord(given) ? 'an empty condition' : describeValue(given);
-      throw this.mistake(`${what}. Give { field: value }, or { anyOf: [] } for no record`);
+      throw this.mistake(
+        `${what}. Give { field: value }, true for every record, or false for none`,
+      );
     }
     const values = given as Record<string, unknown>;
     return allOf(
       keys.map((key) =>
-        key === 'anyOf'
-          ? this.readChoices(values[key], depth + 1)
+        key === 'anyOf' || (key === 'allOf' && !this.fields.has(key))
+          ? this.readJoined(key, values[key], depth + 1)
           : this.readField(key, values[key]),
       ),
     );
   }
 
-  private readChoices(given: unknown, depth: number): ConditionTree {
-    if (depth > MAX_DEPTH) throw this.tooLarge(`${MAX_DEPTH} levels of anyOf`);
+  private readJoined(key: 'anyOf' | 'allOf', given: unknown, depth: number): ConditionTree {
+    if (depth > MAX_DEPTH) throw this.tooLarge(`${MAX_DEPTH} levels of anyOf and allOf`);
     this.count(1);
-    return anyOf([...(this.listOf(given, 'anyOf') ?? [])].map((each) => this.read(each, depth)));
+    const list = this.listOf(given, key);
+    if (!list) return NONE;
+    // It would mean every record, which a list that has come out empty is seldom meant to.
+    if (key === 'allOf' && list.length === 0)
+      throw this.mistake('an empty allOf. Give true for every record, or false for none');
+    const parts = [...list].map((each) => this.read(each, depth));
+    return key === 'anyOf' ? anyOf(parts) : allOf(parts);
   }
 
   private readField(field: string, given: unknown): ConditionTree {
@@ -107,7 +139,7 @@ class ConditionReader {
           throw this.mistake(
             `"${op}" for the ${type} ${quote(field)}. Ranges are for numbers and dates`,
           );
-        const value = toFieldValue(type, operand);
+        const value = this.convert(field, type, operand);
         return value === undefined ? NONE : { op, field, type, value };
       }
     }
@@ -125,13 +157,19 @@ class ConditionReader {
     if (!list) return NONE;
     // A database compares with each date on its own.
     if (type === 'date') this.count(Math.max(list.length - 1, 0));
-    let values = list.map((each) => toFieldValue(type, each)) as FieldValue[];
+    let values = list.map((each) => this.convert(field, type, each)) as FieldValue[];
     if (values.includes(undefined!)) {
       // Dropping it would let through the very records that it was meant to keep out.
       if (op === 'notIn') return NONE;
       values = values.filter((value) => value !== undefined);
     }
     return op === 'in' ? isIn(field, type, values) : { op, field, type, values };
+  }
+
+  private convert(field: string, type: FieldType, given: unknown): FieldValue | undefined {
+    const value = toFieldValue(type, given);
+    if (value === undefined) this.onMismatch(field, given);
+    return value;
   }
 
   private listOf(given: unknown, place: string): readonly unknown[] | undefined {

@@ -6,14 +6,16 @@ import type {
   Comparison,
   ConditionTree,
   ListComparison,
+  NullComparison,
   RangeComparison,
 } from './condition-tree.js';
 import { readValue, type Comparable, type FieldType } from './field-types.js';
+import { foldTree, type ConditionVisitor } from './fold.js';
 
 type Row = Readonly<Record<string, unknown>>;
 
-/** Or the comparison whose field is missing or unreadable, and so prevents an answer. */
-type Answer = boolean | Comparison;
+/** In place of an answer it gives the comparison whose field is missing or unreadable. */
+type Test = (record: Row) => boolean | Comparison;
 
 /** A shorter list is quicker to search than to index. */
 const INDEXED_FROM = 12;
@@ -25,12 +27,25 @@ const FIXES: Partial<Record<FieldType, string>> = {
   uuid: "Declare a UUID that is stored in upper case as a 'string'.",
 };
 
+const TESTS: ConditionVisitor<Test> = {
+  all: () => () => true,
+  none: () => () => false,
+  and: (tests) => testEach(tests, false),
+  or: (tests) => testEach(tests, true),
+  in: (list) => testList(list, true),
+  notIn: (list) => testList(list, false),
+  lt: (range) => testRange(range, (value, bound) => value < bound),
+  lte: (range) => testRange(range, (value, bound) => value <= bound),
+  gt: (range) => testRange(range, (value, bound) => value > bound),
+  gte: (range) => testRange(range, (value, bound) => value >= bound),
+  isNull: (comparison) => testNull(comparison, true),
+  isNotNull: (comparison) => testNull(comparison, false),
+};
+
 /** Tests records against the `condition` of a `PermittedRecords`, also after a trip through JSON. */
 export class RecordMatcher {
   readonly #condition: ConditionTree;
-  /** For long lists, and for the types that JSON holds as text. */
-  #prepared: Map<Comparison, unknown> | undefined;
-  #searches = 0;
+  #test: Test | undefined;
 
   constructor(condition: ConditionTree) {
     this.#condition = condition;
@@ -44,84 +59,77 @@ export class RecordMatcher {
         `A rule was given ${describeValue(record)} to test. Give it one record, and await a promise first.`,
       );
     }
-    const answer = this.#test(this.#condition, record as Row);
+    const answer = (this.#test ??= foldTree(this.#condition, TESTS))(record as Row);
     if (typeof answer === 'boolean') return answer;
-    throw unreadable(answer, (record as Row)[answer.field]);
+    throw unreadable(answer.field, answer.type, fieldOf(record, answer.field));
   }
+}
 
-  #test(condition: ConditionTree, record: Row): Answer {
-    switch (condition?.op) {
-      case 'and':
-      case 'or':
-        return this.#testEach(condition.of, condition.op === 'or', record);
-      case 'in':
-      case 'notIn':
-      case 'lt':
-      case 'lte':
-      case 'gt':
-      case 'gte': {
-        const given = record[condition.field];
-        if (given === null) return false;
-        const value = readValue(condition.type, given);
-        if (value === undefined) return condition;
-        if (condition.op === 'in') return this.#isListed(value, condition);
-        if (condition.op === 'notIn') return !this.#isListed(value, condition);
-        return this.#isInRange(value, condition as RangeComparison);
-      }
-      case 'isNull':
-      case 'isNotNull': {
-        const given = record[condition.field];
-        return given === undefined ? condition : (given === null) === (condition.op === 'isNull');
-      }
-      case 'all':
-      case 'none':
-        return condition.op === 'all';
-    }
-    throw new ConfigurationError('RecordMatcher takes the "condition" of a PermittedRecords.');
+/** `audit.createdBy` is a property of `audit`, or as in a row of SQL a key with that dot in it. */
+export function fieldOf(record: object, field: string): unknown {
+  let value: unknown = record;
+  for (const key of field.split('.')) {
+    if (value === null) return null;
+    value = (value as Row | undefined)?.[key];
   }
+  return value === undefined ? (record as Row)[field] : value;
+}
 
-  /** A field that is missing matters only if no other part settles the answer. */
-  #testEach(conditions: readonly ConditionTree[], settles: boolean, record: Row): Answer {
-    let answer: Answer = !settles;
-    for (const condition of conditions) {
-      const each = this.#test(condition, record);
+/** A field that is missing matters only if no other part settles the answer. */
+function testEach(tests: readonly Test[], settles: boolean): Test {
+  return (record) => {
+    let answer: ReturnType<Test> = !settles;
+    for (const test of tests) {
+      const each = test(record);
       if (each === settles) return settles;
       if (typeof answer === 'boolean') answer = each;
     }
     return answer;
-  }
-
-  #isListed(value: Comparable, comparison: ListComparison): boolean {
-    const { type, values } = comparison;
-    const isWorthIndexing =
-      values.length >= INDEXED_FROM && ++this.#searches > SEARCHES_BEFORE_INDEX;
-    if (isWorthIndexing || type === 'date' || type === 'bigint')
-      return this.#setOf(comparison).has(value);
-    for (let place = 0; place < values.length; place++) if (values[place] === value) return true;
-    return false;
-  }
-
-  #setOf(comparison: ListComparison): Set<unknown> {
-    const { type, values } = comparison;
-    return this.#prepare(comparison, () => new Set(values.map((each) => readValue(type, each))));
-  }
-
-  #isInRange(value: Comparable, comparison: RangeComparison): boolean {
-    const { op, type, value: given } = comparison;
-    const bound =
-      typeof given === 'number' ? given : this.#prepare(comparison, () => readValue(type, given)!);
-    if (value === bound) return op === 'lte' || op === 'gte';
-    return op === 'lt' || op === 'lte' ? value < bound : value > bound;
-  }
-
-  #prepare<T>(comparison: Comparison, make: () => T): T {
-    const prepared = (this.#prepared ??= new Map());
-    if (!prepared.has(comparison)) prepared.set(comparison, make());
-    return prepared.get(comparison) as T;
-  }
+  };
 }
 
-function unreadable({ field, type }: Comparison, value: unknown): ConfigurationError {
+function testValue(comparison: Comparison, holds: (value: Comparable) => boolean): Test {
+  const { field, type } = comparison;
+  const isNested = field.includes('.');
+  return (record) => {
+    const given = isNested ? fieldOf(record, field) : record[field];
+    if (given === null) return false;
+    const value = readValue(type, given);
+    return value === undefined ? comparison : holds(value);
+  };
+}
+
+function testList(list: ListComparison, isWanted: boolean): Test {
+  const { type, values } = list;
+  // JSON holds these as text, so they have to be read first.
+  const isText = type === 'date' || type === 'bigint';
+  let index: Set<unknown> | undefined;
+  let searches = 0;
+  return testValue(list, (value) => {
+    if (isText || (values.length >= INDEXED_FROM && ++searches > SEARCHES_BEFORE_INDEX))
+      index ??= new Set(values.map((each) => readValue(type, each)));
+    return (index ? index.has(value) : values.includes(value as string)) === isWanted;
+  });
+}
+
+function testRange(
+  range: RangeComparison,
+  holds: (value: Comparable, bound: Comparable) => boolean,
+): Test {
+  const bound = readValue(range.type, range.value)!;
+  return testValue(range, (value) => holds(value, bound));
+}
+
+function testNull(comparison: NullComparison, isWanted: boolean): Test {
+  const { field } = comparison;
+  const isNested = field.includes('.');
+  return (record) => {
+    const given = isNested ? fieldOf(record, field) : record[field];
+    return given === undefined ? comparison : (given === null) === isWanted;
+  };
+}
+
+export function unreadable(field: string, type: FieldType, value: unknown): ConfigurationError {
   if (value === undefined) {
     return new ConfigurationError(
       `The record lacks the field ${quote(field)}, which its rule needs. Select that column, and give null for NULL.`,

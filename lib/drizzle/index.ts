@@ -1,1 +1,5 @@
+import { checkDrizzleVersion } from './version.js';
+
 export { toDrizzle } from './to-drizzle.js';
+
+checkDrizzleVersion();

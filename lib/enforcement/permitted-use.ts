@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Type } from '@nestjs/common';
-import { isObservable, tap } from 'rxjs';
+import { isObservable, tap, type Observable } from 'rxjs';
 import { methodOf, methodRequirementsOf, type Method } from '../decorators/marks.js';
 import { permittedBy } from '../decorators/permitted.decorator.js';
 import { standInFor } from '../decorators/protected-methods.js';
@@ -31,23 +31,36 @@ export function watchPermittedUse(components: readonly Component[]): void {
   }
 }
 
+/** By metadata, which a tracer's wrapper copies. */
+export function takesPermitted(handler: object): boolean {
+  return Reflect.hasMetadata(WATCHER, handler);
+}
+
 function watch(owner: object, name: string, method: unknown, type: Type): void {
   if (typeof method !== 'function' || WATCHER in method) return;
   function watcher(this: unknown, ...args: unknown[]): unknown {
     const called = this instanceof Object ? (this.constructor as Type) : type;
+    const place = `${called.name}.${name}`;
     const checkUse = (): void => {
       const unused = args.map(sourceOf).find((source) => source?.isUsed === false);
       if (!unused) return;
       throw new ConfigurationError(
-        `${called.name}.${name} gave a result without using its @Permitted(${JSON.stringify(unused.rule.permission)}). Give that to the query, or return its filter(records).`,
+        `${place} gave a result without using its @Permitted(${JSON.stringify(unused.rule.permission)}). Give that to the query, or return its filter(records).`,
       );
     };
     const run = (): unknown => (method as Method).apply(this, args);
     const { response, isAnswering } = responseOf(called, name, args);
     if (response) checkBeforeSending(response, checkUse);
-    return isAnswering ? run() : after(run(), (result) => checked(result, checkUse));
+    if (isAnswering) return run();
+    return after(run(), (result) => {
+      if (isObservable(result) || isAsyncIterator(result)) return checkEachEvent(result, checkUse);
+      checkUse();
+      for (const each of args) sourceOf(each)?.endHandler(place);
+      return result;
+    });
   }
   const value = Object.assign(standInFor(method as Method, name, watcher), { [WATCHER]: true });
+  Reflect.defineMetadata(WATCHER, true, value);
   Object.defineProperty(owner, name, { value, writable: true, configurable: true });
 }
 
@@ -66,12 +79,11 @@ function responseOf(
 }
 
 /** A stream may use it only once there is an event, so it is judged as its events go out. */
-function checked(result: unknown, checkUse: () => void): unknown {
+function checkEachEvent(
+  result: Observable<unknown> | AsyncIterator<unknown>,
+  checkUse: () => void,
+): unknown {
   if (isObservable(result)) return result.pipe(tap(checkUse));
-  if (!isAsyncIterator(result)) {
-    checkUse();
-    return result;
-  }
   const next = result.next.bind(result);
   result.next = async (...args) => {
     const item = await next(...args);

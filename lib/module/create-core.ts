@@ -115,7 +115,7 @@ function createAuthorization(
 }
 
 function createRecords(
-  { options: { caseSensitive = true, tenant }, recordTypes, reporter }: CoreInputs,
+  { options: { caseSensitive = true, tenant }, recordTypes, reporter, revocations }: CoreInputs,
   realmTimeout: number,
 ): RecordTypes | undefined {
   if (recordTypes.length === 0) return undefined;
@@ -124,6 +124,7 @@ function createRecords(
     needsTenantField: tenant !== undefined,
     realmTimeout,
     reporter,
+    revocations,
   };
   return new RecordTypes(() => recordTypes.map((instance) => instance()), settings);
 }

@@ -18,6 +18,7 @@ import { catchAnswered } from '../enforcement/answered.filter.js';
 import { discoverComponents, type Component } from '../enforcement/discovery.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import { watchPermittedUse } from '../enforcement/permitted-use.js';
+import { watchInterceptors } from '../enforcement/watch-interceptors.js';
 import { startRealms } from '../realms/start-up.js';
 import type { ChainDefinitions } from '../subject/security-manager.js';
 import { audit, type AuditScope } from './auditor.js';
@@ -48,7 +49,10 @@ export class Installation {
   guardClasses(): void {
     const { runtime } = this;
     const components = discoverComponents(runtime.modules);
-    if (runtime.core.records) watchPermittedUse(components);
+    if (runtime.core.records) {
+      watchPermittedUse(components);
+      watchInterceptors(components, runtime.config);
+    }
     runtime.serviceMethods.watchModules();
     this.followServiceMethods(buildsOnDemand(runtime.modules, false));
     this.classGuards.guardMessages(components);
@@ -105,6 +109,7 @@ export class Installation {
   async audit(): Promise<void> {
     const { runtime, served, handlers = [] } = this;
     runtime.core.records?.seal();
+    if (runtime.core.records) watchInterceptors(this.components, runtime.config);
     for (const each of this.integrations) await each.audit?.(handlers);
     const paths = handlers.flatMap(({ routes }) => routes.map(({ path }) => path));
     const isServed =

@@ -56,6 +56,12 @@ const permissions = must(
 );
 const array = must('an array', Array.isArray);
 
+export const ROLE_OPTIONS = {
+  rolePermissions: (value, path) =>
+    typeof value === 'function' ? undefined : recordOf(permissions)(value, path),
+  roleHierarchy: recordOf(listOf(text)),
+} satisfies Record<string, Check>;
+
 const COMPONENTS = {
   imports: array,
   realms: listOf(component),
@@ -75,9 +81,7 @@ const FIELDS: Record<keyof ShiroOptions, Check> = {
   authorizationStrategy: (value, path) =>
     (typeof value === 'string' ? oneOf('any', 'all', 'first') : withMethods('decide'))(value, path),
   authenticationStrategy: oneOf('any', 'first', 'all'),
-  rolePermissions: (value, path) =>
-    typeof value === 'function' ? undefined : recordOf(permissions)(value, path),
-  roleHierarchy: recordOf(listOf(text)),
+  ...ROLE_OPTIONS,
   caseSensitive: boolean,
   cache: orFalse(
     shape({ ttl: duration, max: count, maxBytes: count, store: withMethods('get', 'set') }),

@@ -6,7 +6,7 @@ type FieldsIn<Given> = Given extends object
       [Key in keyof Given]-?: string extends Key
         ? never
         : Given extends Record<Key, unknown>
-          ? Key extends 'anyOf'
+          ? Key extends 'anyOf' | 'allOf'
             ? FieldsIn<Extract<Given[Key], readonly unknown[]>[number]>
             : Key
           : never;

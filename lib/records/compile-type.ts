@@ -1,9 +1,10 @@
 import { FIELD_TYPES, type FieldType } from '../conditions/field-types.js';
-import type { Fields } from '../conditions/read-condition.js';
+import type { Asked, Fields } from '../conditions/read-condition.js';
 import { ConfigurationError, messageOf, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { func, isPlainObject, must, oneOf, recordOf, text } from '../foundation/option-checks.js';
 import { isWildcard, parseParts, valuesOf, type Part } from '../permissions/parts.js';
+import { bareName, namesOfType } from './spellings.js';
 
 /** A scope or a limit. */
 export interface NamedCondition {
@@ -13,21 +14,24 @@ export interface NamedCondition {
   readonly label: string;
   /** Such as `The scope "own" of "doc"`, for errors. */
   readonly source: string;
-  give(subject: object, tenant: string | undefined): unknown;
+  /** The actions that a limit names, folded. Unset for a scope, and for a limit on every action. */
+  readonly actions?: readonly string[] | undefined;
+  /** Set for the limit that `tenantField` stands for. */
+  readonly isTenant?: boolean;
+  give(subject: object, asked: Asked, tenant: string | undefined): unknown;
 }
 
-export interface Limit extends NamedCondition {
-  /** Folded. Unset for every action. */
-  readonly actions: readonly string[] | undefined;
-  readonly isTenant: boolean;
-}
+export type Limit = NamedCondition;
 
 /** A record type that has been checked. */
 export interface CompiledType {
   readonly name: string;
   /** The folded parts of its name. The action, the id and the scope follow them. */
   readonly path: readonly string[];
+  /** What an app may take for that name. */
+  readonly bareNames: ReadonlySet<string>;
   readonly fields: Fields;
+  readonly tenantField: string | undefined;
   readonly idField: string;
   readonly idType: FieldType;
   /** By their folded names. */
@@ -42,7 +46,7 @@ export interface TypeSettings {
   readonly needsTenantField: boolean;
 }
 
-type Give = (subject: object) => unknown;
+type Give = (subject: object, asked: Asked) => unknown;
 
 interface Given {
   name: string;
@@ -55,6 +59,7 @@ interface Given {
 }
 
 const ID_TYPES: readonly FieldType[] = ['string', 'integer', 'bigint', 'uuid'];
+const FIELD = /^[\p{ID_Start}_]\p{ID_Continue}*(?:\.[\p{ID_Start}_]\p{ID_Continue}*)*$/u;
 const WORD = /^[^\s:,*?{}]+$/;
 /** A class has other members too, so only these slips can be told from them. */
 const SLIPS = /^(?:limit|scope|tenantfield|idfield)s?$/i;
@@ -78,12 +83,16 @@ export function compileType(instance: object, place: string, settings: TypeSetti
     const fields = new Map(Object.entries(given.fields));
     const { name, idField = 'id' } = given;
     const idType = idTypeOf(fields, idField, 'idField');
+    if (idField.includes('.'))
+      throw new Error('Its idField must be a property of the record itself.');
     const load = (id: string | number): unknown =>
       given.load!(idType === 'bigint' ? BigInt(id) : id);
     return {
       name,
       path: fold(name, settings).split(':'),
+      bareNames: namesOfType(name),
       fields,
+      tenantField: given.tenantField || undefined,
       idField,
       idType,
       scopes: scopesOf(given, settings),
@@ -98,10 +107,34 @@ export function compileType(instance: object, place: string, settings: TypeSetti
 
 /** A requirement for several actions, or for `*`, must meet the limits of each. */
 export function limitsFor(type: CompiledType, action: Part): Limit[] {
-  const asked = valuesOf(action).map((each) => fold(each, type));
+  const asked = valuesOf(action);
   return type.limits.filter(
-    ({ actions }) => !actions || isWildcard(action) || actions.some((each) => asked.includes(each)),
+    ({ actions }) => !actions || isWildcard(action) || actions.some((each) => isAmong(each, asked)),
   );
+}
+
+/** As scopes and limits are told them: `Edit` is spelt `edit` if a limit names it so. */
+export function actionsOf(type: CompiledType, action: Part): readonly string[] {
+  if (isWildcard(action)) return ['*'];
+  const named = type.limits.flatMap(({ actions = [] }) => actions);
+  return valuesOf(action).map((each) =>
+    named.includes(each)
+      ? each
+      : (named.find((other) => isAmong(other, [each])) ?? fold(each, type)),
+  );
+}
+
+/** Those of the asked actions that a scope or limit has a say in. */
+export function actionsMetBy(
+  { actions }: NamedCondition,
+  asked: readonly string[],
+): readonly string[] {
+  if (!actions) return asked;
+  return asked[0] === '*' ? actions : actions.filter((each) => isAmong(each, asked));
+}
+
+function isAmong(action: string, asked: readonly string[]): boolean {
+  return asked.includes(action) || asked.some((each) => bareName(each) === bareName(action));
 }
 
 function checkMembers(given: Given): void {
@@ -111,11 +144,11 @@ function checkMembers(given: Given): void {
     (key) => SLIPS.test(key) && !OPTIONAL.includes(key) && isUnset(given, key),
   );
   if (slip) throw new Error(`${quote(slip)} would be ignored. ${didYouMean(slip, OPTIONAL)}`);
-  const odd = Object.keys(given.fields).find(
-    (field) => field === 'anyOf' || !/^[\p{ID_Start}_]\p{ID_Continue}*$/u.test(field),
-  );
+  const odd = Object.keys(given.fields).find((field) => field === 'anyOf' || !FIELD.test(field));
   if (odd !== undefined)
-    throw new Error(`${quote(odd)} cannot be a field. Name a property of the record itself.`);
+    throw new Error(
+      `${quote(odd)} cannot be a field. Name a property, as in "ownerId" or "audit.createdBy".`,
+    );
 }
 
 function isUnset(given: Given, slip: string): boolean {
@@ -152,7 +185,7 @@ function limitsOf(given: Given, settings: TypeSettings): Limit[] {
         `No action would meet ${limit.label}. Name it by actions alone, as in "edit,delete", or "*".`,
       );
     }
-    return { ...limit, actions, isTenant: false };
+    return { ...limit, actions };
   });
 }
 
@@ -165,7 +198,7 @@ function conditionsOf(given: Given, kind: 'scope' | 'limit'): NamedCondition[] {
     name,
     label: `the ${kind} ${quote(name)}`,
     source: `The ${kind} ${quote(name)} of ${quote(given.name)}`,
-    give: (subject) => functions[name]!(subject),
+    give: (subject, asked) => functions[name]!(subject, asked),
   }));
 }
 
@@ -186,8 +219,7 @@ function tenantLimitOf(
       name: tenantField,
       label: "the subject's tenant",
       source: `The tenantField of ${quote(name)}`,
-      give: (_, tenant) => ({ [tenantField]: tenant }),
-      actions: undefined,
+      give: (_subject, _asked, tenant) => ({ [tenantField]: tenant }),
       isTenant: true,
     },
   ];

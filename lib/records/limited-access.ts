@@ -31,9 +31,11 @@ export class LimitedAccess implements RecordAccess {
     return decision;
   }
 
-  decideOne(question: RecordQuestion): MaybePromise<true | string> {
+  decideOne(question: RecordQuestion, isGranted: boolean): MaybePromise<true | string> {
     const sides = [...this.restrictions.map(({ access }) => access), this.owner];
-    return eachWhile<RecordAccess, true | string>(true, sides, (each) => each.decideOne(question));
+    return eachWhile<RecordAccess, true | string>(true, sides, (each) =>
+      each.decideOne(question, isGranted),
+    );
   }
 
   private build(rule: RecordRule): MaybePromise<RecordDecision> {

@@ -16,6 +16,7 @@ export interface RecordQuestion {
   /** With the id in its plain spelling, or `*` if it has none. */
   readonly parts: Parts;
   readonly id: FieldValue | undefined;
+  readonly actions: readonly string[];
   readonly limits: readonly Limit[];
   /** Once it is loaded, so that an owner's grants and a `limitTo` judge the same record. */
   record?: MaybePromise<object | undefined>;
@@ -31,13 +32,16 @@ interface Made {
 export interface RecordAccess {
   /** For every record. It fails if any scope does, since the list would be short. */
   decide(rule: RecordRule): MaybePromise<RecordDecision>;
-  /** For one record. Gives `true`, or why not. As with realms, a grant stands despite a failure. */
-  decideOne(question: RecordQuestion): MaybePromise<true | string>;
+  /**
+   * For one record. Gives `true`, or why not. As with realms, a grant stands despite a failure.
+   * `isGranted` says that another permission has passed in its place, so only the limits are left.
+   */
+  decideOne(question: RecordQuestion, isGranted: boolean): MaybePromise<true | string>;
 }
 
 /** By one set of grants: those of the realms, or those that a `limitTo` lists. */
 export class GrantedAccess implements RecordAccess {
-  /** The latest, which leads to the others. */
+  /** The head of a linked list. */
   private decisions: Made | undefined;
 
   constructor(
@@ -68,7 +72,7 @@ export class GrantedAccess implements RecordAccess {
   ): MaybePromise<RecordDecision> {
     return afterAll(
       needed,
-      (each) => this.calls.clauseOf(each, rule.type),
+      (each) => this.calls.clauseOf(each, rule.type, rule.actions),
       (clauses) => {
         for (let place = 0; place < scoped.length; place++)
           clauses[place] = within(clauses[place]!, scoped[place]!);
@@ -77,8 +81,8 @@ export class GrantedAccess implements RecordAccess {
     );
   }
 
-  decideOne(question: RecordQuestion): MaybePromise<true | string> {
-    const { type, parts, id, limits } = question;
+  decideOne(question: RecordQuestion, isGranted: boolean): MaybePromise<true | string> {
+    const { type, parts, id, actions, limits } = question;
     let failure: unknown;
     const despiteFailure = <T>(work: () => MaybePromise<T>, fallback: T): MaybePromise<T> =>
       attempt(work, (error) => {
@@ -94,7 +98,7 @@ export class GrantedAccess implements RecordAccess {
       return why;
     };
 
-    const plain = holds() ? ALL : NONE;
+    const plain = isGranted || holds() ? ALL : NONE;
     const held = plain === ALL ? [] : [...type.scopes.values()].filter(({ name }) => holds(name));
     if (plain === NONE && held.length === 0) return refuse('');
     if (id === undefined) return refuse(`the id is no plain ${type.idType}`);
@@ -102,7 +106,10 @@ export class GrantedAccess implements RecordAccess {
     if (!type.load) return refuse(`${quote(type.name)} has no "load" for its scopes`);
 
     const clauseOf = (each: NamedCondition): MaybePromise<Clause> =>
-      despiteFailure(() => this.calls.clauseOf(each, type), { label: each.label, condition: NONE });
+      despiteFailure(() => this.calls.clauseOf(each, type, actions), {
+        label: each.label,
+        condition: NONE,
+      });
     return afterAll([...held, ...limits], clauseOf, (clauses) => {
       const decision = new RecordDecision(plain, clauses, held.length);
       if (decision.condition === NONE) return refuse(decision.whyNot({}));

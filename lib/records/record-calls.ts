@@ -1,30 +1,41 @@
-import { isIn } from '../conditions/condition-tree.js';
+import { allOf, isIn, NONE } from '../conditions/condition-tree.js';
 import type { FieldValue } from '../conditions/field-types.js';
 import { readCondition } from '../conditions/read-condition.js';
 import { RecordMatcher } from '../conditions/record-matcher.js';
 import { ConfigurationError, messageOf, quote, UnavailableError } from '../errors.js';
 import { withDeadline } from '../overload/deadline.js';
-import { after, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { CompiledType, NamedCondition } from './compile-type.js';
+import { after, afterAll, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
+import { actionsMetBy, type CompiledType, type NamedCondition } from './compile-type.js';
 import type { Clause } from './record-decision.js';
-import type { RecordSettings } from './record-types.js';
+import type { RecordTypes } from './record-types.js';
 
-/** Each scope and limit runs once at most, also if it fails. */
-interface Run {
-  readonly named: NamedCondition;
-  readonly earlier: Run | undefined;
-  clause: MaybePromise<Clause> | undefined;
-  error: Error | undefined;
+/** One call of a scope or limit. Its result, or its failure, serves the rest of the request. */
+class Run {
+  /** If it stays false, the result serves every other action too. */
+  readsAction = false;
+  clause: MaybePromise<Clause> | undefined = undefined;
+  error: Error | undefined = undefined;
+
+  constructor(
+    readonly named: NamedCondition,
+    readonly action: string,
+    readonly earlier: Run | undefined,
+  ) {}
+
+  get result(): MaybePromise<Clause> {
+    if (this.clause) return this.clause;
+    throw this.error ?? new ConfigurationError(`${this.named.source} depends on itself.`);
+  }
 }
 
 /** Calls the app's scopes, limits and `load` for one login, during one request. */
 export class RecordCalls {
-  /** The latest, which leads to the others. A request has so few that a `Map` costs more. */
+  /** The head of a linked list. A request has so few that a `Map` costs more. */
   private runs: Run | undefined;
 
   /** `subject` is what scopes and limits are given. */
   constructor(
-    private readonly settings: RecordSettings,
+    private readonly types: RecordTypes,
     private readonly subject: object,
     private readonly tenant: string | undefined,
   ) {}
@@ -45,26 +56,66 @@ export class RecordCalls {
     );
   }
 
-  clauseOf(named: NamedCondition, type: CompiledType): MaybePromise<Clause> {
-    let run = this.runs;
-    while (run && run.named !== named) run = run.earlier;
-    if (!run) {
-      // Noted before it starts, so that a scope which asks for itself fails and does not recurse.
-      run = this.runs = { named, earlier: this.runs, clause: undefined, error: undefined };
-      try {
-        run.clause = this.run(named, type);
-      } catch (error) {
-        run.error = error as Error;
-      }
-    }
-    if (run.clause) return run.clause;
-    throw run.error ?? new ConfigurationError(`${named.source} depends on itself.`);
+  /** For a requirement with several actions, the condition for each of them must hold. */
+  clauseOf(
+    named: NamedCondition,
+    type: CompiledType,
+    asked: readonly string[],
+  ): MaybePromise<Clause> {
+    const actions = actionsMetBy(named, asked);
+    if (actions.length === 1) return this.clauseFor(named, type, actions[0]!);
+    return afterAll(
+      actions,
+      (action) => this.clauseFor(named, type, action),
+      (clauses) => ({
+        label: named.label,
+        condition: allOf(clauses.map(({ condition }) => condition)),
+      }),
+    );
   }
 
-  private run(named: NamedCondition, type: CompiledType): MaybePromise<Clause> {
+  private clauseFor(
+    named: NamedCondition,
+    type: CompiledType,
+    action: string,
+  ): MaybePromise<Clause> {
+    for (let run = this.runs; run; run = run.earlier) {
+      if (run.named !== named || (run.readsAction && run.action !== action)) continue;
+      if (run.action === action || !isPending(run.clause)) return run.result;
+      // It may yet read the action, after an `await`.
+      const again = (): MaybePromise<Clause> => this.clauseFor(named, type, action);
+      return run.clause.then(again, again);
+    }
+    // Noted before it starts, so that a scope which asks for itself fails and does not recurse.
+    const run = (this.runs = new Run(named, action, this.runs));
+    try {
+      const clause = this.start(run, type);
+      run.clause = isPending(clause) ? settling(run, clause) : clause;
+    } catch (error) {
+      run.error = error as Error;
+    }
+    return run.result;
+  }
+
+  private start(run: Run, type: CompiledType): MaybePromise<Clause> {
+    const { named, action } = run;
     const { label, source } = named;
-    const given = this.ask(type, source, () => named.give(this.subject, this.tenant));
-    return after(given, (each) => ({ label, condition: readCondition(each, type.fields, source) }));
+    const asked = {
+      get action(): string {
+        run.readsAction = true;
+        return action;
+      },
+    };
+    const given = this.ask(type, source, () => named.give(this.subject, asked, this.tenant));
+    return after(given, (each) => {
+      const condition = readCondition(each, type.fields, source, (field, value) =>
+        this.types.warnOfMismatch(type, named, field, value),
+      );
+      // Nothing lists all actions, so what it says of "*" need not be true of each.
+      return run.readsAction && action === '*'
+        ? { label: `${label}, which cannot answer for the action "*"`, condition: NONE }
+        : { label, condition };
+    });
   }
 
   /** Runs the app's code, which fails as a realm does. */
@@ -72,7 +123,7 @@ export class RecordCalls {
     try {
       const result = call();
       if (!isPending(result)) return result;
-      const timed = withDeadline(result, this.settings.realmTimeout, source);
+      const timed = withDeadline(result, this.types.settings.realmTimeout, source);
       return Promise.resolve(timed).catch((cause: unknown) => this.fail(type, source, cause));
     } catch (cause) {
       return this.fail(type, source, cause);
@@ -80,11 +131,21 @@ export class RecordCalls {
   }
 
   private fail({ name }: CompiledType, source: string, cause: unknown): never {
-    const { reporter } = this.settings;
+    const { reporter } = this.types.settings;
     const message = `${source} failed: ${JSON.stringify(messageOf(cause))}`;
     const realm = `records:${name}`;
     reporter.log.error(message);
     reporter.emit({ type: 'realm-failure', realm, during: 'authorization', message });
     throw new UnavailableError(`${source} failed.`, { cause });
   }
+}
+
+function settling(run: Run, pending: PromiseLike<Clause>): PromiseLike<Clause> {
+  return pending.then(
+    (clause) => (run.clause = clause),
+    (error: Error) => {
+      run.clause = undefined;
+      throw (run.error = error);
+    },
+  );
 }

@@ -1,4 +1,5 @@
 import { allOf, anyOf, NONE, type ConditionTree } from '../conditions/condition-tree.js';
+import { withNewId } from '../conditions/fold.js';
 import { RecordMatcher } from '../conditions/record-matcher.js';
 import { attempt } from '../foundation/maybe-promise.js';
 
@@ -31,6 +32,15 @@ export class RecordDecision {
   /** The same, with more limits. */
   within(limits: readonly Clause[]): RecordDecision {
     return new RecordDecision(this.plain, [...this.clauses, ...limits], this.scopeCount);
+  }
+
+  /** The same, for a record that has no id yet. */
+  withNewId(idField: string): RecordDecision {
+    const clauses = this.clauses.map(({ label, condition }) => ({
+      label,
+      condition: withNewId(condition, idField),
+    }));
+    return new RecordDecision(withNewId(this.plain, idField), clauses, this.scopeCount);
   }
 
   includes(record: object | null | undefined): boolean {

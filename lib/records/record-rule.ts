@@ -7,6 +7,7 @@ import { isWildcard, valuesOf, type Part, type Parts } from '../permissions/part
 import type { PermissionIndex } from '../permissions/permission-index.js';
 import { eachOf, jointly, paced, type Steps } from '../realms/pacer.js';
 import {
+  actionsOf,
   fold,
   limitsFor,
   type CompiledType,
@@ -44,6 +45,7 @@ const NO_IDS: Ids = [];
  * `*` and about each id that one does gives what single checks would, under any strategy.
  */
 export class RecordRule {
+  readonly actions: readonly string[];
   readonly limits: readonly Limit[];
   readonly permission: string;
   private readonly named = new WeakMap<PermissionIndex, () => Steps<NamedIds>>();
@@ -54,6 +56,7 @@ export class RecordRule {
     readonly type: CompiledType,
     private readonly prefix: Parts,
   ) {
+    this.actions = actionsOf(type, prefix.at(-1)!);
     this.limits = limitsFor(type, prefix.at(-1)!);
     this.permission = prefix.join(':');
   }

@@ -1,35 +1,52 @@
+import type { Revocations } from '../authorization/revocations.js';
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { attempt } from '../foundation/maybe-promise.js';
+import { describeValue } from '../foundation/option-checks.js';
 import type { Reporter } from '../foundation/reporter.js';
 import { isWildcard, valuesOf, type Parts } from '../permissions/parts.js';
 import type { PermissionIndex } from '../permissions/permission-index.js';
 import { partsOf, type Permission } from '../permissions/permission.js';
 import { paced, type Steps } from '../realms/pacer.js';
-import { compileType, fold, type CompiledType, type TypeSettings } from './compile-type.js';
+import {
+  compileType,
+  fold,
+  type CompiledType,
+  type NamedCondition,
+  type TypeSettings,
+} from './compile-type.js';
 import { RecordRule, timeToRead } from './record-rule.js';
+import { bareName } from './spellings.js';
+import { warningOnce, type WarnOnce } from './warn-once.js';
 
 export interface RecordSettings extends TypeSettings {
   readonly realmTimeout: number;
   readonly reporter: Reporter;
+  readonly revocations: Revocations;
 }
 
 const MAX_RULES = 1000;
-const MAX_WARNINGS = 100;
+const MAX_WARNINGS = 1000;
+/** These are counted apart, since a realm can give any number of odd grants. */
+const MAX_GRANT_WARNINGS = 100;
 
 /** One app's record types. */
 export class RecordTypes {
   private compiled: readonly CompiledType[] | undefined;
   private readonly rules = new Map<string, RecordRule>();
   private readonly inspected = new WeakSet<PermissionIndex>();
-  private readonly warnings = new Set<string>();
+  private readonly warnOfGrant: WarnOnce;
+  readonly warn: WarnOnce;
 
   /** The instances come late, since Nest builds them. */
   constructor(
     private readonly instances: () => readonly object[],
     readonly settings: RecordSettings,
-  ) {}
+  ) {
+    this.warn = warningOnce(settings.reporter.log, MAX_WARNINGS);
+    this.warnOfGrant = warningOnce(settings.reporter.log, MAX_GRANT_WARNINGS);
+  }
 
   /** Throws for a type that cannot work. */
   list(): readonly CompiledType[] {
@@ -58,6 +75,16 @@ export class RecordTypes {
     );
   }
 
+  /** For a permission that begins with another spelling of a type, as `Docs:edit:7`: the same with its name. */
+  respell(parts: Parts): Parts | undefined {
+    for (let length = 1; length < parts.length; length++) {
+      const name = bareName(parts.slice(0, length).join(':'));
+      const type = this.list().find(({ bareNames }) => bareNames.has(name));
+      if (type) return [...type.path, ...parts.slice(length)];
+    }
+    return undefined;
+  }
+
   /** For a type and an action, such as `doc:edit`. */
   ruleFor(permission: Permission): RecordRule {
     const key = typeof permission === 'string' ? permission : JSON.stringify(partsOf(permission));
@@ -77,6 +104,28 @@ export class RecordTypes {
     );
   }
 
+  /** A value that its field cannot hold matches no record, with nothing else to show why. */
+  warnOfMismatch(type: CompiledType, named: NamedCondition, field: string, value: unknown): void {
+    const kind = `the ${type.fields.get(field)} field ${quote(field)}`;
+    if (named.isTenant && value === undefined) {
+      this.warn(
+        `A subject with no tenant has asked for a ${quote(type.name)}, and so gets none.`,
+        () => 'Give the login a tenant, as with subjectFor(principal, { tenant }).',
+      );
+    } else if (named.isTenant) {
+      this.warn(
+        `${named.source} is ${kind}, and a subject's tenant is no such value, so it gets no record.`,
+        () =>
+          `The tenant was ${quote(value as string)}. Have the "tenant" option give the id that the field holds, or set "tenantField" to false and look the id up in a limit on "*".`,
+      );
+    } else if (value !== undefined && value !== null) {
+      this.warn(
+        `${named.source} gave a value that ${kind} cannot hold, so it matches no record.`,
+        () => `It was ${describeValue(value)}. Correct the value, or the type in "fields".`,
+      );
+    }
+  }
+
   private *inspectAll(subject: SubjectGrants): Steps<void> {
     for (const { index } of subject.loadedGrants().flatMap(({ sources }) => sources)) {
       if (this.inspected.has(index)) continue;
@@ -91,25 +140,19 @@ export class RecordTypes {
       const [, ids = '*', scopes = '*'] = index.behind(type.path, grant) ?? [];
       for (const name of isWildcard(scopes) ? [] : valuesOf(scopes)) {
         if (type.scopes.has(fold(name, type))) continue;
-        this.warn(
+        this.warnOfGrant(
           `A grant names the scope ${quote(name)}, which ${quote(type.name)} lacks, and so gives no record.`,
           () => didYouMean(name, [...type.scopes.keys()]),
         );
       }
       for (const id of type.idType === 'string' ? [] : valuesOf(ids)) {
         if (!type.scopes.has(fold(id, type))) continue;
-        this.warn(
+        this.warnOfGrant(
           `A grant has the scope ${quote(id)} in the place of the id, and so gives no record.`,
           () => `Write it as in "${type.name}:read:*:${id}".`,
         );
       }
     }
-  }
-
-  private warn(problem: string, fix: () => string): void {
-    if (this.warnings.has(problem) || this.warnings.size === MAX_WARNINGS) return;
-    this.warnings.add(problem);
-    this.settings.reporter.log.warn(`${problem} ${fix()}`);
   }
 
   private createRule(permission: Permission): RecordRule {

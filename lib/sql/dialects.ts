@@ -1,7 +1,9 @@
-import type { Comparison, ListComparison, RangeComparison } from '../conditions/condition-tree.js';
-import type { FieldType, FieldValue } from '../conditions/field-types.js';
-import type { SqlDialect } from '../realms/sql-queries.js';
+import type { FieldType, FieldValue, ListComparison, RangeComparison } from '../adapter/index.js';
 import { RANGE_SIGNS, writeList, type Dialect, type Piece } from './write-sql.js';
+
+export type DialectName = 'postgres' | 'mysql' | 'sqlite';
+
+export type Comparison = ListComparison | RangeComparison;
 
 // Text is compared exactly, whatever the column's collation. Where that form cannot use an index,
 // the plain comparison stands before it.
@@ -17,7 +19,11 @@ const POSTGRES_CASTS: Partial<Record<FieldType, string>> = {
 const postgres: Dialect = {
   name: 'Postgres',
   maxParameters: 65_535,
-  list({ op, field, type, values }) {
+  list(comparison) {
+    const { op, field, type, values } = comparison;
+    // postgres.js takes a list of booleans for one boolean.
+    if (type === 'boolean')
+      return writeList([{ column: field }], comparison, (value) => [{ field, value }]);
     const array = cast({ field, value: values }, POSTGRES_CASTS[type]?.concat('[]'));
     const right = [op === 'in' ? ' = ANY(' : ' <> ALL(', ...array, ')'];
     if (type !== 'string') return [{ column: field }, ...right];
@@ -67,7 +73,7 @@ const sqlite: Dialect = {
   },
 };
 
-export const DIALECTS: Readonly<Record<SqlDialect, Dialect>> = { postgres, mysql, sqlite };
+export const DIALECTS: Readonly<Record<DialectName, Dialect>> = { postgres, mysql, sqlite };
 
 export function bind({ field, type }: Comparison, value: FieldValue): Piece {
   return { field, value: type === 'date' ? new Date(value as string) : value };

@@ -1,10 +1,12 @@
-import type {
-  ConditionTree,
-  ListComparison,
-  RangeComparison,
-} from '../conditions/condition-tree.js';
-import type { FieldValue } from '../conditions/field-types.js';
-import { LimitExceededError } from '../errors.js';
+import {
+  foldCondition,
+  LimitExceededError,
+  type ConditionVisitor,
+  type FieldValue,
+  type ListComparison,
+  type PermittedRecords,
+  type RangeComparison,
+} from '../adapter/index.js';
 import { withDateRanges } from './date-ranges.js';
 
 /** SQL text, a column, or a value to bind for a field. Each adapter spells the last two its own way. */
@@ -28,11 +30,40 @@ export const RANGE_SIGNS = { lt: '<', lte: '<=', gt: '>', gte: '>=' };
 /** Left for the rest of the caller's query, which an adapter cannot see. */
 const RESERVED_PARAMETERS = 500;
 
-/** In parentheses. It holds no NOT, so a comparison with NULL keeps its row out, as in `includes`. */
-export function writeSql(condition: ConditionTree, dialect: Dialect): Piece[] {
-  const pieces = write(withDateRanges(condition), dialect);
+export const NO_ROW: readonly Piece[] = ['(1 = 0)'];
+
+export function writeSql(
+  permitted: PermittedRecords,
+  dialect: Dialect,
+  writer = sqlWriter(dialect),
+): readonly Piece[] {
+  const pieces = foldCondition(permitted, writer);
   checkParameters(pieces.filter(isBound).length, dialect);
   return pieces;
+}
+
+/** Each part is in parentheses. None has a NOT, so a comparison with NULL keeps its row out. */
+export function sqlWriter(dialect: Dialect): ConditionVisitor<readonly Piece[]> {
+  const enclose = (pieces: readonly Piece[]): Piece[] => ['(', ...pieces, ')'];
+  const join = (parts: (readonly Piece[])[], word: string): Piece[] =>
+    enclose(parts.flatMap((part, place) => (place ? [word, ...part] : part)));
+  const range = (comparison: RangeComparison): Piece[] => enclose(dialect.range(comparison));
+  const isNotNull = ({ field }: { field: string }): Piece[] =>
+    enclose([{ column: field }, ' IS NOT NULL']);
+  return withDateRanges<readonly Piece[]>({
+    all: () => ['(1 = 1)'],
+    none: () => NO_ROW,
+    and: (parts) => join(parts, ' AND '),
+    or: (parts) => join(parts, ' OR '),
+    in: (list) => enclose(dialect.list(list)),
+    notIn: (list) => (list.values.length > 0 ? enclose(dialect.list(list)) : isNotNull(list)),
+    lt: range,
+    lte: range,
+    gt: range,
+    gte: range,
+    isNull: ({ field }) => enclose([{ column: field }, ' IS NULL']),
+    isNotNull,
+  });
 }
 
 export function checkParameters(
@@ -57,19 +88,4 @@ export function writeList(
 ): Piece[] {
   const items = values.flatMap((value, place) => (place ? [', ', ...item(value)] : item(value)));
   return [...left, op === 'in' ? ' IN (' : ' NOT IN (', ...items, ')'];
-}
-
-function write(condition: ConditionTree, dialect: Dialect): Piece[] {
-  return ['(', ...writeInside(condition, dialect), ')'];
-}
-
-function writeInside(condition: ConditionTree, dialect: Dialect): Piece[] {
-  if ('of' in condition) {
-    const joint = condition.op === 'and' ? ' AND ' : ' OR ';
-    return condition.of.flatMap((each, place) => [place ? joint : '', ...write(each, dialect)]);
-  }
-  if (!('field' in condition)) return [condition.op === 'all' ? '1 = 1' : '1 = 0'];
-  if ('value' in condition) return dialect.range(condition);
-  if ('values' in condition && condition.values.length > 0) return dialect.list(condition);
-  return [{ column: condition.field }, condition.op === 'isNull' ? ' IS NULL' : ' IS NOT NULL'];
 }

@@ -41,6 +41,10 @@ export function splitPlaceholders(permission: string): { texts: string[]; names:
   return { texts, names };
 }
 
+export function isOfLogin(placeholder: string): boolean {
+  return placeholder === 'principal' || placeholder === 'tenant';
+}
+
 export function compilePlaceholder(
   name: string,
   { place, params, sources, hasTenants }: PlaceholderScope,
@@ -54,12 +58,12 @@ export function compilePlaceholder(
   if (name === 'tenant' && !hasTenants) {
     throw new ConfigurationError('The placeholder {tenant} needs the "tenant" option.');
   }
-  if (name === 'principal' || name === 'tenant') {
+  if (isOfLogin(name)) {
     return ({ principals }, inputs) => {
       const own = name === 'tenant' ? principals.tenant : principals.primary;
       // If the call names another, there is no telling which of the two its handler will act on.
       const named = dig(inputs.params, path) ?? dig(inputs.hosts, path) ?? own;
-      return idText(named) === own ? own : undefined;
+      return idText(named) === own ? own : '';
     };
   }
   if (params === 'any') return (_, inputs) => dig(inputs.params, path);

@@ -8,11 +8,12 @@ import { showParts } from '../permissions/permission.js';
 import { hasHole, PermissionTemplate, toLiteral } from '../permissions/template.js';
 import {
   compilePlaceholder,
+  isOfLogin,
   splitPlaceholders,
   type Inputs,
   type PlaceholderScope,
 } from './placeholders.js';
-import { holdsOnRecords, type Outcome } from './record-requirement.js';
+import { holdsOnRecords, type Outcome, type RequiredPermission } from './record-requirement.js';
 import { recordIdIn } from './subject-records.js';
 import type { SubjectState } from './subject-state.js';
 import { deny, type Verdict } from './verdict.js';
@@ -99,14 +100,10 @@ function compileTest(requirement: Requirement, permissions: readonly CompiledPer
     const questions = names.map(toRole);
     return ({ grants }) => grants !== undefined && grants.holds(questions, needs);
   }
-  const written = permissions.map((permission) => permission.written);
   return (subject, inputs) => {
     const { login, grants, records } = subject;
     if (!login || !grants) return false;
-    if (records) {
-      const filled = permissions.map(({ fill }) => fill(subject, inputs));
-      return holdsOnRecords(subject, { written, filled, needs });
-    }
+    if (records) return holdsOnRecords(subject, inputs, permissions, needs);
     const questions: Question[] = [];
     for (const { ask } of permissions) questions.push(ask(subject, inputs));
     return grants.holds(questions, needs);
@@ -131,11 +128,8 @@ function toRole(role: string): Question {
   return holdsRole(role);
 }
 
-/** Both functions are for a subject that has a login. */
-interface CompiledPermission {
-  readonly written: Parts;
-  /** For an app with record types, which must see the parts. */
-  readonly fill: (subject: SubjectState, inputs: Inputs) => AskedPermission | undefined;
+interface CompiledPermission extends RequiredPermission {
+  /** For an app with no record types, which need not see the parts. */
   readonly ask: (subject: SubjectState, inputs: Inputs) => Question;
 }
 
@@ -146,7 +140,7 @@ function compilePermission(text: string, scope: PlaceholderScope): CompiledPermi
     // An index notes its answer to a permission that the app knows, and need not search again.
     const known = ({ authorizer }: SubjectState): AskedPermission =>
       authorizer.permissions.get(text) ?? parts;
-    return { written: parts, fill: known, ask: known };
+    return { written: parts, mayNameType: false, fill: known, isAbsent: () => false, ask: known };
   }
 
   const { texts, names } = splitPlaceholders(text);
@@ -157,7 +151,11 @@ function compilePermission(text: string, scope: PlaceholderScope): CompiledPermi
   const prefix = showParts(written.slice(0, written.findIndex(hasHole)));
   return {
     written,
+    mayNameType: written.slice(0, -2).some(hasHole) && !isOfLogin(names[0]!),
     fill: ({ login }, inputs) => template.fill(readers.map((read) => read(login!, inputs))),
+    isAbsent: ({ login }, inputs, place) =>
+      template.fillWith(readers.map((read) => (read(login!, inputs) == null ? '' : '?')))[place] ===
+      '',
     ask({ login, authorizer }, inputs) {
       const values: unknown[] = [];
       for (const read of readers) values.push(read(login!, inputs));

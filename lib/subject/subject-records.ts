@@ -15,6 +15,8 @@ import { noRecordsError } from '../records/record-types.js';
 import { SubjectState } from './subject-state.js';
 import { deny } from './verdict.js';
 
+const MAX_CALLBACKS = 100;
+
 // Each of these takes a state whose `Subject` has been loaded.
 
 /** `undefined` for a guest. */
@@ -47,7 +49,7 @@ export function recordAccessOf(state: SubjectState): RecordAccess | undefined {
 }
 
 function callsFor({ records, view, loaded }: SubjectState): RecordCalls {
-  return new RecordCalls(records!.settings, view!, loaded!.login.principals.tenant);
+  return new RecordCalls(records!, view!, loaded!.login.principals.tenant);
 }
 
 function accessOf(
@@ -65,10 +67,26 @@ function stateWith(
 ): SubjectState {
   const state = new SubjectState(call, authorizer, reporter, records);
   state.setLogin(grants.login, grants);
+  // Only the whole subject catches up with a revocation, and it then builds its sides anew.
+  state.mark = Infinity;
   void state.load();
   // By its instance, since the class `Subject` imports this file.
   state.view = new (view!.constructor as new (state: SubjectState) => object)(state);
   return state;
+}
+
+/** After an `invalidate`, asks the realms again, and forgets what scopes and limits have said. */
+export function catchUp(state: SubjectState): MaybePromise<void> {
+  const { call, authorizer, reporter, records, login, stream } = state;
+  // A stream's review does the same, and more.
+  if (!login || stream || !records!.settings.revocations.since(state.mark, login.principals))
+    return undefined;
+  // It is loaded aside, since other code may be using the subject and be unable to wait.
+  const again = new SubjectState(call, authorizer, reporter, records);
+  again.setLogin(login);
+  return after(again.load(), () => {
+    if (state.login === login && state.mark < again.mark) state.takeOver(again);
+  });
 }
 
 export function permittedRecordsOf<Row extends object>(
@@ -77,14 +95,26 @@ export function permittedRecordsOf<Row extends object>(
 ): MaybePromise<PermittedRecords<Row>> {
   if (!state.records) throw noRecordsError();
   const rule = state.records.ruleFor(permission);
+  const { warn } = state.records;
   const { call } = state;
+  state.hasAskedForRecords = true;
+  let callbacks: ((place: string) => void)[] | undefined;
+  const endHandler = (place: string): void => callbacks?.splice(0).forEach((each) => each(place));
   // A gateway's stream shows itself only with its first value, which this may already have chosen.
   if (call.isHandshake) call.watchStream?.();
   return after(decideNow(state, rule), (decision) => {
     if (call.watchStream) (state.decisions ??= new Map()).set(rule, decision);
     return new PermittedRecords<Row>({
       rule,
+      warn,
       isUsed: false,
+      endHandler,
+      afterHandler(callback) {
+        // A stream has no end at which to look, and would collect them for ever.
+        if (state.stream || (callbacks?.length ?? 0) >= MAX_CALLBACKS) return;
+        if (!callbacks) call.onSuccess?.(endHandler);
+        (callbacks ??= []).push(callback);
+      },
       current() {
         if (!state.stream) return decision;
         return state.settledVerdict() === true ? state.decisions!.get(rule)! : new RecordDecision();
@@ -112,11 +142,13 @@ export function recordIdIn(
 
 /** `checkPermissions` stands in for a decorator, but cannot wait for the record that a limit needs. */
 export function refuseSkippingLimits({ records }: SubjectState, permission: Permission): void {
-  const parts = records && partsOf(permission);
-  const type = parts && records.typeOf(parts);
+  const given = records && partsOf(permission);
+  const isBound = typeof permission !== 'string';
+  const parts = given && isBound && !records.typeOf(given) ? records.respell(given) : given;
+  const type = parts && records!.typeOf(parts);
   // A bound value is an id even if it is "*".
   const hasId = type && parts.length > type.path.length + 1;
-  if (!hasId || (typeof permission === 'string' && !namesRecord(type, parts))) return;
+  if (!hasId || (!isBound && !namesRecord(type, parts))) return;
   const action = parts[type.path.length]!;
   const [limit] = limitsFor(type, action);
   if (!limit) return;
@@ -141,7 +173,7 @@ export function renewDecisions(
 /** In a stream it starts over if a revocation has been reviewed while a scope was running. */
 function decideNow(state: SubjectState, rule: RecordRule): MaybePromise<RecordDecision> {
   const { stream } = state;
-  if (!stream) return decide(state, rule);
+  if (!stream) return after(catchUp(state), () => decide(state, rule));
   return after(stream.refresh(), (verdict) => {
     if (verdict !== true) return new RecordDecision();
     const { revocationCount } = stream;

@@ -28,6 +28,8 @@ export interface Call {
   readonly whyGuest?: string | undefined;
   /** Set for a call over a socket. */
   readonly isHandshake?: boolean;
+  /** Calls back when an HTTP response has been sent as a success. `place` names its handler. */
+  onSuccess?(callback: (place: string) => void): void;
   /** For a call that is answered with events. Only where its login can be looked up again. */
   watchStream?(): StreamReview;
   /** Only in an HTTP request. */
@@ -90,6 +92,11 @@ export class SubjectState {
   /** The latest that `permittedRecords` gave for each rule, for a stream's review to renew. */
   decisions: Map<RecordRule, RecordDecision> | undefined = undefined;
 
+  /** Set once the app has asked for `permittedRecords`, so its answer is for this subject alone. */
+  hasAskedForRecords = false;
+  /** In an app with record types, the mark of the revocations when `grants` were begun. */
+  mark = 0;
+
   /** Whether `login` is known, be it a user's or none. */
   isIdentified = false;
 
@@ -128,6 +135,7 @@ export class SubjectState {
     this.isIdentified = true;
     this.login = login;
     this.grants = grants;
+    if (this.records) this.mark = this.records.settings.revocations.mark;
   }
 
   /** Makes `identify` look again if it found nobody, since the app may have set its user since. */
@@ -164,7 +172,8 @@ export class SubjectState {
     );
   }
 
-  takeOver({ login, grants, loaded }: SubjectState): void {
+  takeOver({ login, grants, loaded, mark }: SubjectState): void {
+    this.mark = mark;
     this.login = login;
     this.grants = grants;
     this.loaded = loaded;

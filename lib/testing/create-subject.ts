@@ -1,6 +1,14 @@
 import { GrantCompiler } from '../authorization/grant-compiler.js';
+import { toStrings } from '../authorization/grant-list.js';
 import { LimitCompiler, type LimitedLogins } from '../authorization/login-limits.js';
 import { ModularRealmAuthorizer } from '../authorization/modular-realm-authorizer.js';
+import { Revocations } from '../authorization/revocations.js';
+import { RoleHierarchy } from '../authorization/role-hierarchy.js';
+import {
+  fixedRoles,
+  type RolePermissions,
+  type RoleResolver,
+} from '../authorization/role-permissions.js';
 import { AUTHORIZATION_STRATEGIES } from '../authorization/strategies.js';
 import {
   boolean,
@@ -11,7 +19,9 @@ import {
   shape,
   text,
 } from '../foundation/option-checks.js';
-import type { Reporter } from '../foundation/reporter.js';
+import { after, type MaybePromise } from '../foundation/maybe-promise.js';
+import type { Log, Reporter } from '../foundation/reporter.js';
+import { ROLE_OPTIONS } from '../options/check-options.js';
 import { parseParts } from '../permissions/parts.js';
 import { NO_ATTRIBUTES, bareLogin, type Login } from '../identity/login.js';
 import { Principals, toPrincipal, type PrincipalInput } from '../identity/principals.js';
@@ -28,6 +38,11 @@ export interface TestSubjectOptions {
   principal?: PrincipalInput;
   roles?: readonly string[];
   permissions?: readonly string[];
+  /** As the module's option. In a request, the app's own applies. */
+  rolePermissions?:
+    Record<string, Iterable<string>> | ((role: string) => Iterable<string> | null | undefined);
+  /** As the module's option. In a request, the app's own applies. */
+  roleHierarchy?: Readonly<Record<string, readonly string[]>>;
   /** All that it may use of those grants. */
   limitTo?: { roles?: readonly string[]; permissions?: readonly string[] };
   /** As the module's option, for a service method. In a request, the app's own setting applies. */
@@ -42,6 +57,10 @@ export interface TestSubjectOptions {
   records?: readonly AnyRecordType[];
 }
 
+type WithAnyLookup = Omit<TestSubjectOptions, 'rolePermissions'> & {
+  rolePermissions?: RolePermissions;
+};
+
 const CALLER = 'The caller of createSubject';
 
 const GRANTS = { roles: listOf(text), permissions: listOf((value) => parseParts(value as string)) };
@@ -49,6 +68,7 @@ const GRANTS = { roles: listOf(text), permissions: listOf((value) => parseParts(
 const checkOptions = shape({
   principal: (value) => toPrincipal(value, CALLER),
   ...GRANTS,
+  ...ROLE_OPTIONS,
   limitTo: shape(GRANTS),
   limitedLogins: oneOf('pass', 'need-grant'),
   attributes: must('an object', isRecord),
@@ -59,7 +79,12 @@ const checkOptions = shape({
 });
 
 /** A real `Subject` that holds these grants and no others. It needs no app. */
-export function createSubject(options: TestSubjectOptions = {}): Subject {
+export function createSubject(options?: TestSubjectOptions): Subject;
+/** With a `rolePermissions` function that may be async, the result has to be awaited. */
+export function createSubject(options: WithAnyLookup): Subject | PromiseLike<Subject>;
+// Once more, since `ReturnType<typeof createSubject>` reads the last signature.
+export function createSubject(options?: TestSubjectOptions): Subject;
+export function createSubject(options: WithAnyLookup = {}): MaybePromise<Subject> {
   checkOptions(options, '');
   const {
     principal = 'test-user',
@@ -78,24 +103,24 @@ export function createSubject(options: TestSubjectOptions = {}): Subject {
 
 export function createGuest(options: Pick<TestSubjectOptions, 'records'> = {}): Subject {
   checkOptions(options, '');
-  return subjectOf(undefined, options);
+  return subjectOf(undefined, options) as Subject;
 }
 
-function subjectOf(
-  login: Login | undefined,
-  { caseSensitive = true, limitedLogins = 'pass', records }: TestSubjectOptions,
-): Subject {
+function subjectOf(login: Login | undefined, options: WithAnyLookup): MaybePromise<Subject> {
+  const { caseSensitive = true, limitedLogins = 'pass', records, rolePermissions = {} } = options;
+  const hierarchy = new RoleHierarchy(options.roleHierarchy);
   const ignore = (): undefined => undefined;
   const reporter: Reporter = {
     emit: ignore,
     log: { debug: ignore, log: ignore, warn: ignore, error: ignore },
   };
+  const roles = resolverOf(rolePermissions, caseSensitive, reporter.log);
   const parts = {
     realms: () => [],
     prefixes: new PrincipalPrefixes(() => []),
     strategy: AUTHORIZATION_STRATEGIES.any,
-    compiler: new GrantCompiler(ignore, caseSensitive, reporter.log),
-    limits: new LimitCompiler(caseSensitive, reporter.log),
+    compiler: new GrantCompiler(roles, caseSensitive, reporter.log, hierarchy),
+    limits: new LimitCompiler(caseSensitive, reporter.log, hierarchy),
     limitedLogins,
     cache: undefined,
     stored: undefined,
@@ -109,10 +134,20 @@ function subjectOf(
     findLogin: () => login,
     toException: toHttpException,
   };
-  // With no realm to wait for, the subject comes at once.
   const authorizer = new ModularRealmAuthorizer(() => parts);
-  const types =
-    records && new RecordTypes(() => records, { ...parts, caseSensitive, needsTenantField: false });
+  const settings = { caseSensitive, needsTenantField: false, revocations: new Revocations() };
+  const types = records && new RecordTypes(() => records, { ...parts, ...settings });
   types?.list();
-  return loadSubject(new SubjectState(call, authorizer, reporter, types)) as Subject;
+  // With no realm to wait for, the subject comes at once, unless `rolePermissions` gives a promise.
+  return loadSubject(new SubjectState(call, authorizer, reporter, types));
+}
+
+/** Unlike the module's, it makes no promise for a function that answers at once. */
+function resolverOf(given: RolePermissions, caseSensitive: boolean, log: Log): RoleResolver {
+  if (typeof given !== 'function') return fixedRoles(given, caseSensitive);
+  return (role) =>
+    after(given(role), (found) => {
+      const permissions = toStrings(found, 'rolePermissions gave permissions', log);
+      return fixedRoles({ [role]: permissions }, caseSensitive)(role);
+    });
 }

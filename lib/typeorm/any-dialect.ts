@@ -1,6 +1,5 @@
-import type { Comparison } from '../conditions/condition-tree.js';
-import type { FieldValue } from '../conditions/field-types.js';
-import { bind, DIALECTS, exactList, writeRange } from '../sql/dialects.js';
+import type { FieldValue } from '../adapter/index.js';
+import { bind, DIALECTS, exactList, writeRange, type Comparison } from '../sql/dialects.js';
 import { writeList, type Dialect, type Piece } from '../sql/write-sql.js';
 
 /** SQL that Postgres, MySQL and SQLite all take, since a `where` is never told which one it is for. */

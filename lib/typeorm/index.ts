@@ -1,2 +1,6 @@
+import { checkTypeOrmVersion } from './version.js';
+
 export { restrictQuery } from './restrict-query.js';
 export { toTypeOrm } from './to-typeorm.js';
+
+checkTypeOrmVersion();

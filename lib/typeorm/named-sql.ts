@@ -4,8 +4,8 @@ import { isBound, type Piece } from '../sql/write-sql.js';
 /** SQL as TypeORM takes it: with property paths and named parameters. */
 export interface NamedSql {
   readonly parameters: Record<string, unknown>;
-  /** `prefix` is the alias and its dot, if there is one. */
-  under(prefix: string): string;
+  /** `pathOf` gives the SQL of a field, such as `d.ownerId`. */
+  write(pathOf: (field: string) => string): string;
 }
 
 export function toNamedSql(pieces: readonly Piece[]): NamedSql {
@@ -19,7 +19,7 @@ export function toNamedSql(pieces: readonly Piece[]): NamedSql {
   });
   return {
     parameters,
-    under: (prefix) =>
-      named.map((piece) => (typeof piece === 'string' ? piece : prefix + piece.column)).join(''),
+    write: (pathOf) =>
+      named.map((piece) => (typeof piece === 'string' ? piece : pathOf(piece.column))).join(''),
   };
 }

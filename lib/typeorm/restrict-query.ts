@@ -1,13 +1,14 @@
-import type { ObjectLiteral, QueryBuilder, WhereExpressionBuilder } from 'typeorm';
-import { isDate } from '../conditions/field-types.js';
-import { ConfigurationError, quote } from '../errors.js';
-import type { SqlDialect } from '../realms/sql-queries.js';
-import { readPermitted, type PermittedRecords } from '../records/permitted-records.js';
-import { DIALECTS } from '../sql/dialects.js';
-import { isBound, writeSql, type Piece } from '../sql/write-sql.js';
+import type { EntityMetadata, ObjectLiteral, QueryBuilder, WhereExpressionBuilder } from 'typeorm';
+import { ConfigurationError, recordTypeOf, type PermittedRecords } from '../adapter/index.js';
+import { isDate } from '../sql/arguments.js';
+import { DIALECTS, type DialectName } from '../sql/dialects.js';
+import { isBound, sqlWriter, writeSql, type Piece } from '../sql/write-sql.js';
+import { storedValuesOf, withValues, type FieldMapping } from './field-mapping.js';
 import { toNamedSql } from './named-sql.js';
 
-const DRIVERS: Readonly<Record<SqlDialect, RegExp>> = {
+type Query = QueryBuilder<ObjectLiteral>;
+
+const DRIVERS: Readonly<Record<DialectName, RegExp>> = {
   postgres: /postgres$/,
   mysql: /mysql$|^mariadb$/,
   sqlite: /sqlite|^(?:sqljs|capacitor|cordova|expo|nativescript|react-native)$/,
@@ -21,9 +22,9 @@ export function restrictQuery<Builder extends WhereExpressionBuilder>(
   permitted: PermittedRecords,
   builder: Builder,
 ): Builder {
-  const { condition } = readPermitted(permitted, 'restrictQuery');
-  const query = builder as unknown as QueryBuilder<ObjectLiteral>;
-  const map = query.expressionMap as typeof query.expressionMap | undefined;
+  recordTypeOf(permitted, 'restrictQuery');
+  const query = outsideBrackets(builder as unknown as Query);
+  const map = query?.expressionMap as typeof query.expressionMap | undefined;
   // TypeORM joins this text to all of the WHERE, each in parentheses, and `clone` keeps it.
   if (
     typeof map?.extraAppendedAndWhereCondition !== 'string' ||
@@ -35,26 +36,67 @@ export function restrictQuery<Builder extends WhereExpressionBuilder>(
     );
   }
   const { name, metadata } = map.mainAlias;
-  const pieces = writeSql(condition, DIALECTS[dialectOf(query)]).map((piece): Piece => {
-    if (!isBound(piece) || !isDate(piece.value)) return piece;
-    // TypeORM gives a day as text, which is read as UTC. A driver would send a `Date` in local time.
-    const isDay = metadata.findColumnWithPropertyPath(piece.field)?.type === 'date';
-    return isDay ? { ...piece, value: piece.value.toISOString().slice(0, 10) } : piece;
+  const dialect = DIALECTS[dialectOf(query)];
+  const writer = withValues(sqlWriter(dialect), (comparison) =>
+    storedValuesOf(comparison, mappingOf(metadata, comparison.field).transformer),
+  );
+  const sql = toNamedSql(
+    writeSql(permitted, dialect, writer).map((piece) => asDay(piece, metadata)),
+  );
+  const hasAlias = map.aliasNamePrefixingEnabled;
+  const rule = sql.write((field) => {
+    const { relation = field, query: subquery } = mappingOf(metadata, field);
+    if (hasAlias) return subquery ? `(${subquery(query.escape(name))})` : `${name}.${relation}`;
+    if (!subquery) return relation;
+    return `(${keepingNames(subquery(query.escape(metadata.tableName)), metadata)})`;
   });
-  const sql = toNamedSql(pieces);
-  const rule = sql.under(map.aliasNamePrefixingEnabled ? `${name}.` : '');
   const before = map.extraAppendedAndWhereCondition;
   map.extraAppendedAndWhereCondition = before ? `(${before}) AND ${rule}` : rule;
   query.setParameters(sql.parameters);
   return builder;
 }
 
-function dialectOf(query: QueryBuilder<ObjectLiteral>): SqlDialect {
+/**
+ * Of the builder inside `Brackets` TypeORM keeps only the `where`s, so the rule goes on the query
+ * around it. A subquery has a parent too, but an alias of its own.
+ */
+function outsideBrackets(query: Query): Query {
+  const parent = (query as unknown as { parentQueryBuilder?: Query } | undefined)
+    ?.parentQueryBuilder;
+  const isInBrackets = parent && parent.expressionMap.mainAlias === query.expressionMap.mainAlias;
+  return isInBrackets ? outsideBrackets(parent) : query;
+}
+
+function mappingOf(metadata: EntityMetadata, field: string): FieldMapping {
+  const column = metadata.findColumnWithPropertyPath(field);
+  if (column) return { transformer: column.transformer, query: column.query };
+  const { relation } =
+    metadata.relationIds.find(({ propertyName }) => propertyName === field) ?? {};
+  return relation?.isWithJoinColumn ? { relation: relation.propertyPath } : {};
+}
+
+/** In a write, TypeORM replaces each word that is named like a property, unless a comment touches it. */
+function keepingNames(sql: string, metadata: EntityMetadata): string {
+  return sql.replace(/(?<=[\s=(])\w+(?=[\s=),]|$)/g, (word) =>
+    metadata.findColumnWithPropertyPath(word) ? `${word}/**/` : word,
+  );
+}
+
+/** TypeORM gives a day as text, which is read as UTC. A driver would send a `Date` in local time. */
+function asDay(piece: Piece, metadata: EntityMetadata): Piece {
+  if (!isBound(piece) || !isDate(piece.value)) return piece;
+  const isDay = metadata.findColumnWithPropertyPath(piece.field)?.type === 'date';
+  return isDay ? { ...piece, value: piece.value.toISOString().slice(0, 10) } : piece;
+}
+
+function dialectOf(query: Query): DialectName {
   // TypeORM 0.3 has only the older name.
   const driver = (query.dataSource ?? query.connection).options.type;
-  const dialect = (Object.keys(DRIVERS) as SqlDialect[]).find((each) => DRIVERS[each].test(driver));
+  const dialect = (Object.keys(DRIVERS) as DialectName[]).find((each) =>
+    DRIVERS[each].test(driver),
+  );
   if (dialect) return dialect;
   throw new ConfigurationError(
-    `restrictQuery writes SQL for Postgres, MySQL and SQLite, and not for ${quote(driver)}. Build the filter from "condition".`,
+    `restrictQuery writes SQL for Postgres, MySQL and SQLite, and not for "${driver}". Build the filter with foldCondition.`,
   );
 }

@@ -7,13 +7,23 @@ import {
   type FindOperator,
   type FindOptionsWhere,
 } from 'typeorm';
-import { NONE } from '../conditions/condition-tree.js';
-import { ConfigurationError } from '../errors.js';
-import { describeValue, isPlainObject, isRecord } from '../foundation/option-checks.js';
-import { readPermitted, type PermittedRecords } from '../records/permitted-records.js';
-import { checkParameters, writeSql } from '../sql/write-sql.js';
+import {
+  ConfigurationError,
+  expectRead,
+  recordTypeOf,
+  type PermittedRecords,
+  type RecordTypeInfo,
+} from '../adapter/index.js';
+import { isObject, notAFilter } from '../sql/arguments.js';
+import type { Comparison } from '../sql/dialects.js';
+import { checkParameters, NO_ROW, sqlWriter, writeSql } from '../sql/write-sql.js';
 import { ANY_DIALECT } from './any-dialect.js';
+import { declaredMappings } from './declared-entities.js';
+import { storedValuesOf, withValues } from './field-mapping.js';
 import { toNamedSql } from './named-sql.js';
+
+const ADVICE =
+  'Some libraries ignore a "where" if they are given a query builder, as paginate() of nestjs-paginate does. Give them restrictQuery(permitted, builder).';
 
 type Where = Record<string, unknown>;
 
@@ -25,34 +35,65 @@ export function toTypeOrm<Row extends object, Entity extends object = Row>(
   permitted: PermittedRecords<Row>,
   where?: NoInfer<FindOptionsWhere<Entity> | FindOptionsWhere<Entity>[]>,
 ): FindOptionsWhere<Entity>[] {
-  const { condition, type } = readPermitted(permitted, 'toTypeOrm');
+  const type = recordTypeOf(permitted, 'toTypeOrm');
   const given: unknown[] = [where ?? []].flat();
   const choices = given.length > 0 ? given : [{}];
+  const comparisons: Comparison[] = [];
+  const writer = withValues(sqlWriter(ANY_DIALECT), (each) => void comparisons.push(each));
+  const pieces = writeSql(permitted, ANY_DIALECT, writer);
   // An empty list of choices is what a bulk delete has when nothing was selected.
-  const hasNoChoice = Array.isArray(where) && where.length === 0;
-  const sql = toNamedSql(writeSql(hasNoChoice ? NONE : condition, ANY_DIALECT));
+  const sql = toNamedSql(Array.isArray(where) && where.length === 0 ? NO_ROW : pieces);
   checkParameters(Object.keys(sql.parameters).length * choices.length, ANY_DIALECT);
 
   // The whole rule hangs on the id. As `where` objects, each "or" under an "and" would multiply.
   const { idField } = type;
-  const rule = (): FindOperator<unknown> =>
-    Raw((path) => sql.under(path.slice(0, -idField.length)), sql.parameters);
+  const onRead = expectRead(permitted, 'toTypeOrm', ADVICE);
+  const write = (pathOfId: string): string => {
+    onRead();
+    const prefix = pathOfId.slice(0, -idField.length);
+    for (const comparison of comparisons) refuseTransformed(type, prefix, comparison);
+    return sql.write((field) => pathOf(type, prefix, field));
+  };
+  const rule = (): FindOperator<unknown> => Raw(write, sql.parameters);
   return choices.map((choice) => {
-    if (!isRecord(choice) || InstanceChecker.isFindOperator(choice)) {
-      throw new ConfigurationError(
-        `toTypeOrm was given ${describeValue(choice)} as a filter. Give what "where" takes.`,
-      );
-    }
+    if (!isObject(choice) || InstanceChecker.isFindOperator(choice))
+      throw notAFilter('toTypeOrm', choice, '"where"');
     const own = enclose({ ...choice }) as Where;
     const id = idField in own ? And(toOperator(own[idField], idField), rule()) : rule();
     return { ...own, [idField]: id } as FindOptionsWhere<Entity>;
   });
 }
 
+/** `prefix` is the alias and its dot, if the query has an alias. */
+function pathOf(type: RecordTypeInfo, prefix: string, field: string): string {
+  const [first, ...others] = declaredMappings(type, prefix.slice(0, -1), field);
+  const { relation = field, query } = first ?? {};
+  if (others.some((each) => each.query !== query || each.relation !== first!.relation))
+    return prefix + field;
+  if (!query) return prefix + relation;
+  if (prefix === '') throw needsBuilder(field, 'is a virtual column, in a write');
+  // Only TypeORM knows how to quote the alias, which it does for a plain `alias.name`.
+  return `(${query('\0').replace(/\0\.["`]?([\p{ID_Continue}]+)["`]?/gu, (_, name: string) => ` ${prefix}${name} `)})`;
+}
+
+/** The values are bound before the entity is known, so they cannot be the stored ones. */
+function refuseTransformed(type: RecordTypeInfo, prefix: string, comparison: Comparison): void {
+  const mappings = declaredMappings(type, prefix.slice(0, -1), comparison.field);
+  if (mappings.length > 0 && mappings.every((each) => storedValuesOf(comparison, each.transformer)))
+    throw needsBuilder(comparison.field, 'has a transformer that changes its values');
+}
+
+function needsBuilder(field: string, why: string): ConfigurationError {
+  return new ConfigurationError(
+    `toTypeOrm cannot filter by "${field}", which ${why}. Use restrictQuery.`,
+  );
+}
+
 /** TypeORM puts no parentheses around `Raw`, whose OR would escape the rule. `Not` does. */
 function enclose(value: unknown): unknown {
   if (InstanceChecker.isFindOperator(value)) return value.type === 'raw' ? Not(Not(value)) : value;
-  if (!isPlainObject(value)) return value;
+  // A class's instance, such as a related entity or a Buffer, is a value.
+  if (!isObject(value) || (value.constructor?.name ?? 'Object') !== 'Object') return value;
   return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, enclose(each)]));
 }
 

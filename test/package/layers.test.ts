@@ -25,6 +25,10 @@ const refused = [
     /import each other: subject\/subject-state.ts → subject\/subject.ts → subject\/subject-state/,
   ],
   ['lib/chains/ant-pattern.ts', `import './chain.js';`, /chain.ts → chains\/rule-key.ts → /],
+  ['lib/sql/a.ts', `import '../conditions/condition-tree.js';`, /adapter\/index.js" alone/],
+  ['lib/prisma/a.ts', `import '../adapter/fold-condition.js';`, /adapter\/index.js" alone/],
+  ['lib/drizzle/a.ts', `import type { A } from '../errors.js';`, /adapter\/index.js" alone/],
+  ['lib/typeorm/a.ts', `import '../index.js';`, /adapter\/index.js" alone/],
   ['lib/utils/a.ts', `export {};`, /Give lib\/utils\/ a row/],
 ] as const;
 
@@ -33,6 +37,7 @@ const allowed = [
   ['lib/realms/a.ts', `import '../passwords/a.js'; import 'node:crypto';`],
   ['lib/decorators/a.ts', `import '../subject/a.js'; import '@nestjs/common';`],
   ['lib/index.ts', `import './module/a.js'; import './enforcement/a.js';`],
+  ['lib/typeorm/a.ts', `import '../adapter/index.js'; import '../sql/a.js';`],
   ['lib/testing/a.ts', `import '../shiro.module.js';`],
 ] as const;
 

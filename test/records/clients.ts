@@ -1,11 +1,12 @@
 // The same table through each way of querying it. Each client stores its rows in its own manner.
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { execFile } from 'node:child_process';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { describe } from '@jest/globals';
-import { PrismaLibSql } from '@prisma/adapter-libsql';
+import * as libSql from '@prisma/adapter-libsql';
 import { PrismaMariaDb } from '@prisma/adapter-mariadb';
 import { PrismaPg } from '@prisma/adapter-pg';
 import { sql } from 'drizzle-orm';
@@ -15,6 +16,7 @@ import { drizzle as drizzlePg } from 'drizzle-orm/node-postgres';
 import * as pgCore from 'drizzle-orm/pg-core';
 import { drizzle as drizzleSqlJs } from 'drizzle-orm/sql-js';
 import * as lite from 'drizzle-orm/sqlite-core';
+import { npmVersion } from 'drizzle-orm/version';
 import mysql from 'mysql2/promise';
 import { toDrizzle } from 'nestjs-shiro/drizzle';
 import { toPrisma } from 'nestjs-shiro/prisma';
@@ -26,6 +28,7 @@ import initSqlJs from 'sql.js';
 import { DataSource, EntitySchema, LessThan, MoreThan } from 'typeorm';
 import { describeWithMariaDb, openMariaDb } from '../realms/databases.js';
 import { describeWithPostgres, startPostgres } from '../support/postgres.js';
+import { Folder, Memo } from './entities.js';
 import { FIELDS, ROWS, type Row } from './plain-meaning.js';
 
 export type Dialect = 'postgres' | 'mysql' | 'sqlite';
@@ -62,7 +65,8 @@ export type Clients = Awaited<ReturnType<typeof openClients>>;
 
 export async function openClients(dialect: Dialect) {
   // Under the checkout, where Prisma's generated client finds its runtime.
-  const build = fileURLToPath(new URL('../../build', import.meta.url));
+  const build =
+    process.env.OTHER_VERSIONS ?? fileURLToPath(new URL('../../build', import.meta.url));
   mkdirSync(build, { recursive: true });
   const folder = mkdtempSync(join(build, 'prisma-'));
   const postgres = dialect === 'postgres' ? await startPostgres() : undefined;
@@ -105,10 +109,11 @@ export async function openClients(dialect: Dialect) {
         .where(toDrizzle(permitted, table, isFiltered ? sql`id < 15 OR id > 25` : undefined)),
   };
   return {
+    address,
     raw,
     repository,
     prisma,
-    drizzle: { db, table },
+    drizzle: { db, table, argumentsFor },
     rows: async (
       client: (typeof CLIENTS)[number],
       permitted,
@@ -187,21 +192,40 @@ async function openTypeOrm(dialect: Dialect, address) {
     mysql: { type: 'mariadb', ...address, username: 'root', charset: 'utf8mb4' },
     sqlite: { type: 'sqljs' },
   }[dialect];
-  const source = await new DataSource({ ...options, entities: [Doc, Day] }).initialize();
+  const source = await new DataSource({
+    ...options,
+    entities: [Doc, Day, Folder, Memo],
+  }).initialize();
   await source.query(createTable(dialect, 'by_typeorm'));
   await source.getRepository(Doc).insert(ROWS.map((row) => ({ ...row, big: `${row.big}` })));
   return source;
 }
 
 async function openPrisma(dialect: Dialect, address, folder: string) {
+  const manifest = createRequire(join(folder, 'any')).resolve('prisma/package.json');
+  const isPrisma6 = JSON.parse(readFileSync(manifest, 'utf8')).version.startsWith('6.');
   writeFileSync(
     join(folder, 'schema.prisma'),
     `generator client {
       provider = "prisma-client"
       output = "./client"
+      engineType = "client"
+      moduleFormat = "esm"
     }
     datasource db {
       provider = "${dialect === 'postgres' ? 'postgresql' : dialect}"
+      ${isPrisma6 ? 'url = env("UNUSED")' : ''}
+    }
+    enum State {
+      open
+      closed
+    }
+    model Ticket {
+      id      Int    @id
+      state   State // not? optional
+      earlier State?
+      title   String @default("}")
+      @@map("ticket")
     }
     model Doc {
       id Int @id
@@ -220,9 +244,10 @@ async function openPrisma(dialect: Dialect, address, folder: string) {
   const env = {
     ...process.env,
     PRISMA_SCHEMA_ENGINE_BINARY: process.execPath,
+    PRISMA_QUERY_ENGINE_LIBRARY: process.execPath,
     CHECKPOINT_DISABLE: '1',
   };
-  const command = fileURLToPath(new URL('../../node_modules/.bin/prisma', import.meta.url));
+  const command = join(manifest, '../../.bin/prisma');
   await promisify(execFile)(command, ['generate', '--schema', 'schema.prisma'], {
     cwd: folder,
     env,
@@ -231,13 +256,32 @@ async function openPrisma(dialect: Dialect, address, folder: string) {
   const adapter = {
     postgres: () => new PrismaPg({ connectionString: address }),
     mysql: () => new PrismaMariaDb(address),
-    sqlite: () => new PrismaLibSql({ url: `file:${folder}/docs.db`, intMode: 'bigint' }),
+    sqlite: () =>
+      new (libSql.PrismaLibSql ?? libSql['PrismaLibSQL'])({
+        url: `file:${folder}/docs.db`,
+        intMode: 'bigint',
+      }),
   }[dialect]();
   const prisma = new PrismaClient({ adapter });
   await prisma.$executeRawUnsafe(createTable(dialect, 'by_prisma'));
   await prisma.doc.createMany({ data: ROWS });
+  if (dialect === 'postgres')
+    await prisma.$executeRawUnsafe(`CREATE TYPE "State" AS ENUM ('open', 'closed')`);
+  const state = { postgres: '"State"', mysql: "enum('open', 'closed')", sqlite: 'text' }[dialect];
+  await prisma.$executeRawUnsafe(
+    `CREATE TABLE ticket (id int PRIMARY KEY, state ${state} NOT NULL, earlier ${state}, title varchar(9) NOT NULL)`,
+  );
+  await prisma.ticket.createMany({
+    data: [
+      { id: 1, state: 'closed', earlier: 'open' },
+      { id: 2, state: 'open' },
+    ],
+  });
   return prisma;
 }
+
+/** Drizzle 1 takes a client only by name, and the lowest version only as it is. */
+const argumentsFor = (client: unknown) => (npmVersion.startsWith('0.') ? [client] : [{ client }]);
 
 async function openDrizzle(
   dialect: Dialect,
@@ -245,27 +289,35 @@ async function openDrizzle(
 ): Promise<{ db: any; table: any; close(): unknown }> {
   const core: any = { postgres: pgCore, mysql: my, sqlite: lite }[dialect];
   const integer = core.int ?? core.integer;
+  const liteBigint = lite.customType<any>({ dataType: () => 'bigint', toDriver: String });
   const table = (core.pgTable ?? core.mysqlTable ?? core.sqliteTable)('by_drizzle', {
-    id: integer(),
-    code: core.text(),
-    uid: core.text(),
-    big: core.bigint?.({ mode: 'bigint' }) ?? lite.numeric({ mode: 'bigint' }),
+    id: integer('id'),
+    code: core.text('code'),
+    uid: core.text('uid'),
+    big: core.bigint?.('big', { mode: 'bigint' }) ?? liteBigint('big'),
     ownerId: integer('owner_id'),
-    status: core.text(),
-    score: (core.doublePrecision ?? core.double ?? core.real)(),
-    flag: core.boolean?.() ?? lite.integer({ mode: 'boolean' }),
+    status: core.text('status'),
+    score: (core.doublePrecision ?? core.double ?? core.real)('score'),
+    flag: core.boolean?.('flag') ?? lite.integer('flag', { mode: 'boolean' }),
     at: {
-      postgres: pgCore.timestamp({ withTimezone: true }),
-      mysql: my.datetime({ fsp: 3 }),
-      sqlite: lite.integer({ mode: 'timestamp_ms' }),
+      postgres: pgCore.timestamp('at', { withTimezone: true }),
+      mysql: my.datetime('at', { fsp: 3 }),
+      sqlite: lite.integer('at', { mode: 'timestamp_ms' }),
     }[dialect],
   });
-  const db: any = await {
-    postgres: () => drizzlePg(postgresPool(address)),
-    mysql: () => drizzleMysql(mysql.createPool({ ...address, supportBigNumbers: true })),
-    sqlite: async () => drizzleSqlJs(new (await initSqlJs()).Database()),
+  const client: any = await {
+    postgres: () => postgresPool(address),
+    mysql: () => mysql.createPool({ ...address, supportBigNumbers: true }),
+    sqlite: async () => new (await initSqlJs()).Database(),
   }[dialect]();
+  const connect: any = { postgres: drizzlePg, mysql: drizzleMysql, sqlite: drizzleSqlJs }[dialect];
+  // An old Drizzle changes how pg reads dates, for TypeORM too.
+  const readDate = pg.types.getTypeParser(pg.types.builtins.TIMESTAMPTZ);
+  const db = connect(...(dialect === 'sqlite' ? [client] : argumentsFor(client)));
+  pg.types.setTypeParser(pg.types.builtins.TIMESTAMPTZ, readDate);
   await db[dialect === 'sqlite' ? 'run' : 'execute'](sql.raw(createTable(dialect, 'by_drizzle')));
-  await db.insert(table).values(ROWS);
-  return { db, table, close: () => db.$client?.end?.() };
+  // An old Drizzle would also drop the milliseconds.
+  const exact = (at) => (at && dialect === 'postgres' ? sql`${at.toISOString()}` : at);
+  await db.insert(table).values(ROWS.map((row) => ({ ...row, at: exact(row.at) })));
+  return { db, table, close: () => client.end?.() };
 }

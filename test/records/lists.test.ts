@@ -8,7 +8,6 @@ import { LimitExceededError } from 'nestjs-shiro';
 import { toDrizzle } from 'nestjs-shiro/drizzle';
 import { toPrisma } from 'nestjs-shiro/prisma';
 import { toSql } from 'nestjs-shiro/sql';
-import { createSubject } from 'nestjs-shiro/testing';
 import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
 import { And, MoreThan, Raw } from 'typeorm';
 import { startCaseApp } from './case-app.js';
@@ -19,17 +18,10 @@ import {
   openClients,
   type Clients,
 } from './clients.js';
-import { cases, FIELDS, mayEdit, ROWS, STRATEGIES } from './plain-meaning.js';
+import { cases, comparisonsOf, FIELDS, mayEdit, ROWS, STRATEGIES } from './plain-meaning.js';
+import { inScope, permittedBy, sortedIds as idsOf } from './subjects.js';
 
-const idsOf = (rows: readonly any[]) => rows.map(({ id }) => id).sort((a, b) => a - b);
 const range = (length: number) => Array.from({ length }, (_, index) => index);
-
-function permittedBy(permissions: string[], type: object = {}) {
-  const records = [{ name: 'doc', fields: FIELDS, ...type }];
-  return createSubject({ permissions, records }).permittedRecords('doc:read');
-}
-const inScope = (condition: object, type: object = {}) =>
-  permittedBy(['doc:read:*:some'], { scopes: { some: () => condition }, ...type });
 
 describeEachDialect('a list', (dialect) => {
   let clients: Clients;
@@ -67,15 +59,7 @@ describeEachDialect('a list', (dialect) => {
     });
 
     it.each(Object.keys(FIELDS))('agrees with includes on each comparison of %s', async (field) => {
-      const values = [...new Set(ROWS.map((row) => row[field]))]
-        .filter((at) => at !== null)
-        .slice(0, 8);
-      const isOrdered = !['string', 'boolean', 'uuid'].includes(FIELDS[field]);
-      const ops = ['in', 'notIn', ...(isOrdered ? ['lt', 'lte', 'gt', 'gte'] : [])];
-      const tests = ops.flatMap((op) =>
-        values.map((at) => ({ [op]: /in$/i.test(op) ? [at] : at })),
-      );
-      for (const test of [...tests, { notIn: [] }, { notIn: values }]) {
+      for (const test of comparisonsOf(field)) {
         const permitted = await inScope({ [field]: test });
         expect([test, await listed(permitted)]).toEqual([test, idsOf(permitted.filter(ROWS))]);
       }
@@ -290,11 +274,11 @@ describeEachDialect('a list', (dialect) => {
     const core: any = { postgres: pgCore, mysql: mysqlCore, sqlite: sqliteCore }[dialect];
     const prefixed = core.customType({ dataType: () => 'text', toDriver: (value) => `k${value}` });
     const other = (core.pgTable ?? core.mysqlTable ?? core.sqliteTable)('by_drizzle', {
-      code: prefixed(),
-      at: (core.datetime ?? core.timestamp ?? core.integer)({
+      code: prefixed('code'),
+      at: (core.datetime ?? core.timestamp ?? core.integer)('at', {
         mode: dialect === 'sqlite' ? 'timestamp' : 'string',
       }),
-      big: core.blob?.({ mode: 'bigint' }) ?? core.json(),
+      big: core.blob?.('big', { mode: 'bigint' }) ?? core.json('big'),
     });
     const through = async (column: string, condition: object) => {
       const columns = { ...getTableColumns(table), [column]: other[column] };

@@ -49,6 +49,17 @@ export const ROWS: Row[] = fc
     ...fields,
   })) as Row[];
 
+/** Each operator of the field, with values that the rows have. */
+export function comparisonsOf(field: string): object[] {
+  const values = [...new Set(ROWS.map((row) => row[field]))]
+    .filter((at) => at !== null)
+    .slice(0, 8);
+  const isOrdered = !['string', 'boolean', 'uuid'].includes(FIELDS[field]);
+  const ops = ['in', 'notIn', ...(isOrdered ? ['lt', 'lte', 'gt', 'gte'] : [])];
+  const tests = ops.flatMap((op) => values.map((at) => ({ [op]: /in$/i.test(op) ? [at] : at })));
+  return [...tests, { notIn: [] }, { notIn: values }];
+}
+
 /** A value as a scope gives it, and what it stands for. With no `means` it matches nothing. */
 type Operand = { given: unknown; means?: any };
 type Term = { field: Field; op: string; operands: Operand[] } | { anyOf: Term[][] };

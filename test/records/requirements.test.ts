@@ -81,8 +81,10 @@ describe.each(ADAPTERS)('a requirement that ends in an id, on %s', (adapter) => 
   it.each<[string, string[], number]>([
     ['either/1', ['doc:edit:*:own'], 200],
     ['either/3', ['doc:edit'], 403],
-    ['either/3', ['doc:read:*:dept'], 200],
-    ['either/3', ['root'], 200],
+    ['either/1', ['doc:read:*:dept'], 200],
+    ['either/1', ['root'], 200],
+    ['either/3', ['doc:read:*:dept'], 403],
+    ['either/3', ['root'], 403],
     ['both/1', ['doc:edit:*:own', 'doc:read:*:dept', 'root'], 200],
     ['both/1', ['doc:edit:*:own', 'doc:read:*:dept'], 403],
     ['both/1', ['doc:edit:*:own', 'doc:read:*:own', 'root'], 403],

@@ -32,7 +32,8 @@ describe('start-up stops', () => {
     [{ fields: { id: 'int' } }, 'record type "doc": The option "fields.id" must be one of'],
     [{ fields: { key: 'integer' } }, 'Its idField is "id"'],
     [{ fields: { id: 'number' } }, 'Its idField is "id"'],
-    [{ fields: { id: 'integer', 'owner.id': 'integer' } }, '"owner.id" cannot be a field'],
+    [{ fields: { id: 'integer', 'owner.': 'integer' } }, '"owner." cannot be a field'],
+    [{ fields: { 'key.id': 'integer' }, idField: 'key.id' }, 'a property of the record itself'],
     [{ scopes: { own: { owner: 'x' } } }, '"scopes.own" must be a function'],
     [{ scopes: { 'own,dept': condition } }, 'No grant can name the scope "own,dept"'],
     [{ limits: { 'doc:edit': condition } }, 'No action would meet the limit "doc:edit"'],
@@ -173,12 +174,7 @@ describe('the audit', () => {
     ],
     ['one that creates', everyAction, routeWith('doc:create', Post(':id/docs')), []],
     ['one with no limit', { limits: undefined }, routeWith('doc:read'), []],
-    [
-      'a way around the id',
-      {},
-      routeWith(['doc:edit:{id}', 'doc:edit']),
-      ['skipped-limit:Route.handle'],
-    ],
+    ['an alternative with no id', {}, routeWith(['doc:edit:{id}', 'doc:edit']), []],
     ['a misspelt type', {}, routeWith('Docs:edit:{id}'), ['unknown-record-type:Route.handle']],
     ['another type', {}, routeWith('dock:edit:{id}'), []],
     [

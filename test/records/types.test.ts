@@ -10,6 +10,9 @@ const sound = [
   `scopes = { a: (subject: Subject) => (subject.isRunAs ? { ownerId: 1 } : { anyOf: [] }) };`,
   `scopes = { a: (): Condition<Doc> => ({ ownerId: 1 }) };`,
   `limits = { edit: () => ({ status: { ne: 'a' } }) }; async load(id: number) { return { id }; }`,
+  `limits = { edit: () => true, read: async () => ({ allOf: [true, { anyOf: [false, { ownerId: 1 }] }] }) };`,
+  `limits = { '*': (_: Subject, { action }: Asked) => action === 'read' || { status: 'a' } };`,
+  `scopes = { a: () => ({ 'audit.createdBy': { in: [1] } }) };`,
 ];
 const mistaken = [
   `scopes = { own: () => ({ onwerId: 1 }) };`,
@@ -19,21 +22,27 @@ const mistaken = [
   `scopes = { own: () => ({ ownerId: [1] }) };`,
   `limits = { edit: () => ({ status: { neq: 'a' } }) };`,
   `limits = { edit: () => ({ ownerId: 1, statsu: 'a' }) };`,
-  `limits = { edit: () => true };`,
+  `limits = { edit: () => 'all' };`,
+  `limits = { edit: () => ({ allOf: [{ ownerId: 1 }, { ownerId: 2, statsu: 'a' }] }) };`,
+  `limits = { edit: () => ({ 'audit.createdBi': 1 }) };`,
 ];
 
 it('compiles a sound record type, and none with a misspelt field or operator', () => {
   const members = [...sound, ...mistaken];
   const file = root('test/records/in-memory.ts');
   const source = [
-    `import { ShiroModule, type Condition, type RecordType, type Subject } from 'nestjs-shiro'; interface Doc { id: number; ownerId: number; status: string; title: string }`,
+    `import { ShiroModule, type Asked, type Condition, type RecordType, type Subject } from 'nestjs-shiro'; interface Doc { id: number; ownerId: number; status: string; title: string; audit: { createdBy: number } }`,
     ...members.map(
       (member, place) =>
-        `class T${place} implements RecordType<Doc> { name = 'doc'; fields = { id: 'integer', ownerId: 'integer', status: 'string' } as const; ${member} } ShiroModule.${place % 2 ? 'forRoot' : 'forRootAsync'}({ records: [T0, T${place}] });`,
+        `class T${place} implements RecordType<Doc> { name = 'doc'; fields = { id: 'integer', ownerId: 'integer', status: 'string', 'audit.createdBy': 'integer' } as const; ${member} } ShiroModule.${place % 2 ? 'forRoot' : 'forRootAsync'}({ records: [T0, T${place}] });`,
     ),
     `const literal: RecordType<Doc> = { name: 'doc', fields: { id: 'integer', ownerId: 'integer' }, scopes: { own: (subject) => ({ ownerId: subject.principal }) } }; ShiroModule.forRoot({ records: [literal, {} as any] });`,
     `ShiroModule.forRoot({ records: [{ name: 'a', fields: { id: 'string' }, scopes: { own: (subject) => ({ id: subject.principal }) } }], identify: (request: { id: string }) => request.id });`,
     `import { toPrisma } from 'nestjs-shiro/prisma'; declare const permitted: import('nestjs-shiro').PermittedRecords<Doc>; declare function find<T extends { where: { OR?: { status?: 'draft'; at?: Date }[] } }>(args: T): T; find({ where: toPrisma(permitted, { OR: [{ status: 'draft', at: new Date() }] }) });`,
+    `literal.scopes!.own!({} as Subject); const byAction: RecordType<Doc> = { name: 'doc', fields: { 'audit.createdBy': 'integer' }, limits: { '*': (_, { action }) => action.startsWith('r') } };`,
+    `class Base<Row extends object> implements RecordType<Row> { name = 'a'; fields: { [Key in keyof Row]?: 'string' } = {}; scopes: Record<string, () => Condition<Row>> = {}; } const spread = (some: Condition<Doc>): Condition<Doc> => ({ ...some, ownerId: some.ownerId });`,
+    `const named: RecordType<{ id: number; allOf: string }> = { name: 'a', fields: { id: 'integer', allOf: 'string' }, scopes: { a: () => ({ allOf: 'x' }) } }; const loose: RecordType = { name: 'a', fields: { id: 'string' }, scopes: { a: () => true } };`,
+    `import { createSubject } from 'nestjs-shiro/testing'; const subjects: Subject[] = [createSubject({} as any), createSubject({ rolePermissions: { a: ['b'] } }), {} as ReturnType<typeof createSubject>]; const later: PromiseLike<Subject> | Subject = createSubject({ rolePermissions: async () => ['a'] });`,
     `declare const options: import('nestjs-shiro').ShiroOptions; ShiroModule.forRoot(options); ShiroModule.forRoot<{ id: string }>({ records: [T0] });`,
   ].join('\n');
   const { config } = ts.readConfigFile(root('tsconfig.json'), ts.sys.readFile);
@@ -45,5 +54,7 @@ it('compiles a sound record type, and none with a misspelt field or operator', (
   const lines = program
     .getSemanticDiagnostics(parsed)
     .map(({ start }) => parsed.getLineAndCharacterOfPosition(start!).line);
-  expect([...new Set(lines)].map((line) => members[line - 1])).toEqual(mistaken);
+  expect([...new Set(lines)].map((line) => members[line - 1] ?? source.split('\n')[line])).toEqual(
+    mistaken,
+  );
 });

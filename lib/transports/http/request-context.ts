@@ -76,6 +76,7 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   readonly #toSocketException: Call['toException'] | undefined;
   readonly #mark: number;
   #hasAnswered: boolean | undefined;
+  #onSuccess: (() => void)[] | undefined;
 
   constructor(incoming: Incoming, services: HttpServices, toSocketException?: Call['toException']) {
     this.request = incoming.request;
@@ -211,6 +212,18 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
 
   findLogin(): MaybePromise<Login | undefined> {
     return this.lookup.find(this.#services.tenantOf && this.tenant);
+  }
+
+  onSuccess(callback: (place: string) => void): void {
+    const { handler, rawResponse } = this;
+    if (this.isHandshake) return;
+    const place = handler ? `${handler.getClass().name}.${handler.getHandler().name}` : 'A request';
+    // A request may ask for any number of rules, and Node warns of an eleventh listener.
+    if (!this.#onSuccess)
+      rawResponse.once('finish', () => {
+        if (rawResponse.statusCode < 400) this.#onSuccess!.forEach((each) => each());
+      });
+    (this.#onSuccess ??= []).push(() => callback(place));
   }
 
   watchStream(): StreamReview {

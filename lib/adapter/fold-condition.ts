@@ -1,0 +1,78 @@
+import type { FieldType } from '../conditions/field-types.js';
+import { foldTree, NODE_KINDS, type ConditionVisitor } from '../conditions/fold.js';
+import { ConfigurationError, quote } from '../errors.js';
+import { didYouMean } from '../foundation/did-you-mean.js';
+import { describeValue } from '../foundation/option-checks.js';
+import {
+  sourceOf,
+  type PermittedRecords,
+  type RecordSource,
+} from '../records/permitted-records.js';
+
+/** What is the same for every user, and so lets an adapter show a mistake to all of them. */
+export interface RecordTypeInfo {
+  readonly name: string;
+  readonly idField: string;
+  readonly fields: ReadonlyMap<string, FieldType>;
+  /** Throws for a name that is no field. `option` is where it was given. */
+  checkField(field: string, option: string): void;
+}
+
+/** Turns the rule into a query's filter, from its comparisons upwards. That counts as using it. */
+export function foldCondition<Result>(
+  permitted: PermittedRecords,
+  visitor: ConditionVisitor<Result>,
+): Result {
+  sourceFor(permitted, 'foldCondition');
+  // All of them, since the rule of an admin has only `all`.
+  const missing = NODE_KINDS.filter((kind) => typeof visitor?.[kind] !== 'function');
+  if (missing.length === 0) return foldTree(permitted.condition, visitor);
+  throw new ConfigurationError(
+    `The visitor given to foldCondition has no function for ${missing.map(quote).join(', ')}. Add each. One that your database cannot do should throw.`,
+  );
+}
+
+/** `adapter` is the name of the calling function, for the error if `permitted` is something else. */
+export function recordTypeOf(
+  permitted: PermittedRecords,
+  adapter = 'recordTypeOf',
+): RecordTypeInfo {
+  const { name, idField, fields } = sourceFor(permitted, adapter).rule.type;
+  const checkField = (field: string, option: string): void => {
+    if (fields.has(field)) return;
+    throw new ConfigurationError(
+      `${quote(option)} names ${quote(field)}, which is no field of ${quote(name)}. ${didYouMean(field, [...fields.keys()])}`,
+    );
+  };
+  return { name, idField, fields, checkField };
+}
+
+/**
+ * Gives a function to call when the ORM reads the filter. If the handler ends before that, the
+ * filter has been dropped on its way, which is logged once, with the `advice`.
+ */
+export function expectRead(
+  permitted: PermittedRecords,
+  adapter: string,
+  advice: string,
+): () => void {
+  const source = sourceFor(permitted, adapter);
+  let isRead = false;
+  source.afterHandler((place) => {
+    if (isRead) return;
+    source.warn(
+      `${place} has answered, but no query has read the filter that ${adapter} made for ${quote(source.rule.permission)}. A query without it reaches every record.`,
+      () => advice,
+    );
+  });
+  return () => void (isRead = true);
+}
+
+/** Anything else has no condition, which an ORM would take for "every row". */
+function sourceFor(permitted: unknown, adapter: string): RecordSource {
+  const source = sourceOf(permitted);
+  if (source) return source;
+  throw new ConfigurationError(
+    `${adapter} was given ${describeValue(permitted)}. Give it what @Permitted() or "await subject.permittedRecords()" gives.`,
+  );
+}

@@ -1,0 +1,161 @@
+import { quote } from '../errors.js';
+import { isWildcard, type Part, type Parts } from '../permissions/parts.js';
+import { hasHole } from '../permissions/template.js';
+import { limitsFor, type CompiledType, type Limit } from '../records/compile-type.js';
+import { mayBeOfType, namesRecord, possibleLimits } from '../records/record-question.js';
+import type { RecordTypes } from '../records/record-types.js';
+import { bareName } from '../records/spellings.js';
+import { isOfLogin, splitPlaceholders } from '../subject/placeholders.js';
+import { writtenPartsOf } from '../subject/requirement.js';
+import type { Finding } from './finding.js';
+import type { Use } from './record-checks.js';
+
+/** A limit on every action also covers `doc:create`, for which there is no id to ask about. */
+export const MAKES_A_RECORD = /^(?:create|add|new|insert)$/i;
+
+// These only choose between a warning and a notice, or none. They never decide a request.
+const NAMES_A_TYPE = /type|kind|resource|entity|model|collection|table/i;
+const NAMES_AN_ACTION = /action|verb|operation|permission|^op$/i;
+export const NAMES_AN_ID = /(?:^|[._])id$|[a-z]I[dD]$/;
+
+/** All that a handler and its chain ask for. */
+export interface HandlerUses {
+  readonly place: string;
+  readonly permissions: readonly string[];
+  readonly uses: readonly Use[];
+  /** The parameters of its route. Unset for a resolver or a message, which may be given anything. */
+  readonly params: readonly string[] | undefined;
+}
+
+/** A permission that is about a record type, but is not written so that a record is loaded. */
+interface Mention {
+  readonly type: CompiledType;
+  readonly action: Part;
+  /** Whether one of its own placeholders looks like the record's id. */
+  readonly takesId: boolean;
+  /** False if it may as well be about something else. */
+  readonly isLikely: boolean;
+  /** Parameters that stand for the type or the action, and so are no record's id. */
+  readonly spent?: readonly string[];
+}
+
+/** A part as it is written, with the name of its first placeholder. */
+interface Written {
+  readonly part: Part;
+  readonly placeholder: string | undefined;
+}
+
+/** `doc:edit` on `PUT /docs/:id` lets a user past every limit, and so does `{tenant}:doc:edit:{id}`. */
+export function skippedLimits(records: RecordTypes, handler: HandlerUses): Finding[] {
+  const findings = handler.permissions.flatMap((permission) =>
+    mentionsIn(records, permission).flatMap((each) => findingFor(handler, permission, each)),
+  );
+  // They share an id, and only the first of those is reported.
+  return findings.sort((a, b) => Number(a.isNotice) - Number(b.isNotice));
+}
+
+function findingFor(
+  { place, uses, params }: HandlerUses,
+  permission: string,
+  { type, action, takesId, isLikely, spent = [] }: Mention,
+): Finding[] {
+  if (!takesId && params?.every((param) => spent.includes(param))) return [];
+  const isEnforced = (limit: Limit): boolean =>
+    uses.some(
+      (use) =>
+        use.readsRecords &&
+        use.type === type &&
+        use.permission !== permission &&
+        limitsFor(type, use.parts[type.path.length]!).includes(limit),
+    );
+  const limits = possibleLimits(type, action).filter(
+    (each) => !isEnforced(each) && (each.actions ?? !MAKES_A_RECORD.test(String(action))),
+  );
+  if (limits.length === 0) return [];
+  const isOpen = hasHole(action) || isWildcard(action);
+  const right = `${type.name}:${isOpen ? (limits[0]!.actions?.[0] ?? 'read') : String(action)}`;
+  return [
+    {
+      id: `skipped-limit:${place}`,
+      message: `${place} requires ${quote(permission)}, which loads no ${quote(type.name)}, so nothing keeps it within ${limits[0]!.label}. A record is checked only if the permission is its type, the action and its id. Require "${right}:{id}" on the handler, or give it @Permitted("${right}").`,
+      isNotice: !isLikely && (isOpen || limits.every(({ actions }) => !actions)),
+    },
+  ];
+}
+
+function mentionsIn(records: RecordTypes, permission: string): Mention[] {
+  const parts = writtenPartsOf(permission);
+  const written = writtenIn(permission, parts);
+  const first = records.typeOf(parts);
+  return records.list().flatMap((type) => {
+    if (!first) return underOtherName(type, written) ?? underPlaceholder(type, written) ?? [];
+    if (!mayBeOfType(type, parts)) return [];
+    const rest = written.slice(type.path.length);
+    if (namesRecord(type, parts)) return withIdFirst(type, rest) ?? [];
+    return { type, action: rest[0]?.part ?? '*', takesId: false, isLikely: true };
+  });
+}
+
+export function writtenIn(permission: string, parts: Parts): Written[] {
+  const texts = permission.split(':');
+  return parts.map((part, place) => ({
+    part,
+    placeholder: splitPlaceholders(texts[place] ?? '').names[0],
+  }));
+}
+
+/** `doc:{id}:edit` reads as the action `{id}` on the record `edit`. `rest` follows the type's name. */
+function withIdFirst(type: CompiledType, [action, id]: Written[]): Mention | undefined {
+  const name = action?.placeholder;
+  if (name === undefined || !id || NAMES_AN_ACTION.test(name)) return undefined;
+  const isSwapped =
+    NAMES_AN_ID.test(name) ||
+    (id.placeholder === undefined
+      ? type.idType === 'string'
+      : NAMES_AN_ACTION.test(id.placeholder));
+  return isSwapped ? { type, action: id.part, takesId: true, isLikely: true } : undefined;
+}
+
+/** `{tenant}:doc:edit:{id}`, `edit:doc:{id}` and `docs:edit`. */
+function underOtherName(type: CompiledType, written: Written[]): Mention | undefined {
+  const { length } = type.path;
+  const nameAt = (place: number): string =>
+    written
+      .slice(place, place + length)
+      .map(({ part }) => String(part))
+      .join(':');
+  const at = written.findIndex((_, place) => type.bareNames.has(bareName(nameAt(place))));
+  const [before, rest] = [written.slice(0, at), written.slice(at + length)];
+  // `docs:edit:{id}` has a warning of its own.
+  if (at === -1 || (at === 0 && rest.length === 2)) return undefined;
+  const isLiteral = (each: Written): boolean => each.placeholder === undefined;
+  const takesId = !rest.every(isLiteral);
+  const action = rest.find(isLiteral) ?? (rest.length < 2 ? before.at(-1) : undefined);
+  const isLikely = takesId || at === 0 || !before.every(isLiteral);
+  return { type, action: action?.part ?? '*', takesId, isLikely };
+}
+
+/** `{type}:edit`, `*:edit:{id}` and `{tenant}:{type}:edit:{id}`. */
+function underPlaceholder(type: CompiledType, written: Written[]): Mention | undefined {
+  const parts = written.map(({ part }) => part);
+  const names = written.flatMap(({ placeholder }) => placeholder ?? []);
+  const rest = written.slice(type.path.length);
+  if (mayBeOfType(type, parts) && !isOfLogin(names[0]!)) {
+    const isLikely = NAMES_A_TYPE.test(names[0]!);
+    if (namesRecord(type, parts)) return isLikely ? withIdFirst(type, rest) : undefined;
+    const spent = names.filter((name) => !NAMES_AN_ID.test(name));
+    return { type, action: rest[0]?.part ?? '*', takesId: false, isLikely, spent };
+  }
+  const at = written.findIndex(
+    ({ part, placeholder = '' }, place) =>
+      NAMES_A_TYPE.test(placeholder) || (place === 0 && isWildcard(part)),
+  );
+  const [action, id] = at === -1 ? [] : written.slice(at + 1);
+  if (!action || id?.placeholder === undefined) return undefined;
+  return {
+    type,
+    action: action.part,
+    takesId: true,
+    isLikely: written[0]!.part === '*' || isOfLogin(names[0]!),
+  };
+}

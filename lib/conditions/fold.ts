@@ -1,0 +1,102 @@
+import { ConfigurationError } from '../errors.js';
+import {
+  ALL,
+  allOf,
+  anyOf,
+  NONE,
+  type Comparison,
+  type ConditionTree,
+  type ListComparison,
+  type NullComparison,
+  type RangeComparison,
+} from './condition-tree.js';
+
+/** A function for each kind of node. `and` and `or` get the results for their parts, two at least. */
+export interface ConditionVisitor<Result> {
+  all(): Result;
+  none(): Result;
+  and(parts: Result[]): Result;
+  or(parts: Result[]): Result;
+  in(comparison: ListComparison): Result;
+  notIn(comparison: ListComparison): Result;
+  lt(comparison: RangeComparison): Result;
+  lte(comparison: RangeComparison): Result;
+  gt(comparison: RangeComparison): Result;
+  gte(comparison: RangeComparison): Result;
+  isNull(comparison: NullComparison): Result;
+  isNotNull(comparison: NullComparison): Result;
+}
+
+/** The only code that tells nodes apart. A new kind does not compile until every visitor has it. */
+export function foldTree<Result>(node: ConditionTree, visitor: ConditionVisitor<Result>): Result {
+  switch (node?.op) {
+    case 'all':
+    case 'none':
+      return visitor[node.op]();
+    case 'and':
+    case 'or':
+      return visitor[node.op](node.of.map((each) => foldTree(each, visitor)));
+    case 'in':
+    case 'notIn':
+      return visitor[node.op](node);
+    case 'lt':
+    case 'lte':
+    case 'gt':
+    case 'gte':
+      return visitor[node.op](node);
+    case 'isNull':
+    case 'isNotNull':
+      return visitor[node.op](node);
+    default:
+      node satisfies never;
+      throw new ConfigurationError(
+        'RecordMatcher takes the "condition" of a PermittedRecords, from the same release of nestjs-shiro.',
+      );
+  }
+}
+
+const copyComparison = (comparison: Comparison): ConditionTree => ({ ...comparison });
+const copyList = (list: ListComparison): ConditionTree => ({ ...list, values: [...list.values] });
+
+const COPY: ConditionVisitor<ConditionTree> = {
+  all: () => ({ op: 'all' }),
+  none: () => ({ op: 'none' }),
+  and: (of) => ({ op: 'and', of }),
+  or: (of) => ({ op: 'or', of }),
+  in: copyList,
+  notIn: copyList,
+  lt: copyComparison,
+  lte: copyComparison,
+  gt: copyComparison,
+  gte: copyComparison,
+  isNull: copyComparison,
+  isNotNull: copyComparison,
+};
+
+export const NODE_KINDS = Object.keys(COPY) as readonly ConditionTree['op'][];
+
+export function copyOf(condition: ConditionTree): ConditionTree {
+  return foldTree(condition, COPY);
+}
+
+/** For a record that has no id yet. Its id will be in no list, and may lie outside any range. */
+export function withNewId(condition: ConditionTree, idField: string): ConditionTree {
+  const onId =
+    (answer: ConditionTree) =>
+    (comparison: Comparison): ConditionTree =>
+      comparison.field === idField ? answer : comparison;
+  return foldTree(condition, {
+    all: () => ALL,
+    none: () => NONE,
+    and: allOf,
+    or: anyOf,
+    in: onId(NONE),
+    notIn: onId(ALL),
+    lt: onId(NONE),
+    lte: onId(NONE),
+    gt: onId(NONE),
+    gte: onId(NONE),
+    isNull: onId(NONE),
+    isNotNull: onId(ALL),
+  });
+}

@@ -1,0 +1,56 @@
+// Fields that TypeORM does not keep in a plain column of the entity.
+import {
+  Column,
+  Entity,
+  JoinColumn,
+  ManyToOne,
+  PrimaryColumn,
+  RelationId,
+  VirtualColumn,
+} from 'typeorm';
+
+@Entity('folder')
+export class Folder {
+  @PrimaryColumn('int') id: number;
+}
+
+class Audit {
+  @Column('int', { name: 'made_by', nullable: true }) createdBy: number | null;
+}
+
+const STATES = ['draft', 'archived'];
+const asNumber = { to: (state) => STATES.indexOf(state), from: (stored) => STATES[stored] };
+
+class Filed {
+  @ManyToOne(() => Folder) @JoinColumn({ name: 'in_folder' }) folder: Folder | null;
+  @RelationId((memo: Memo) => memo.folder) folderId: number | null;
+}
+
+@Entity('memo')
+export class Memo extends Filed {
+  @PrimaryColumn('int') id: number;
+  @Column(() => Audit) audit: Audit;
+  @Column('int', { transformer: asNumber }) state: string;
+  @Column('int', { transformer: { to: (size) => size, from: Number } }) size: number;
+  @VirtualColumn({
+    type: 'int',
+    query: (alias) => `SELECT COUNT(*) FROM folder f WHERE f.id < ${alias}.id`,
+  })
+  earlierFolders: number;
+}
+
+export const MEMO_FIELDS = {
+  id: 'integer',
+  'audit.createdBy': 'integer',
+  folderId: 'integer',
+  'folder.id': 'integer',
+  state: 'string',
+  size: 'integer',
+  earlierFolders: 'integer',
+} as const;
+
+export const MEMOS = [
+  { id: 1, audit: { createdBy: 7 }, folder: { id: 1 }, state: 'draft', size: 1 },
+  { id: 2, audit: { createdBy: 8 }, folder: { id: 2 }, state: 'archived', size: 2 },
+  { id: 3, audit: { createdBy: null }, folder: null, state: 'draft', size: 3 },
+];

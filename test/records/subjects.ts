@@ -1,0 +1,12 @@
+import { createSubject } from 'nestjs-shiro/testing';
+import { FIELDS } from './plain-meaning.js';
+
+export const sortedIds = (rows: readonly any[]) => rows.map(({ id }) => id).sort((a, b) => a - b);
+
+export function permittedBy(permissions: string[], type: object = {}) {
+  const records = [{ name: 'doc', fields: FIELDS, ...type }];
+  return createSubject({ permissions, records }).permittedRecords<any>('doc:read');
+}
+
+export const inScope = (condition: unknown, type: object = {}) =>
+  permittedBy(['doc:read:*:some'], { scopes: { some: () => condition }, ...type });

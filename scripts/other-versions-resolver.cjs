@@ -1,3 +1,4 @@
+/* global module */
 // For test/records/versions.test.ts: takes each package that it has installed from its own folder.
 const { existsSync } = process.getBuiltinModule('node:fs');
 const { join } = process.getBuiltinModule('node:path');

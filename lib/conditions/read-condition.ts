@@ -23,7 +23,16 @@ interface Operators {
 /** Every key must hold. Where a condition is expected, `true` is every record and `false` is none. */
 export type Condition<Row> = {
   readonly [Field in keyof Row]?: Value | Operators;
-} & Joined<Row>;
+} & { readonly [Field in Paths<Row>]?: Value | Operators } & Joined<Row>;
+
+/** The names of the properties in a row's embedded objects, such as `audit.createdBy`. */
+export type Paths<Row, Depth extends 1 | 2 = 2> = {
+  [Key in keyof Row & string]: NonNullable<Row[Key]> extends infer Inner extends object
+    ? Inner extends Date | readonly unknown[]
+      ? never
+      : `${Key}.${(keyof Inner & string) | (Depth extends 2 ? Paths<Inner, 1> : never)}`
+    : never;
+}[keyof Row & string];
 
 interface Joined<Row> {
   readonly anyOf?: readonly (Condition<Row> | boolean)[];
@@ -104,7 +113,9 @@ class ConditionReader {
   private readField(field: string, given: unknown): ConditionTree {
     const type = this.fields.get(field);
     if (!type) {
-      const hint = didYouMean(field, [...this.fields.keys()]);
+      const hint = /^\$?(?:or|and)$/i.test(field)
+        ? 'Join conditions with anyOf or allOf.'
+        : didYouMean(field, [...this.fields.keys()]);
       throw new ConfigurationError(
         `${this.source} gave ${quote(field)}, which is not in "fields". ${hint}`,
       );

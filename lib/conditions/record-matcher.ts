@@ -129,10 +129,10 @@ function testNull(comparison: NullComparison, isWanted: boolean): Test {
   };
 }
 
-export function unreadable(field: string, type: FieldType, value: unknown): ConfigurationError {
+function unreadable(field: string, type: FieldType, value: unknown): ConfigurationError {
   if (value === undefined) {
     return new ConfigurationError(
-      `The record lacks the field ${quote(field)}, which its rule needs. Select that column, and give null for NULL.`,
+      `The record lacks the field ${quote(field)}, which its rule needs. Select that column, or add it to a new record. Give null for NULL.`,
     );
   }
   const fix = mayBeRounded(value) ? ROUNDING_FIX : (FIXES[type] ?? 'Correct its type in "fields".');

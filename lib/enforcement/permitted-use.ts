@@ -45,7 +45,7 @@ function watch(owner: object, name: string, method: unknown, type: Type): void {
       const unused = args.map(sourceOf).find((source) => source?.isUsed === false);
       if (!unused) return;
       throw new ConfigurationError(
-        `${place} gave a result without using its @Permitted(${JSON.stringify(unused.rule.permission)}). Give that to the query, or return its filter(records).`,
+        `${place} gave a result without using its @Permitted(${JSON.stringify(unused.rule.permission)}). Give that to the query, return its filter(records), or call its checkNew or checkChange.`,
       );
     };
     const run = (): unknown => (method as Method).apply(this, args);

@@ -85,7 +85,8 @@ function namingStandIns(intercept: Intercept): Intercept {
       if (hasPassedOn) return;
       callerOf(context)?.records?.warn(
         `${nameOf(this)} has answered in the place of ${context.getClass().name}.${context.getHandler().name}, whose @Permitted was therefore not asked.`,
-        () => "If it is a cache, check that no two users' records can share a key.",
+        () =>
+          "If it is a cache, check that its key holds the user, and their condition for this handler's own permission.",
       );
     };
     return after(intercept.call(this, context, { handle }), (answer) =>

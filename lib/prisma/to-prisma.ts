@@ -34,6 +34,8 @@ export function toPrisma<const Filter extends object = object>(
 ): Writable<Filter> {
   const type = recordTypeOf(permitted, 'toPrisma');
   if (where !== undefined && !isObject(where)) throw notAFilter('toPrisma', where, '"where"');
+  if (typeof where?.findMany === 'function')
+    throw new ConfigurationError('toPrisma takes the model last: toPrisma(permitted, {}, model).');
   const nested = [...type.fields.keys()].find((field) => field.includes('.'));
   if (nested !== undefined) {
     throw new ConfigurationError(

@@ -25,6 +25,11 @@ export function draftOfNew(type: CompiledType, given: unknown): Draft {
 /** With the id of `before`. A field that is `undefined` in the patch stays as it is, as in an ORM. */
 export function draftOfChange(type: CompiledType, before: unknown, patch: unknown): Draft {
   const stored = recordOf(before, 'checkChange');
+  if (before === patch) {
+    throw new ConfigurationError(
+      'checkChange was given one object as the record and as the patch. Call it before merge or Object.assign, which overwrite the record as it was.',
+    );
+  }
   const fields = [...type.fields].filter(([field]) => field !== type.idField);
   const draft = apply(type, fields, stored, recordOf(patch, 'checkChange'), 'checkChange');
   return { ...draft, [type.idField]: fieldOf(stored, type.idField) };
@@ -66,7 +71,7 @@ function apply(
     const value = given === undefined ? fieldOf(before, field) : storedAs(fieldType, given);
     if (given !== undefined && value === undefined) {
       throw new ConfigurationError(
-        `${method} was given ${describeValue(given)} for ${quote(field)}, which is no ${fieldType}. Validate the input first, and give the value that will be stored.`,
+        `${method} was given ${describeValue(given)} for ${quote(field)}, which is no ${fieldType}${fieldType === 'date' ? ', or has no time zone' : ''}. Validate the input first, and give the value that will be stored.`,
       );
     }
     const [other] = others.find((each) => setsOtherwise(each, field, fieldType, value)) ?? [];
@@ -96,7 +101,9 @@ function setsOtherwise(
   const [name, fieldName] = [bareName(key), bareName(field)];
   if (name !== fieldName && `${name}id` !== fieldName)
     return field.startsWith(`${key}.`) && given !== null && !isRecord(given);
-  const { id, connect } = (given ?? {}) as { id?: unknown; connect?: { id?: unknown } };
-  const value = storedAs(type, id ?? connect?.id ?? given);
+  // Prisma's `{ connect }` is safe only alone, since a `create` beside it would win.
+  const isConnect = isRecord(given) && 'connect' in given;
+  const related = isConnect ? (Object.keys(given).length === 1 ? given.connect : undefined) : given;
+  const value = storedAs(type, isRecord(related) ? (related.id ?? related) : related);
   return value === undefined || value !== storedAs(type, checked);
 }

@@ -1,7 +1,7 @@
 import type { ConditionTree } from '../conditions/condition-tree.js';
 import { copyOf } from '../conditions/fold.js';
-import { fieldOf, unreadable } from '../conditions/record-matcher.js';
-import { quote } from '../errors.js';
+import { fieldOf } from '../conditions/record-matcher.js';
+import { ConfigurationError, quote } from '../errors.js';
 import { idText } from '../foundation/id-text.js';
 import { changesId, draftOfChange, draftOfNew, type Draft } from './drafts.js';
 import type { RecordDecision } from './record-decision.js';
@@ -28,6 +28,9 @@ export interface RecordSource {
   /** Runs those callbacks now. */
   endHandler(place: string): void;
 }
+
+/** A value may be in any form that its field can be read from, such as ISO text for a date. */
+type Input<Row> = { readonly [Field in keyof Row]?: unknown };
 
 /** The records of one type that a subject may do one action to. */
 export class PermittedRecords<Row extends object = object> {
@@ -66,7 +69,7 @@ export class PermittedRecords<Row extends object = object> {
   }
 
   /** Throws the denial unless a record with these fields would be permitted. Its id is ignored. */
-  checkNew(draft: Partial<Row>): void {
+  checkNew(draft: Input<Row>): void {
     const { type } = this.#source.rule;
     const fields = this.#complete(draftOfNew(type, draft), 'checkNew');
     const decision = this.#use().withNewId(type.idField);
@@ -74,7 +77,7 @@ export class PermittedRecords<Row extends object = object> {
   }
 
   /** Throws the denial unless the record is permitted as it is, and as it will be. The id must stay. */
-  checkChange(before: Partial<Row> | null | undefined, patch: Partial<Row>): void {
+  checkChange(before: Partial<Row> | null | undefined, patch: Input<Row>): void {
     const { type } = this.#source.rule;
     if (before === null || before === undefined) return this.check(before);
     const changed = this.#complete(draftOfChange(type, before, patch), 'checkChange');
@@ -91,10 +94,14 @@ export class PermittedRecords<Row extends object = object> {
    */
   #complete(draft: Draft, method: string): Draft {
     const { rule, warn } = this.#source;
-    const { fields, idField, tenantField } = rule.type;
+    const { idField, tenantField } = rule.type;
     const missing = Object.keys(draft).filter((field) => draft[field] === undefined);
     const needed = missing.find((field) => field === idField || field === tenantField);
-    if (needed !== undefined) throw unreadable(needed, fields.get(needed)!, undefined);
+    if (needed !== undefined) {
+      throw new ConfigurationError(
+        `The record given to ${method} lacks the field ${quote(needed)}. Give it as it is or will be stored.`,
+      );
+    }
     if (missing.length === 0) return draft;
     warn(
       `${method} for ${quote(rule.permission)} was given a record that lacks some of the type's fields.`,

@@ -1,3 +1,4 @@
+import { Logger } from '@nestjs/common';
 import { GrantCompiler } from '../authorization/grant-compiler.js';
 import { toStrings } from '../authorization/grant-list.js';
 import { LimitCompiler, type LimitedLogins } from '../authorization/login-limits.js';
@@ -112,7 +113,13 @@ function subjectOf(login: Login | undefined, options: WithAnyLookup): MaybePromi
   const ignore = (): undefined => undefined;
   const reporter: Reporter = {
     emit: ignore,
-    log: { debug: ignore, log: ignore, warn: ignore, error: ignore },
+    // A warning says why a rule gives no record, which a unit test is the first to show.
+    log: {
+      debug: ignore,
+      log: ignore,
+      warn: (line) => new Logger('Shiro').warn(line),
+      error: ignore,
+    },
   };
   const roles = resolverOf(rolePermissions, caseSensitive, reporter.log);
   const parts = {

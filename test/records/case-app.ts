@@ -1,11 +1,22 @@
 import { Controller, Get } from '@nestjs/common';
-import { CurrentSubject, Public, RequiresPermissions, type Subject } from 'nestjs-shiro';
+import { CurrentSubject, Logical, Public, RequiresPermissions, type Subject } from 'nestjs-shiro';
 import { startApp } from '../support/app.js';
 import { FIELDS, ID_FIELDS, ROWS, STRATEGIES, written, type Case } from './plain-meaning.js';
 
 @Controller()
 class Rows {
   @Get(':type/:id') @RequiresPermissions('{type}:edit:{id}') edit() {}
+  @Get('named/:type/:action/:id') @RequiresPermissions('{type}:{action}:{id}') named() {}
+  @Get('listed/:type/:id') @RequiresPermissions('{type}:read,edit:{id}') listed() {}
+  @Get('both/:type/:id') @RequiresPermissions('{type}:read:{id}', '{type}:edit:{id}') both() {}
+
+  @Get('either/:type/:id')
+  @RequiresPermissions(['{type}:read:{id}', '{type}:edit:{id}'], Logical.OR)
+  either() {}
+
+  @Get('or-other/:type/:id')
+  @RequiresPermissions(['other:edit', '{type}:edit:{id}'], Logical.OR)
+  orOther() {}
 }
 
 /** An app whose grants, scopes and limits are those of the case that it was last given. */
@@ -21,8 +32,20 @@ export async function startCaseApp(strategy: keyof typeof STRATEGIES) {
     }
   }
 
-  const limit = (name: string, idField: string) => () =>
-    given.limits[name] ? written(given.limits[name]) : { [idField]: { isNull: false } };
+  const limits = {
+    'edit,delete': () => written(given.limits['edit,delete'] ?? true),
+    read: () => written(given.limits.read),
+    '*': (_, { action }) =>
+      written((action === 'read' ? given.forRead : given.limits)['*'] ?? true),
+  };
+  const scopes = {
+    a: () => written(given.scopes.a),
+    async b(_, asked) {
+      // The action is read only after a wait, when another may have been asked for already.
+      await undefined;
+      return written((asked.action === 'read' ? given.forRead : given.scopes).b);
+    },
+  };
   const app = await startApp({
     controllers: [Rows, Subjects],
     shiro: {
@@ -45,10 +68,8 @@ export async function startCaseApp(strategy: keyof typeof STRATEGIES) {
         name: idField,
         idField,
         fields: FIELDS,
-        scopes: { a: () => written(given.scopes.a), b: async () => written(given.scopes.b) },
-        limits: Object.fromEntries(
-          ['edit,delete', '*', 'read'].map((name) => [name, limit(name, idField)]),
-        ),
+        scopes,
+        limits,
         load: async (id) => ROWS.find((row) => row[idField] === id),
       })),
     },
@@ -60,6 +81,11 @@ export async function startCaseApp(strategy: keyof typeof STRATEGIES) {
       if (limit) await app.send('/subject');
       else asked = await app.security.subjectFor('alice');
       return asked.permittedRecords(`${given.type}:edit`);
+    },
+    /** For a new subject, which asks for these at once. */
+    async permittedFor(...actions: string[]) {
+      const subject = await app.security.subjectFor('alice');
+      return Promise.all(actions.map((each) => subject.permittedRecords(`${given.type}:${each}`)));
     },
   });
 }

@@ -5,7 +5,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { describe } from '@jest/globals';
+import { describe, jest } from '@jest/globals';
 import * as libSql from '@prisma/adapter-libsql';
 import { PrismaMariaDb } from '@prisma/adapter-mariadb';
 import { PrismaPg } from '@prisma/adapter-pg';
@@ -252,6 +252,8 @@ async function openPrisma(dialect: Dialect, address, folder: string) {
     cwd: folder,
     env,
   });
+  // Prisma 6 keeps the compiler of the first database that it meets.
+  if (isPrisma6) jest.resetModules();
   const { PrismaClient } = await import(join(folder, 'client/client.ts'));
   const adapter = {
     postgres: () => new PrismaPg({ connectionString: address }),

@@ -79,6 +79,7 @@ describe('a condition', () => {
     [{}, 'gave an empty condition'],
     [undefined, 'gave undefined'],
     [1, 'gave 1'],
+    [{ OR: [{ ownerId: 1 }] }, 'with anyOf or allOf'],
     [{ allOf: [] }, 'an empty allOf'],
     [{ allOf: [true, {}] }, 'gave an empty condition'],
     [[{ ownerId: 1 }], 'gave an array'],

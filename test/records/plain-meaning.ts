@@ -1,4 +1,4 @@
-// What docs/records.md says, read as plainly as it can be, with random cases to ask it about.
+// What docs/records-reference.md says, read as plainly as it can be, with random cases to ask it about.
 import fc from 'fast-check';
 import { plainlyImplies } from '../permissions/plain-rule.js';
 
@@ -62,7 +62,9 @@ export function comparisonsOf(field: string): object[] {
 
 /** A value as a scope gives it, and what it stands for. With no `means` it matches nothing. */
 type Operand = { given: unknown; means?: any };
-type Term = { field: Field; op: string; operands: Operand[] } | { anyOf: Term[][] };
+type Term =
+  { field: Field; op: string; operands: Operand[] } | { anyOf: Part[] } | { allOf: Part[] };
+type Part = Term[] | boolean;
 
 function operandOf(field: Field): fc.Arbitrary<Operand> {
   const values: any[] = VALUES[field] ?? ROWS.slice(0, 6).map((row) => row[field]);
@@ -98,20 +100,29 @@ const comparison = fc.constantFrom(...(Object.keys(FIELDS) as Field[])).chain((f
   });
 });
 
-function conditionOf(depth: number): fc.Arbitrary<Term[]> {
-  const choice = () =>
-    fc.array(conditionOf(depth - 1), { maxLength: 3 }).map((anyOf) => ({ anyOf }));
-  return fc.uniqueArray(depth === 0 ? comparison : fc.oneof(comparison, comparison, choice()), {
+function conditionOf(depth: number): fc.Arbitrary<Part> {
+  const joined = (key: string, minLength: number) =>
+    fc
+      .array(conditionOf(depth - 1), { minLength, maxLength: 3 })
+      .map((parts) => ({ [key]: parts }) as Term);
+  const term =
+    depth === 0
+      ? comparison
+      : fc.oneof(comparison, comparison, comparison, joined('anyOf', 0), joined('allOf', 1));
+  const terms = fc.uniqueArray(term, {
     minLength: 1,
     maxLength: 2,
-    selector: (term) => ('field' in term ? term.field : ''),
+    selector: (each) => ('field' in each ? each.field : Object.keys(each)[0]),
   });
+  return fc.oneof({ weight: 12, arbitrary: terms }, { weight: 1, arbitrary: fc.boolean() });
 }
 
 /** As an app would write it. */
-export function written(condition: Term[]): object {
+export function written(condition: Part): object | boolean {
+  if (typeof condition === 'boolean') return condition;
   const entries = condition.map((term) => {
     if ('anyOf' in term) return ['anyOf', term.anyOf.map(written)];
+    if ('allOf' in term) return ['allOf', term.allOf.map(written)];
     const { field, op } = term;
     const given = term.operands.map((operand) => operand.given);
     if (op === 'eq') return [field, given[0]];
@@ -121,9 +132,14 @@ export function written(condition: Term[]): object {
   return Object.fromEntries(entries);
 }
 
-function meets(row: Row, condition: Term[]): boolean {
+/** The id of a record that is yet to be stored. It equals nothing, and has no order. */
+export const NEW_ID = { valueOf: () => NaN, toString: () => 'new' };
+
+function meets(row: Row, condition: Part): boolean {
+  if (typeof condition === 'boolean') return condition;
   return condition.every((term) => {
     if ('anyOf' in term) return term.anyOf.some((each) => meets(row, each));
+    if ('allOf' in term) return term.allOf.every((each) => meets(row, each));
     const { op, operands } = term;
     if (row[term.field] === null || op === 'isNull')
       return row[term.field] === null && op === 'isNull';
@@ -182,26 +198,53 @@ export const cases = fc.constantFrom(...ID_FIELDS).chain((type) => {
       '*': fc.option(conditionOf(0), { freq: 2 }).chain((each) => fc.constantFrom(null, each)),
       read: conditionOf(0),
     }),
+    /** The scope `b` and the limit `*` read the action, and give these for `read`. */
+    forRead: fc.record({ b: conditionOf(0), '*': fc.option(conditionOf(0), { freq: 2 }) }),
   });
 });
 export type Case = typeof cases extends fc.Arbitrary<infer Value> ? Value : never;
 
-export function mayEdit(row: Row, given: Case, strategy: keyof typeof STRATEGIES): boolean {
-  const isPermitted = (permission: string) =>
-    STRATEGIES[strategy](
-      given.realms.map((realm) =>
-        realm?.own
-          .concat(realm.ofRole ?? [])
-          .some((grant) => plainlyImplies(grant, permission, true)),
-      ),
-    );
-  const plain = `${given.type}:edit:${row[given.type]}`;
-  const limits = [given.limits['edit,delete'], given.limits['*']];
-  return (
-    limits.every((limit) => !limit || meets(row, limit)) &&
-    (isPermitted(plain) ||
-      Object.entries(given.scopes).some(
-        ([name, scope]) => meets(row, scope) && isPermitted(`${plain}:${name}`),
-      ))
+type Strategy = keyof typeof STRATEGIES;
+export type Action = 'edit' | 'read';
+
+export function isPermitted(permission: string, given: Case, strategy: Strategy): boolean {
+  return STRATEGIES[strategy](
+    given.realms.map((realm) =>
+      realm?.own
+        .concat(realm.ofRole ?? [])
+        .some((grant) => plainlyImplies(grant, permission, true)),
+    ),
   );
 }
+
+export function isWithinLimits(row: Row, { limits, forRead }: Case, action: Action): boolean {
+  const own =
+    action === 'edit' ? [limits['edit,delete'], limits['*']] : [limits.read, forRead['*']];
+  return own.every((limit) => meets(row, limit ?? true));
+}
+
+/** By a grant for its id or for a scope. `spelt` is how the permission writes the `actions`. */
+export function isGranted(
+  row: Row,
+  given: Case,
+  strategy: Strategy,
+  actions: Action[],
+  spelt = actions.join(),
+): boolean {
+  const plain = `${given.type}:${spelt}:${row[given.type]}`;
+  const isInScope = (name: string) =>
+    actions.every((action) =>
+      meets(row, name === 'b' && action === 'read' ? given.forRead.b : given.scopes[name]),
+    );
+  return (
+    isPermitted(plain, given, strategy) ||
+    ['a', 'b'].some((name) => isInScope(name) && isPermitted(`${plain}:${name}`, given, strategy))
+  );
+}
+
+export function may(action: Action, row: Row, given: Case, strategy: Strategy): boolean {
+  return isWithinLimits(row, given, action) && isGranted(row, given, strategy, [action]);
+}
+
+export const mayEdit = (row: Row, given: Case, strategy: Strategy) =>
+  may('edit', row, given, strategy);

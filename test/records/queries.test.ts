@@ -201,6 +201,7 @@ describeEachDialect('a query', (dialect) => {
     it('refuses another model for every user', async () => {
       const all = await permittedBy(['*']);
       expect(() => toPrisma(all, {}, clients.prisma.ticket)).toThrow('no field "code"');
+      expect(() => toPrisma(all, clients.prisma.doc)).toThrow('takes the model last');
       expect(() => toPrisma(all, {}, {} as any)).toThrow('such as prisma.doc');
     });
 

@@ -176,6 +176,27 @@ describe('the audit', () => {
     ['one with no limit', { limits: undefined }, routeWith('doc:read'), []],
     ['an alternative with no id', {}, routeWith(['doc:edit:{id}', 'doc:edit']), []],
     ['a misspelt type', {}, routeWith('Docs:edit:{id}'), ['unknown-record-type:Route.handle']],
+    [
+      'a create by the id of a space',
+      everyAction,
+      routeWith('doc:create:{id}', Post(':id')),
+      ['foreign-id:Route.handle'],
+    ],
+    [
+      'the id in another field',
+      everyAction,
+      routeWith('doc:list:{query.deptId}'),
+      ['foreign-id:Route.handle'],
+    ],
+    ['its own id, by name', everyAction, routeWith('doc:add:{query.docId}'), []],
+    ['a create with nothing to load', { scopes: {}, limits: {} }, routeWith('doc:create:{id}'), []],
+    [
+      'read or edit',
+      {},
+      routeWith(['doc:read:{id}', 'doc:edit:{id}']),
+      ['shared-limit:Route.handle'],
+    ],
+    ['edit or delete', {}, routeWith(['doc:delete:{id}', 'doc:edit:{id}']), []],
     ['another type', {}, routeWith('dock:edit:{id}'), []],
     [
       'a limit that nothing meets',
@@ -198,6 +219,73 @@ describe('the audit', () => {
     }),
   );
 
+  const STRING_IDS = { fields: { ...docRecords().fields, id: 'string' } };
+  const TENANT = { limits: undefined, tenantField: 'owner' };
+  const levelOf = async (changes: object, permission: string, path: string) => {
+    const setup = { ...routeWith(permission, Put(path)), shiro: { tenant: () => 'a' } };
+    let found = 'nothing';
+    await withDocs(docRecords({ tenantField: false, ...changes }), setup, ({ logs }) => {
+      const line = logs.find((each) => each.includes('"skipped-limit:'));
+      if (line) found = line.startsWith('warn') ? 'a warning' : 'a notice';
+    });
+    return found;
+  };
+
+  it.each<[string, string, object, string]>([
+    ['{tenant}:doc:edit:{id}', ':id', {}, 'a warning'],
+    ['{tenant}:doc:read:{id}', ':id', TENANT, 'a warning'],
+    ['{tenant}:doc:read:{id}', ':id', {}, 'nothing'],
+    ['{tenant}:doc:edit:{query.id}', '', {}, 'a warning'],
+    ['{tenant}:doc:edit', ':id', {}, 'a warning'],
+    ['{tenant}:doc', ':id', {}, 'a warning'],
+    ['{tenant}:{type}:edit:{id}', ':type/:id', {}, 'a warning'],
+    ['org:{org}:docs:edit:{id}', ':org/:id', {}, 'a warning'],
+    ['admin:doc:edit', ':id', {}, 'a warning'],
+    ['edit:doc:{id}', ':id', {}, 'a warning'],
+    ['read:doc:{id}', ':id', {}, 'nothing'],
+    ['docs:edit', ':id', {}, 'a warning'],
+    ['doc:{id}:edit', ':id', STRING_IDS, 'a warning'],
+    ['doc:{slug}:edit', ':slug', STRING_IDS, 'a warning'],
+    ['doc:{id}:edit', ':id', { ...STRING_IDS, ...TENANT }, 'a warning'],
+    ['doc:{id}:{action}', ':id/:action', {}, 'a warning'],
+    ['doc:{action}:readme', ':action', STRING_IDS, 'nothing'],
+    ['doc:{action}:{id}', ':id/:action', {}, 'nothing'],
+    ['doc', ':id', {}, 'a warning'],
+    ['doc', '', {}, 'nothing'],
+    ['note,doc:edit', ':id', {}, 'a warning'],
+    ['*:edit:{id}', ':id', TENANT, 'a warning'],
+    ['*', ':id', {}, 'nothing'],
+    ['{type}:edit', ':type/:id', {}, 'a warning'],
+    ['{type}:read', ':type/:id', TENANT, 'a warning'],
+    ['{type}', ':type/:id', {}, 'a warning'],
+    ['{type}:{id}:edit', ':type/:id', STRING_IDS, 'a warning'],
+    ['{type}:edit', ':type', {}, 'nothing'],
+    ['{type}:edit:{id}', ':type/:id', {}, 'nothing'],
+    ['{section}:view', ':section/:id', TENANT, 'a notice'],
+    ['settings:doc:theme', ':id', TENANT, 'a notice'],
+    ['{tenant}:billing', ':id', TENANT, 'nothing'],
+    ['{tenant}:report:read:{id}', ':id', TENANT, 'nothing'],
+  ])('on %s at "/%s" with %j gives %s', async (permission, path, changes, level) => {
+    expect(await levelOf(changes, permission, path)).toBe(level);
+  });
+
+  it('says what to require in place of page:create:{spaceId}', () => {
+    const shiro = {
+      records: [docRecords({ name: 'page' }), { name: 'space', fields: { id: 'integer' } }],
+    };
+    const setup = {
+      ...routeWith('page:create:{spaceId}', Post(':spaceId')),
+      shiro: {
+        ...shiro,
+        strict: true,
+        audit: { ignore: ['unused-limit:page:edit', 'unused-limit:page:delete'] },
+      },
+    };
+    return withDocs({}, setup as any, ({ logs }) => {
+      expect(logs.join()).toMatch(/Notice: .*"space:addPage:{spaceId}".*checkNew/);
+    });
+  });
+
   it('leaves a scope with no load denying', () =>
     withDocs(docRecords({ load: undefined, limits: undefined }), {}, async (app) => {
       expect(await app.ask('GET /docs/1', 'doc:read:*:own')).toBe(403);
@@ -209,6 +297,7 @@ describe('the access map', () => {
   class More {
     @Get('both/:id') @RequiresPermissions('doc:read:{id}', 'doc:edit:{id}') both() {}
     @Get('either/:id') @RequiresPermissions(['doc:read:{id}', 'root'], Logical.OR) either() {}
+    @Put('support/:id') @RequiresPermissions(['doc:edit:{id}', 'note'], Logical.OR) support() {}
   }
   const rolePermissions = {
     admin: ['*'],
@@ -239,6 +328,10 @@ describe('the access map', () => {
         lead: 'own',
       });
       expect(entry('.both').records).toMatchObject({ author: 'own', lead: 'own or dept, and own' });
+      expect(entry('.support').records).toMatchObject({
+        admin: 'within limits',
+        other: 'within limits',
+      });
       expect(entry('.all')).not.toHaveProperty('records');
       expect(await map.toTable()).toMatch(
         /GET +\/docs\/:id +- +depends +yes +own +own or dept +depends/,

@@ -12,7 +12,7 @@ const sound = [
   `limits = { edit: () => ({ status: { ne: 'a' } }) }; async load(id: number) { return { id }; }`,
   `limits = { edit: () => true, read: async () => ({ allOf: [true, { anyOf: [false, { ownerId: 1 }] }] }) };`,
   `limits = { '*': (_: Subject, { action }: Asked) => action === 'read' || { status: 'a' } };`,
-  `scopes = { a: () => ({ 'audit.createdBy': { in: [1] } }) };`,
+  `scopes = { a: (): Condition<Doc> | boolean => ({ 'audit.createdBy': { in: [1] } }) };`,
 ];
 const mistaken = [
   `scopes = { own: () => ({ onwerId: 1 }) };`,
@@ -43,6 +43,7 @@ it('compiles a sound record type, and none with a misspelt field or operator', (
     `class Base<Row extends object> implements RecordType<Row> { name = 'a'; fields: { [Key in keyof Row]?: 'string' } = {}; scopes: Record<string, () => Condition<Row>> = {}; } const spread = (some: Condition<Doc>): Condition<Doc> => ({ ...some, ownerId: some.ownerId });`,
     `const named: RecordType<{ id: number; allOf: string }> = { name: 'a', fields: { id: 'integer', allOf: 'string' }, scopes: { a: () => ({ allOf: 'x' }) } }; const loose: RecordType = { name: 'a', fields: { id: 'string' }, scopes: { a: () => true } };`,
     `import { createSubject } from 'nestjs-shiro/testing'; const subjects: Subject[] = [createSubject({} as any), createSubject({ rolePermissions: { a: ['b'] } }), {} as ReturnType<typeof createSubject>]; const later: PromiseLike<Subject> | Subject = createSubject({ rolePermissions: async () => ['a'] });`,
+    `permitted.checkNew({ ownerId: '7', audit: {} }); permitted.checkChange(null, { title: undefined });`,
     `declare const options: import('nestjs-shiro').ShiroOptions; ShiroModule.forRoot(options); ShiroModule.forRoot<{ id: string }>({ records: [T0] });`,
   ].join('\n');
   const { config } = ts.readConfigFile(root('tsconfig.json'), ts.sys.readFile);

@@ -72,13 +72,15 @@ function findingFor(
     (each) => !isEnforced(each) && (each.actions ?? !MAKES_A_RECORD.test(String(action))),
   );
   if (limits.length === 0) return [];
+  const isSure =
+    isLikely && (spent.length === 0 || (params?.some((each) => NAMES_AN_ID.test(each)) ?? true));
   const isOpen = hasHole(action) || isWildcard(action);
   const right = `${type.name}:${isOpen ? (limits[0]!.actions?.[0] ?? 'read') : String(action)}`;
   return [
     {
       id: `skipped-limit:${place}`,
       message: `${place} requires ${quote(permission)}, which loads no ${quote(type.name)}, so nothing keeps it within ${limits[0]!.label}. A record is checked only if the permission is its type, the action and its id. Require "${right}:{id}" on the handler, or give it @Permitted("${right}").`,
-      isNotice: !isLikely && (isOpen || limits.every(({ actions }) => !actions)),
+      isNotice: !isSure && (isOpen || limits.every(({ actions }) => !actions)),
     },
   ];
 }
@@ -131,7 +133,12 @@ function underOtherName(type: CompiledType, written: Written[]): Mention | undef
   const isLiteral = (each: Written): boolean => each.placeholder === undefined;
   const takesId = !rest.every(isLiteral);
   const action = rest.find(isLiteral) ?? (rest.length < 2 ? before.at(-1) : undefined);
-  const isLikely = takesId || at === 0 || !before.every(isLiteral);
+  // Unlike `report:users:{year}` and `org:{org}:users:invite`, these are about one record.
+  const isLikely =
+    at === 0 ||
+    (takesId && rest.length === 2) ||
+    rest.some(({ placeholder = '' }) => NAMES_AN_ID.test(placeholder)) ||
+    before.some(({ placeholder }) => placeholder === 'tenant');
   return { type, action: action?.part ?? '*', takesId, isLikely };
 }
 

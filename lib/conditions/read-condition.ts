@@ -20,27 +20,30 @@ interface Operators {
   readonly isNull?: boolean;
 }
 
-/** Every key must hold. Where a condition is expected, `true` is every record and `false` is none. */
-export type Condition<Row> = {
-  readonly [Field in keyof Row]?: Value | Operators;
-} & { readonly [Field in Paths<Row>]?: Value | Operators } & Joined<Row>;
+/** Every key must hold. `true` is every record, and `false` is none. */
+export type Condition<Row> = { readonly [Field in keyof Row]?: Value | Operators } & {
+  readonly [Field in Paths<Row>]?: Value | Operators;
+} & {
+  readonly anyOf?: readonly (Condition<Row> | UntypedFlag<Row>)[];
+  /** A field of that name wins. */
+  readonly allOf?: readonly (Condition<Row> | UntypedFlag<Row>)[] | Value | Operators;
+  /** Through this `true` and `false` fit the type, while programs can still read it as an object's. */
+  valueOf?(): boolean | object;
+};
 
 /** The names of the properties in a row's embedded objects, such as `audit.createdBy`. */
-export type Paths<Row, Depth extends 1 | 2 = 2> = {
-  [Key in keyof Row & string]: NonNullable<Row[Key]> extends infer Inner extends object
-    ? Inner extends Date | readonly unknown[]
-      ? never
-      : `${Key}.${(keyof Inner & string) | (Depth extends 2 ? Paths<Inner, 1> : never)}`
-    : never;
+export type Paths<Row> = {
+  [Key in keyof Row & string]: `${Key}.${Named<keyof NonNullable<Row[Key]>>}`;
 }[keyof Row & string];
 
-interface Joined<Row> {
-  readonly anyOf?: readonly (Condition<Row> | boolean)[];
-  /** A field of that name wins. */
-  readonly allOf?: readonly (Condition<Row> | boolean)[] | FieldNamedAllOf<Row>;
-}
+/** An object that may have any key, such as a JSON column, has no paths. */
+type Named<Key> = string extends Key ? never : Key & string;
 
-type FieldNamedAllOf<Row> = 'allOf' extends keyof Row ? Value | Operators : never;
+/**
+ * `true` and `false` for a row that may have any key, which `valueOf` does not cover, and else `never`.
+ * As a conditional type it would keep a `RecordType<Doc>` from being a `RecordType`.
+ */
+export type UntypedFlag<Row> = Record<keyof Row & '*', { valueOf(): boolean }>[keyof Row & '*'];
 
 /** The second argument of a scope or limit. */
 export interface Asked {

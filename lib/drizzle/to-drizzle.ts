@@ -2,7 +2,6 @@ import {
   Column,
   is,
   isSQLWrapper,
-  Param,
   sql,
   type SQL,
   type SQLChunk,
@@ -40,7 +39,7 @@ export function toDrizzle(permitted: PermittedRecords, table: object, where?: SQ
     pieces.map((piece): SQLChunk => {
       if (typeof piece === 'string') return sql.raw(piece);
       if (!isBound(piece)) return columns.get(piece.column);
-      return new Param(encode(piece.value, columns.get(piece.field)!));
+      return sql.param(encode(piece.value, columns.get(piece.field)!));
     }),
   );
   const { queryChunks } = rule;

@@ -1,10 +1,12 @@
 import { npmVersion } from 'drizzle-orm/version';
 import { ConfigurationError } from '../adapter/index.js';
 
+/** The first with `sql.param`. */
+const LOWEST = '0.28.3';
+
 export function checkDrizzleVersion(): void {
-  const [major = 0, minor = 0] = npmVersion.split('.').map(Number);
-  if (major > 0 || minor >= 28) return;
+  if (npmVersion.localeCompare(LOWEST, 'en', { numeric: true }) >= 0) return;
   throw new ConfigurationError(
-    `nestjs-shiro/drizzle needs drizzle-orm 0.28 or later, and this app has ${npmVersion}. Upgrade that package.`,
+    `nestjs-shiro/drizzle needs drizzle-orm ${LOWEST} or later, and this app has ${npmVersion}. Upgrade that package.`,
   );
 }

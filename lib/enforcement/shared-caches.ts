@@ -31,14 +31,20 @@ export function withoutSharedKeys(intercept: Intercept): Intercept {
     const subject = callerOf(context);
     if (!subject?.records) return intercept.call(this, context, next);
     const isShared = (): Promise<boolean> => hasSharedKey(this, context, subject);
-    if (takesPermitted(context.getHandler()))
+    const { askingHandlers } = subject.records;
+    const method = context.getHandler();
+    if (takesPermitted(method) || askingHandlers.has(method))
       return (await isShared()) ? next.handle() : intercept.call(this, context, next);
 
     // Whether the handler calls `permittedRecords` shows only with its result. Such a result goes
     // straight to the client, so the cache has nothing to store.
     return new Observable((client) => {
-      const divert = (value: unknown): Observable<unknown> =>
-        from(isShared()).pipe(concatMap((is) => (is ? (client.next(value), EMPTY) : of(value))));
+      const divert = (value: unknown): Observable<unknown> => {
+        askingHandlers.add(method);
+        return from(isShared()).pipe(
+          concatMap((is) => (is ? (client.next(value), EMPTY) : of(value))),
+        );
+      };
       const handler: CallHandler<unknown> = {
         handle: () =>
           next

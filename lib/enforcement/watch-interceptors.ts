@@ -4,7 +4,7 @@ import { defer, isObservable, tap } from 'rxjs';
 import { methodOf, type Method } from '../decorators/marks.js';
 import { standInFor } from '../decorators/protected-methods.js';
 import { after } from '../foundation/maybe-promise.js';
-import type { Component } from './discovery.js';
+import type { Component, Wrapper } from './discovery.js';
 import { takesPermitted } from './permitted-use.js';
 import {
   cacheInterceptorBehind,
@@ -25,6 +25,7 @@ export function watchInterceptors(
   components: readonly Component[],
   config: ApplicationConfig,
 ): void {
+  config.getGlobalRequestInterceptors().forEach(watchFactory);
   const global = [
     ...config.getGlobalInterceptors(),
     ...config.getGlobalRequestInterceptors().map(({ metatype }) => prototypeOf(metatype)),
@@ -46,9 +47,29 @@ export function watchInterceptors(
   }
 }
 
+/** What a request-scoped factory makes shows only in a request. */
+function watchFactory(wrapper: Wrapper): void {
+  const factory = wrapper.metatype as Method | null;
+  if (!wrapper.inject || !factory || NAMES_STAND_INS in factory) return;
+  const watched = (...args: unknown[]): unknown =>
+    after(factory(...args), (made) => {
+      if (!isInterceptor(made)) return made;
+      watchCache(made);
+      wrap(made, NAMES_STAND_INS, namingStandIns);
+      return made;
+    });
+  wrapper.metatype = Object.assign(watched, { [NAMES_STAND_INS]: true });
+}
+
 function watchCache(interceptor: object): void {
   const cache = cacheInterceptorBehind(interceptor);
-  if (cache) wrap(cache, KEEPS_USERS_APART, withoutSharedKeys);
+  if (!cache) return;
+  wrap(cache, KEEPS_USERS_APART, withoutSharedKeys);
+  // A constructor may have bound Nest's own method before it was wrapped.
+  const { intercept } = Object.getPrototypeOf(interceptor) as Partial<NestInterceptor>;
+  const isBound = (interceptor as NestInterceptor).intercept.name.startsWith('bound ');
+  if (isBound && intercept === (cache as NestInterceptor).intercept)
+    wrap(interceptor, KEEPS_USERS_APART, withoutSharedKeys);
 }
 
 function prototypeOf(classOrInstance: unknown): unknown {

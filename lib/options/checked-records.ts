@@ -3,14 +3,14 @@ import type { Type } from '@nestjs/common';
 /** The keys that a written condition has. Those of `Condition` itself are optional, and left out. */
 type FieldsIn<Given> = Given extends object
   ? {
-      [Key in keyof Given]-?: string extends Key
+      [Key in Exclude<keyof Given, 'valueOf'>]-?: string extends Key
         ? never
         : Given extends Record<Key, unknown>
           ? Key extends 'anyOf' | 'allOf'
             ? FieldsIn<Extract<Given[Key], readonly unknown[]>[number]>
             : Key
           : never;
-    }[keyof Given]
+    }[Exclude<keyof Given, 'valueOf'>]
   : never;
 
 type FieldsGivenBy<Functions> = Functions extends object

@@ -13,7 +13,7 @@ export type Draft = Readonly<Record<string, unknown>>;
 
 /** Without its id. */
 export function draftOfNew(type: CompiledType, given: unknown): Draft {
-  const fields = [...type.fields].filter(([field]) => field !== type.idField);
+  const fields = fieldsBesideId(type);
   const draft = apply(type, fields, {}, recordOf(given, 'checkNew'), 'checkNew');
   const isEmpty = Object.values(draft).every((value) => value === undefined);
   if (fields.length === 0 || !isEmpty || type.scopes.size === 0) return draft;
@@ -30,9 +30,19 @@ export function draftOfChange(type: CompiledType, before: unknown, patch: unknow
       'checkChange was given one object as the record and as the patch. Call it before merge or Object.assign, which overwrite the record as it was.',
     );
   }
-  const fields = [...type.fields].filter(([field]) => field !== type.idField);
-  const draft = apply(type, fields, stored, recordOf(patch, 'checkChange'), 'checkChange');
-  return { ...draft, [type.idField]: fieldOf(stored, type.idField) };
+  const changes = recordOf(patch, 'checkChange');
+  const draft = apply(type, fieldsBesideId(type), stored, changes, 'checkChange');
+  const id = fieldOf(stored, type.idField);
+  if (id !== undefined) refuseOtherKeys(type, changes, type.idField, id, 'checkChange');
+  // A JSON column is replaced as a whole, where an embedded object is merged.
+  const lost = Object.keys(draft).find(
+    (field) =>
+      fieldOf(changes, field) === undefined && fieldOf(changes, field.split('.')[0]!) !== undefined,
+  );
+  if (lost === undefined) return { ...draft, [type.idField]: id };
+  throw new ConfigurationError(
+    `checkChange cannot tell whether the patch keeps ${quote(lost)}, since it sets the object around it. Give that field too.`,
+  );
 }
 
 export function changesId(
@@ -40,13 +50,14 @@ export function changesId(
   before: object,
   patch: object,
 ): boolean {
-  const id = toFieldValue(idType, fieldOf(before, idField));
-  return Object.entries({ ...patch, [idField]: fieldOf(patch, idField) }).some(
-    ([key, value]) =>
-      value !== undefined &&
-      key.toLowerCase() === idField.toLowerCase() &&
-      (id === undefined || toFieldValue(idType, value) !== id),
-  );
+  const given = fieldOf(patch, idField);
+  if (given === undefined) return false;
+  const id = toFieldValue(idType, given);
+  return id === undefined || id !== toFieldValue(idType, fieldOf(before, idField));
+}
+
+function fieldsBesideId({ fields, idField }: CompiledType): [string, FieldType][] {
+  return [...fields].filter(([field]) => field !== idField);
 }
 
 function recordOf(given: unknown, method: string): object {
@@ -63,28 +74,54 @@ function apply(
   patch: object,
   method: string,
 ): Draft {
-  const others = Object.entries(patch).filter(
-    ([key, value]) => value !== undefined && (key.includes('.') || !type.fields.has(key)),
-  );
   const entries = fields.map(([field, fieldType]): [string, unknown] => {
     const given = fieldOf(patch, field);
     const value = given === undefined ? fieldOf(before, field) : storedAs(fieldType, given);
-    if (given !== undefined && value === undefined) {
+    // One ORM stores the text "false" as true, and another stores 1 as false.
+    const isSure = fieldType === 'boolean' ? given === value : value !== undefined;
+    if (given !== undefined && !isSure) {
+      const zone = fieldType === 'date' ? ', or has no time zone' : '';
       throw new ConfigurationError(
-        `${method} was given ${describeValue(given)} for ${quote(field)}, which is no ${fieldType}${fieldType === 'date' ? ', or has no time zone' : ''}. Validate the input first, and give the value that will be stored.`,
+        `${method} was given ${describeValue(given)} for ${quote(field)}, which is no ${fieldType}${zone}. Validate the input first, and give the value that will be stored.`,
       );
     }
-    const [other] = others.find((each) => setsOtherwise(each, field, fieldType, value)) ?? [];
-    if (other === undefined) return [field, value];
-    throw new ConfigurationError(
-      `${method} cannot tell what ${quote(other)} does to the field ${quote(field)}. Give ${quote(field)} as it will be stored, and leave ${quote(other)} out.`,
-    );
+    refuseOtherKeys(type, patch, field, value, method);
+    return [field, value];
   });
   return Object.fromEntries(entries);
 }
 
 function storedAs(type: FieldType, value: unknown): FieldValue | null | undefined {
   return value === null ? null : toFieldValue(type, value);
+}
+
+function refuseOtherKeys(
+  { fields }: CompiledType,
+  patch: object,
+  field: string,
+  checked: unknown,
+  method: string,
+): void {
+  const [other] =
+    entriesAround(field, patch, '').find(
+      (entry) =>
+        (entry[0].includes('.') || !fields.has(entry[0])) &&
+        setsOtherwise(entry, field, fields.get(field)!, checked),
+    ) ?? [];
+  if (other === undefined) return;
+  throw new ConfigurationError(
+    `${method} cannot tell what ${quote(other)} does to the field ${quote(field)}. Give ${quote(field)} as it will be stored, and leave ${quote(other)} out.`,
+  );
+}
+
+/** What the patch sets, at its top and in each embedded object on the way to the field. */
+function entriesAround(field: string, object: object, prefix: string): [string, unknown][] {
+  return Object.entries(object).flatMap(([key, value]): [string, unknown][] => {
+    const path = prefix + key;
+    const isOnTheWay = isRecord(value) && field.startsWith(`${path}.`);
+    if (value === undefined) return [];
+    return [[path, value], ...(isOnTheWay ? entriesAround(field, value, `${path}.`) : [])];
+  });
 }
 
 /**
@@ -97,7 +134,7 @@ function setsOtherwise(
   type: FieldType,
   checked: unknown,
 ): boolean {
-  if (key.startsWith('$')) return true;
+  if (/(?:^|\.)\$/.test(key)) return true;
   const [name, fieldName] = [bareName(key), bareName(field)];
   if (name !== fieldName && `${name}id` !== fieldName)
     return field.startsWith(`${key}.`) && given !== null && !isRecord(given);

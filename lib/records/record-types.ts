@@ -38,6 +38,8 @@ export class RecordTypes {
   private readonly inspected = new WeakSet<PermissionIndex>();
   private readonly warnOfGrant: WarnOnce;
   readonly warn: WarnOnce;
+  /** Cached handlers that have been seen to call `permittedRecords`. */
+  readonly askingHandlers = new WeakSet<object>();
 
   /** The instances come late, since Nest builds them. */
   constructor(

@@ -37,7 +37,7 @@ export function writeSql(
   dialect: Dialect,
   writer = sqlWriter(dialect),
 ): readonly Piece[] {
-  const pieces = foldCondition(permitted, writer);
+  const pieces = foldCondition(permitted, withDateRanges(writer));
   checkParameters(pieces.filter(isBound).length, dialect);
   return pieces;
 }
@@ -50,7 +50,7 @@ export function sqlWriter(dialect: Dialect): ConditionVisitor<readonly Piece[]> 
   const range = (comparison: RangeComparison): Piece[] => enclose(dialect.range(comparison));
   const isNotNull = ({ field }: { field: string }): Piece[] =>
     enclose([{ column: field }, ' IS NOT NULL']);
-  return withDateRanges<readonly Piece[]>({
+  return {
     all: () => ['(1 = 1)'],
     none: () => NO_ROW,
     and: (parts) => join(parts, ' AND '),
@@ -63,7 +63,7 @@ export function sqlWriter(dialect: Dialect): ConditionVisitor<readonly Piece[]> 
     gte: range,
     isNull: ({ field }) => enclose([{ column: field }, ' IS NULL']),
     isNotNull,
-  });
+  };
 }
 
 export function checkParameters(

@@ -41,7 +41,7 @@ export function holdsOnRecords(
   permissions: readonly RequiredPermission[],
   needs: 'all' | 'any',
 ): MaybePromise<Outcome> {
-  const { grants, records } = subject;
+  const { records } = subject;
   const isEither = needs === 'any' && permissions.length > 1;
   const plain: (AskedPermission | undefined)[] = [];
   const tests: Test[] = [];
@@ -63,13 +63,14 @@ export function holdsOnRecords(
     plain.push(asked);
     const respelt = parts && !type && permission.mayNameType && records!.respell(parts);
     const meant = respelt && records!.typeOf(respelt);
-    if (meant && respelt.length > meant.path.length + 1 && permission.written.at(-1) !== '*')
+    if (meant && respelt.length === meant.path.length + 2 && permission.written.at(-1) !== '*')
       keepWithinLimits(toQuestion(meant, respelt));
   }
   // These come first, since they may settle it with no record loaded.
-  if (plain.length > 0) tests.unshift(() => grants!.holds(plain, needs));
-  const outcome = combine(tests, needs === 'any');
-  if (limitTests.length === 0) return outcome;
+  if (plain.length > 0) tests.unshift(() => subject.grants!.holds(plain, needs));
+  if (limitTests.length === 0) return combine(tests, needs === 'any');
+  // The grant that passes must be as new as the limits are.
+  const outcome = after(catchUp(subject), () => combine(tests, needs === 'any'));
   return after(outcome, (held) => (held === true ? combine(limitTests, false) : held));
 }
 

@@ -1,14 +1,12 @@
 import type { FieldType } from '../conditions/field-types.js';
-import type { Asked, Condition, Paths } from '../conditions/read-condition.js';
+import type { Asked, Condition, Paths, UntypedFlag } from '../conditions/read-condition.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { Subject } from './subject.js';
 
 /** `asked` is always given. It is a rest parameter so that a test may call a scope without it. */
 type Conditions<Given> = Readonly<
-  Record<string, (subject: Subject, ...asked: Asked[]) => MaybePromise<Given | boolean>>
+  Record<string, (subject: Subject, ...asked: Asked[]) => MaybePromise<Given>>
 >;
-
-type FieldTypes<Field extends PropertyKey> = { readonly [Each in Field]?: FieldType };
 
 /** What scopes such as the `own` of `doc:edit:*:own` mean for one kind of record. */
 export interface RecordType<Row extends object = Record<string, unknown>> {
@@ -16,15 +14,16 @@ export interface RecordType<Row extends object = Record<string, unknown>> {
   readonly name: string;
   /** The id, and each field that a scope or limit names. */
   readonly fields:
-    { readonly [Field in keyof Row]?: FieldType } | FieldTypes<keyof Row | Paths<Row>>;
+    | { readonly [Field in keyof Row]?: FieldType }
+    | { readonly [Field in keyof Row | Paths<Row>]?: FieldType };
   /** Default: `'id'`. */
   readonly idField?: string;
   /** Limits every action to the subject's tenant. With the `tenant` option, name it or say `false`. */
   readonly tenantField?: string | false;
   /** Each runs only for a subject who holds a grant for it. */
-  readonly scopes?: Conditions<Condition<Row>>;
+  readonly scopes?: Conditions<Condition<Row> | UntypedFlag<Row>>;
   /** By action, as in `'edit,delete'`, or `'*'`. They hold for everyone, a holder of `*` too. */
-  readonly limits?: Conditions<Condition<Row>>;
+  readonly limits?: Conditions<Condition<Row> | UntypedFlag<Row>>;
   /** For a requirement that ends in an id. The id has the type that `fields` gives it. */
   load?(id: string | number | bigint): MaybePromise<Partial<Row> | null | undefined>;
 }
@@ -35,7 +34,7 @@ export interface AnyRecordType {
   readonly fields: Readonly<Record<string, FieldType | undefined>>;
   readonly idField?: string;
   readonly tenantField?: string | false;
-  readonly scopes?: Conditions<object>;
+  readonly scopes?: Conditions<object | boolean>;
   readonly limits?: AnyRecordType['scopes'];
   load?(id: string | number | bigint): unknown;
 }

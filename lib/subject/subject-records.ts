@@ -12,6 +12,7 @@ import { RecordDecision } from '../records/record-decision.js';
 import { namesRecord } from '../records/record-question.js';
 import type { RecordRule } from '../records/record-rule.js';
 import { noRecordsError } from '../records/record-types.js';
+import { subjectContext } from './subject-context.js';
 import { SubjectState } from './subject-state.js';
 import { deny } from './verdict.js';
 
@@ -97,7 +98,8 @@ export function permittedRecordsOf<Row extends object>(
   const rule = state.records.ruleFor(permission);
   const { warn } = state.records;
   const { call } = state;
-  state.hasAskedForRecords = true;
+  // A handler may ask a subject of its own making, such as one from `subjectFor`.
+  state.hasAskedForRecords = (subjectContext.getStore() ?? state).hasAskedForRecords = true;
   let callbacks: ((place: string) => void)[] | undefined;
   const endHandler = (place: string): void => callbacks?.splice(0).forEach((each) => each(place));
   // A gateway's stream shows itself only with its first value, which this may already have chosen.

@@ -30,7 +30,11 @@ export function declaredMappings(
   }
   const { entities } = known.get(fields)!;
   const named = entities.filter(({ name }) => name === alias);
-  return (named.length > 0 ? named : entities).map(({ mappings }) => mappings.get(field)!);
+  // Then it is the name of an `EntitySchema`, and not a builder's short alias.
+  const isEntityName = /^\p{Lu}./u.test(alias);
+  return (named.length > 0 || isEntityName ? named : entities).map(({ mappings }) =>
+    mappings.get(field)!,
+  );
 }
 
 function entityWith(fields: readonly string[], target: unknown): Entity | undefined {

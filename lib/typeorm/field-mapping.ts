@@ -1,11 +1,9 @@
 import type { ValueTransformer } from 'typeorm';
-import type {
-  ConditionVisitor,
-  FieldValue,
-  ListComparison,
-  RangeComparison,
-} from '../adapter/index.js';
+import type { ConditionVisitor, FieldValue, NullComparison } from '../adapter/index.js';
+import { isDate } from '../sql/arguments.js';
 import type { Comparison } from '../sql/dialects.js';
+
+type Transformers = ValueTransformer | ValueTransformer[] | undefined;
 
 /** How an entity stores a field. A plain column, also an embedded one, needs none of these. */
 export interface FieldMapping {
@@ -13,52 +11,93 @@ export interface FieldMapping {
   readonly relation?: string | undefined;
   /** For a `@VirtualColumn`. */
   readonly query?: ((alias: string) => string) | undefined;
-  readonly transformer?: ValueTransformer | ValueTransformer[] | undefined;
+  readonly transformer?: Transformers;
 }
 
-/** The values as a column with this transformer holds them. `undefined` if that is as they are. */
-export function storedValuesOf(
-  comparison: Comparison,
-  transformer: FieldMapping['transformer'],
-): FieldValue[] | undefined {
-  if (!transformer || comparison.type === 'date') return undefined;
-  const values = 'values' in comparison ? comparison.values : [comparison.value];
-  const stored = values.map((value) => transform([transformer].flat(), value));
-  return stored.every((each, place) => String(each) === String(values[place])) ? undefined : stored;
+export type AnyComparison = Comparison | NullComparison;
+
+/** Has `write` take the place of the functions for every kind of comparison. */
+export function withComparisons<Result>(
+  next: ConditionVisitor<Result>,
+  write: (comparison: AnyComparison, asItIs: (comparison: AnyComparison) => Result) => Result,
+): ConditionVisitor<Result> {
+  const asItIs = (comparison: AnyComparison): Result => next[comparison.op](comparison as never);
+  const each = (comparison: AnyComparison): Result => write(comparison, asItIs);
+  const ranges = { lt: each, lte: each, gt: each, gte: each };
+  return { ...next, ...ranges, in: each, notIn: each, isNull: each, isNotNull: each };
+}
+
+/** Writes each comparison about the values that the column holds, and not those of the entity. */
+export function withStoredValues<Result>(
+  next: ConditionVisitor<Result>,
+  transformerOf: (field: string) => Transformers,
+): ConditionVisitor<Result> {
+  return withComparisons(next, (comparison, write) => {
+    const { op, field } = comparison;
+    const result = write(asStored(comparison, transformerOf(field)));
+    const forNull = storedNull(transformerOf(field));
+    if (forNull === undefined) return result;
+    const list = { field, type: typeOf(forNull), values: [forNull] };
+    return op === 'isNull'
+      ? next.or([result, next.in({ ...list, op: 'in' })])
+      : next.and([result, next.notIn({ ...list, op: 'notIn' })]);
+  });
+}
+
+export function isChangedBy(comparison: AnyComparison, transformer: Transformers): boolean {
+  const hasOwnNull = comparison.op !== 'in' && storedNull(transformer) !== undefined;
+  return hasOwnNull || asStored(comparison, transformer) !== comparison;
+}
+
+/** The very same object, if the transformer changes none of its values. */
+function asStored(comparison: AnyComparison, transformer: Transformers): AnyComparison {
+  if (!transformer) return comparison;
+  const store = (value: FieldValue): FieldValue =>
+    comparison.type === 'date' ? storedDate(value, transformer) : storedValue(value, transformer);
+  if ('value' in comparison) {
+    const value = store(comparison.value);
+    return value === comparison.value ? comparison : { ...comparison, value, type: 'number' };
+  }
+  if (!('values' in comparison)) return comparison;
+  const values = comparison.values.map(store);
+  const changed = values.find((each, place) => each !== comparison.values[place]);
+  return changed === undefined ? comparison : { ...comparison, values, type: typeOf(changed) };
+}
+
+/** A `number` is bound with no cast, which suits bytes and dates too. */
+function typeOf(stored: unknown): 'string' | 'number' {
+  return typeof stored === 'string' ? 'string' : 'number';
 }
 
 /** A transformer for a value object cannot take the plain value, which is then the stored one. */
-function transform(transformers: readonly ValueTransformer[], value: FieldValue): FieldValue {
-  try {
-    const stored = transformers.reduce<unknown>((each, next) => next.to(each), value);
-    return ['string', 'number', 'boolean'].includes(typeof stored) ? (stored as FieldValue) : value;
-  } catch {
-    return value;
-  }
+function storedValue(value: FieldValue, transformer: Transformers): FieldValue {
+  const stored = through('to', value, transformer) ?? value;
+  const isSame = typeof stored !== 'object' && String(stored as FieldValue) === String(value);
+  return isSame ? value : (stored as FieldValue);
 }
 
-/** Lets `change` see, and replace, each comparison that has values. */
-export function withValues<Result>(
-  next: ConditionVisitor<Result>,
-  change: (comparison: Comparison) => FieldValue[] | undefined,
-): ConditionVisitor<Result> {
-  const typeOf = ([first]: FieldValue[]): Comparison['type'] => typeof first as Comparison['type'];
-  const onList = (list: ListComparison): Result => {
-    const values = change(list);
-    return next[list.op](values ? { ...list, values, type: typeOf(values) } : list);
-  };
-  const onRange = (range: RangeComparison): Result => {
-    const values = change(range);
-    // With no type of ours, the database reads the value as its column's.
-    return next[range.op](values ? { ...range, value: values[0]!, type: 'number' } : range);
-  };
-  return {
-    ...next,
-    in: onList,
-    notIn: onList,
-    lt: onRange,
-    lte: onRange,
-    gt: onRange,
-    gte: onRange,
-  };
+/** As text or as a `Date` it is still a date. */
+function storedDate(value: FieldValue, transformer: Transformers): FieldValue {
+  const stored = through('to', new Date(value as string), transformer) ?? value;
+  const isText = typeof stored === 'string' && !/^-?\d+$/.test(stored);
+  return isText || isDate(stored) ? value : (stored as FieldValue);
+}
+
+/** What the column holds where the entity has null, if that is not NULL. */
+function storedNull(transformer: Transformers): FieldValue | undefined {
+  const stored = through('to', null, transformer) ?? undefined;
+  const isReadAsNull = stored !== undefined && through('from', stored, transformer) === null;
+  return isReadAsNull ? (stored as FieldValue) : undefined;
+}
+
+function through(way: 'to' | 'from', value: unknown, transformer: Transformers): unknown {
+  const all = [transformer ?? []].flat();
+  try {
+    return (way === 'to' ? all : all.reverse()).reduce<unknown>(
+      (each, next) => next[way](each),
+      value,
+    );
+  } catch {
+    return undefined;
+  }
 }

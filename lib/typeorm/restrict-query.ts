@@ -3,7 +3,7 @@ import { ConfigurationError, recordTypeOf, type PermittedRecords } from '../adap
 import { isDate } from '../sql/arguments.js';
 import { DIALECTS, type DialectName } from '../sql/dialects.js';
 import { isBound, sqlWriter, writeSql, type Piece } from '../sql/write-sql.js';
-import { storedValuesOf, withValues, type FieldMapping } from './field-mapping.js';
+import { withStoredValues, type FieldMapping } from './field-mapping.js';
 import { toNamedSql } from './named-sql.js';
 
 type Query = QueryBuilder<ObjectLiteral>;
@@ -37,8 +37,9 @@ export function restrictQuery<Builder extends WhereExpressionBuilder>(
   }
   const { name, metadata } = map.mainAlias;
   const dialect = DIALECTS[dialectOf(query)];
-  const writer = withValues(sqlWriter(dialect), (comparison) =>
-    storedValuesOf(comparison, mappingOf(metadata, comparison.field).transformer),
+  const writer = withStoredValues(
+    sqlWriter(dialect),
+    (field) => mappingOf(metadata, field).transformer,
   );
   const sql = toNamedSql(
     writeSql(permitted, dialect, writer).map((piece) => asDay(piece, metadata)),

@@ -15,11 +15,10 @@ import {
   type RecordTypeInfo,
 } from '../adapter/index.js';
 import { isObject, notAFilter } from '../sql/arguments.js';
-import type { Comparison } from '../sql/dialects.js';
 import { checkParameters, NO_ROW, sqlWriter, writeSql } from '../sql/write-sql.js';
 import { ANY_DIALECT } from './any-dialect.js';
 import { declaredMappings } from './declared-entities.js';
-import { storedValuesOf, withValues } from './field-mapping.js';
+import { isChangedBy, withComparisons, type AnyComparison } from './field-mapping.js';
 import { toNamedSql } from './named-sql.js';
 
 const ADVICE =
@@ -38,8 +37,11 @@ export function toTypeOrm<Row extends object, Entity extends object = Row>(
   const type = recordTypeOf(permitted, 'toTypeOrm');
   const given: unknown[] = [where ?? []].flat();
   const choices = given.length > 0 ? given : [{}];
-  const comparisons: Comparison[] = [];
-  const writer = withValues(sqlWriter(ANY_DIALECT), (each) => void comparisons.push(each));
+  const comparisons: AnyComparison[] = [];
+  const writer = withComparisons(sqlWriter(ANY_DIALECT), (each, asItIs) => {
+    comparisons.push(each);
+    return asItIs(each);
+  });
   const pieces = writeSql(permitted, ANY_DIALECT, writer);
   // An empty list of choices is what a bulk delete has when nothing was selected.
   const sql = toNamedSql(Array.isArray(where) && where.length === 0 ? NO_ROW : pieces);
@@ -77,9 +79,9 @@ function pathOf(type: RecordTypeInfo, prefix: string, field: string): string {
 }
 
 /** The values are bound before the entity is known, so they cannot be the stored ones. */
-function refuseTransformed(type: RecordTypeInfo, prefix: string, comparison: Comparison): void {
+function refuseTransformed(type: RecordTypeInfo, prefix: string, comparison: AnyComparison): void {
   const mappings = declaredMappings(type, prefix.slice(0, -1), comparison.field);
-  if (mappings.length > 0 && mappings.every((each) => storedValuesOf(comparison, each.transformer)))
+  if (mappings.length > 0 && mappings.every((each) => isChangedBy(comparison, each.transformer)))
     throw needsBuilder(comparison.field, 'has a transformer that changes its values');
 }
 

@@ -1,9 +1,9 @@
-import { describe, expect, it } from '@jest/globals';
-import { CacheInterceptor, CacheKey, CacheModule } from '@nestjs/cache-manager';
+import { beforeEach, describe, expect, it } from '@jest/globals';
+import { CACHE_MANAGER, CacheInterceptor, CacheKey, CacheModule } from '@nestjs/cache-manager';
 import { Controller, Get, Injectable, Scope, UseInterceptors } from '@nestjs/common';
-import { APP_INTERCEPTOR } from '@nestjs/core';
+import { APP_INTERCEPTOR, HttpAdapterHost, Reflector } from '@nestjs/core';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
-import { CurrentSubject, Permitted, RequiresUser } from 'nestjs-shiro';
+import { CurrentSubject, Permitted, RequiresUser, SecurityManager } from 'nestjs-shiro';
 import { map, of } from 'rxjs';
 import { ADAPTERS } from '../support/app.js';
 import { bearer, Directory } from '../transports/directory.js';
@@ -58,6 +58,18 @@ class PerRequest extends CacheInterceptor {
   }
 }
 
+/** Nest's class as it is before any app has wrapped it, which the other tests have done. */
+const UNWRAPPED = Object.getOwnPropertyDescriptor(CacheInterceptor.prototype, 'intercept')!;
+beforeEach(() => void Object.defineProperty(CacheInterceptor.prototype, 'intercept', UNWRAPPED));
+
+const fromFactory = {
+  provide: APP_INTERCEPTOR,
+  scope: Scope.REQUEST,
+  inject: [CACHE_MANAGER, Reflector, HttpAdapterHost],
+  useFactory: (cache, reflector, httpAdapterHost) =>
+    Object.assign(new CacheInterceptor(cache, reflector), { httpAdapterHost }),
+};
+
 describe.each(ADAPTERS)('a cache, on %s', (adapter) => {
   const global = (useClass) => ({ providers: [{ provide: APP_INTERCEPTOR, useClass }] });
 
@@ -65,6 +77,7 @@ describe.each(ADAPTERS)('a cache, on %s', (adapter) => {
     ['on the handler', [UseInterceptors(CacheInterceptor)], {}],
     ['global', [], global(CacheInterceptor)],
     ['a subclass that gives the URL', [UseInterceptors(ByUrl)], {}],
+    ['from a request-scoped factory', [], { providers: [fromFactory] }],
     ['a request-scoped subclass', [], global(PerRequest)],
     [
       'with a function that gives the URL',
@@ -87,6 +100,40 @@ describe.each(ADAPTERS)('a cache, on %s', (adapter) => {
       },
     ),
   );
+
+  it("whose method was bound early serves nobody another's list", () => {
+    const prepare = (nest) => {
+      const cache = fromFactory.useFactory(
+        ...(fromFactory.inject.map((each) => nest.get(each)) as [any, any, any]),
+      );
+      nest.useGlobalInterceptors(Object.assign(cache, { intercept: cache.intercept.bind(cache) }));
+    };
+    return withDocs(docRecords(), { adapter, imports, prepare, ...listsWith() }, async (app) => {
+      expect(await listsAt(app, '/list')).toEqual(OWN_LISTS);
+    });
+  });
+
+  it('stays off for a handler that has once asked for records, also of another subject', () => {
+    @Controller()
+    @UseInterceptors(CacheInterceptor)
+    class Branches {
+      constructor(private readonly security: SecurityManager) {}
+      @Get() @RequiresUser() async list(@CurrentSubject() subject) {
+        if (subject.isPermitted('doc:read')) return idsOf(DOCS);
+        const other = await this.security.subjectFor(subject.principal);
+        return idsOf((await other.permittedRecords('doc:read')).filter(DOCS));
+      }
+    }
+    const shiro = { subjectContext: true, realms: [{ getAuthorizationInfo: () => null }] };
+    return withDocs(
+      docRecords(),
+      { adapter, imports, controllers: [Branches], shiro },
+      async (app) => {
+        expect((await app.send('/', holding())).body).toEqual([]);
+        expect(await listsAt(app, '/')).toEqual(OWN_LISTS);
+      },
+    );
+  });
 
   it('is not read under a fixed @CacheKey that another route fills', () => {
     const lists = listsWith(UseInterceptors(CacheInterceptor), CacheKey('docs'));

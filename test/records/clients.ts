@@ -179,7 +179,7 @@ async function openTypeOrm(dialect: Dialect, address) {
       status: { type: String, nullable },
       score: { type: 'double precision', nullable },
       flag: { type: Boolean, nullable },
-      at: { type: dialect === 'postgres' ? 'timestamptz' : 'datetime', nullable },
+      at: { type: dialect === 'postgres' ? 'timestamp with time zone' : 'datetime', nullable },
     },
   });
   const Day = new EntitySchema<any>({
@@ -313,12 +313,9 @@ async function openDrizzle(
     sqlite: async () => new (await initSqlJs()).Database(),
   }[dialect]();
   const connect: any = { postgres: drizzlePg, mysql: drizzleMysql, sqlite: drizzleSqlJs }[dialect];
-  // An old Drizzle changes how pg reads dates, for TypeORM too.
-  const readDate = pg.types.getTypeParser(pg.types.builtins.TIMESTAMPTZ);
   const db = connect(...(dialect === 'sqlite' ? [client] : argumentsFor(client)));
-  pg.types.setTypeParser(pg.types.builtins.TIMESTAMPTZ, readDate);
   await db[dialect === 'sqlite' ? 'run' : 'execute'](sql.raw(createTable(dialect, 'by_drizzle')));
-  // An old Drizzle would also drop the milliseconds.
+  // An old Drizzle would drop the milliseconds.
   const exact = (at) => (at && dialect === 'postgres' ? sql`${at.toISOString()}` : at);
   await db.insert(table).values(ROWS.map((row) => ({ ...row, at: exact(row.at) })));
   return { db, table, close: () => client.end?.() };

@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { ForbiddenException, UnauthorizedException } from '@nestjs/common';
+import { ForbiddenException, Logger, UnauthorizedException } from '@nestjs/common';
 import { Decimal } from '@prisma/client-runtime-utils';
 import { ObjectId } from 'bson';
 import { ConfigurationError, LimitExceededError, permission } from 'nestjs-shiro';
@@ -7,6 +7,9 @@ import { RecordMatcher } from 'nestjs-shiro/permissions';
 import { createGuest, createSubject } from 'nestjs-shiro/testing';
 import { docRecords, DOCS, holding, idsOf, withDocs } from './docs.js';
 import { FIELDS } from './plain-meaning.js';
+
+// Many cases here are mistakes on purpose, of which createSubject warns.
+Logger.overrideLogger(false);
 
 function inScope(condition: unknown) {
   const records: any[] = [{ name: 'doc', fields: FIELDS, scopes: { some: () => condition } }];

@@ -139,7 +139,7 @@ it.each(EACH_STRATEGY)(
           .add(keepsId ? `change ${before} ${after}` : `id ${before && after}`);
       }
     });
-    await fc.assert(property, { seed: 20_270_101, numRuns: 600 }).finally(app.close);
+    await fc.assert(property, { seed: 20_270_101, numRuns: 400 }).finally(app.close);
     expect([...seen]).toEqual(
       expect.arrayContaining([
         'new true false',

@@ -10,7 +10,7 @@ import { toPrisma } from 'nestjs-shiro/prisma';
 import { toSql } from 'nestjs-shiro/sql';
 import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
 import postgres from 'postgres';
-import { Brackets, Equal, LessThan, NotBrackets, Or } from 'typeorm';
+import { Brackets, Column, Entity, Equal, LessThan, NotBrackets, Or, PrimaryColumn } from 'typeorm';
 import { ADAPTERS } from '../support/app.js';
 import { until } from '../transports/until.js';
 import { describeEachDialect, openClients, type Clients } from './clients.js';
@@ -26,12 +26,15 @@ describeEachDialect('a query', (dialect) => {
     const { manager } = clients.repository;
     await manager.query('CREATE TABLE folder (id int PRIMARY KEY)');
     const [madeBy] = manager.getRepository(Memo).metadata.embeddeds[0].columns;
-    const column = manager.createQueryBuilder().escape(madeBy.databaseName);
+    const escape = (name) => manager.createQueryBuilder().escape(name);
     await manager.query(
-      `CREATE TABLE memo (id int PRIMARY KEY, ${column} int, in_folder int, state int, size int)`,
+      `CREATE TABLE memo (id int PRIMARY KEY, ${escape(madeBy.databaseName)} int, in_folder int, state int, size int, ${escape('lockedBy')} int, day int, tag varchar(9))`,
     );
     await manager.insert(Folder, [{ id: 1 }, { id: 2 }]);
-    await manager.insert(Memo, structuredClone(MEMOS));
+    await manager.insert(
+      Memo,
+      MEMOS.map((memo) => ({ ...memo })),
+    );
   });
   afterAll(() => clients?.close());
 
@@ -116,6 +119,11 @@ describeEachDialect('a query', (dialect) => {
       [{ 'folder.id': { isNull: true } }, [3], []],
       [{ size: { gt: 1 } }, [2, 3], []],
       [{ earlierFolders: { gte: 1 } }, [2, 3], ['update']],
+      [{ lockedBy: 1 }, [2], []],
+      [{ lockedBy: { isNull: true } }, [1], ['find', 'where', 'update']],
+      [{ lockedBy: { ne: 1 } }, [3], ['find', 'where', 'update']],
+      [{ day: { gt: '1970-01-03' } }, [3], ['find', 'where', 'update']],
+      [{ tag: { ne: 't1' } }, [2, 3], ['find', 'where', 'update']],
       [{ state: { ne: 'archived' } }, [1, 3], ['find', 'where', 'update']],
     ])('filters by %j, as includes does', async (condition, ids, refused) => {
       const permitted = await inScope(condition, { fields: MEMO_FIELDS });
@@ -127,6 +135,21 @@ describeEachDialect('a query', (dialect) => {
         else expect([way, await found]).toEqual([way, ids]);
       }
     });
+  });
+
+  it('of an EntitySchema is not given the mapping of a class that has the same fields', async () => {
+    @Entity()
+    class _Other {
+      @PrimaryColumn('int') id;
+      @Column('int', { transformer: { to: () => 0, from: String } }) status;
+    }
+    const permitted = await inScope(
+      { status: 'draft' },
+      { fields: { id: 'integer', status: 'string' } },
+    );
+    expect(sortedIds(await clients.repository.findBy(toTypeOrm(permitted)))).toEqual(
+      sortedIds(permitted.filter(ROWS)),
+    );
   });
 
   describe('of Prisma', () => {

@@ -1,6 +1,12 @@
 import { describe, expect, it } from '@jest/globals';
 import { Controller, Get, Injectable } from '@nestjs/common';
-import { CurrentSubject, RequiresPermissions, RequiresUser, SecurityManager } from 'nestjs-shiro';
+import {
+  CurrentSubject,
+  Logical,
+  RequiresPermissions,
+  RequiresUser,
+  SecurityManager,
+} from 'nestjs-shiro';
 import { createSubject } from 'nestjs-shiro/testing';
 import { docRecords, DOCS, holding, idsOf, withDocs } from './docs.js';
 
@@ -128,7 +134,21 @@ describe('after an invalidate, the same subject', () => {
   @Injectable()
   class Reader {
     @RequiresPermissions('doc:read:1') async first() {}
+    @RequiresPermissions(['doc:edit:1', 'support'], Logical.OR) async either() {}
   }
+
+  it('passes no requirement on a record by a grant that it has lost', () => {
+    const { now, type, realms } = world();
+    now.permissions = ['support'];
+    return withDocs(type, { providers: [Reader], shiro: { realms } }, async ({ app, security }) => {
+      const subject = await security.subjectFor('alice');
+      const call = () => security.runWith(subject, () => app.get(Reader).either());
+      await call();
+      now.permissions = [];
+      await security.invalidate('alice');
+      await expect(call()).rejects.toThrow('Forbidden');
+    });
+  });
 
   it('gets the new answer of the scopes and of the realms, and only then', () => {
     const { now, type, realms } = world();

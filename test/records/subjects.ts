@@ -1,5 +1,9 @@
+import { Logger } from '@nestjs/common';
 import { createSubject } from 'nestjs-shiro/testing';
 import { FIELDS } from './plain-meaning.js';
+
+// These subjects are given odd values on purpose.
+Logger.overrideLogger(false);
 
 export const sortedIds = (rows: readonly any[]) => rows.map(({ id }) => id).sort((a, b) => a - b);
 

@@ -12,7 +12,7 @@ const sound = [
   `limits = { edit: () => ({ status: { ne: 'a' } }) }; async load(id: number) { return { id }; }`,
   `limits = { edit: () => true, read: async () => ({ allOf: [true, { anyOf: [false, { ownerId: 1 }] }] }) };`,
   `limits = { '*': (_: Subject, { action }: Asked) => action === 'read' || { status: 'a' } };`,
-  `scopes = { a: (): Condition<Doc> | boolean => ({ 'audit.createdBy': { in: [1] } }) };`,
+  `scopes = { a: (): Condition<Doc> => ({ 'audit.createdBy': { in: [1] } }) };`,
 ];
 const mistaken = [
   `scopes = { own: () => ({ onwerId: 1 }) };`,
@@ -50,7 +50,13 @@ it('compiles a sound record type, and none with a misspelt field or operator', (
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, root(''));
   const host = ts.createCompilerHost(options);
   host.readFile = (name) => (name === file ? source : ts.sys.readFile(name));
-  const program = ts.createProgram([file], options, host);
+  const program = ts.createProgram([file, root('test/records/typed-programs.ts')], options, host);
+  const others = program.getSemanticDiagnostics(
+    program.getSourceFile(root('test/records/typed-programs.ts')),
+  );
+  expect(
+    others.map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, ' ')),
+  ).toEqual([]);
   const parsed = program.getSourceFile(file)!;
   const lines = program
     .getSemanticDiagnostics(parsed)

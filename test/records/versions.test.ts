@@ -29,7 +29,7 @@ it.each([
     'lowest',
     [
       'typeorm@0.3.23',
-      'drizzle-orm@0.28.0',
+      'drizzle-orm@0.28.3',
       'postgres@3.4.0',
       ...PRISMA.map((name) => `${name}@6.16.1`),
     ],
@@ -50,10 +50,10 @@ it.each([
 it(
   'an older TypeORM or Drizzle is refused at the import, from either kind of module',
   async () => {
-    const folder = await install('typeorm@0.3.22', 'drizzle-orm@0.27.2', (await pack()).tarball);
+    const folder = await install('typeorm@0.3.22', 'drizzle-orm@0.28.2', (await pack()).tarball);
     for (const [name, message] of [
       ['typeorm', 'needs TypeORM 0.3.23 or later'],
-      ['drizzle', 'this app has 0.27.2'],
+      ['drizzle', 'this app has 0.28.2'],
     ])
       for (const load of ['import', 'require'])
         await expect(

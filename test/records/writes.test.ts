@@ -1,9 +1,12 @@
 import { describe, expect, it } from '@jest/globals';
-import { Body, Controller, ForbiddenException, Param, Patch, Post } from '@nestjs/common';
+import { Body, Controller, ForbiddenException, Logger, Param, Patch, Post } from '@nestjs/common';
 import { ConfigurationError, Permitted } from 'nestjs-shiro';
 import { createSubject } from 'nestjs-shiro/testing';
 import { ADAPTERS } from '../support/app.js';
 import { docRecords, DOCS, holding, withDocs } from './docs.js';
+
+// Many cases here are mistakes on purpose, of which createSubject warns.
+Logger.overrideLogger(false);
 
 const PAGE = { id: 42, spaceId: 7, org: 'a', audit: { createdBy: 1 } };
 const type = {
@@ -83,11 +86,10 @@ describe('checkChange', () => {
     ['mySpaces', { ...PAGE, spaceId: 8 }, { spaceId: 7 }, false],
     ['mySpaces', PAGE, { org: 'b' }, false],
     ['mySpaces', PAGE, { id: 43 }, false],
-    ['mySpaces', PAGE, { ID: 43 }, false],
     ['mySpaces', PAGE, { id: null }, false],
     ['mySpaces', PAGE, { id: { increment: 1 } }, false],
     ['mySpaces', null, {}, false],
-    ['own', PAGE, { audit: { changedBy: 2 } }, true],
+    ['own', PAGE, { audit: { createdBy: 1, changedBy: 2 } }, true],
     ['own', PAGE, { audit: { createdBy: 2 } }, false],
     ['own', PAGE, { 'audit.createdBy': 2 }, false],
     ['own', PAGE, { audit: null }, false],
@@ -115,6 +117,9 @@ describe('checkChange', () => {
     [{ space: { id: 7, connect: { id: 8 } } }, 'what "space" does'],
     [{ space: { connect: { id: 7 }, create: {} } }, 'what "space" does'],
     [{ spaceId: 7, space: { connect: { id: 8 } } }, 'what "space" does'],
+    [{ ID: 43 }, 'what "ID" does'],
+    [{ audit: { changedBy: 2 } }, 'whether the patch keeps "audit.createdBy"'],
+    [{ audit: { createdBy: 1, created_by: 2 } }, 'what "audit.created_by" does'],
     [{ space_id: 8 }, 'what "space_id" does'],
     [{ $set: { spaceId: 8 } }, 'what "$set" does'],
     [{ audit: () => 'NULL' }, 'what "audit" does'],
@@ -126,6 +131,20 @@ describe('checkChange', () => {
       const permitted = await permittedBy(grants);
       expect(() => permitted.checkChange(PAGE, patch)).toThrow(message);
     }
+  });
+
+  it.each<[object, string]>([
+    [{ user: { id: 9 } }, 'what "user" does to the field "userId"'],
+    [{ audit: { ownerId: 1, owner: { id: 9 } } }, 'what "audit.owner" does'],
+    [{ locked: 'false' }, 'a string for "locked"'],
+    [{ locked: 0 }, '0 for "locked"'],
+  ])('refuses %j, which an ORM stores otherwise', async (patch, message) => {
+    const fields = { userId: 'integer', locked: 'boolean', 'audit.ownerId': 'integer' };
+    const records = [{ name: 'page', idField: 'userId', fields }];
+    const permitted = await permittedBy(['*'], { records });
+    const before = { userId: 1, locked: 0, audit: { ownerId: 1 } };
+    permitted.checkChange(before, { user: { id: 1 }, locked: true });
+    expect(() => permitted.checkChange(before, patch)).toThrow(message);
   });
 
   it('refuses a record without its id, for every user', async () => {

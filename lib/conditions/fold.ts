@@ -31,28 +31,45 @@ export interface ConditionVisitor<Result> {
 export function foldTree<Result>(node: ConditionTree, visitor: ConditionVisitor<Result>): Result {
   switch (node?.op) {
     case 'all':
+      return visitor.all();
     case 'none':
-      return visitor[node.op]();
+      return visitor.none();
     case 'and':
+      return visitor.and(foldEach(node.of, visitor));
     case 'or':
-      return visitor[node.op](node.of.map((each) => foldTree(each, visitor)));
+      return visitor.or(foldEach(node.of, visitor));
     case 'in':
+      return visitor.in(node);
     case 'notIn':
-      return visitor[node.op](node);
+      return visitor.notIn(node);
     case 'lt':
+      return visitor.lt(node);
     case 'lte':
+      return visitor.lte(node);
     case 'gt':
+      return visitor.gt(node);
     case 'gte':
-      return visitor[node.op](node);
+      return visitor.gte(node);
     case 'isNull':
+      return visitor.isNull(node);
     case 'isNotNull':
-      return visitor[node.op](node);
+      return visitor.isNotNull(node);
     default:
       node satisfies never;
       throw new ConfigurationError(
         'RecordMatcher takes the "condition" of a PermittedRecords, from the same release of nestjs-shiro.',
       );
   }
+}
+
+function foldEach<Result>(
+  nodes: readonly ConditionTree[],
+  visitor: ConditionVisitor<Result>,
+): Result[] {
+  const results = new Array<Result>(nodes.length);
+  for (let place = 0; place < nodes.length; place++)
+    results[place] = foldTree(nodes[place]!, visitor);
+  return results;
 }
 
 const copyComparison = (comparison: Comparison): ConditionTree => ({ ...comparison });

@@ -129,7 +129,7 @@ export function actionsMetBy(
   { actions }: NamedCondition,
   asked: readonly string[],
 ): readonly string[] {
-  if (!actions) return asked;
+  if (!actions || (asked.length === 1 && actions.includes(asked[0]!))) return asked;
   return asked[0] === '*' ? actions : actions.filter((each) => isAmong(each, asked));
 }
 

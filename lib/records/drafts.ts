@@ -1,5 +1,5 @@
 import { toFieldValue, type FieldType, type FieldValue } from '../conditions/field-types.js';
-import { fieldOf } from '../conditions/record-matcher.js';
+import { fieldOf } from '../conditions/record-tests.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { isPending } from '../foundation/maybe-promise.js';
 import { describeValue, isRecord } from '../foundation/option-checks.js';

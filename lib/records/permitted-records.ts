@@ -1,6 +1,6 @@
 import type { ConditionTree } from '../conditions/condition-tree.js';
 import { copyOf } from '../conditions/fold.js';
-import { fieldOf } from '../conditions/record-matcher.js';
+import { fieldOf } from '../conditions/record-tests.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { idText } from '../foundation/id-text.js';
 import { changesId, draftOfChange, draftOfNew, type Draft } from './drafts.js';

@@ -1,6 +1,6 @@
 import { allOf, isIn, NONE } from '../conditions/condition-tree.js';
 import type { FieldValue } from '../conditions/field-types.js';
-import { readCondition } from '../conditions/read-condition.js';
+import { readCondition, type Asked } from '../conditions/read-condition.js';
 import { RecordMatcher } from '../conditions/record-matcher.js';
 import { ConfigurationError, messageOf, quote, UnavailableError } from '../errors.js';
 import { withDeadline } from '../overload/deadline.js';
@@ -10,7 +10,7 @@ import type { Clause } from './record-decision.js';
 import type { RecordTypes } from './record-types.js';
 
 /** One call of a scope or limit. Its result, or its failure, serves the rest of the request. */
-class Run {
+class Run implements ProxyHandler<Asked> {
   /** If it stays false, the result serves every other action too. */
   readsAction = false;
   clause: MaybePromise<Clause> | undefined = undefined;
@@ -21,6 +21,11 @@ class Run {
     readonly action: string,
     readonly earlier: Run | undefined,
   ) {}
+
+  get(asked: Asked, key: string | symbol): unknown {
+    if (key === 'action') this.readsAction = true;
+    return asked[key as 'action'];
+  }
 
   get result(): MaybePromise<Clause> {
     if (this.clause) return this.clause;
@@ -100,12 +105,8 @@ export class RecordCalls {
   private start(run: Run, type: CompiledType): MaybePromise<Clause> {
     const { named, action } = run;
     const { label, source } = named;
-    const asked = {
-      get action(): string {
-        run.readsAction = true;
-        return action;
-      },
-    };
+    // A proxy, since V8 takes several times as long to make an object that has a getter.
+    const asked = new Proxy<Asked>({ action }, run);
     const given = this.ask(type, source, () => named.give(this.subject, asked, this.tenant));
     return after(given, (each) => {
       const condition = readCondition(each, type.fields, source, (field, value) =>

@@ -13,10 +13,8 @@ import { namesRecord } from '../records/record-question.js';
 import type { RecordRule } from '../records/record-rule.js';
 import { noRecordsError } from '../records/record-types.js';
 import { subjectContext } from './subject-context.js';
+import { SubjectSource } from './subject-source.js';
 import { SubjectState } from './subject-state.js';
-import { deny } from './verdict.js';
-
-const MAX_CALLBACKS = 100;
 
 // Each of these takes a state whose `Subject` has been loaded.
 
@@ -77,7 +75,7 @@ function stateWith(
 }
 
 /** After an `invalidate`, asks the realms again, and forgets what scopes and limits have said. */
-export function catchUp(state: SubjectState): MaybePromise<void> {
+export function catchUp(state: SubjectState): PromiseLike<void> | undefined {
   const { call, authorizer, reporter, records, login, stream } = state;
   // A stream's review does the same, and more.
   if (!login || stream || !records!.settings.revocations.since(state.mark, login.principals))
@@ -87,6 +85,7 @@ export function catchUp(state: SubjectState): MaybePromise<void> {
   again.setLogin(login);
   return after(again.load(), () => {
     if (state.login === login && state.mark < again.mark) state.takeOver(again);
+    return undefined;
   });
 }
 
@@ -96,36 +95,14 @@ export function permittedRecordsOf<Row extends object>(
 ): MaybePromise<PermittedRecords<Row>> {
   if (!state.records) throw noRecordsError();
   const rule = state.records.ruleFor(permission);
-  const { warn } = state.records;
   const { call } = state;
   // A handler may ask a subject of its own making, such as one from `subjectFor`.
   state.hasAskedForRecords = (subjectContext.getStore() ?? state).hasAskedForRecords = true;
-  let callbacks: ((place: string) => void)[] | undefined;
-  const endHandler = (place: string): void => callbacks?.splice(0).forEach((each) => each(place));
   // A gateway's stream shows itself only with its first value, which this may already have chosen.
   if (call.isHandshake) call.watchStream?.();
   return after(decideNow(state, rule), (decision) => {
     if (call.watchStream) (state.decisions ??= new Map()).set(rule, decision);
-    return new PermittedRecords<Row>({
-      rule,
-      warn,
-      isUsed: false,
-      endHandler,
-      afterHandler(callback) {
-        // A stream has no end at which to look, and would collect them for ever.
-        if (state.stream || (callbacks?.length ?? 0) >= MAX_CALLBACKS) return;
-        if (!callbacks) call.onSuccess?.(endHandler);
-        (callbacks ??= []).push(callback);
-      },
-      current() {
-        if (!state.stream) return decision;
-        return state.settledVerdict() === true ? state.decisions!.get(rule)! : new RecordDecision();
-      },
-      refuse(why, recordId) {
-        const reason = `permittedRecords(${quote(rule.permission)}), where ${why}`;
-        return state.refuse(deny(state.loaded?.login, reason, recordId));
-      },
-    });
+    return new PermittedRecords<Row>(new SubjectSource(state, rule, decision));
   });
 }
 
@@ -175,7 +152,10 @@ export function renewDecisions(
 /** In a stream it starts over if a revocation has been reviewed while a scope was running. */
 function decideNow(state: SubjectState, rule: RecordRule): MaybePromise<RecordDecision> {
   const { stream } = state;
-  if (!stream) return after(catchUp(state), () => decide(state, rule));
+  if (!stream) {
+    const pending = catchUp(state);
+    return pending ? pending.then(() => decide(state, rule)) : decide(state, rule);
+  }
   return after(stream.refresh(), (verdict) => {
     if (verdict !== true) return new RecordDecision();
     const { revocationCount } = stream;

@@ -27,7 +27,7 @@ const get = async (path: string) => (await send(server.port, path)).body;
 it.each(['builder', 'repository'])(
   'nestjs-paginate keeps the rule of a %s, under a filter with an OR',
   async (path) => {
-    const { data, meta } = await get(`/${path}?filter.id=$or:$eq:1&filter.id=$or:$eq:2`);
+    const { data, meta } = await get(`/${path}?filter=id=$eq:1%20OR%20id=$eq:2`);
     expect([data, meta.totalItems]).toEqual([[{ id: 1, owner: 'alice' }], 1]);
     expect((await get('/warnings')).join()).not.toContain(`Docs.${path}`);
   },

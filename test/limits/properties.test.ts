@@ -136,7 +136,7 @@ it.each(NAMES)(
         expect([row.id, status]).toEqual([row.id, expected.includes(row) ? 200 : 403]);
       }
     });
-    await fc.assert(property, { seed: 20_261_224, numRuns: 250 }).finally(app.close);
+    await fc.assert(property, { seed: 20_261_224, numRuns: 400 }).finally(app.close);
     expect(telling).toBeGreaterThan(10);
   },
 );

@@ -28,7 +28,8 @@ import type { Sessions } from '../sessions/sessions.js';
 import type { BackendConnection } from './backend.js';
 import type { EventStream } from './event-stream.js';
 import { reportLogout } from './login-changes.js';
-import { runWith, subjectContext } from './subject-context.js';
+import { runWith } from './run-with.js';
+import { subjectContext } from './subject-context.js';
 import type { SubjectState } from './subject-state.js';
 import { loadSubject, type Subject } from './subject.js';
 

@@ -1,7 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { ConfigurationError } from '../errors.js';
 import type { SubjectState } from './subject-state.js';
-import { STATE, type Subject } from './subject.js';
 
 const KEY = Symbol.for('nestjs-shiro.subject-context');
 
@@ -12,12 +10,3 @@ const KEY = Symbol.for('nestjs-shiro.subject-context');
  */
 export const subjectContext = ((globalThis as { [KEY]?: AsyncLocalStorage<SubjectState> })[KEY] ??=
   new AsyncLocalStorage<SubjectState>());
-
-/** Runs code as a subject, for `currentSubject()` and for methods that have requirements. */
-export function runWith<T>(subject: Subject, callback: () => T): T {
-  const state = (subject as Subject | undefined)?.[STATE];
-  if (!state) {
-    throw new ConfigurationError('runWith needs a Subject. Get one with "await subjectFor(id)".');
-  }
-  return subjectContext.run(state, callback);
-}

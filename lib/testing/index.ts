@@ -1,3 +1,3 @@
-export { runWith } from '../subject/subject-context.js';
+export { runWith } from '../subject/run-with.js';
 export { createGuest, createSubject, type TestSubjectOptions } from './create-subject.js';
 export { ShiroTestingModule, TestLogins } from './shiro-testing.module.js';

@@ -71,9 +71,8 @@ function typeOf(stored: unknown): 'string' | 'number' {
 
 /** A transformer for a value object cannot take the plain value, which is then the stored one. */
 function storedValue(value: FieldValue, transformer: Transformers): FieldValue {
-  const stored = through('to', value, transformer) ?? value;
-  const isSame = typeof stored !== 'object' && String(stored as FieldValue) === String(value);
-  return isSame ? value : (stored as FieldValue);
+  const stored = (through('to', value, transformer) ?? value) as FieldValue;
+  return typeof stored !== 'object' && String(stored) === String(value) ? value : stored;
 }
 
 /** As text or as a `Date` it is still a date. */

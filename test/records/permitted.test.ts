@@ -24,6 +24,7 @@ import {
   RequiresRoles,
   RequiresUser,
 } from 'nestjs-shiro';
+import { expectRead } from 'nestjs-shiro/adapter';
 import { concatMap, filter, firstValueFrom, from, map, of } from 'rxjs';
 import { delivers, events, feed, streamOpener } from '../streams/streams.js';
 import { ADAPTERS } from '../support/app.js';
@@ -316,6 +317,10 @@ function messageHandlers(host: ClassDecorator, on, reply = (value): unknown => v
     @on('list') list(@Permitted('doc:read') readable) {
       return reply(idsOf(readable.filter(DOCS)).join());
     }
+    @on('drops') drops(@Permitted('doc:read') readable) {
+      expectRead(readable, 'toOther', 'Pass it on.');
+      return reply('dropped');
+    }
     @on('forgets') forgets(@Permitted('doc:read') _) {
       return reply('everything');
     }
@@ -339,9 +344,12 @@ async function expectAnswers(
 it.each(LIBRARIES)('holds on a gateway, with %s', async (library) => {
   const providers = [messageHandlers(WebSocketGateway(), SubscribeMessage, answer)];
   const app = await startSockets(library, { providers, shiro: ownersApp() });
-  await expectAnswers((user, name, id) =>
-    askOnce(library, app.port, { headers: bearer(user) }, name, { id }),
-  ).finally(app.close);
+  const ask = (user, name, id?) =>
+    askOnce(library, app.port, { headers: bearer(user) }, name, { id });
+  await expectAnswers(ask)
+    .then(() => ask('alice', 'drops'))
+    .finally(app.close);
+  expect(app.logs.join()).toContain('Handlers.drops has answered, but no query has read');
 });
 
 it.each(LIBRARIES)(

@@ -169,6 +169,29 @@ describe('after an invalidate, the same subject', () => {
     });
   });
 
+  it('does not undo a runAs that is made while the realms are being asked', () => {
+    const { type } = world();
+    let hold: Promise<void> | undefined;
+    const getAuthorizationInfo = async ({ primary }) => {
+      if (primary === 'alice') await hold;
+      return { permissions: [primary === 'alice' ? '*' : 'doc:read:2'] };
+    };
+    return withDocs(
+      type,
+      { shiro: { realms: [{ getAuthorizationInfo }] } },
+      async ({ security }) => {
+        const subject = await security.subjectFor('alice');
+        let release;
+        hold = new Promise((resolve) => (release = resolve));
+        await security.invalidate('alice');
+        const asking = readable(subject);
+        await subject.runAs('bob');
+        release();
+        expect([await asking, subject.principal]).toEqual([[2], 'bob']);
+      },
+    );
+  });
+
   it('keeps its limitTo, in a request', () => {
     const { now, type, realms } = world();
     @Controller()

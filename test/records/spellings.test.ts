@@ -18,6 +18,7 @@ class Routes {
   @Get('named/:type/:action/:id') @RequiresPermissions('{type}:{action}:{id}') named() {}
   @Get('literal/:id') @RequiresPermissions('doc:Edit:{id}') literal() {}
   @Get('of-space/:space/:id') @RequiresPermissions('{space}:project:read:{id}') ofSpace() {}
+  @Get(['self', 'self/:principal']) @either('doc:edit:{principal}', 'support:edit') self() {}
   @Get('of-tenant/:id') @RequiresPermissions('{tenant}:report:{id}') ofTenant() {}
 }
 
@@ -85,6 +86,7 @@ describe.each(ADAPTERS)("a record's limits and tenant, on %s", (adapter) => {
     ['/typed?id=3', 403],
     ['/typed?type=doc&type=doc&id=3', 403],
     ['/typed?type=note&id=3', 200],
+    ['/self/3', 403],
     ['/longer/doc/3', 403],
     ['/longer/note/3', 200],
   ])('give another permission no way past them at %.40s', async (path, status) => {

@@ -16,7 +16,7 @@ export const MAKES_A_RECORD = /^(?:create|add|new|insert)$/i;
 // These only choose between a warning and a notice, or none. They never decide a request.
 const NAMES_A_TYPE = /type|kind|resource|entity|model|collection|table/i;
 const NAMES_AN_ACTION = /action|verb|operation|permission|^op$/i;
-export const NAMES_AN_ID = /(?:^|[._])id$|[a-z]I[dD]$/;
+const NAMES_AN_ID = /(?:^|[._])id$|[a-z]I[dD]$/;
 
 /** All that a handler and its chain ask for. */
 export interface HandlerUses {
@@ -31,11 +31,11 @@ export interface HandlerUses {
 interface Mention {
   readonly type: CompiledType;
   readonly action: Part;
-  /** Whether one of its own placeholders looks like the record's id. */
-  readonly takesId: boolean;
-  /** False if it may as well be about something else. */
-  readonly isLikely: boolean;
-  /** Parameters that stand for the type or the action, and so are no record's id. */
+  /** Its placeholder that may be the record's id. */
+  readonly id?: string | undefined;
+  /** Whether it is about this type: surely, if the call also has that type's id, or perhaps not. */
+  readonly certainty: 'sure' | 'with-id' | 'unsure';
+  /** Its other placeholders, whose parameters are no record's id. */
   readonly spent?: readonly string[];
 }
 
@@ -57,9 +57,10 @@ export function skippedLimits(records: RecordTypes, handler: HandlerUses): Findi
 function findingFor(
   { place, uses, params }: HandlerUses,
   permission: string,
-  { type, action, takesId, isLikely, spent = [] }: Mention,
+  { type, action, id, certainty, spent = [] }: Mention,
 ): Finding[] {
-  if (!takesId && params?.every((param) => spent.includes(param))) return [];
+  const ids = id === undefined ? params?.filter((param) => !spent.includes(param)) : [id];
+  if (ids?.length === 0) return [];
   const isEnforced = (limit: Limit): boolean =>
     uses.some(
       (use) =>
@@ -72,8 +73,8 @@ function findingFor(
     (each) => !isEnforced(each) && (each.actions ?? !MAKES_A_RECORD.test(String(action))),
   );
   if (limits.length === 0) return [];
-  const isSure =
-    isLikely && (spent.length === 0 || (params?.some((each) => NAMES_AN_ID.test(each)) ?? true));
+  const hasId = ids?.some((each) => namesIdOf(type, each)) ?? true;
+  const isSure = certainty === 'sure' || (certainty === 'with-id' && hasId);
   const isOpen = hasHole(action) || isWildcard(action);
   const right = `${type.name}:${isOpen ? (limits[0]!.actions?.[0] ?? 'read') : String(action)}`;
   return [
@@ -85,6 +86,13 @@ function findingFor(
   ];
 }
 
+/** `id` and `docId` do, and `orgId` and `year` do not. */
+function namesIdOf({ idField, path }: CompiledType, placeholder: string): boolean {
+  const name = bareName(placeholder.split('.').at(-1)!);
+  const own = ['id', 'uuid', 'slug', bareName(idField)];
+  return own.includes(name) || name.startsWith(bareName(path.at(-1)!));
+}
+
 function mentionsIn(records: RecordTypes, permission: string): Mention[] {
   const parts = writtenPartsOf(permission);
   const written = writtenIn(permission, parts);
@@ -94,7 +102,7 @@ function mentionsIn(records: RecordTypes, permission: string): Mention[] {
     if (!mayBeOfType(type, parts)) return [];
     const rest = written.slice(type.path.length);
     if (namesRecord(type, parts)) return withIdFirst(type, rest) ?? [];
-    return { type, action: rest[0]?.part ?? '*', takesId: false, isLikely: true };
+    return { type, action: rest[0]?.part ?? '*', certainty: 'sure' };
   });
 }
 
@@ -115,7 +123,7 @@ function withIdFirst(type: CompiledType, [action, id]: Written[]): Mention | und
     (id.placeholder === undefined
       ? type.idType === 'string'
       : NAMES_AN_ACTION.test(id.placeholder));
-  return isSwapped ? { type, action: id.part, takesId: true, isLikely: true } : undefined;
+  return isSwapped ? { type, action: id.part, id: name, certainty: 'sure' } : undefined;
 }
 
 /** `{tenant}:doc:edit:{id}`, `edit:doc:{id}` and `docs:edit`. */
@@ -131,27 +139,33 @@ function underOtherName(type: CompiledType, written: Written[]): Mention | undef
   // `docs:edit:{id}` has a warning of its own.
   if (at === -1 || (at === 0 && rest.length === 2)) return undefined;
   const isLiteral = (each: Written): boolean => each.placeholder === undefined;
-  const takesId = !rest.every(isLiteral);
   const action = rest.find(isLiteral) ?? (rest.length < 2 ? before.at(-1) : undefined);
-  // Unlike `report:users:{year}` and `org:{org}:users:invite`, these are about one record.
-  const isLikely =
-    at === 0 ||
-    (takesId && rest.length === 2) ||
-    rest.some(({ placeholder = '' }) => NAMES_AN_ID.test(placeholder)) ||
-    before.some(({ placeholder }) => placeholder === 'tenant');
-  return { type, action: action?.part ?? '*', takesId, isLikely };
+  const id = placeholdersIn(rest).at(-1);
+  const spent = placeholdersIn(before);
+  // `settings:user:theme` on a route with an id need not be about that user.
+  const certainty = at === 0 || id !== undefined || spent.length > 0 ? 'with-id' : 'unsure';
+  return { type, action: action?.part ?? '*', id, certainty, spent };
+}
+
+function placeholdersIn(written: readonly Written[]): string[] {
+  return written.flatMap(({ placeholder }) => placeholder ?? []);
 }
 
 /** `{type}:edit`, `*:edit:{id}` and `{tenant}:{type}:edit:{id}`. */
 function underPlaceholder(type: CompiledType, written: Written[]): Mention | undefined {
   const parts = written.map(({ part }) => part);
-  const names = written.flatMap(({ placeholder }) => placeholder ?? []);
+  const names = placeholdersIn(written);
   const rest = written.slice(type.path.length);
   if (mayBeOfType(type, parts) && !isOfLogin(names[0]!)) {
     const isLikely = NAMES_A_TYPE.test(names[0]!);
     if (namesRecord(type, parts)) return isLikely ? withIdFirst(type, rest) : undefined;
     const spent = names.filter((name) => !NAMES_AN_ID.test(name));
-    return { type, action: rest[0]?.part ?? '*', takesId: false, isLikely, spent };
+    return {
+      type,
+      action: rest[0]?.part ?? '*',
+      certainty: isLikely ? 'with-id' : 'unsure',
+      spent,
+    };
   }
   const at = written.findIndex(
     ({ part, placeholder = '' }, place) =>
@@ -162,7 +176,7 @@ function underPlaceholder(type: CompiledType, written: Written[]): Mention | und
   return {
     type,
     action: action.part,
-    takesId: true,
-    isLikely: written[0]!.part === '*' || isOfLogin(names[0]!),
+    id: id.placeholder,
+    certainty: written[0]!.part === '*' || isOfLogin(names[0]!) ? 'with-id' : 'unsure',
   };
 }

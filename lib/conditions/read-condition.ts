@@ -22,13 +22,19 @@ interface Operators {
 
 /** Every key must hold. `true` is every record, and `false` is none. */
 export type Condition<Row> = { readonly [Field in keyof Row]?: Value | Operators } & {
-  readonly [Field in Paths<Row>]?: Value | Operators;
-} & {
-  readonly anyOf?: readonly (Condition<Row> | UntypedFlag<Row>)[];
+  readonly anyOf?: readonly Condition<Row>[];
   /** A field of that name wins. */
-  readonly allOf?: readonly (Condition<Row> | UntypedFlag<Row>)[] | Value | Operators;
+  readonly allOf?: readonly Condition<Row>[] | Value | Operators;
   /** Through this `true` and `false` fit the type, while programs can still read it as an object's. */
   valueOf?(): boolean | object;
+};
+
+/** What a scope or limit may give. `Condition` has less, so that generic code can still cast to it. */
+export type GivenCondition<Row> = Condition<Row> | WithPaths<Row> | UntypedFlag<Row>;
+
+type WithPaths<Row> = { readonly [Field in keyof Row | Paths<Row>]?: Value | Operators } & {
+  readonly anyOf?: readonly GivenCondition<Row>[];
+  readonly allOf?: readonly GivenCondition<Row>[];
 };
 
 /** The names of the properties in a row's embedded objects, such as `audit.createdBy`. */
@@ -43,7 +49,7 @@ type Named<Key> = string extends Key ? never : Key & string;
  * `true` and `false` for a row that may have any key, which `valueOf` does not cover, and else `never`.
  * As a conditional type it would keep a `RecordType<Doc>` from being a `RecordType`.
  */
-export type UntypedFlag<Row> = Record<keyof Row & '*', { valueOf(): boolean }>[keyof Row & '*'];
+type UntypedFlag<Row> = Record<keyof Row & '*', { valueOf(): boolean }>[keyof Row & '*'];
 
 /** The second argument of a scope or limit. */
 export interface Asked {

@@ -1,5 +1,5 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
-import { concatMap, EMPTY, from, Observable, of, switchMap } from 'rxjs';
+import { concatMap, EMPTY, from, merge, of, Subject, tap, type Observable } from 'rxjs';
 import { subjectOf } from '../decorators/current-subject.decorator.js';
 import { subjectContext } from '../subject/subject-context.js';
 import type { SubjectState } from '../subject/subject-state.js';
@@ -38,23 +38,20 @@ export function withoutSharedKeys(intercept: Intercept): Intercept {
 
     // Whether the handler calls `permittedRecords` shows only with its result. Such a result goes
     // straight to the client, so the cache has nothing to store.
-    return new Observable((client) => {
-      const divert = (value: unknown): Observable<unknown> => {
-        askingHandlers.add(method);
-        return from(isShared()).pipe(
-          concatMap((is) => (is ? (client.next(value), EMPTY) : of(value))),
-        );
-      };
-      const handler: CallHandler<unknown> = {
-        handle: () =>
-          next
-            .handle()
-            .pipe(concatMap((value) => (subject.hasAskedForRecords ? divert(value) : of(value)))),
-      };
-      return from(Promise.resolve(intercept.call(this, context, handler)))
-        .pipe(switchMap((answer) => answer))
-        .subscribe(client);
-    });
+    const diverted = new Subject<unknown>();
+    const divert = (value: unknown): Observable<unknown> => {
+      askingHandlers.add(method);
+      return from(isShared()).pipe(
+        concatMap((is) => (is ? (diverted.next(value), EMPTY) : of(value))),
+      );
+    };
+    const handle: CallHandler<unknown>['handle'] = () =>
+      next
+        .handle()
+        .pipe(concatMap((value) => (subject.hasAskedForRecords ? divert(value) : of(value))));
+    // At once, since Nest 11 subscribes outside of the async context that an earlier interceptor has set.
+    const answer = await intercept.call(this, context, { handle });
+    return merge(diverted, answer.pipe(tap({ complete: () => diverted.complete() })));
   };
 }
 

@@ -1,6 +1,7 @@
 import { toFieldValue, type FieldType, type FieldValue } from '../conditions/field-types.js';
 import { fieldOf } from '../conditions/record-tests.js';
 import { ConfigurationError, quote } from '../errors.js';
+import { idText } from '../foundation/id-text.js';
 import { isPending } from '../foundation/maybe-promise.js';
 import { describeValue, isRecord } from '../foundation/option-checks.js';
 import type { CompiledType } from './compile-type.js';
@@ -135,12 +136,20 @@ function setsOtherwise(
   checked: unknown,
 ): boolean {
   if (/(?:^|\.)\$/.test(key)) return true;
+  if (field.startsWith(`${key}.`)) return given !== null && !isRecord(given);
   const [name, fieldName] = [bareName(key), bareName(field)];
-  if (name !== fieldName && `${name}id` !== fieldName)
-    return field.startsWith(`${key}.`) && given !== null && !isRecord(given);
-  // Prisma's `{ connect }` is safe only alone, since a `create` beside it would win.
-  const isConnect = isRecord(given) && 'connect' in given;
-  const related = isConnect ? (Object.keys(given).length === 1 ? given.connect : undefined) : given;
-  const value = storedAs(type, isRecord(related) ? (related.id ?? related) : related);
+  if (name !== fieldName && `${name}id` !== fieldName) return false;
+  const value = storedAs(type, idOf(given, field));
   return value === undefined || value !== storedAs(type, checked);
+}
+
+/**
+ * Of `{ id }`, `{ deptId }` or `{ connect: { id } }`. With a second key there is no telling which
+ * one the ORM goes by: the primary key may have another name, and Prisma's `create` wins over `connect`.
+ */
+function idOf(given: unknown, field: string): unknown {
+  if (!isRecord(given) || idText(given) !== undefined) return given;
+  const [only, ...more] = Object.entries(given).filter(([, value]) => value !== undefined);
+  const isKey = only && more.length === 0 && ['id', field, 'connect'].includes(only[0]);
+  return isKey ? idOf(only[1], field) : undefined;
 }

@@ -1,5 +1,5 @@
 import type { FieldType } from '../conditions/field-types.js';
-import type { Asked, Condition, Paths, UntypedFlag } from '../conditions/read-condition.js';
+import type { Asked, GivenCondition, Paths } from '../conditions/read-condition.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { Subject } from './subject.js';
 
@@ -21,9 +21,9 @@ export interface RecordType<Row extends object = Record<string, unknown>> {
   /** Limits every action to the subject's tenant. With the `tenant` option, name it or say `false`. */
   readonly tenantField?: string | false;
   /** Each runs only for a subject who holds a grant for it. */
-  readonly scopes?: Conditions<Condition<Row> | UntypedFlag<Row>>;
+  readonly scopes?: Conditions<GivenCondition<Row>>;
   /** By action, as in `'edit,delete'`, or `'*'`. They hold for everyone, a holder of `*` too. */
-  readonly limits?: Conditions<Condition<Row> | UntypedFlag<Row>>;
+  readonly limits?: Conditions<GivenCondition<Row>>;
   /** For a requirement that ends in an id. The id has the type that `fields` gives it. */
   load?(id: string | number | bigint): MaybePromise<Partial<Row> | null | undefined>;
 }

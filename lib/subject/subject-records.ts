@@ -84,7 +84,8 @@ export function catchUp(state: SubjectState): PromiseLike<void> | undefined {
   const again = new SubjectState(call, authorizer, reporter, records);
   again.setLogin(login);
   return after(again.load(), () => {
-    if (state.login === login && state.mark < again.mark) state.takeOver(again);
+    // A `runAs` or another catch-up may have come meanwhile, and has then set a later mark.
+    if (state.mark < again.mark) state.takeOver(again);
     return undefined;
   });
 }

@@ -13,12 +13,15 @@ const MAX_CALLBACKS = 100;
 export class SubjectSource implements RecordSource {
   isUsed = false;
   private callbacks: ((place: string) => void)[] | undefined = undefined;
+  private readonly user: string | undefined;
 
   constructor(
     private readonly state: SubjectState,
     readonly rule: RecordRule,
     private readonly decision: RecordDecision,
-  ) {}
+  ) {
+    this.user = state.stream && state.loaded?.login.principals.key;
+  }
 
   get warn(): WarnOnce {
     return this.state.records!.warn;
@@ -27,7 +30,13 @@ export class SubjectSource implements RecordSource {
   current(): RecordDecision {
     const { state, rule } = this;
     if (!state.stream) return this.decision;
-    return state.settledVerdict() === true ? state.decisions!.get(rule)! : new RecordDecision();
+    if (state.settledVerdict() !== true) return new RecordDecision();
+    const latest = state.decisions!.get(rule)!;
+    if (this.user === undefined || this.user === state.loaded?.login.principals.key) return latest;
+    // After `runAs` or its release the latest is another user's, and must add nothing to this one.
+    return this.decision.within([
+      { label: 'what the present user may do', condition: latest.condition },
+    ]);
   }
 
   refuse(why: string, recordId: string | undefined): Error {

@@ -19,7 +19,7 @@ const known = new WeakMap<object, { tableCount: number; entities: Entity[] }>();
  * entity. A write has no alias, and may be for any entity that has all of the type's fields.
  */
 export function declaredMappings(
-  { fields }: RecordTypeInfo,
+  { name: typeName, fields }: RecordTypeInfo,
   alias: string,
   field: string,
 ): FieldMapping[] {
@@ -30,9 +30,11 @@ export function declaredMappings(
   }
   const { entities } = known.get(fields)!;
   const named = entities.filter(({ name }) => name === alias);
-  // Then it is the name of an `EntitySchema`, and not a builder's short alias.
-  const isEntityName = /^\p{Lu}./u.test(alias);
-  return (named.length > 0 || isEntityName ? named : entities).map(({ mappings }) =>
+  // An alias `Note` for the type "note" is the name of an `EntitySchema`, if no class is so named.
+  const isOfType = (name: string): boolean => name.toLowerCase().includes(typeName.toLowerCase());
+  const isOfSchema =
+    /^\p{Lu}[^_]+$/u.test(alias) && isOfType(alias) && !entities.some(({ name }) => isOfType(name));
+  return (named.length > 0 || isOfSchema ? named : entities).map(({ mappings }) =>
     mappings.get(field)!,
   );
 }

@@ -34,6 +34,7 @@ export function withStoredValues<Result>(
 ): ConditionVisitor<Result> {
   return withComparisons(next, (comparison, write) => {
     const { op, field } = comparison;
+    if (op === 'isNull' && storesValueAsNull(transformerOf(field))) return next.none();
     const result = write(asStored(comparison, transformerOf(field)));
     const forNull = storedNull(transformerOf(field));
     if (forNull === undefined) return result;
@@ -46,7 +47,8 @@ export function withStoredValues<Result>(
 
 export function isChangedBy(comparison: AnyComparison, transformer: Transformers): boolean {
   const hasOwnNull = comparison.op !== 'in' && storedNull(transformer) !== undefined;
-  return hasOwnNull || asStored(comparison, transformer) !== comparison;
+  const isNeverNull = comparison.op === 'isNull' && storesValueAsNull(transformer);
+  return hasOwnNull || isNeverNull || asStored(comparison, transformer) !== comparison;
 }
 
 /** The very same object, if the transformer changes none of its values. */
@@ -56,7 +58,8 @@ function asStored(comparison: AnyComparison, transformer: Transformers): AnyComp
     comparison.type === 'date' ? storedDate(value, transformer) : storedValue(value, transformer);
   if ('value' in comparison) {
     const value = store(comparison.value);
-    return value === comparison.value ? comparison : { ...comparison, value, type: 'number' };
+    const type = comparison.type === 'date' && /T.*Z$/.test(String(value)) ? 'date' : 'number';
+    return value === comparison.value ? comparison : { ...comparison, value, type };
   }
   if (!('values' in comparison)) return comparison;
   const values = comparison.values.map(store);
@@ -72,14 +75,22 @@ function typeOf(stored: unknown): 'string' | 'number' {
 /** A transformer for a value object cannot take the plain value, which is then the stored one. */
 function storedValue(value: FieldValue, transformer: Transformers): FieldValue {
   const stored = (through('to', value, transformer) ?? value) as FieldValue;
-  return typeof stored !== 'object' && String(stored) === String(value) ? value : stored;
+  // MySQL and SQLite take a boolean for 1 or 0 anyway.
+  const same = typeof value === 'boolean' && typeof stored === 'number' ? Number(value) : value;
+  return typeof stored !== 'object' && String(stored) === String(same) ? value : stored;
 }
 
-/** As text or as a `Date` it is still a date. */
+/** As text it is taken to be the same date. */
 function storedDate(value: FieldValue, transformer: Transformers): FieldValue {
   const stored = through('to', new Date(value as string), transformer) ?? value;
-  const isText = typeof stored === 'string' && !/^-?\d+$/.test(stored);
-  return isText || isDate(stored) ? value : (stored as FieldValue);
+  if (isDate(stored)) return stored.toISOString();
+  return typeof stored === 'string' && !/^-?\d+$/.test(stored) ? value : (stored as FieldValue);
+}
+
+/** Whether a NULL in the column stands for a value of the entity, which is then never null. */
+function storesValueAsNull(transformer: Transformers): boolean {
+  const value = through('from', null, transformer) ?? undefined;
+  return value !== undefined && through('to', value, transformer) === null;
 }
 
 /** What the column holds where the entity has null, if that is not NULL. */

@@ -135,6 +135,34 @@ describe.each(ADAPTERS)('a cache, on %s', (adapter) => {
     );
   });
 
+  it('is known by the URL that the client sent, and inside another interceptor', () => {
+    @Injectable()
+    class Outer {
+      constructor(private readonly cache: CacheInterceptor) {}
+      intercept(context, next) {
+        return this.cache.intercept(context, next);
+      }
+    }
+    const rewrite = (request) => request.url.replace('/old', '');
+    const prepare = (nest) =>
+      adapter === 'express' &&
+      nest.use((request, _, next) => ((request.url = rewrite(request)), next()));
+    const setup = {
+      adapter,
+      imports,
+      prepare,
+      fastify: { rewriteUrl: rewrite },
+      providers: [CacheInterceptor],
+    };
+    return withDocs(
+      docRecords(),
+      { ...setup, ...listsWith(UseInterceptors(Outer)) },
+      async (app) => {
+        expect(await listsAt(app, '/old/list')).toEqual(OWN_LISTS);
+      },
+    );
+  });
+
   it('is not read under a fixed @CacheKey that another route fills', () => {
     const lists = listsWith(UseInterceptors(CacheInterceptor), CacheKey('docs'));
     return withDocs(docRecords(), { adapter, imports, ...lists }, async (app) => {

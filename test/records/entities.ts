@@ -43,6 +43,10 @@ export class Memo extends Filed {
     transformer: { to: (tag) => tag.toUpperCase(), from: (tag) => tag.toLowerCase() },
   })
   tag: string;
+  @Column('varchar', {
+    transformer: { to: (mode) => (mode === 'open' ? null : mode), from: (mode) => mode ?? 'open' },
+  })
+  mode: string;
   @VirtualColumn({
     type: 'int',
     query: (alias) => `SELECT COUNT(*) FROM folder f WHERE f.id < ${alias}.id`,
@@ -60,6 +64,7 @@ export const MEMO_FIELDS = {
   lockedBy: 'integer',
   day: 'date',
   tag: 'string',
+  mode: 'string',
   earlierFolders: 'integer',
 } as const;
 
@@ -72,4 +77,5 @@ export const MEMOS = [
   lockedBy: memo.id - 1 || null,
   day: new Date(memo.id * DAY),
   tag: `t${memo.id}`,
+  mode: memo.id === 1 ? 'open' : 'shut',
 }));

@@ -10,7 +10,18 @@ import { toPrisma } from 'nestjs-shiro/prisma';
 import { toSql } from 'nestjs-shiro/sql';
 import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
 import postgres from 'postgres';
-import { Brackets, Column, Entity, Equal, LessThan, NotBrackets, Or, PrimaryColumn } from 'typeorm';
+import {
+  Brackets,
+  Column,
+  DataSource,
+  Entity,
+  Equal,
+  LessThan,
+  NotBrackets,
+  Or,
+  PrimaryColumn,
+  VirtualColumn,
+} from 'typeorm';
 import { ADAPTERS } from '../support/app.js';
 import { until } from '../transports/until.js';
 import { describeEachDialect, openClients, type Clients } from './clients.js';
@@ -28,7 +39,7 @@ describeEachDialect('a query', (dialect) => {
     const [madeBy] = manager.getRepository(Memo).metadata.embeddeds[0].columns;
     const escape = (name) => manager.createQueryBuilder().escape(name);
     await manager.query(
-      `CREATE TABLE memo (id int PRIMARY KEY, ${escape(madeBy.databaseName)} int, in_folder int, state int, size int, ${escape('lockedBy')} int, day int, tag varchar(9))`,
+      `CREATE TABLE memo (id int PRIMARY KEY, ${escape(madeBy.databaseName)} int, in_folder int, state int, size int, ${escape('lockedBy')} int, day int, tag varchar(9), mode varchar(9))`,
     );
     await manager.insert(Folder, [{ id: 1 }, { id: 2 }]);
     await manager.insert(
@@ -96,7 +107,7 @@ describeEachDialect('a query', (dialect) => {
     const ways = {
       find: (manager, permitted) => manager.findBy(Memo, toTypeOrm(permitted)),
       where: (manager, permitted) =>
-        manager.createQueryBuilder(Memo, 'm').where(toTypeOrm(permitted)).getMany(),
+        manager.createQueryBuilder(Memo, 'Item').where(toTypeOrm(permitted)).getMany(),
       select: (manager, permitted) =>
         restrictQuery(permitted, manager.createQueryBuilder(Memo, 'm')).getMany(),
       async update(manager, permitted) {
@@ -119,6 +130,8 @@ describeEachDialect('a query', (dialect) => {
       [{ 'folder.id': { isNull: true } }, [3], []],
       [{ size: { gt: 1 } }, [2, 3], []],
       [{ earlierFolders: { gte: 1 } }, [2, 3], ['update']],
+      [{ mode: { isNull: true } }, [], ['find', 'where', 'update']],
+      [{ mode: { ne: 'open' } }, [2, 3], []],
       [{ lockedBy: 1 }, [2], []],
       [{ lockedBy: { isNull: true } }, [1], ['find', 'where', 'update']],
       [{ lockedBy: { ne: 1 } }, [3], ['find', 'where', 'update']],
@@ -328,6 +341,56 @@ describeEachDialect('a query', (dialect) => {
       },
     );
   }
+});
+
+describe('toTypeOrm, with two classes that have the same fields', () => {
+  const later = { to: (at) => new Date(+at + 1000), from: (at) => new Date(+at - 1000) };
+  const asNumber = { to: Number, from: Boolean };
+  @Entity()
+  class Shifted {
+    @PrimaryColumn('int') id;
+    @Column('datetime', { transformer: later }) due;
+    @Column('int', { transformer: asNumber }) done;
+    @VirtualColumn({ type: 'int', query: () => 'SELECT 7' }) rank;
+  }
+  @Entity()
+  class Unshifted {
+    @PrimaryColumn('int') id;
+    @Column('datetime') due;
+    @Column('int') done;
+    @Column('int') rank;
+  }
+  const fields = { id: 'integer', due: 'date', done: 'boolean', rank: 'integer' };
+
+  it('goes by the one that a find names, and in a write by neither', async () => {
+    const source = await new DataSource({
+      type: 'sqljs',
+      entities: [Shifted, Unshifted],
+      synchronize: true,
+    }).initialize();
+    const { manager } = source;
+    const due = new Date(10_000);
+    await manager.insert(Shifted, { id: 1, due, done: false });
+    await manager.insert(Unshifted, { id: 1, due, done: 0, rank: 1 });
+    const where = async (condition: object) => toTypeOrm(await inScope(condition, { fields }));
+    expect(await manager.countBy(Shifted, await where({ rank: 7, done: false }))).toBe(1);
+    expect(await manager.countBy(Unshifted, await where({ rank: 7 }))).toBe(0);
+    await expect(manager.countBy(Shifted, await where({ due: { gt: due } }))).rejects.toThrow(
+      'transformer',
+    );
+    for (const [op, count] of [
+      ['gt', 0],
+      ['gte', 1],
+    ] as const) {
+      const permitted = await inScope({ due: { [op]: due } }, { fields });
+      expect(
+        await restrictQuery(permitted, manager.createQueryBuilder(Shifted, 's')).getCount(),
+      ).toBe(count);
+    }
+    await manager.delete(Unshifted, await where({ rank: 1, due: { gt: new Date(0) } }));
+    expect(await manager.count(Unshifted)).toBe(0);
+    await source.destroy();
+  });
 });
 
 it.each<[string, () => any]>([

@@ -192,6 +192,35 @@ describe('after an invalidate, the same subject', () => {
     );
   });
 
+  it("still shows its scopes the key's owner, if one of them invalidates and asks again", () => {
+    let security: SecurityManager;
+    const scopes = {
+      async dept(owner) {
+        await security.invalidate('alice');
+        await owner.permittedRecords('doc:share');
+        return owner.hasRole('lead');
+      },
+    };
+    @Controller()
+    class List {
+      @Get() @RequiresUser() list(@CurrentSubject() subject) {
+        return readable(subject);
+      }
+    }
+    const realms = [
+      { getAuthorizationInfo: () => ({ roles: ['lead'], permissions: ['doc:read:*:dept'] }) },
+    ];
+    const identify = () => ({ principal: 'alice', limitTo: { permissions: ['doc:read'] } });
+    return withDocs(
+      docRecords({ scopes }),
+      { controllers: [List], shiro: { realms, identify } },
+      async (app) => {
+        security = app.security;
+        expect((await app.send('/')).body).toEqual([1, 2, 3, 4]);
+      },
+    );
+  });
+
   it('keeps its limitTo, in a request', () => {
     const { now, type, realms } = world();
     @Controller()

@@ -19,6 +19,8 @@ class Routes {
   @Get('literal/:id') @RequiresPermissions('doc:Edit:{id}') literal() {}
   @Get('of-space/:space/:id') @RequiresPermissions('{space}:project:read:{id}') ofSpace() {}
   @Get(['self', 'self/:principal']) @either('doc:edit:{principal}', 'support:edit') self() {}
+  @Get('every/:type') @RequiresPermissions('{type}:edit:*') every() {}
+  @Get('ends-in-id/:type/:id') @either('{type}:edit:x:{id}', 'support:edit') endsInId() {}
   @Get('of-tenant/:id') @RequiresPermissions('{tenant}:report:{id}') ofTenant() {}
 }
 
@@ -108,9 +110,23 @@ describe.each(ADAPTERS)("a record's limits and tenant, on %s", (adapter) => {
     expect(await ask('/named/Doc/edit/1', '1', '*:edit:*:own')).toBe(403);
     expect(await ask('/named/dock/edit/3', '1', '*')).toBe(200);
     expect(await ask('/of-space/docs/3', '1', '*')).toBe(200);
+    expect(await ask('/every/Doc', '1', '*')).toBe(200);
+    expect(await ask('/ends-in-id/doc/1', '1', '*')).toBe(403);
     expect(await ask('/of-tenant/3', 'docs', '*')).toBe(200);
   });
 });
+
+it('leaves a malformed id to the other permission, where the type has no limit', () =>
+  withDocs(
+    {},
+    {
+      controllers: [Routes],
+      shiro: { tenant: () => 'a', records: [docRecords({ limits: {}, tenantField: false })] },
+    },
+    async (app) => {
+      expect(await app.ask('GET /query?id=1&id=3', 'support:edit')).toBe(200);
+    },
+  ));
 
 it('gives 503 if a limit fails, though another permission passes', () => {
   const limits = { edit: () => Promise.reject(new Error('Down.')) };

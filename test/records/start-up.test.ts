@@ -261,7 +261,12 @@ describe('the audit', () => {
     ['{type}:{id}:edit', ':type/:id', STRING_IDS, 'a warning'],
     ['{type}:edit', ':type', {}, 'nothing'],
     ['{type}:edit:{id}', ':type/:id', {}, 'nothing'],
-    ['org:{org}:docs:invite', ':org', TENANT, 'a notice'],
+    ['org:{org}:docs:invite', ':org', TENANT, 'nothing'],
+    ['{tenant}:docs:invite', ':tenant', TENANT, 'nothing'],
+    ['docs:invite', ':orgId', TENANT, 'a notice'],
+    ['report:docs:export:{year}', ':year', TENANT, 'a notice'],
+    ['report:docs:{orgId}', ':orgId', TENANT, 'a notice'],
+    ['{org}:doc:read', ':org/:docId', TENANT, 'a warning'],
     ['report:docs:{year}', ':year', TENANT, 'a notice'],
     ['{kind}:export', ':kind/:format', TENANT, 'a notice'],
     ['org:{org}:doc:read:{slug}', ':org/:slug', TENANT, 'a warning'],
@@ -273,6 +278,11 @@ describe('the audit', () => {
     ['{tenant}:report:read:{id}', ':id', TENANT, 'nothing'],
   ])('on %s at "/%s" with %j gives %s', async (permission, path, changes, level) => {
     expect(await levelOf(changes, permission, path)).toBe(level);
+  });
+
+  it('reports the warning, if a handler has a notice too', () => {
+    const setup = { ...routeWith(['settings:doc:theme', 'doc:read']), shiro: { strict: true } };
+    return expect(startDocs(docRecords(everyAction), setup)).rejects.toThrow('requires "doc:read"');
   });
 
   it('says what to require in place of page:create:{spaceId}', () => {

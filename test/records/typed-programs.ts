@@ -38,3 +38,4 @@ export const flags: RecordType = {
   fields: { id: 'integer' },
   scopes: { a: () => true, b: async () => ({ anyOf: [false, { id: 1 }] }) },
 };
+export const either = <Row>(...anyOf: Condition<Row>[]) => ({ anyOf }) as Condition<Row>;

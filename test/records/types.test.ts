@@ -12,7 +12,7 @@ const sound = [
   `limits = { edit: () => ({ status: { ne: 'a' } }) }; async load(id: number) { return { id }; }`,
   `limits = { edit: () => true, read: async () => ({ allOf: [true, { anyOf: [false, { ownerId: 1 }] }] }) };`,
   `limits = { '*': (_: Subject, { action }: Asked) => action === 'read' || { status: 'a' } };`,
-  `scopes = { a: (): Condition<Doc> => ({ 'audit.createdBy': { in: [1] } }) };`,
+  `scopes = { a: () => ({ 'audit.createdBy': { in: [1] } }) };`,
 ];
 const mistaken = [
   `scopes = { own: () => ({ onwerId: 1 }) };`,

@@ -72,6 +72,11 @@ describe('checkNew', () => {
   });
 });
 
+it('checkNew takes a draft with no field for a type that has no scope', async () => {
+  const records = [{ name: 'page', fields: type.fields }];
+  expect((await permittedBy(['*'], { records })).checkNew({})).toBeUndefined();
+});
+
 describe('checkChange', () => {
   class Dto {
     spaceId?: number;
@@ -81,6 +86,7 @@ describe('checkChange', () => {
   it.each<[string, object | null, object, boolean]>([
     ['mySpaces', PAGE, new Dto(), true],
     ['mySpaces', PAGE, { id: '42', spaceId: 7, space: { connect: { id: 7 } } }, true],
+    ['mySpaces', PAGE, { space: { spaceId: 7 } }, true],
     ['mySpaces', PAGE, { spaceId: 8 }, false],
     ['mySpaces', PAGE, { spaceId: null, space: null }, false],
     ['mySpaces', { ...PAGE, spaceId: 8 }, { spaceId: 7 }, false],
@@ -99,6 +105,14 @@ describe('checkChange', () => {
     else expect(() => permitted.checkChange(before, patch)).toThrow(ForbiddenException);
   });
 
+  it('goes by an embedded object, and not by a key with its path beside it', async () => {
+    const permitted = await permittedBy(['page:edit:*:own']);
+    const { audit: _, ...row } = { ...PAGE, 'audit.createdBy': 1 };
+    expect(
+      [row, { ...row, audit: { createdBy: 2 } }].map((each) => permitted.includes(each)),
+    ).toEqual([true, false]);
+  });
+
   it('reads the fields of an entity that has getters', async () => {
     const before = Object.create(PAGE);
     const permitted = await permittedBy(['page:edit:*:mySpaces']);
@@ -112,6 +126,8 @@ describe('checkChange', () => {
     [undefined, 'was given undefined'],
     [PAGE, 'before merge or Object.assign'],
     [{ space: { id: 8 } }, 'what "space" does'],
+    [{ space: { id: 7, spaceId: 8 } }, 'what "space" does'],
+    [{ space: { code: 7 } }, 'what "space" does'],
     [{ space: 8 }, 'what "space" does'],
     [{ space: { disconnect: true } }, 'what "space" does'],
     [{ space: { id: 7, connect: { id: 8 } } }, 'what "space" does'],

@@ -1,9 +1,11 @@
 import 'reflect-metadata';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import type { AddressInfo } from 'node:net';
-import { Controller, Get, Module } from '@nestjs/common';
+import { CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
+import { Controller, Get, Module, UseInterceptors, type NestInterceptor } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { Paginate, paginate, type PaginateQuery } from 'nestjs-paginate';
-import { Permitted, PermittedRecords, Public, ShiroModule } from 'nestjs-shiro';
+import { CurrentSubject, Permitted, PermittedRecords, Public, ShiroModule } from 'nestjs-shiro';
 import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
 import { Column, DataSource, Entity, PrimaryColumn } from 'typeorm';
 
@@ -17,6 +19,12 @@ const source = new DataSource({ type: 'sqljs', entities: [Doc], synchronize: tru
 const docs = source.getRepository(Doc);
 const warnings: string[] = [];
 const config = { sortableColumns: ['id' as const], filterableColumns: { id: true as const } };
+
+const org = new AsyncLocalStorage<string>();
+const setsOrg: NestInterceptor = {
+  intercept: (context, next) => org.run(context.getArgByIndex(0).query.name, () => next.handle()),
+};
+let count = 0;
 
 @Controller()
 class Docs {
@@ -44,6 +52,19 @@ class Docs {
     return paginate(query, docs.createQueryBuilder('d'), { ...config, where: toTypeOrm(readable) });
   }
 
+  @Get('org')
+  @Public()
+  @UseInterceptors(setsOrg, CacheInterceptor)
+  org(@CurrentSubject() _: unknown) {
+    return [org.getStore()];
+  }
+
+  @Get('count')
+  @UseInterceptors(CacheInterceptor)
+  count(@Permitted('doc:read') readable: PermittedRecords<Doc>) {
+    return [readable.filter([]).length + ++count];
+  }
+
   @Get('warnings')
   @Public()
   warnings() {
@@ -62,7 +83,7 @@ const security = ShiroModule.forRoot({
   ],
 });
 
-@Module({ imports: [security], controllers: [Docs] })
+@Module({ imports: [security, CacheModule.register()], controllers: [Docs] })
 class AppModule {}
 
 async function main() {

@@ -13,9 +13,16 @@ let server: Fixture;
 beforeAll(async () => {
   const { typeorm, 'sql.js': sqlJs } = manifest.devDependencies;
   app = await installBesideNest11({
-    dependencies: { 'nestjs-paginate': '15.0.1', typeorm, 'sql.js': sqlJs },
+    dependencies: {
+      'nestjs-paginate': '15.0.1',
+      '@nestjs/cache-manager': '^3',
+      'cache-manager': '^7',
+      keyv: '^5',
+      typeorm,
+      'sql.js': sqlJs,
+    },
   });
-  server = await app.start(await app.compile(new URL('./paginate-app.ts', import.meta.url)));
+  server = await app.start(await app.compile(new URL('./lists-app.ts', import.meta.url)));
 }, INSTALL_TIMEOUT);
 afterAll(async () => {
   await server?.stop();
@@ -37,4 +44,9 @@ it('a "where" that nestjs-paginate ignores is named once, with the right call', 
   await get('/ignored');
   await get('/ignored');
   expect(await get('/warnings')).toEqual([expect.stringMatching(/^Docs.ignored .*restrictQuery/)]);
+});
+
+it("Nest's cache keeps the async context of an earlier interceptor, and is off under @Permitted", async () => {
+  expect([await get('/org?name=a'), await get('/org?name=b')]).toEqual([['a'], ['b']]);
+  expect([await get('/count'), await get('/count')]).toEqual([[1], [2]]);
 });

@@ -1,7 +1,8 @@
 import { quote } from '../errors.js';
 import { isWildcard, type Part, type Parts } from '../permissions/parts.js';
 import { hasHole } from '../permissions/template.js';
-import { limitsFor, type CompiledType, type Limit } from '../records/compile-type.js';
+import { limitsFor } from '../records/actions.js';
+import type { CompiledType, Limit } from '../records/compile-type.js';
 import { mayBeOfType, namesRecord, possibleLimits } from '../records/record-question.js';
 import type { RecordTypes } from '../records/record-types.js';
 import { bareName } from '../records/spellings.js';

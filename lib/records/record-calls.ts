@@ -1,11 +1,13 @@
 import { allOf, isIn, NONE } from '../conditions/condition-tree.js';
+import type { Asked } from '../conditions/condition.js';
 import type { FieldValue } from '../conditions/field-types.js';
-import { readCondition, type Asked } from '../conditions/read-condition.js';
+import { readCondition } from '../conditions/read-condition.js';
 import { RecordMatcher } from '../conditions/record-matcher.js';
 import { ConfigurationError, messageOf, quote, UnavailableError } from '../errors.js';
 import { withDeadline } from '../overload/deadline.js';
 import { after, afterAll, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
-import { actionsMetBy, type CompiledType, type NamedCondition } from './compile-type.js';
+import { actionsMetBy } from './actions.js';
+import type { CompiledType, NamedCondition } from './compile-type.js';
 import type { Clause } from './record-decision.js';
 import type { RecordTypes } from './record-types.js';
 

@@ -2,7 +2,8 @@ import { toFieldValue } from '../conditions/field-types.js';
 import { quote } from '../errors.js';
 import { isWildcard, type Part, type Parts } from '../permissions/parts.js';
 import { hasHole } from '../permissions/template.js';
-import { actionsOf, fold, limitsFor, type CompiledType, type Limit } from './compile-type.js';
+import { actionsOf, limitsFor } from './actions.js';
+import { fold, type CompiledType, type Limit } from './compile-type.js';
 import type { RecordQuestion } from './record-access.js';
 
 /** Whether a permission of the type goes on past the action. A written `*` there names no record. */

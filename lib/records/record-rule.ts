@@ -6,14 +6,8 @@ import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { isWildcard, valuesOf, type Part, type Parts } from '../permissions/parts.js';
 import type { PermissionIndex } from '../permissions/permission-index.js';
 import { eachOf, jointly, paced, type Steps } from '../realms/pacer.js';
-import {
-  actionsOf,
-  fold,
-  limitsFor,
-  type CompiledType,
-  type Limit,
-  type NamedCondition,
-} from './compile-type.js';
+import { actionsOf, limitsFor } from './actions.js';
+import { fold, type CompiledType, type Limit, type NamedCondition } from './compile-type.js';
 
 type Ids = readonly FieldValue[];
 

@@ -1,5 +1,5 @@
 import type { FieldType } from '../conditions/field-types.js';
-import type { Asked, GivenCondition, Paths } from '../conditions/read-condition.js';
+import type { Asked, GivenCondition, Paths } from '../conditions/condition.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { Subject } from './subject.js';
 

@@ -3,7 +3,7 @@ import { ConfigurationError, quote } from '../errors.js';
 import { after, afterAll, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Parts } from '../permissions/parts.js';
 import { partsOf, type Permission } from '../permissions/permission.js';
-import { limitsFor } from '../records/compile-type.js';
+import { limitsFor } from '../records/actions.js';
 import { LimitedAccess, type Restriction } from '../records/limited-access.js';
 import { PermittedRecords } from '../records/permitted-records.js';
 import { GrantedAccess, type RecordAccess } from '../records/record-access.js';

@@ -1,7 +1,7 @@
 // What can happen to a rule between an adapter and the database. `versions.test.ts` runs this again.
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Controller, Get } from '@nestjs/common';
-import { eq } from 'drizzle-orm';
+import * as drizzleOrm from 'drizzle-orm';
 import * as pgCore from 'drizzle-orm/pg-core';
 import { drizzle as drizzlePostgresJs } from 'drizzle-orm/postgres-js';
 import { CurrentSubject, Permitted, RequiresUser } from 'nestjs-shiro';
@@ -278,7 +278,8 @@ describeEachDialect('a query', (dialect) => {
         return prisma.doc.count({ ...{ where: toPrisma(readable) }, where: {} });
       }
       @Get('drizzle') async drizzle(@Permitted('doc:read') readable) {
-        return (await select().where(toDrizzle(readable, table)).where(eq(table.id, 1))).length;
+        return (await select().where(toDrizzle(readable, table)).where(drizzleOrm.eq(table.id, 1)))
+          .length;
       }
       @Get('service') @RequiresUser() async service(@CurrentSubject() subject) {
         toTypeOrm(await subject.permittedRecords('doc:edit'));
@@ -340,6 +341,27 @@ describeEachDialect('a query', (dialect) => {
         }
       },
     );
+
+    it("holds in Drizzle's db.query", async () => {
+      const client = postgres(clients.address);
+      const docs = clients.drizzle.table;
+      // Only Drizzle 1 has it, and its `where` is an object.
+      const { defineRelations } = drizzleOrm as any;
+      const db = defineRelations
+        ? (drizzlePostgresJs as any)({ client, relations: defineRelations({ docs }) })
+        : drizzlePostgresJs(client, { schema: { docs } });
+      const permitted = await permittedBy(['doc:read:2,5']);
+      const find = async (where) =>
+        sortedIds(await db.query.docs.findMany({ columns: { id: true }, where }));
+      const rule = (table) => toDrizzle(permitted, table);
+      try {
+        expect(await find(defineRelations ? { RAW: rule } : rule)).toEqual([2, 5]);
+        if (defineRelations) await expect(find(rule(docs))).rejects.toThrow();
+        else expect(await find(rule(docs))).toEqual([2, 5]);
+      } finally {
+        await client.end();
+      }
+    });
   }
 });
 

@@ -7,7 +7,7 @@ const NEED_MORE = [
   'ldap/(active-directory|connections|logins).test',
   'oidc/logout.test',
   'realms/(ids|recipes|sql-realm).test',
-  'records/(lists|queries).test',
+  'records/(lists|queries|transformers).test',
   'redis/',
   'sample-app/(api|instances|keys|storage).test',
   'sessions/syncing-realm.test',

@@ -32,8 +32,8 @@ export interface HandlerUses {
 interface Mention {
   readonly type: CompiledType;
   readonly action: Part;
-  /** Its placeholder that may be the record's id. */
-  readonly id?: string | undefined;
+  /** Its placeholders that may be the record's id. With none, a parameter of the route may be. */
+  readonly ids?: readonly string[];
   /** Whether it is about this type: surely, if the call also has that type's id, or perhaps not. */
   readonly certainty: 'sure' | 'with-id' | 'unsure';
   /** Its other placeholders, whose parameters are no record's id. */
@@ -58,9 +58,9 @@ export function skippedLimits(records: RecordTypes, handler: HandlerUses): Findi
 function findingFor(
   { place, uses, params }: HandlerUses,
   permission: string,
-  { type, action, id, certainty, spent = [] }: Mention,
+  { type, action, ids: own = [], certainty, spent = [] }: Mention,
 ): Finding[] {
-  const ids = id === undefined ? params?.filter((param) => !spent.includes(param)) : [id];
+  const ids = own.length > 0 ? own : params?.filter((param) => !spent.includes(param));
   if (ids?.length === 0) return [];
   const isEnforced = (limit: Limit): boolean =>
     uses.some(
@@ -87,11 +87,13 @@ function findingFor(
   ];
 }
 
-/** `id` and `docId` do, and `orgId` and `year` do not. */
+/** For a `blogPost`, `id`, `key` and `postId` do, and `orgId` and `year` do not. */
 function namesIdOf({ idField, path }: CompiledType, placeholder: string): boolean {
   const name = bareName(placeholder.split('.').at(-1)!);
-  const own = ['id', 'uuid', 'slug', bareName(idField)];
-  return own.includes(name) || name.startsWith(bareName(path.at(-1)!));
+  const typeName = bareName(path.at(-1)!);
+  const owner = /^(.*?)(?:id|uuid|slug|key)$/.exec(name)?.[1];
+  const isOwn = owner !== undefined && [owner, `${owner}s`].some((each) => typeName.endsWith(each));
+  return isOwn || name === bareName(idField) || name.startsWith(typeName);
 }
 
 function mentionsIn(records: RecordTypes, permission: string): Mention[] {
@@ -124,7 +126,7 @@ function withIdFirst(type: CompiledType, [action, id]: Written[]): Mention | und
     (id.placeholder === undefined
       ? type.idType === 'string'
       : NAMES_AN_ACTION.test(id.placeholder));
-  return isSwapped ? { type, action: id.part, id: name, certainty: 'sure' } : undefined;
+  return isSwapped ? { type, action: id.part, ids: [name], certainty: 'sure' } : undefined;
 }
 
 /** `{tenant}:doc:edit:{id}`, `edit:doc:{id}` and `docs:edit`. */
@@ -140,12 +142,17 @@ function underOtherName(type: CompiledType, written: Written[]): Mention | undef
   // `docs:edit:{id}` has a warning of its own.
   if (at === -1 || (at === 0 && rest.length === 2)) return undefined;
   const isLiteral = (each: Written): boolean => each.placeholder === undefined;
+  const [ids, spent] = [placeholdersIn(rest), placeholdersIn(before)];
+  // `{id}:doc:edit` and `edit:{id}:doc`, but not `org:{id}:doc:edit`, whose id is the org's.
+  const last = before.at(-1)?.placeholder;
+  if (last && namesIdOf(type, last) && ids.length === 0 && (at === 1 || rest.length === 0)) {
+    const action = [...rest, ...before].find(isLiteral)?.part ?? '*';
+    return { type, action, ids: [last], certainty: 'unsure' };
+  }
   const action = rest.find(isLiteral) ?? (rest.length < 2 ? before.at(-1) : undefined);
-  const id = placeholdersIn(rest).at(-1);
-  const spent = placeholdersIn(before);
   // `settings:user:theme` on a route with an id need not be about that user.
-  const certainty = at === 0 || id !== undefined || spent.length > 0 ? 'with-id' : 'unsure';
-  return { type, action: action?.part ?? '*', id, certainty, spent };
+  const certainty = at === 0 || ids.length > 0 || spent.length > 0 ? 'with-id' : 'unsure';
+  return { type, action: action?.part ?? '*', ids, certainty, spent };
 }
 
 function placeholdersIn(written: readonly Written[]): string[] {
@@ -177,7 +184,7 @@ function underPlaceholder(type: CompiledType, written: Written[]): Mention | und
   return {
     type,
     action: action.part,
-    id: id.placeholder,
+    ids: [id.placeholder],
     certainty: written[0]!.part === '*' || isOfLogin(names[0]!) ? 'with-id' : 'unsure',
   };
 }

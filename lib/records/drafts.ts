@@ -76,6 +76,11 @@ function apply(
   method: string,
 ): Draft {
   const entries = fields.map(([field, fieldType]): [string, unknown] => {
+    if (field.includes('.') && field in patch) {
+      throw new ConfigurationError(
+        `${method} was given the key ${quote(field)}, which an ORM may ignore. Give it inside the object ${quote(field.split('.')[0]!)}.`,
+      );
+    }
     const given = fieldOf(patch, field);
     const value = given === undefined ? fieldOf(before, field) : storedAs(fieldType, given);
     // One ORM stores the text "false" as true, and another stores 1 as false.
@@ -105,9 +110,7 @@ function refuseOtherKeys(
 ): void {
   const [other] =
     entriesAround(field, patch, '').find(
-      (entry) =>
-        (entry[0].includes('.') || !fields.has(entry[0])) &&
-        setsOtherwise(entry, field, fields.get(field)!, checked),
+      (entry) => !fields.has(entry[0]) && setsOtherwise(entry, field, fields.get(field)!, checked),
     ) ?? [];
   if (other === undefined) return;
   throw new ConfigurationError(
@@ -126,8 +129,9 @@ function entriesAround(field: string, object: object, prefix: string): [string, 
 }
 
 /**
- * An ORM also sets `spaceId` from `space: { id: 9 }`, from `space_id` or from `$set`. Such a key
- * would move the record past the check, unless it agrees with the value that is checked.
+ * An ORM also sets `spaceId` from `space: { id: 9 }`, from `space_id` or from `$set`, and
+ * `Object.assign` lets a record inherit from `__proto__`. Such a key would move the record past the
+ * check, unless it agrees with the value that is checked.
  */
 function setsOtherwise(
   [key, given]: [string, unknown],
@@ -135,21 +139,17 @@ function setsOtherwise(
   type: FieldType,
   checked: unknown,
 ): boolean {
-  if (/(?:^|\.)\$/.test(key)) return true;
+  if (/(?:^|\.)(?:\$|__proto__$)/.test(key)) return true;
   if (field.startsWith(`${key}.`)) return given !== null && !isRecord(given);
   const [name, fieldName] = [bareName(key), bareName(field)];
   if (name !== fieldName && `${name}id` !== fieldName) return false;
-  const value = storedAs(type, idOf(given, field));
+  const value = storedAs(type, idOf(given));
   return value === undefined || value !== storedAs(type, checked);
 }
 
-/**
- * Of `{ id }`, `{ deptId }` or `{ connect: { id } }`. With a second key there is no telling which
- * one the ORM goes by: the primary key may have another name, and Prisma's `create` wins over `connect`.
- */
-function idOf(given: unknown, field: string): unknown {
+/** Of `{ id }` alone. From any other object an ORM may make a new related record, or find another. */
+function idOf(given: unknown): unknown {
   if (!isRecord(given) || idText(given) !== undefined) return given;
   const [only, ...more] = Object.entries(given).filter(([, value]) => value !== undefined);
-  const isKey = only && more.length === 0 && ['id', field, 'connect'].includes(only[0]);
-  return isKey ? idOf(only[1], field) : undefined;
+  return only?.[0] === 'id' && more.length === 0 ? only[1] : undefined;
 }

@@ -1,6 +1,6 @@
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
-import { after, afterAll, type MaybePromise } from '../foundation/maybe-promise.js';
+import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Parts } from '../permissions/parts.js';
 import { partsOf, type Permission } from '../permissions/permission.js';
 import { limitsFor } from '../records/actions.js';
@@ -12,6 +12,7 @@ import { RecordDecision } from '../records/record-decision.js';
 import { namesRecord } from '../records/record-question.js';
 import type { RecordRule } from '../records/record-rule.js';
 import { noRecordsError } from '../records/record-types.js';
+import { KeptDecisions } from './kept-decisions.js';
 import { subjectContext } from './subject-context.js';
 import { SubjectSource } from './subject-source.js';
 import { SubjectState } from './subject-state.js';
@@ -101,9 +102,10 @@ export function permittedRecordsOf<Row extends object>(
   state.hasAskedForRecords = (subjectContext.getStore() ?? state).hasAskedForRecords = true;
   // A gateway's stream shows itself only with its first value, which this may already have chosen.
   if (call.isHandshake) call.watchStream?.();
-  return after(decideNow(state, rule), (decision) => {
-    if (call.watchStream) (state.decisions ??= new Map()).set(rule, decision);
-    return new PermittedRecords<Row>(new SubjectSource(state, rule, decision));
+  return after(takeNow(state, rule), (source) => {
+    if (call.watchStream)
+      (state.decisions ??= new KeptDecisions()).set(rule, source.user, source.decision);
+    return new PermittedRecords<Row>(source);
   });
 }
 
@@ -141,29 +143,35 @@ export function refuseSkippingLimits({ records }: SubjectState, permission: Perm
 export function renewDecisions(
   { decisions }: SubjectState,
   again: SubjectState,
+  isRevoked: boolean,
 ): MaybePromise<void> {
-  const rules = [...decisions!.keys()];
-  return afterAll(
-    rules,
-    (rule) => decide(again, rule),
-    (renewed) => rules.forEach((rule, place) => decisions!.set(rule, renewed[place]!)),
-  );
+  return decisions!.renew(again.userKey, isRevoked, (rule) => decide(again, rule));
 }
 
 /** In a stream it starts over if a revocation has been reviewed while a scope was running. */
-function decideNow(state: SubjectState, rule: RecordRule): MaybePromise<RecordDecision> {
+function takeNow(state: SubjectState, rule: RecordRule): MaybePromise<SubjectSource> {
   const { stream } = state;
   if (!stream) {
     const pending = catchUp(state);
-    return pending ? pending.then(() => decide(state, rule)) : decide(state, rule);
+    return pending ? pending.then(() => take(state, rule)) : take(state, rule);
   }
   return after(stream.refresh(), (verdict) => {
-    if (verdict !== true) return new RecordDecision();
+    if (verdict !== true)
+      return new SubjectSource(state, rule, state.userKey, new RecordDecision());
     const { revocationCount } = stream;
-    return after(decide(state, rule), (decision) =>
-      stream.revocationCount === revocationCount ? decision : decideNow(state, rule),
+    return after(take(state, rule), (source) =>
+      stream.revocationCount === revocationCount ? source : takeNow(state, rule),
     );
   });
+}
+
+function take(state: SubjectState, rule: RecordRule): MaybePromise<SubjectSource> {
+  // Read first, since `runAs` may be called while a scope is running.
+  const { userKey } = state;
+  return after(
+    decide(state, rule),
+    (decision) => new SubjectSource(state, rule, userKey, decision),
+  );
 }
 
 function decide(state: SubjectState, rule: RecordRule): MaybePromise<RecordDecision> {

@@ -3,6 +3,7 @@ import type { RecordSource } from '../records/permitted-records.js';
 import { RecordDecision } from '../records/record-decision.js';
 import type { RecordRule } from '../records/record-rule.js';
 import type { WarnOnce } from '../records/warn-once.js';
+import type { UserKey } from './kept-decisions.js';
 import type { SubjectState } from './subject-state.js';
 import { deny } from './verdict.js';
 
@@ -13,15 +14,13 @@ const MAX_CALLBACKS = 100;
 export class SubjectSource implements RecordSource {
   isUsed = false;
   private callbacks: ((place: string) => void)[] | undefined = undefined;
-  private readonly user: string | undefined;
 
   constructor(
     private readonly state: SubjectState,
     readonly rule: RecordRule,
-    private readonly decision: RecordDecision,
-  ) {
-    this.user = state.stream && state.loaded?.login.principals.key;
-  }
+    readonly user: UserKey,
+    readonly decision: RecordDecision,
+  ) {}
 
   get warn(): WarnOnce {
     return this.state.records!.warn;
@@ -31,12 +30,7 @@ export class SubjectSource implements RecordSource {
     const { state, rule } = this;
     if (!state.stream) return this.decision;
     if (state.settledVerdict() !== true) return new RecordDecision();
-    const latest = state.decisions!.get(rule)!;
-    if (this.user === undefined || this.user === state.loaded?.login.principals.key) return latest;
-    // After `runAs` or its release the latest is another user's, and must add nothing to this one.
-    return this.decision.within([
-      { label: 'what the present user may do', condition: latest.condition },
-    ]);
+    return state.decisions!.get(rule, this.user, state.userKey);
   }
 
   refuse(why: string, recordId: string | undefined): Error {

@@ -7,10 +7,9 @@ import { realLoginOf, type Login } from '../identity/login.js';
 import type { IndexUnion } from '../permissions/index-union.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
 import type { RecordAccess } from '../records/record-access.js';
-import type { RecordDecision } from '../records/record-decision.js';
-import type { RecordRule } from '../records/record-rule.js';
 import type { RecordTypes } from '../records/record-types.js';
 import type { SessionExtras, StartedSession } from '../sessions/sessions.js';
+import type { KeptDecisions, UserKey } from './kept-decisions.js';
 import { isRefusalError, type Refusal, type Verdict } from './verdict.js';
 
 /** One HTTP request, socket message, microservice message, or call by the app's own code. */
@@ -89,8 +88,7 @@ export class SubjectState {
   runAsSincePassed = 0;
   /** Set once the call has turned out to be a stream. */
   stream: StreamReview | undefined = undefined;
-  /** The latest that `permittedRecords` gave for each rule, for a stream's review to renew. */
-  decisions: Map<RecordRule, RecordDecision> | undefined = undefined;
+  decisions: KeptDecisions | undefined = undefined;
 
   /** Set once the app has asked for `permittedRecords`, so its answer is for this subject alone. */
   hasAskedForRecords = false;
@@ -191,6 +189,11 @@ export class SubjectState {
   /** The look-up of the login, while it is under way. */
   get identifying(): PromiseLike<void> | undefined {
     return this.lookup && 'then' in this.lookup ? this.lookup : undefined;
+  }
+
+  /** Of the login that a `Subject` shows. */
+  get userKey(): UserKey {
+    return this.loaded?.login.principals.key;
   }
 
   get isLoading(): boolean {

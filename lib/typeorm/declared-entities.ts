@@ -6,7 +6,13 @@ import type { FieldMapping } from './field-mapping.js';
 
 interface Entity {
   readonly name: string;
+  /** For those of the type's fields that it has. */
   readonly mappings: ReadonlyMap<string, FieldMapping>;
+}
+
+interface Declared {
+  readonly target: unknown;
+  readonly propertyName: string;
 }
 
 type Class = abstract new () => object;
@@ -16,59 +22,100 @@ const known = new WeakMap<object, { tableCount: number; entities: Entity[] }>();
 
 /**
  * How each entity that the query may be for stores the field. `find` names its alias after the
- * entity. A write has no alias, and may be for any entity that has all of the type's fields.
+ * entity. A write has no alias, and may be for any entity that has all of the type's fields. If one of
+ * those is no column, as with a getter, only the entity's name is left to go by.
  */
 export function declaredMappings(
-  { name: typeName, fields }: RecordTypeInfo,
+  type: RecordTypeInfo,
   alias: string,
   field: string,
 ): FieldMapping[] {
-  const { tables } = getMetadataArgsStorage();
-  if (known.get(fields)?.tableCount !== tables.length) {
-    const entities = tables.flatMap(({ target }) => entityWith([...fields.keys()], target) ?? []);
-    known.set(fields, { tableCount: tables.length, entities });
-  }
-  const { entities } = known.get(fields)!;
-  const named = entities.filter(({ name }) => name === alias);
-  // An alias `Note` for the type "note" is the name of an `EntitySchema`, if no class is so named.
-  const isOfType = (name: string): boolean => name.toLowerCase().includes(typeName.toLowerCase());
-  const isOfSchema =
-    /^\p{Lu}[^_]+$/u.test(alias) && isOfType(alias) && !entities.some(({ name }) => isOfType(name));
-  return (named.length > 0 || isOfSchema ? named : entities).map(({ mappings }) =>
-    mappings.get(field)!,
+  const entities = entitiesFor(type).filter(({ mappings }) => mappings.has(field));
+  const likely = [
+    entities.filter(({ name }) => name === alias),
+    entities.filter(({ mappings }) => mappings.size === type.fields.size),
+    entities.filter(({ name }) => isNamedFor(type, name)),
+  ].find((each) => each.length > 0);
+  return likely?.map(({ mappings }) => mappings.get(field)!) ?? [];
+}
+
+/** An alias `Note` for the type "note" may be the name of an `EntitySchema`, if no class is so named. */
+export function mayNameSchema(type: RecordTypeInfo, alias: string): boolean {
+  const isOfType = (name: string): boolean => name.toLowerCase().includes(type.name.toLowerCase());
+  return (
+    /^\p{Lu}[^_]+$/u.test(alias) &&
+    isOfType(alias) &&
+    !entitiesFor(type).some(({ name }) => isOfType(name))
   );
 }
 
-function entityWith(fields: readonly string[], target: unknown): Entity | undefined {
-  if (typeof target !== 'function') return undefined;
-  const mappings = new Map<string, FieldMapping>();
-  for (const field of fields) {
-    const mapping = mappingOf(target as Class, field.split('.'));
-    if (!mapping) return undefined;
-    mappings.set(field, mapping);
+/** `Note` and `NoteEntity` are, for the types "note" and "wiki:notes". */
+function isNamedFor({ name }: RecordTypeInfo, className: string): boolean {
+  const stemOf = (text: string): string => text.toLowerCase().replace(/^.*:|s?(?:entity)?$/g, '');
+  return stemOf(className) === stemOf(name);
+}
+
+function entitiesFor({ fields, idField }: RecordTypeInfo): Entity[] {
+  const { tables } = getMetadataArgsStorage();
+  if (known.get(fields)?.tableCount !== tables.length) {
+    const entities = tables
+      .flatMap(({ target }) =>
+        typeof target === 'function' ? entityOf(target as Class, fields) : [],
+      )
+      .filter(({ mappings }) => mappings.has(idField));
+    known.set(fields, { tableCount: tables.length, entities });
   }
-  return { name: target.name, mappings };
+  return known.get(fields)!.entities;
+}
+
+function entityOf(type: Class, fields: RecordTypeInfo['fields']): Entity {
+  const mappings = new Map<string, FieldMapping>();
+  for (const field of fields.keys()) {
+    const mapping = mappingOf(type, field.split('.'));
+    if (mapping) mappings.set(field, mapping);
+  }
+  return { name: type.name, mappings };
 }
 
 function mappingOf(type: Class, [name, ...rest]: string[]): FieldMapping | undefined {
   const { columns, embeddeds, relationIds, relations } = getMetadataArgsStorage();
-  const declares =
-    (property: string | undefined) =>
-    ({ target, propertyName }: { target: unknown; propertyName: string }): boolean =>
-      propertyName === property &&
-      typeof target === 'function' &&
-      (target === type || type.prototype instanceof target);
-  const column = columns.findLast(declares(name));
-  if (column) {
-    const { transformer, query } = column.options as FieldMapping;
-    return { transformer, query };
-  }
-  const embedded = embeddeds.find(declares(name))?.type();
+  const declared = <Args extends Declared>(all: Args[], property = name): Args | undefined =>
+    all.findLast((each) => each.propertyName === property && isOn(type, each));
+  const column = declared(columns);
+  if (column) return storageOf(column);
+  const embedded = declared(embeddeds)?.type();
   if (typeof embedded === 'function') return mappingOf(embedded as Class, rest);
-  const { relation } = relationIds.find(declares(name)) ?? {};
-  if (relation === undefined) return relations.some(declares(name)) ? {} : undefined;
+  const { relation: named } = declared(relationIds) ?? {};
   const names = new Proxy({}, { get: (_, property) => property });
-  const related = typeof relation === 'string' ? relation : String(relation(names));
-  const isToOne = relations.find(declares(related))?.relationType.endsWith('-to-one');
-  return isToOne ? { relation: related } : {};
+  const relation = declared(relations, typeof named === 'function' ? String(named(names)) : named);
+  if (!relation) return undefined;
+  if (!relation.relationType.endsWith('-to-one')) return {};
+  // A foreign key holds what the related entity's key does.
+  const related = classOf(relation.type);
+  const key = columns.find(
+    (each) =>
+      related &&
+      isOn(related, each) &&
+      (rest.length > 0 ? each.propertyName === rest[0] : each.options.primary),
+  );
+  return { ...(key && storageOf(key)), relation: named && relation.propertyName };
+}
+
+function isOn(type: Class, { target }: Declared): boolean {
+  return typeof target === 'function' && (target === type || type.prototype instanceof target);
+}
+
+function storageOf({ options }: { options: object }): FieldMapping {
+  const { transformer, query, type } = options as FieldMapping;
+  return { transformer, query, type };
+}
+
+/** A relation gives its class through a function, or by its name. */
+function classOf(given: unknown): Class | undefined {
+  const named: unknown = typeof given === 'function' ? (given as () => unknown)() : given;
+  const { target } =
+    getMetadataArgsStorage().tables.find(({ target, name }) =>
+      [target, name, (target as Class).name].includes(named as string),
+    ) ?? {};
+  return typeof target === 'function' ? (target as Class) : undefined;
 }

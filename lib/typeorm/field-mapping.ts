@@ -1,5 +1,10 @@
 import type { ValueTransformer } from 'typeorm';
-import type { ConditionVisitor, FieldValue, NullComparison } from '../adapter/index.js';
+import type {
+  ConditionVisitor,
+  FieldValue,
+  NullComparison,
+  RangeComparison,
+} from '../adapter/index.js';
 import { isDate } from '../sql/arguments.js';
 import type { Comparison } from '../sql/dialects.js';
 
@@ -12,6 +17,8 @@ export interface FieldMapping {
   /** For a `@VirtualColumn`. */
   readonly query?: ((alias: string) => string) | undefined;
   readonly transformer?: Transformers;
+  /** The column's, such as `'varchar'` or `String`. */
+  readonly type?: unknown;
 }
 
 export type AnyComparison = Comparison | NullComparison;
@@ -30,13 +37,14 @@ export function withComparisons<Result>(
 /** Writes each comparison about the values that the column holds, and not those of the entity. */
 export function withStoredValues<Result>(
   next: ConditionVisitor<Result>,
-  transformerOf: (field: string) => Transformers,
+  mappingOf: (field: string) => FieldMapping,
 ): ConditionVisitor<Result> {
   return withComparisons(next, (comparison, write) => {
     const { op, field } = comparison;
-    if (op === 'isNull' && storesValueAsNull(transformerOf(field))) return next.none();
-    const result = write(asStored(comparison, transformerOf(field)));
-    const forNull = storedNull(transformerOf(field));
+    const mapping = mappingOf(field);
+    if (op === 'isNull' && storesValueAsNull(mapping.transformer)) return next.none();
+    const result = write(asStored(comparison, mapping));
+    const forNull = storedNull(mapping.transformer);
     if (forNull === undefined) return result;
     const list = { field, type: typeOf(forNull), values: [forNull] };
     return op === 'isNull'
@@ -45,26 +53,45 @@ export function withStoredValues<Result>(
   });
 }
 
-export function isChangedBy(comparison: AnyComparison, transformer: Transformers): boolean {
-  const hasOwnNull = comparison.op !== 'in' && storedNull(transformer) !== undefined;
-  const isNeverNull = comparison.op === 'isNull' && storesValueAsNull(transformer);
-  return hasOwnNull || isNeverNull || asStored(comparison, transformer) !== comparison;
+export function isChangedBy(comparison: AnyComparison, mapping: FieldMapping): boolean {
+  const { op, type } = comparison;
+  const { transformer } = mapping;
+  if (op !== 'in' && storedNull(transformer) !== undefined) return true;
+  if (op === 'isNull') return storesValueAsNull(transformer);
+  // MySQL and SQLite take a boolean for 1 or 0 anyway, and Postgres gives an error.
+  if (type === 'boolean' && [0, 1].every((bit) => through('to', !!bit, transformer) === bit))
+    return false;
+  return asStored(comparison, mapping) !== comparison;
 }
 
 /** The very same object, if the transformer changes none of its values. */
-function asStored(comparison: AnyComparison, transformer: Transformers): AnyComparison {
-  if (!transformer) return comparison;
-  const store = (value: FieldValue): FieldValue =>
-    comparison.type === 'date' ? storedDate(value, transformer) : storedValue(value, transformer);
-  if ('value' in comparison) {
-    const value = store(comparison.value);
-    const type = comparison.type === 'date' && /T.*Z$/.test(String(value)) ? 'date' : 'number';
-    return value === comparison.value ? comparison : { ...comparison, value, type };
-  }
-  if (!('values' in comparison)) return comparison;
-  const values = comparison.values.map(store);
-  const changed = values.find((each, place) => each !== comparison.values[place]);
-  return changed === undefined ? comparison : { ...comparison, values, type: typeOf(changed) };
+function asStored(comparison: AnyComparison, mapping: FieldMapping): AnyComparison {
+  const { transformer } = mapping;
+  if (!transformer || !('value' in comparison || 'values' in comparison)) return comparison;
+  const given = 'value' in comparison ? [comparison.value] : comparison.values;
+  const stored = given.map((each) =>
+    comparison.type === 'date' ? storedDate(each, mapping) : storedValue(each, transformer),
+  );
+  const changed = stored.find((each) => each !== undefined);
+  if (changed === undefined) return comparison;
+  const values = stored.map((each, place) =>
+    isDate(each) ? each.toISOString() : ((each ?? given[place]) as FieldValue),
+  );
+  if ('values' in comparison)
+    return { ...comparison, values, type: isDate(changed) ? 'date' : typeOf(changed) };
+  const op = withoutRoundedBound(comparison, transformer);
+  return { ...comparison, op, value: values[0]!, type: isDate(changed) ? 'date' : 'number' };
+}
+
+/** If `to` rounds the bound, as to a day or a cent, the rows at the rounded one may be outside the range. */
+function withoutRoundedBound(
+  { op, type, value }: RangeComparison,
+  transformer: Transformers,
+): RangeComparison['op'] {
+  const bound = type === 'date' ? new Date(value as string) : value;
+  const rounded = Number(through('from', through('to', bound, transformer), transformer) ?? NaN);
+  if (op === 'gte' && rounded < Number(bound)) return 'gt';
+  return op === 'lte' && rounded > Number(bound) ? 'lt' : op;
 }
 
 /** A `number` is bound with no cast, which suits bytes and dates too. */
@@ -72,19 +99,26 @@ function typeOf(stored: unknown): 'string' | 'number' {
   return typeof stored === 'string' ? 'string' : 'number';
 }
 
-/** A transformer for a value object cannot take the plain value, which is then the stored one. */
-function storedValue(value: FieldValue, transformer: Transformers): FieldValue {
+/**
+ * `undefined` if it is stored as it is. That includes a transformer for a value object, which cannot
+ * take the plain value.
+ */
+function storedValue(value: FieldValue, transformer: Transformers): unknown {
   const stored = (through('to', value, transformer) ?? value) as FieldValue;
-  // MySQL and SQLite take a boolean for 1 or 0 anyway.
-  const same = typeof value === 'boolean' && typeof stored === 'number' ? Number(value) : value;
-  return typeof stored !== 'object' && String(stored) === String(same) ? value : stored;
+  return typeof stored !== 'object' && String(stored) === String(value) ? undefined : stored;
 }
 
-/** As text it is taken to be the same date. */
-function storedDate(value: FieldValue, transformer: Transformers): FieldValue {
-  const stored = through('to', new Date(value as string), transformer) ?? value;
-  if (isDate(stored)) return stored.toISOString();
-  return typeof stored === 'string' && !/^-?\d+$/.test(stored) ? value : (stored as FieldValue);
+/** `undefined` if it is stored as the same date, or as its second or day. */
+function storedDate(value: FieldValue, { transformer, type }: FieldMapping): unknown {
+  const date = new Date(value as string);
+  const stored = through('to', date, transformer) ?? undefined;
+  if (isDate(stored)) return stored.getTime() === date.getTime() ? undefined : stored;
+  const isTextColumn = type === String || (typeof type === 'string' && /char|text/.test(type));
+  if (typeof stored !== 'string' || isTextColumn || /^-?\d+$/.test(stored)) return stored;
+  // For a column of dates, TypeORM reads the text in this way.
+  const read = new Date(stored);
+  const lost = date.getTime() - read.getTime();
+  return stored.includes(':') && (lost < 0 || lost >= 1000) ? read : undefined;
 }
 
 /** Whether a NULL in the column stands for a value of the entity, which is then never null. */

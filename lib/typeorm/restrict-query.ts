@@ -37,10 +37,7 @@ export function restrictQuery<Builder extends WhereExpressionBuilder>(
   }
   const { name, metadata } = map.mainAlias;
   const dialect = DIALECTS[dialectOf(query)];
-  const writer = withStoredValues(
-    sqlWriter(dialect),
-    (field) => mappingOf(metadata, field).transformer,
-  );
+  const writer = withStoredValues(sqlWriter(dialect), (field) => mappingOf(metadata, field));
   const sql = toNamedSql(
     writeSql(permitted, dialect, writer).map((piece) => asDay(piece, metadata)),
   );
@@ -69,11 +66,22 @@ function outsideBrackets(query: Query): Query {
 }
 
 function mappingOf(metadata: EntityMetadata, field: string): FieldMapping {
-  const column = metadata.findColumnWithPropertyPath(field);
-  if (column) return { transformer: column.transformer, query: column.query };
+  const column = metadata.columns.find(
+    ({ propertyPath, isVirtual }) => propertyPath === field && !isVirtual,
+  );
+  if (column) return { transformer: column.transformer, type: column.type, query: column.query };
   const { relation } =
     metadata.relationIds.find(({ propertyName }) => propertyName === field) ?? {};
-  return relation?.isWithJoinColumn ? { relation: relation.propertyPath } : {};
+  // A foreign key holds what the related entity's key does.
+  const [key] = (relation ? [relation] : metadata.relations).flatMap(
+    ({ propertyPath, joinColumns }) =>
+      joinColumns
+        .map(({ referencedColumn }) => referencedColumn!)
+        .filter((key) => relation ?? `${propertyPath}.${key.propertyPath}` === field),
+  );
+  return key
+    ? { transformer: key.transformer, type: key.type, relation: relation?.propertyPath }
+    : {};
 }
 
 /** In a write, TypeORM replaces each word that is named like a property, unless a comment touches it. */

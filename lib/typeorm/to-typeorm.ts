@@ -17,7 +17,7 @@ import {
 import { isObject, notAFilter } from '../sql/arguments.js';
 import { checkParameters, NO_ROW, sqlWriter, writeSql } from '../sql/write-sql.js';
 import { ANY_DIALECT } from './any-dialect.js';
-import { declaredMappings } from './declared-entities.js';
+import { declaredMappings, mayNameSchema } from './declared-entities.js';
 import { isChangedBy, withComparisons, type AnyComparison } from './field-mapping.js';
 import { toNamedSql } from './named-sql.js';
 
@@ -68,7 +68,8 @@ export function toTypeOrm<Row extends object, Entity extends object = Row>(
 
 /** `prefix` is the alias and its dot, if the query has an alias. */
 function pathOf(type: RecordTypeInfo, prefix: string, field: string): string {
-  const [first, ...others] = declaredMappings(type, prefix.slice(0, -1), field);
+  const alias = prefix.slice(0, -1);
+  const [first, ...others] = mayNameSchema(type, alias) ? [] : declaredMappings(type, alias, field);
   const { relation = field, query } = first ?? {};
   if (others.some((each) => each.query !== query || each.relation !== first!.relation))
     return prefix + field;
@@ -81,7 +82,7 @@ function pathOf(type: RecordTypeInfo, prefix: string, field: string): string {
 /** The values are bound before the entity is known, so they cannot be the stored ones. */
 function refuseTransformed(type: RecordTypeInfo, prefix: string, comparison: AnyComparison): void {
   const mappings = declaredMappings(type, prefix.slice(0, -1), comparison.field);
-  if (mappings.length > 0 && mappings.every((each) => isChangedBy(comparison, each.transformer)))
+  if (mappings.length > 0 && mappings.every((each) => isChangedBy(comparison, each)))
     throw needsBuilder(comparison.field, 'has a transformer that changes its values');
 }
 

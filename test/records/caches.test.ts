@@ -2,8 +2,15 @@ import { beforeEach, describe, expect, it } from '@jest/globals';
 import { CACHE_MANAGER, CacheInterceptor, CacheKey, CacheModule } from '@nestjs/cache-manager';
 import { Controller, Get, Injectable, Scope, UseInterceptors } from '@nestjs/common';
 import { APP_INTERCEPTOR, HttpAdapterHost, Reflector } from '@nestjs/core';
+import { Test } from '@nestjs/testing';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
-import { CurrentSubject, Permitted, RequiresUser, SecurityManager } from 'nestjs-shiro';
+import {
+  CurrentSubject,
+  Permitted,
+  RequiresUser,
+  SecurityManager,
+  ShiroModule,
+} from 'nestjs-shiro';
 import { map, of } from 'rxjs';
 import { ADAPTERS } from '../support/app.js';
 import { bearer, Directory } from '../transports/directory.js';
@@ -135,6 +142,22 @@ describe.each(ADAPTERS)('a cache, on %s', (adapter) => {
     );
   });
 
+  it('is kept from a handler that takes no subject, and finds it in the context', () => {
+    @Controller()
+    @UseInterceptors(CacheInterceptor)
+    class FromContext {
+      constructor(private readonly security: SecurityManager) {}
+      @Get() @RequiresUser() async list() {
+        const subject = await this.security.currentSubject();
+        return idsOf((await subject.permittedRecords('doc:read')).filter(DOCS));
+      }
+    }
+    const setup = { adapter, imports, controllers: [FromContext], shiro: { subjectContext: true } };
+    return withDocs(docRecords(), setup, async (app) => {
+      expect(await listsAt(app, '/')).toEqual(OWN_LISTS);
+    });
+  });
+
   it('is known by the URL that the client sent, and inside another interceptor', () => {
     @Injectable()
     class Outer {
@@ -208,6 +231,34 @@ describe.each(ADAPTERS)('a cache, on %s', (adapter) => {
       ]);
     });
   });
+});
+
+it("Nest's cache serves nobody another's list when a test has put it in another's place", async () => {
+  class Placeholder {
+    intercept(_, next) {
+      return next.handle();
+    }
+  }
+  const { controllers } = listsWith(UseInterceptors(Placeholder));
+  const realm = { getAuthorizationInfo: ({ primary }) => ({ permissions: [primary] }) };
+  const shiro = ShiroModule.forRoot<any>({
+    realms: [realm],
+    identify: (request) => request.headers['x-grant'],
+    records: [docRecords()],
+  });
+  const module = await Test.createTestingModule({ imports: [...imports, shiro], controllers })
+    .overrideInterceptor(Placeholder)
+    .useClass(CacheInterceptor)
+    .compile();
+  const app = await module.createNestApplication({ logger: false }).init();
+  try {
+    await app.listen(0, '127.0.0.1');
+    const url = `${await app.getUrl()}/list`;
+    const listOf = async (grant) => (await fetch(url, { headers: { 'x-grant': grant } })).json();
+    expect([await listOf('*'), await listOf('other')]).toEqual([[1, 2, 3, 4], []]);
+  } finally {
+    await app.close();
+  }
 });
 
 it("Nest's cache serves nobody another's list on a gateway", async () => {

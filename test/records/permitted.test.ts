@@ -378,24 +378,6 @@ it.each(LIBRARIES)(
   },
 );
 
-it("on a gateway, one that was taken under runAs does not become the real user's", async () => {
-  @WebSocketGateway()
-  class Preview {
-    @SubscribeMessage('preview') @RequiresUser() async preview(@CurrentSubject() subject) {
-      await subject.runAs('bob');
-      const bobs = await subject.permittedRecords('doc:read');
-      await subject.releaseRunAs();
-      await subject.permittedRecords('doc:read');
-      return answer(idsOf(bobs.filter(DOCS)).join());
-    }
-  }
-  const shiro = ownersApp();
-  shiro.realms[0].grants.set('alice', ['*']).set('bob', ['doc:read:*:own']);
-  const app = await startSockets('ws', { providers: [Preview], shiro });
-  const asked = askOnce('ws', app.port, { headers: bearer('alice') }, 'preview', {});
-  expect(await asked.finally(app.close)).toBe('2');
-});
-
 it('holds on a microservice', async () => {
   const tcp = { transport: Transport.TCP, options: { host: '127.0.0.1', port: 0 } } as const;
   let service;

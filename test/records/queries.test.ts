@@ -154,7 +154,7 @@ describeEachDialect('a query', (dialect) => {
     @Entity()
     class _Other {
       @PrimaryColumn('int') id;
-      @Column('int', { transformer: { to: () => 0, from: String } }) status;
+      @VirtualColumn({ type: 'varchar', query: () => "SELECT 'draft'" }) status;
     }
     const permitted = await inScope(
       { status: 'draft' },

@@ -274,10 +274,28 @@ describe('the audit', () => {
     ['{tenant}:doc:read', ':id', TENANT, 'a warning'],
     ['{section}:view', ':section/:id', TENANT, 'a notice'],
     ['settings:doc:theme', ':id', TENANT, 'a notice'],
+    ['{tenant}:doc:edit:{key}', ':key', TENANT, 'a warning'],
+    ['{tenant}:doc:edit:{id}:{field}', ':id/:field', TENANT, 'a warning'],
+    ['{id}:doc:edit', ':id', {}, 'a warning'],
+    ['edit:{id}:doc', ':id', {}, 'a warning'],
+    ['edit:{id}:doc', ':id', TENANT, 'a notice'],
+    ['org:{id}:doc:edit', ':id', {}, 'nothing'],
+    ['{org}:doc:edit', ':org', {}, 'nothing'],
     ['{tenant}:billing', ':id', TENANT, 'nothing'],
     ['{tenant}:report:read:{id}', ':id', TENANT, 'nothing'],
   ])('on %s at "/%s" with %j gives %s', async (permission, path, changes, level) => {
     expect(await levelOf(changes, permission, path)).toBe(level);
+  });
+
+  it.each([
+    ['blogPost', 'postId'],
+    ['docs', 'docId'],
+  ])('takes, for the type %s, {%s} for its id', (name, param) => {
+    const route = routeWith(`{tenant}:${name}:edit:{${param}}`, Put(`:${param}`));
+    const setup = { ...route, shiro: { tenant: () => 'a', strict: true } };
+    return expect(startDocs(docRecords({ name, ...TENANT }), setup)).rejects.toThrow(
+      'skipped-limit',
+    );
   });
 
   it('reports the warning, if a handler has a notice too', () => {

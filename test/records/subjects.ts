@@ -9,8 +9,11 @@ export const sortedIds = (rows: readonly any[]) => rows.map(({ id }) => id).sort
 
 export function permittedBy(permissions: string[], type: object = {}) {
   const records = [{ name: 'doc', fields: FIELDS, ...type }];
-  return createSubject({ permissions, records }).permittedRecords<any>('doc:read');
+  return createSubject({ permissions, records }).permittedRecords<any>(`${records[0].name}:read`);
 }
 
-export const inScope = (condition: unknown, type: object = {}) =>
-  permittedBy(['doc:read:*:some'], { scopes: { some: () => condition }, ...type });
+export const inScope = (condition: unknown, type: any = {}) =>
+  permittedBy([`${type.name ?? 'doc'}:read:*:some`], {
+    scopes: { some: () => condition },
+    ...type,
+  });

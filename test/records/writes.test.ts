@@ -62,6 +62,8 @@ describe('checkNew', () => {
     [{ spaceId: 7 }, 'lacks the field "org"'],
     [{ org: 'a', spaceID: 7 }, 'what "spaceID" does to the field "spaceId"'],
     [{ org: 'a', space: { id: 7 } }, 'what "space" does'],
+    [{ org: 'a', space: { create: {} } }, 'what "space" does'],
+    [{ org: 'a', spaceId: 7, 'audit.createdBy': 1 }, 'the key "audit.createdBy"'],
     [{ ...PAGE, spaceId: '7abc' }, 'a string for "spaceId", which is no integer'],
   ])('refuses %p for every user', async (draft, message) => {
     for (const grants of EVERYONE) {
@@ -85,8 +87,7 @@ describe('checkChange', () => {
 
   it.each<[string, object | null, object, boolean]>([
     ['mySpaces', PAGE, new Dto(), true],
-    ['mySpaces', PAGE, { id: '42', spaceId: 7, space: { connect: { id: 7 } } }, true],
-    ['mySpaces', PAGE, { space: { spaceId: 7 } }, true],
+    ['mySpaces', PAGE, { id: '42', spaceId: 7, space: { id: 7 } }, true],
     ['mySpaces', PAGE, { spaceId: 8 }, false],
     ['mySpaces', PAGE, { spaceId: null, space: null }, false],
     ['mySpaces', { ...PAGE, spaceId: 8 }, { spaceId: 7 }, false],
@@ -97,7 +98,6 @@ describe('checkChange', () => {
     ['mySpaces', null, {}, false],
     ['own', PAGE, { audit: { createdBy: 1, changedBy: 2 } }, true],
     ['own', PAGE, { audit: { createdBy: 2 } }, false],
-    ['own', PAGE, { 'audit.createdBy': 2 }, false],
     ['own', PAGE, { audit: null }, false],
   ])('in the scope %s, on %j with %j passes: %j', async (scope, before, patch, passes) => {
     const permitted = await permittedBy([`page:edit:*:${scope}`]);
@@ -139,7 +139,13 @@ describe('checkChange', () => {
     [{ space_id: 8 }, 'what "space_id" does'],
     [{ $set: { spaceId: 8 } }, 'what "$set" does'],
     [{ audit: () => 'NULL' }, 'what "audit" does'],
-    [{ audit: { createdBy: 1 }, 'audit.createdBy': 2 }, 'what "audit.createdBy" does'],
+    [{ audit: { createdBy: 1 }, 'audit.createdBy': 2 }, 'the key "audit.createdBy"'],
+    [{ 'audit.createdBy': 2 }, 'the key "audit.createdBy"'],
+    [{ audit: {}, 'audit.createdBy': 1 }, 'the key "audit.createdBy"'],
+    [JSON.parse('{ "__proto__": { "space": { "id": 8 } } }'), 'what "__proto__" does'],
+    [{ space: { spaceId: 7 } }, 'what "space" does'],
+    [{ space: { connect: { id: 7 } } }, 'what "space" does'],
+    [{ space: { id: { id: 7 } } }, 'what "space" does'],
     [{ spaceId: { increment: 1 } }, 'an object for "spaceId"'],
     [{ spaceId: () => 'space_id + 1' }, 'a function for "spaceId"'],
   ])('refuses the patch %j for every user', async (patch, message) => {
@@ -161,6 +167,12 @@ describe('checkChange', () => {
     const before = { userId: 1, locked: 0, audit: { ownerId: 1 } };
     permitted.checkChange(before, { user: { id: 1 }, locked: true });
     expect(() => permitted.checkChange(before, patch)).toThrow(message);
+  });
+
+  it('denies a patch with an id, if neither that nor the stored one can be read', async () => {
+    const records = [{ name: 'page', fields: { id: 'integer' } }];
+    const permitted = await permittedBy(['*'], { records });
+    expect(() => permitted.checkChange({ id: 'a' }, { id: 'b' })).toThrow(ForbiddenException);
   });
 
   it('refuses a record without its id, for every user', async () => {

@@ -161,7 +161,9 @@ export class StreamWatch implements StreamReview {
     const { subject } = this.request;
     const startedAt = performance.now();
     if (!subject.decisions || (!isRevoked && startedAt - this.renewedAt <= FRESH_FOR)) return true;
-    const renewed = after(loadSubject(again.subject), () => renewDecisions(subject, again.subject));
+    const renewed = after(loadSubject(again.subject), () =>
+      renewDecisions(subject, again.subject, isRevoked),
+    );
     return after(renewed, () => {
       this.renewedAt = startedAt;
       return true;

@@ -1,0 +1,140 @@
+// A stream renews the `PermittedRecords` that its handler holds. Each must stay its own user's.
+import { describe, expect, it } from '@jest/globals';
+import { Controller, Get, Res } from '@nestjs/common';
+import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
+import { CurrentSubject, RequiresUser } from 'nestjs-shiro';
+import { startApp } from '../support/app.js';
+import { bearer, Directory } from '../transports/directory.js';
+import { answer, startSockets } from '../transports/socket-app.js';
+import { askOnce } from '../transports/socket-clients.js';
+import { docRecords, DOCS, idsOf } from './docs.js';
+
+const [OWN, ALL] = ['doc:read:*:own', 'doc:read'];
+const listOf = (permitted) => idsOf(permitted.filter(DOCS)).join();
+const take = (subject) => subject.permittedRecords('doc:read');
+
+type Work = (subject, regrant: (user: string, grant: string) => Promise<void>) => Promise<any>;
+
+/** `work` gives a function, which is called once the call has become a stream. */
+async function answerOf(transport: string, alice: string, bob: string, work: Work) {
+  const realm = new Directory();
+  realm.grants.set('alice', [alice]).set('bob', [bob]);
+  const shiro = { realms: [realm], authSchemes: ['bearer'] as const, records: [docRecords()] };
+  const regrant = (user, grant) => (realm.grants.set(user, [grant]), app.security.invalidate(user));
+
+  @WebSocketGateway()
+  class Gateway {
+    @SubscribeMessage('list') @RequiresUser() async list(@CurrentSubject() subject) {
+      return answer((await work(subject, regrant))());
+    }
+  }
+  @Controller()
+  class Events {
+    @Get() @RequiresUser() async list(@CurrentSubject() subject, @Res() response) {
+      const list = await work(subject, regrant);
+      response.writeHead(200, { 'content-type': 'text/event-stream' });
+      response.write(': open\n\n');
+      await take(subject);
+      response.end(`data: ${list()}\n\n`);
+    }
+  }
+  const headers = bearer('alice');
+  const app: any =
+    transport === 'a gateway'
+      ? await startSockets('ws', { providers: [Gateway], shiro })
+      : await startApp({ controllers: [Events], shiro });
+  const asked =
+    transport === 'a gateway'
+      ? askOnce('ws', app.port, { headers }, 'list', {})
+      : app.send('/', { headers }).then(({ text }) => /data: (.*)/.exec(text)![1]);
+  return asked.finally(() => app.close());
+}
+
+describe.each(['a gateway', 'an event stream'])('on %s', (transport) => {
+  it.each<[string, string, string, string, Work]>([
+    [
+      "one that was taken under runAs does not become the real user's",
+      '2',
+      ALL,
+      OWN,
+      async (subject) => {
+        await subject.runAs('bob');
+        const bobs = await take(subject);
+        await subject.releaseRunAs();
+        await take(subject);
+        return () => listOf(bobs);
+      },
+    ],
+    [
+      'nor does it give more than the real user may do',
+      '1,3',
+      OWN,
+      ALL,
+      async (subject) => {
+        await subject.runAs('bob');
+        const bobs = await take(subject);
+        await subject.releaseRunAs();
+        await take(subject);
+        return () => listOf(bobs);
+      },
+    ],
+    [
+      "the real user's stays theirs after a runAs",
+      '1,3',
+      OWN,
+      ALL,
+      async (subject) => {
+        const mine = await take(subject);
+        await subject.runAs('bob');
+        await take(subject);
+        await subject.releaseRunAs();
+        return () => listOf(mine);
+      },
+    ],
+    [
+      "the other user's stays theirs on a second runAs",
+      '2',
+      ALL,
+      OWN,
+      async (subject) => {
+        await subject.runAs('bob');
+        const bobs = await take(subject);
+        await subject.releaseRunAs();
+        await take(subject);
+        await subject.runAs('bob');
+        return () => listOf(bobs);
+      },
+    ],
+    [
+      'a revoked grant does not come back with the release',
+      '2',
+      ALL,
+      ALL,
+      async (subject, regrant) => {
+        await subject.runAs('bob');
+        const bobs = await take(subject);
+        await regrant('bob', OWN);
+        await take(subject);
+        await subject.releaseRunAs();
+        await take(subject);
+        return () => listOf(bobs);
+      },
+    ],
+  ])('%s', async (_, list, alice, bob, work) => {
+    expect(await answerOf(transport, alice, bob, work)).toBe(list);
+  });
+});
+
+it("after a revocation during a runAs, the real user's gives nothing until it is decided again", async () => {
+  const list = await answerOf('a gateway', ALL, ALL, async (subject, regrant) => {
+    const mine = await take(subject);
+    await subject.runAs('bob');
+    await regrant('bob', OWN);
+    await take(subject);
+    await subject.releaseRunAs();
+    const stale = listOf(mine);
+    await take(subject);
+    return () => `[${stale}], then ${listOf(mine)}`;
+  });
+  expect(list).toBe('[], then 1,2,3,4');
+});

@@ -1,0 +1,155 @@
+// Entities whose columns hold other values than the records do. `versions.test.ts` runs this again.
+import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
+import {
+  Column,
+  DataSource,
+  Entity,
+  JoinColumn,
+  ManyToOne,
+  PrimaryColumn,
+  RelationId,
+} from 'typeorm';
+import { describeWithPostgres, startPostgres } from '../support/postgres.js';
+import { inScope, sortedIds } from './subjects.js';
+
+const HOUR = 3_600_000;
+const STANDINGS = ['active', 'banned'];
+const asNumber = { to: (each) => STANDINGS.indexOf(each), from: (stored) => STANDINGS[stored] };
+const prefixed = { to: (key) => key && `k${key}`, from: (stored) => stored?.slice(1) };
+const textOf = (at, hours = 0) => new Date(+at + hours * HOUR).toISOString();
+
+@Entity()
+class Org {
+  @PrimaryColumn('varchar', { transformer: prefixed }) id;
+}
+
+@Entity()
+class Account {
+  @PrimaryColumn('int') id;
+  @Column('int', { transformer: asNumber }) standing;
+  @Column('smallint', { transformer: { to: Number, from: Boolean } }) locked;
+  @Column('int', { transformer: { to: (sum) => Math.round(sum * 100), from: (n) => n / 100 } })
+  balance;
+  @Column('varchar', {
+    transformer: {
+      to: (at) => textOf(at, 9).slice(0, -1),
+      from: (text) => new Date(`${text}+09:00`),
+    },
+  })
+  untilAsText;
+  @Column({
+    type: Date,
+    transformer: { to: (at) => textOf(at, 9), from: (at) => new Date(+at - 9 * HOUR) },
+  })
+  untilShifted;
+  @Column({
+    type: Date,
+    transformer: { to: (at) => `${textOf(at).slice(0, 19)}Z`, from: (at) => at },
+  })
+  untilInSeconds;
+
+  @ManyToOne(() => Org) payer;
+  @RelationId((account: Account) => account.payer) payerId;
+
+  @Column('varchar', { transformer: prefixed }) ownerKey;
+  @ManyToOne('Org') @JoinColumn({ name: 'ownerKey' }) owner;
+  @RelationId('owner') ownerId;
+
+  @Column('varchar') agentKey;
+  @ManyToOne(() => Org) @JoinColumn({ name: 'agentKey' }) agent;
+}
+
+const NOON = Date.UTC(2030, 0, 1, 12);
+const ACCOUNTS = [1, 2].map((id) => {
+  const until = new Date(NOON + (id === 1 ? 4 : -4) * HOUR);
+  const org = id === 1 ? 'a' : 'b';
+  return {
+    id,
+    standing: STANDINGS[id - 1],
+    locked: id === 2,
+    balance: id,
+    ...{ untilAsText: until, untilShifted: until, untilInSeconds: until },
+    ...{ ownerKey: org, agentKey: `k${org}` },
+  };
+});
+
+describe('a transformer, on SQLite', () => testsOn('sqljs'));
+describeWithPostgres('a transformer, on Postgres', () => testsOn('postgres'));
+
+function testsOn(type: 'postgres' | 'sqljs') {
+  let postgres, source: DataSource;
+  beforeAll(async () => {
+    postgres = type === 'postgres' ? await startPostgres() : undefined;
+    const options = { type, url: postgres?.url, entities: [Org, Account], synchronize: true };
+    source = await new DataSource(options as any).initialize();
+    await source.manager.insert(Org, [{ id: 'a' }, { id: 'b' }]);
+    await source.manager.insert(Account, ACCOUNTS);
+    await source.query('UPDATE account SET "payerId" = "agentKey"');
+  });
+  afterAll(async () => {
+    await source?.destroy();
+    await postgres?.stop();
+  });
+
+  const builder = (alias = 'a') => source.manager.createQueryBuilder(Account, alias);
+  const outcomeOf = (query: () => Promise<any[]>) =>
+    Promise.resolve()
+      .then(query)
+      .then(sortedIds, ({ message }) =>
+        message.includes('Use restrictQuery') ? 'throws' : message,
+      );
+
+  it.each<[string, string, object, boolean]>([
+    ['balance', 'number', { lte: 1.996 }, true],
+    ['untilAsText', 'date', { gt: new Date(NOON) }, true],
+    ['untilAsText', 'date', { ne: new Date(NOON - 4 * HOUR) }, true],
+    ['untilAsText', 'date', { gte: new Date(NOON + 4 * HOUR) }, true],
+    ['untilShifted', 'date', { gt: new Date(NOON) }, true],
+    ['untilShifted', 'date', { ne: new Date(NOON - 4 * HOUR) }, true],
+    ['untilInSeconds', 'date', { gte: new Date(NOON - 4 * HOUR + 500) }, false],
+    ['payer.id', 'string', { ne: 'b' }, true],
+    ['owner.id', 'string', { ne: 'b' }, true],
+    ['agent.id', 'string', { ne: 'b' }, true],
+    ['payerId', 'string', { ne: 'b' }, true],
+    ['ownerId', 'string', { ne: 'b' }, true],
+    ['ownerKey', 'string', { ne: 'b' }, true],
+    ['agentKey', 'string', { ne: 'kb' }, false],
+  ])('lists by %s, a %s, for %j what includes does', async (field, fieldType, test, throws) => {
+    const fields = { id: 'integer', [field]: fieldType };
+    const permitted = await inScope({ [field]: test }, { fields });
+    const relations = { payer: true, owner: true, agent: true };
+    expect([
+      sortedIds(permitted.filter(await source.manager.find(Account, { relations }))),
+      await outcomeOf(() => restrictQuery(permitted, builder()).getMany()),
+      await outcomeOf(() => source.manager.findBy(Account, toTypeOrm(permitted))),
+    ]).toEqual([[1], [1], throws ? 'throws' : [1]]);
+  });
+
+  it('leaves out the rows at a bound that it has rounded down', async () => {
+    const fields = { id: 'integer', balance: 'number' };
+    const permitted = await inScope({ balance: { gte: 1.004 } }, { fields });
+    expect(sortedIds(await restrictQuery(permitted, builder()).getMany())).toEqual([2]);
+  });
+
+  it('may store a boolean as a number', async () => {
+    const fields = { id: 'integer', locked: 'boolean' };
+    const permitted = await inScope({ locked: false }, { fields });
+    expect(sortedIds(await restrictQuery(permitted, builder()).getMany())).toEqual([1]);
+  });
+
+  it.each<[string, string, object]>([
+    ['user', 'u', {}],
+    ['user', 'User', {}],
+    ['user', 'Users', {}],
+    ['user', 'Account', { isStaff: 'boolean' }],
+    ['account', 'a', { isStaff: 'boolean' }],
+    ['billing:accounts', 'a', { isStaff: 'boolean' }],
+  ])('is found for the type %s under the alias %s, with %j', async (name, alias, more) => {
+    const fields = { id: 'integer', standing: 'string', ...more };
+    const permitted = await inScope({ standing: { ne: 'banned' } }, { name, fields });
+    expect(await outcomeOf(() => builder(alias).where(toTypeOrm(permitted)).getMany())).toBe(
+      'throws',
+    );
+  });
+}

@@ -18,6 +18,8 @@ export const MAKES_A_RECORD = /^(?:create|add|new|insert)$/i;
 const NAMES_A_TYPE = /type|kind|resource|entity|model|collection|table/i;
 const NAMES_AN_ACTION = /action|verb|operation|permission|^op$/i;
 const NAMES_AN_ID = /(?:^|[._])id$|[a-z]I[dD]$/;
+const NAMES_A_KEY = /(?:^|\.)(?:key|slug)$/;
+const HOLDS_THE_INPUT = /^(?:(?:body|params|query|args|data|input|dto|where)\.)+/;
 
 /** All that a handler and its chain ask for. */
 export interface HandlerUses {
@@ -34,8 +36,8 @@ interface Mention {
   readonly action: Part;
   /** Its placeholders that may be the record's id. With none, a parameter of the route may be. */
   readonly ids?: readonly string[];
-  /** Whether it is about this type: surely, if the call also has that type's id, or perhaps not. */
-  readonly certainty: 'sure' | 'with-id' | 'unsure';
+  /** Whether it is about one record of this type. `with-id` is sure if the call has that type's id. */
+  readonly certainty: 'sure' | 'with-id' | 'unsure' | 'unlikely';
   /** Its other placeholders, whose parameters are no record's id. */
   readonly spent?: readonly string[];
 }
@@ -82,18 +84,21 @@ function findingFor(
     {
       id: `skipped-limit:${place}`,
       message: `${place} requires ${quote(permission)}, which loads no ${quote(type.name)}, so nothing keeps it within ${limits[0]!.label}. A record is checked only if the permission is its type, the action and its id. Require "${right}:{id}" on the handler, or give it @Permitted("${right}").`,
-      isNotice: !isSure && (isOpen || limits.every(({ actions }) => !actions)),
+      isNotice:
+        certainty === 'unlikely' ||
+        (!isSure && (isOpen || limits.every(({ actions }) => !actions))),
     },
   ];
 }
 
-/** For a `blogPost`, `id`, `key` and `postId` do, and `orgId` and `year` do not. */
+/** For a `blogPost`, `id`, `body.id` and `postId` do, and `orgId`, `body.org.id` and `year` do not. */
 function namesIdOf({ idField, path }: CompiledType, placeholder: string): boolean {
-  const name = bareName(placeholder.split('.').at(-1)!);
-  const typeName = bareName(path.at(-1)!);
-  const owner = /^(.*?)(?:id|uuid|slug|key)$/.exec(name)?.[1];
-  const isOwn = owner !== undefined && [owner, `${owner}s`].some((each) => typeName.endsWith(each));
-  return isOwn || name === bareName(idField) || name.startsWith(typeName);
+  const name = bareName(placeholder.replace(HOLDS_THE_INPUT, ''));
+  const words = path.at(-1)!.split(/[_.-]|(?=\p{Lu})/u);
+  const endings = words.map((_, place) => bareName(words.slice(place).join('')));
+  const owner = /^(.+?)(?:id|uuid|slug|key)$/.exec(name)?.[1];
+  const isOwn = owner !== undefined && [owner, `${owner}s`].some((each) => endings.includes(each));
+  return isOwn || ['id', 'uuid', bareName(idField)].includes(name) || name.startsWith(endings[0]!);
 }
 
 function mentionsIn(records: RecordTypes, permission: string): Mention[] {
@@ -130,7 +135,7 @@ function withIdFirst(type: CompiledType, [action, id]: Written[]): Mention | und
 }
 
 /** `{tenant}:doc:edit:{id}`, `edit:doc:{id}` and `docs:edit`. */
-function underOtherName(type: CompiledType, written: Written[]): Mention | undefined {
+function underOtherName(type: CompiledType, written: Written[]): Mention[] | undefined {
   const { length } = type.path;
   const nameAt = (place: number): string =>
     written
@@ -141,18 +146,33 @@ function underOtherName(type: CompiledType, written: Written[]): Mention | undef
   const [before, rest] = [written.slice(0, at), written.slice(at + length)];
   // `docs:edit:{id}` has a warning of its own.
   if (at === -1 || (at === 0 && rest.length === 2)) return undefined;
-  const isLiteral = (each: Written): boolean => each.placeholder === undefined;
+  return [withIdAfter(type, before, rest), ...withIdBefore(type, before, rest)];
+}
+
+/** The id is in `rest`, which follows the type's name, or in the route. */
+function withIdAfter(type: CompiledType, before: Written[], rest: Written[]): Mention {
   const [ids, spent] = [placeholdersIn(rest), placeholdersIn(before)];
-  // `{id}:doc:edit` and `edit:{id}:doc`, but not `org:{id}:doc:edit`, whose id is the org's.
-  const last = before.at(-1)?.placeholder;
-  if (last && namesIdOf(type, last) && ids.length === 0 && (at === 1 || rest.length === 0)) {
-    const action = [...rest, ...before].find(isLiteral)?.part ?? '*';
-    return { type, action, ids: [last], certainty: 'unsure' };
-  }
   const action = rest.find(isLiteral) ?? (rest.length < 2 ? before.at(-1) : undefined);
+  const mention = { type, action: action?.part ?? '*', ids, spent };
+  if (action === rest[0] && NAMES_A_KEY.test(rest[1]?.placeholder ?? ''))
+    return { ...mention, certainty: 'sure' };
   // `settings:user:theme` on a route with an id need not be about that user.
-  const certainty = at === 0 || ids.length > 0 || spent.length > 0 ? 'with-id' : 'unsure';
-  return { type, action: action?.part ?? '*', ids, certainty, spent };
+  const isLikely = before.length === 0 || ids.length > 0 || spent.length > 0;
+  return { ...mention, certainty: isLikely ? 'with-id' : 'unsure' };
+}
+
+/** `{id}:doc:edit` and `edit:{id}:doc`, but not `org:{id}:doc:edit`, whose id is the org's. */
+function withIdBefore(type: CompiledType, before: Written[], rest: Written[]): Mention[] {
+  const id = before.at(-1)?.placeholder;
+  if (!id || !namesIdOf(type, id) || !rest.every(isLiteral)) return [];
+  if (before.length > 1 && rest.length > 0) return [];
+  const action = [...rest, ...before].find(isLiteral)?.part ?? '*';
+  // On `/orgs/:id/docs` a plain `{id}` is the org's.
+  return [{ type, action, ids: [id], certainty: /(?:^|\.)id$/.test(id) ? 'unlikely' : 'unsure' }];
+}
+
+function isLiteral({ placeholder }: Written): boolean {
+  return placeholder === undefined;
 }
 
 function placeholdersIn(written: readonly Written[]): string[] {

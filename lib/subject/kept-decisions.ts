@@ -31,18 +31,19 @@ export class KeptDecisions {
     ]);
   }
 
-  /** After a revocation, those of other users give nothing until they have been decided again. */
+  /** Those of other users then give nothing, until they have been decided again. */
+  dropOthers(present: UserKey): void {
+    for (const kept of this.all) if (kept.user !== present) kept.decision = new RecordDecision();
+  }
+
   renew(
     present: UserKey,
-    isRevoked: boolean,
     decide: (rule: RecordRule) => MaybePromise<RecordDecision>,
   ): MaybePromise<void> {
     const rules = [...new Set(this.all.map(({ rule }) => rule))];
-    return afterAll(rules, decide, (renewed) => {
-      for (const kept of this.all)
-        if (isRevoked && kept.user !== present) kept.decision = new RecordDecision();
-      rules.forEach((rule, place) => this.set(rule, present, renewed[place]!));
-    });
+    return afterAll(rules, decide, (renewed) =>
+      rules.forEach((rule, place) => this.set(rule, present, renewed[place]!)),
+    );
   }
 
   private find(rule: RecordRule, user: UserKey): Kept | undefined {

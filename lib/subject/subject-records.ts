@@ -143,9 +143,8 @@ export function refuseSkippingLimits({ records }: SubjectState, permission: Perm
 export function renewDecisions(
   { decisions }: SubjectState,
   again: SubjectState,
-  isRevoked: boolean,
 ): MaybePromise<void> {
-  return decisions!.renew(again.userKey, isRevoked, (rule) => decide(again, rule));
+  return decisions!.renew(again.userKey, (rule) => decide(again, rule));
 }
 
 /** In a stream it starts over if a revocation has been reviewed while a scope was running. */

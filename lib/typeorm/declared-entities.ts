@@ -33,7 +33,7 @@ export function declaredMappings(
   const entities = entitiesFor(type).filter(({ mappings }) => mappings.has(field));
   const likely = [
     entities.filter(({ name }) => name === alias),
-    entities.filter(({ mappings }) => mappings.size === type.fields.size),
+    entities.filter((entity) => hasAllFields(type, entity)),
     entities.filter(({ name }) => isNamedFor(type, name)),
   ].find((each) => each.length > 0);
   return likely?.map(({ mappings }) => mappings.get(field)!) ?? [];
@@ -42,11 +42,13 @@ export function declaredMappings(
 /** An alias `Note` for the type "note" may be the name of an `EntitySchema`, if no class is so named. */
 export function mayNameSchema(type: RecordTypeInfo, alias: string): boolean {
   const isOfType = (name: string): boolean => name.toLowerCase().includes(type.name.toLowerCase());
-  return (
-    /^\p{Lu}[^_]+$/u.test(alias) &&
-    isOfType(alias) &&
-    !entitiesFor(type).some(({ name }) => isOfType(name))
-  );
+  const isItsClass = (entity: Entity): boolean =>
+    entity.name === alias || (isOfType(entity.name) && hasAllFields(type, entity));
+  return /^\p{Lu}[^_]+$/u.test(alias) && isOfType(alias) && !entitiesFor(type).some(isItsClass);
+}
+
+function hasAllFields({ fields }: RecordTypeInfo, { mappings }: Entity): boolean {
+  return mappings.size === fields.size;
 }
 
 /** `Note` and `NoteEntity` are, for the types "note" and "wiki:notes". */
@@ -78,7 +80,7 @@ function entityOf(type: Class, fields: RecordTypeInfo['fields']): Entity {
 }
 
 function mappingOf(type: Class, [name, ...rest]: string[]): FieldMapping | undefined {
-  const { columns, embeddeds, relationIds, relations } = getMetadataArgsStorage();
+  const { columns, embeddeds, joinColumns, relationIds, relations } = getMetadataArgsStorage();
   const declared = <Args extends Declared>(all: Args[], property = name): Args | undefined =>
     all.findLast((each) => each.propertyName === property && isOn(type, each));
   const column = declared(columns);
@@ -92,13 +94,18 @@ function mappingOf(type: Class, [name, ...rest]: string[]): FieldMapping | undef
   if (!relation.relationType.endsWith('-to-one')) return {};
   // A foreign key holds what the related entity's key does.
   const related = classOf(relation.type);
+  const keyName = rest[0] ?? declared(joinColumns, relation.propertyName)?.referencedColumnName;
   const key = columns.find(
     (each) =>
       related &&
       isOn(related, each) &&
-      (rest.length > 0 ? each.propertyName === rest[0] : each.options.primary),
+      (keyName ? each.propertyName === keyName : each.options.primary),
   );
-  return { ...(key && storageOf(key)), relation: named && relation.propertyName };
+  return {
+    ...(key && storageOf(key)),
+    relation: named && relation.propertyName,
+    isOfRelated: rest.length > 0,
+  };
 }
 
 function isOn(type: Class, { target }: Declared): boolean {

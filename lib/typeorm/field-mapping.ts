@@ -17,6 +17,8 @@ export interface FieldMapping {
   /** For a `@VirtualColumn`. */
   readonly query?: ((alias: string) => string) | undefined;
   readonly transformer?: Transformers;
+  /** For a field such as `parent.id`, which is null if there is no parent, whatever the transformer. */
+  readonly isOfRelated?: boolean;
   /** The column's, such as `'varchar'` or `String`. */
   readonly type?: unknown;
 }
@@ -42,7 +44,7 @@ export function withStoredValues<Result>(
   return withComparisons(next, (comparison, write) => {
     const { op, field } = comparison;
     const mapping = mappingOf(field);
-    if (op === 'isNull' && storesValueAsNull(mapping.transformer)) return next.none();
+    if (op === 'isNull' && storesValueAsNull(mapping)) return next.none();
     const result = write(asStored(comparison, mapping));
     const forNull = storedNull(mapping.transformer);
     if (forNull === undefined) return result;
@@ -57,7 +59,7 @@ export function isChangedBy(comparison: AnyComparison, mapping: FieldMapping): b
   const { op, type } = comparison;
   const { transformer } = mapping;
   if (op !== 'in' && storedNull(transformer) !== undefined) return true;
-  if (op === 'isNull') return storesValueAsNull(transformer);
+  if (op === 'isNull') return storesValueAsNull(mapping);
   // MySQL and SQLite take a boolean for 1 or 0 anyway, and Postgres gives an error.
   if (type === 'boolean' && [0, 1].every((bit) => through('to', !!bit, transformer) === bit))
     return false;
@@ -122,7 +124,8 @@ function storedDate(value: FieldValue, { transformer, type }: FieldMapping): unk
 }
 
 /** Whether a NULL in the column stands for a value of the entity, which is then never null. */
-function storesValueAsNull(transformer: Transformers): boolean {
+function storesValueAsNull({ transformer, isOfRelated }: FieldMapping): boolean {
+  if (isOfRelated) return false;
   const value = through('from', null, transformer) ?? undefined;
   return value !== undefined && through('to', value, transformer) === null;
 }

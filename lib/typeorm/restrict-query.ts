@@ -72,16 +72,16 @@ function mappingOf(metadata: EntityMetadata, field: string): FieldMapping {
   if (column) return { transformer: column.transformer, type: column.type, query: column.query };
   const { relation } =
     metadata.relationIds.find(({ propertyName }) => propertyName === field) ?? {};
+  const path = relation?.propertyPath ?? field;
   // A foreign key holds what the related entity's key does.
-  const [key] = (relation ? [relation] : metadata.relations).flatMap(
-    ({ propertyPath, joinColumns }) =>
-      joinColumns
-        .map(({ referencedColumn }) => referencedColumn!)
-        .filter((key) => relation ?? `${propertyPath}.${key.propertyPath}` === field),
-  );
-  return key
-    ? { transformer: key.transformer, type: key.type, relation: relation?.propertyPath }
-    : {};
+  for (const { propertyPath, joinColumns } of metadata.relations) {
+    for (const { referencedColumn } of joinColumns) {
+      const { transformer, type, propertyPath: key } = referencedColumn!;
+      if (path === propertyPath) return { transformer, type, relation: path };
+      if (path === `${propertyPath}.${key}`) return { transformer, type, isOfRelated: true };
+    }
+  }
+  return {};
 }
 
 /** In a write, TypeORM replaces each word that is named like a property, unless a comment touches it. */

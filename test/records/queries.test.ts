@@ -156,6 +156,11 @@ describeEachDialect('a query', (dialect) => {
       @PrimaryColumn('int') id;
       @VirtualColumn({ type: 'varchar', query: () => "SELECT 'draft'" }) status;
     }
+    // It is named like the type, but is not its entity.
+    @Entity()
+    class _DocTag {
+      @PrimaryColumn('int') id;
+    }
     const permitted = await inScope(
       { status: 'draft' },
       { fields: { id: 'integer', status: 'string' } },

@@ -1,4 +1,5 @@
 // A stream renews the `PermittedRecords` that its handler holds. Each must stay its own user's.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import { Controller, Get, Res } from '@nestjs/common';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
@@ -105,21 +106,6 @@ describe.each(['a gateway', 'an event stream'])('on %s', (transport) => {
         return () => listOf(bobs);
       },
     ],
-    [
-      'a revoked grant does not come back with the release',
-      '2',
-      ALL,
-      ALL,
-      async (subject, regrant) => {
-        await subject.runAs('bob');
-        const bobs = await take(subject);
-        await regrant('bob', OWN);
-        await take(subject);
-        await subject.releaseRunAs();
-        await take(subject);
-        return () => listOf(bobs);
-      },
-    ],
   ])('%s', async (_, list, alice, bob, work) => {
     expect(await answerOf(transport, alice, bob, work)).toBe(list);
   });
@@ -137,4 +123,38 @@ it("after a revocation during a runAs, the real user's gives nothing until it is
     return () => `[${stale}], then ${listOf(mine)}`;
   });
   expect(list).toBe('[], then 1,2,3,4');
+});
+
+it('a revoked grant does not come back with a second runAs', async () => {
+  const list = await answerOf('a gateway', ALL, ALL, async (subject, regrant) => {
+    await subject.runAs('bob');
+    const bobs = await take(subject);
+    await subject.releaseRunAs();
+    await regrant('bob', OWN);
+    // Long enough for the stream to be reviewed as the real user's.
+    await sleep(1100);
+    await take(subject);
+    await subject.runAs('bob');
+    const held = listOf(bobs);
+    await take(subject);
+    return () => `[${held}], then ${listOf(bobs)}`;
+  });
+  expect(list).toBe('[], then 2');
+});
+
+// The event stream's first review comes after the release, and renews only the real user's.
+it.each([
+  ['a gateway', '2'],
+  ['an event stream', ''],
+])('on %s, a revoked grant does not come back with the release', async (transport, left) => {
+  const list = await answerOf(transport, ALL, ALL, async (subject, regrant) => {
+    await subject.runAs('bob');
+    const bobs = await take(subject);
+    await regrant('bob', OWN);
+    await take(subject);
+    await subject.releaseRunAs();
+    await take(subject);
+    return () => listOf(bobs);
+  });
+  expect(list).toBe(left);
 });

@@ -276,8 +276,17 @@ describe('the audit', () => {
     ['settings:doc:theme', ':id', TENANT, 'a notice'],
     ['{tenant}:doc:edit:{key}', ':key', TENANT, 'a warning'],
     ['{tenant}:doc:edit:{id}:{field}', ':id/:field', TENANT, 'a warning'],
-    ['{id}:doc:edit', ':id', {}, 'a warning'],
-    ['edit:{id}:doc', ':id', {}, 'a warning'],
+    ['{docId}:doc:edit', ':docId', {}, 'a warning'],
+    ['edit:{docId}:doc', ':docId', {}, 'a warning'],
+    ['{id}:doc:edit', 'orgs/:id/docs/:docId', {}, 'a warning'],
+    ['{id}:doc:edit', 'orgs/:id/docs', {}, 'a notice'],
+    ['org:{id}:docs', 'orgs/:id/docs', {}, 'nothing'],
+    ['edit:{id}:doc', ':id', {}, 'a notice'],
+    ['{slug}:doc:edit', 'orgs/:slug/docs', {}, 'nothing'],
+    ['{body.org.id}:doc:edit', '', {}, 'nothing'],
+    ['{tenant}:doc:read:{body.input.id}', '', TENANT, 'a warning'],
+    ['{tenant}:doc:list', 'folders/:key/docs', TENANT, 'a notice'],
+    ['settings:doc:{key}', ':key', TENANT, 'a notice'],
     ['edit:{id}:doc', ':id', TENANT, 'a notice'],
     ['org:{id}:doc:edit', ':id', {}, 'nothing'],
     ['{org}:doc:edit', ':org', {}, 'nothing'],
@@ -297,6 +306,18 @@ describe('the audit', () => {
       'skipped-limit',
     );
   });
+
+  it.each<[string, object, string]>([
+    ['{taskId}:subtask:edit', {}, 'nothing'],
+    ['task:{taskId}:subtask', {}, 'nothing'],
+    ['{tenant}:subtask:list', TENANT, 'a notice'],
+  ])(
+    'does not take the {taskId} of %s for the id of a subtask',
+    async (permission, changes, level) => {
+      const type = { name: 'subtask', ...changes };
+      expect(await levelOf(type, permission, 'tasks/:taskId/subtasks')).toBe(level);
+    },
+  );
 
   it('reports the warning, if a handler has a notice too', () => {
     const setup = { ...routeWith(['settings:doc:theme', 'doc:read']), shiro: { strict: true } };

@@ -22,6 +22,13 @@ const textOf = (at, hours = 0) => new Date(+at + hours * HOUR).toISOString();
 @Entity()
 class Org {
   @PrimaryColumn('varchar', { transformer: prefixed }) id;
+  @Column('varchar', { unique: true }) code;
+}
+
+@Entity()
+class Plan {
+  @PrimaryColumn('bigint', { transformer: { to: (id) => (id ? String(id) : null), from: Number } })
+  id;
 }
 
 @Entity()
@@ -48,6 +55,15 @@ class Account {
     transformer: { to: (at) => `${textOf(at).slice(0, 19)}Z`, from: (at) => at },
   })
   untilInSeconds;
+  @Column({
+    type: Date,
+    transformer: { to: (at) => textOf(at, -9), from: (at) => new Date(+at + 9 * HOUR) },
+  })
+  untilShiftedBack;
+  @Column('date', {
+    transformer: { to: (at) => textOf(at).slice(0, 10), from: (day) => new Date(day) },
+  })
+  untilDay;
 
   @ManyToOne(() => Org) payer;
   @RelationId((account: Account) => account.payer) payerId;
@@ -58,6 +74,11 @@ class Account {
 
   @Column('varchar') agentKey;
   @ManyToOne(() => Org) @JoinColumn({ name: 'agentKey' }) agent;
+
+  @ManyToOne(() => Org) @JoinColumn({ name: 'bank_code', referencedColumnName: 'code' }) bank;
+  @RelationId('bank') bankCode;
+
+  @ManyToOne(() => Plan) plan;
 }
 
 const NOON = Date.UTC(2030, 0, 1, 12);
@@ -70,6 +91,8 @@ const ACCOUNTS = [1, 2].map((id) => {
     locked: id === 2,
     balance: id,
     ...{ untilAsText: until, untilShifted: until, untilInSeconds: until },
+    ...{ untilShiftedBack: until, untilDay: new Date(Date.UTC(2030, 0, 3 - id)) },
+    ...{ bank: { code: org.toUpperCase() }, plan: id === 1 ? null : { id: 1 } },
     ...{ ownerKey: org, agentKey: `k${org}` },
   };
 });
@@ -81,9 +104,13 @@ function testsOn(type: 'postgres' | 'sqljs') {
   let postgres, source: DataSource;
   beforeAll(async () => {
     postgres = type === 'postgres' ? await startPostgres() : undefined;
-    const options = { type, url: postgres?.url, entities: [Org, Account], synchronize: true };
+    const options = { type, url: postgres?.url, entities: [Org, Plan, Account], synchronize: true };
     source = await new DataSource(options as any).initialize();
-    await source.manager.insert(Org, [{ id: 'a' }, { id: 'b' }]);
+    await source.manager.insert(Org, [
+      { id: 'a', code: 'A' },
+      { id: 'b', code: 'B' },
+    ]);
+    await source.manager.insert(Plan, { id: 1 });
     await source.manager.insert(Account, ACCOUNTS);
     await source.query('UPDATE account SET "payerId" = "agentKey"');
   });
@@ -107,6 +134,8 @@ function testsOn(type: 'postgres' | 'sqljs') {
     ['untilAsText', 'date', { gte: new Date(NOON + 4 * HOUR) }, true],
     ['untilShifted', 'date', { gt: new Date(NOON) }, true],
     ['untilShifted', 'date', { ne: new Date(NOON - 4 * HOUR) }, true],
+    ['untilShiftedBack', 'date', { gt: new Date(NOON) }, true],
+    ['untilShiftedBack', 'date', { ne: new Date(NOON - 4 * HOUR) }, true],
     ['untilInSeconds', 'date', { gte: new Date(NOON - 4 * HOUR + 500) }, false],
     ['payer.id', 'string', { ne: 'b' }, true],
     ['owner.id', 'string', { ne: 'b' }, true],
@@ -115,15 +144,29 @@ function testsOn(type: 'postgres' | 'sqljs') {
     ['ownerId', 'string', { ne: 'b' }, true],
     ['ownerKey', 'string', { ne: 'b' }, true],
     ['agentKey', 'string', { ne: 'kb' }, false],
+    ['bankCode', 'string', { ne: 'B' }, false],
+    ['bank.code', 'string', { ne: 'B' }, false],
+    ['plan.id', 'integer', { isNull: true }, false],
+    ['untilDay', 'date', { gt: new Date(NOON) }, false],
   ])('lists by %s, a %s, for %j what includes does', async (field, fieldType, test, throws) => {
     const fields = { id: 'integer', [field]: fieldType };
     const permitted = await inScope({ [field]: test }, { fields });
-    const relations = { payer: true, owner: true, agent: true };
+    const relations = { payer: true, owner: true, agent: true, bank: true, plan: true };
     expect([
       sortedIds(permitted.filter(await source.manager.find(Account, { relations }))),
       await outcomeOf(() => restrictQuery(permitted, builder()).getMany()),
       await outcomeOf(() => source.manager.findBy(Account, toTypeOrm(permitted))),
     ]).toEqual([[1], [1], throws ? 'throws' : [1]]);
+  });
+
+  it('is followed for a relation that is loaded as its id', async () => {
+    const fields = { id: 'integer', owner: 'string' };
+    const permitted = await inScope({ owner: { ne: 'b' } }, { fields });
+    expect([
+      sortedIds(permitted.filter(await source.manager.find(Account, { loadRelationIds: true }))),
+      await outcomeOf(() => restrictQuery(permitted, builder()).getMany()),
+      await outcomeOf(() => source.manager.findBy(Account, toTypeOrm(permitted))),
+    ]).toEqual([[1], [1], 'throws']);
   });
 
   it('leaves out the rows at a bound that it has rounded down', async () => {

@@ -111,6 +111,9 @@ export class StreamWatch implements StreamReview {
     // Without its backend, this instance would not hear of a revocation.
     const isThorough = isChanged || !isComplete;
     if (isChanged) this.revocationCount++;
+    // This review moves the mark past every revocation, but decides again for only one user.
+    if (isThorough || mark !== this.mark)
+      request.subject.decisions?.dropOthers(request.subject.userKey);
     const startedAt = performance.now();
     const again = request.copy();
     let [now, asked]: (Login | undefined)[] = [];
@@ -161,9 +164,7 @@ export class StreamWatch implements StreamReview {
     const { subject } = this.request;
     const startedAt = performance.now();
     if (!subject.decisions || (!isRevoked && startedAt - this.renewedAt <= FRESH_FOR)) return true;
-    const renewed = after(loadSubject(again.subject), () =>
-      renewDecisions(subject, again.subject, isRevoked),
-    );
+    const renewed = after(loadSubject(again.subject), () => renewDecisions(subject, again.subject));
     return after(renewed, () => {
       this.renewedAt = startedAt;
       return true;

@@ -164,7 +164,7 @@ function withIdAfter(type: CompiledType, before: Written[], rest: Written[]): Me
 /** `{id}:doc:edit` and `edit:{id}:doc`, but not `org:{id}:doc:edit`, whose id is the org's. */
 function withIdBefore(type: CompiledType, before: Written[], rest: Written[]): Mention[] {
   const id = before.at(-1)?.placeholder;
-  if (!id || !namesIdOf(type, id) || !rest.every(isLiteral)) return [];
+  if (!id || !namesIdOf(type, id)) return [];
   if (before.length > 1 && rest.length > 0) return [];
   const action = [...rest, ...before].find(isLiteral)?.part ?? '*';
   // On `/orgs/:id/docs` a plain `{id}` is the org's.

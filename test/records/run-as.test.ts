@@ -158,3 +158,12 @@ it.each([
   });
   expect(list).toBe(left);
 });
+
+it("the present user's outlives the revocation of someone else", async () => {
+  const list = await answerOf('an event stream', 'doc:read,view', ALL, async (subject, regrant) => {
+    const mine = await subject.permittedRecords('doc:view');
+    await regrant('bob', OWN);
+    return () => listOf(mine);
+  });
+  expect(list).toBe('1,2,3,4');
+});

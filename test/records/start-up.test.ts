@@ -286,6 +286,8 @@ describe('the audit', () => {
     ['{body.org.id}:doc:edit', '', {}, 'nothing'],
     ['{tenant}:doc:read:{body.input.id}', '', TENANT, 'a warning'],
     ['{tenant}:doc:list', 'folders/:key/docs', TENANT, 'a notice'],
+    ['settings:doc:{section}:{key}', ':section/:key', TENANT, 'a notice'],
+    ['{docId}:doc:read:{year}', ':docId/:year', {}, 'nothing'],
     ['settings:doc:{key}', ':key', TENANT, 'a notice'],
     ['edit:{id}:doc', ':id', TENANT, 'a notice'],
     ['org:{id}:doc:edit', ':id', {}, 'nothing'],

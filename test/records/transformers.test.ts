@@ -64,6 +64,8 @@ class Account {
     transformer: { to: (at) => textOf(at).slice(0, 10), from: (day) => new Date(day) },
   })
   untilDay;
+  @Column({ type: Date, transformer: { to: (text) => new Date(text), from: (at) => textOf(at) } })
+  untilIso;
 
   @ManyToOne(() => Org) payer;
   @RelationId((account: Account) => account.payer) payerId;
@@ -79,6 +81,7 @@ class Account {
   @RelationId('bank') bankCode;
 
   @ManyToOne(() => Plan) plan;
+  @RelationId('plan') planId;
 }
 
 const NOON = Date.UTC(2030, 0, 1, 12);
@@ -91,7 +94,11 @@ const ACCOUNTS = [1, 2].map((id) => {
     locked: id === 2,
     balance: id,
     ...{ untilAsText: until, untilShifted: until, untilInSeconds: until },
-    ...{ untilShiftedBack: until, untilDay: new Date(Date.UTC(2030, 0, 3 - id)) },
+    ...{
+      untilIso: textOf(until),
+      untilShiftedBack: until,
+      untilDay: new Date(Date.UTC(2030, 0, 3 - id)),
+    },
     ...{ bank: { code: org.toUpperCase() }, plan: id === 1 ? null : { id: 1 } },
     ...{ ownerKey: org, agentKey: `k${org}` },
   };
@@ -147,6 +154,7 @@ function testsOn(type: 'postgres' | 'sqljs') {
     ['bankCode', 'string', { ne: 'B' }, false],
     ['bank.code', 'string', { ne: 'B' }, false],
     ['plan.id', 'integer', { isNull: true }, false],
+    ['untilIso', 'string', { ne: textOf(NOON, -4) }, true],
     ['untilDay', 'date', { gt: new Date(NOON) }, false],
   ])('lists by %s, a %s, for %j what includes does', async (field, fieldType, test, throws) => {
     const fields = { id: 'integer', [field]: fieldType };
@@ -167,6 +175,24 @@ function testsOn(type: 'postgres' | 'sqljs') {
       await outcomeOf(() => restrictQuery(permitted, builder()).getMany()),
       await outcomeOf(() => source.manager.findBy(Account, toTypeOrm(permitted))),
     ]).toEqual([[1], [1], 'throws']);
+  });
+
+  it('is followed for a @RelationId, to which it gives 0 for NULL', async () => {
+    const fields = { id: 'integer', planId: 'integer' };
+    const permitted = await inScope({ planId: { isNull: true } }, { fields });
+    expect([
+      sortedIds(permitted.filter(await source.manager.find(Account))),
+      await outcomeOf(() => restrictQuery(permitted, builder()).getMany()),
+      await outcomeOf(() => source.manager.findBy(Account, toTypeOrm(permitted))),
+    ]).toEqual([[], [], 'throws']);
+  });
+
+  it("finds a @RelationId by the entity's name, if another field is no column", async () => {
+    const fields = { id: 'integer', bankCode: 'string', isStaff: 'boolean' };
+    const permitted = await inScope({ bankCode: 'A' }, { name: 'account', fields });
+    expect(await outcomeOf(() => source.manager.findBy(Account, toTypeOrm(permitted)))).toEqual([
+      1,
+    ]);
   });
 
   it('leaves out the rows at a bound that it has rounded down', async () => {

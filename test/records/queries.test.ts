@@ -402,9 +402,9 @@ describe('toTypeOrm, with two classes that have the same fields', () => {
     const where = async (condition: object) => toTypeOrm(await inScope(condition, { fields }));
     expect(await manager.countBy(Shifted, await where({ rank: 7, done: false }))).toBe(1);
     expect(await manager.countBy(Unshifted, await where({ rank: 7 }))).toBe(0);
-    await expect(manager.countBy(Shifted, await where({ due: { gt: due } }))).rejects.toThrow(
-      'transformer',
-    );
+    // In TypeORM 0.3 `countBy` throws at once, and does not reject.
+    const countLater = async () => manager.countBy(Shifted, await where({ due: { gt: due } }));
+    await expect(countLater()).rejects.toThrow('transformer');
     for (const [op, count] of [
       ['gt', 0],
       ['gte', 1],

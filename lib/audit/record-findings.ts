@@ -26,7 +26,7 @@ export function recordFindings(
     );
   const ofHandler = ({ marks, place }: Handler): HandlerUses => ({
     place,
-    params: undefined,
+    route: undefined,
     permissions: marks.requirements.flatMap(({ requirement }) => permissionsOf(requirement)),
     uses: checkRecordMarks(records, marks.requirements, place),
   });
@@ -35,7 +35,7 @@ export function recordFindings(
     const ofChain = requirementsOf(chain, method, route.path).flatMap(permissionsOf);
     return {
       place,
-      params: route.params,
+      route,
       permissions: [...ofChain, ...permissions],
       uses: [...usesOfChain(chain, method, route.path), ...uses],
     };

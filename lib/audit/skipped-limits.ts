@@ -26,8 +26,8 @@ export interface HandlerUses {
   readonly place: string;
   readonly permissions: readonly string[];
   readonly uses: readonly Use[];
-  /** The parameters of its route. Unset for a resolver or a message, which may be given anything. */
-  readonly params: readonly string[] | undefined;
+  /** Unset for a resolver or a message, which may be given anything. */
+  readonly route: { readonly path: string; readonly params: readonly string[] } | undefined;
 }
 
 /** A permission that is about a record type, but is not written so that a record is loaded. */
@@ -51,18 +51,20 @@ interface Written {
 /** `doc:edit` on `PUT /docs/:id` lets a user past every limit, and so does `{tenant}:doc:edit:{id}`. */
 export function skippedLimits(records: RecordTypes, handler: HandlerUses): Finding[] {
   const findings = handler.permissions.flatMap((permission) =>
-    mentionsIn(records, permission).flatMap((each) => findingFor(handler, permission, each)),
+    mentionsIn(records, permission, handler.route?.path).flatMap((each) =>
+      findingFor(handler, permission, each),
+    ),
   );
   // They share an id, and only the first of those is reported.
   return findings.sort((a, b) => Number(a.isNotice) - Number(b.isNotice));
 }
 
 function findingFor(
-  { place, uses, params }: HandlerUses,
+  { place, uses, route }: HandlerUses,
   permission: string,
   { type, action, ids: own = [], certainty, spent = [] }: Mention,
 ): Finding[] {
-  const ids = own.length > 0 ? own : params?.filter((param) => !spent.includes(param));
+  const ids = own.length > 0 ? own : route?.params.filter((param) => !spent.includes(param));
   if (ids?.length === 0) return [];
   const isEnforced = (limit: Limit): boolean =>
     uses.some(
@@ -76,7 +78,7 @@ function findingFor(
     (each) => !isEnforced(each) && (each.actions ?? !MAKES_A_RECORD.test(String(action))),
   );
   if (limits.length === 0) return [];
-  const hasId = ids?.some((each) => namesIdOf(type, each)) ?? true;
+  const hasId = ids?.some((each) => namesIdOf(type, each, route?.path)) ?? true;
   const isSure = certainty === 'sure' || (certainty === 'with-id' && hasId);
   const isOpen = hasHole(action) || isWildcard(action);
   const right = `${type.name}:${isOpen ? (limits[0]!.actions?.[0] ?? 'read') : String(action)}`;
@@ -92,7 +94,11 @@ function findingFor(
 }
 
 /** For a `blogPost`, `id`, `body.id` and `postId` do, and `orgId`, `body.org.id` and `year` do not. */
-function namesIdOf({ idField, path }: CompiledType, placeholder: string): boolean {
+function namesIdOf(type: CompiledType, placeholder: string, routePath?: string): boolean {
+  // A `slug` does on `/posts/:slug`, and need not on `/orgs/:slug/posts`.
+  if (NAMES_A_KEY.test(placeholder) && stepsFromType(type, placeholder, routePath) === 1)
+    return true;
+  const { idField, path } = type;
   const name = bareName(placeholder.replace(HOLDS_THE_INPUT, ''));
   const words = path.at(-1)!.split(/[_.-]|(?=\p{Lu})/u);
   const endings = words.map((_, place) => bareName(words.slice(place).join('')));
@@ -101,12 +107,21 @@ function namesIdOf({ idField, path }: CompiledType, placeholder: string): boolea
   return isOwn || ['id', 'uuid', bareName(idField)].includes(name) || name.startsWith(endings[0]!);
 }
 
-function mentionsIn(records: RecordTypes, permission: string): Mention[] {
+/** For a `doc` on `/orgs/:org/docs/:id`, `id` gives 1 and `org` gives -1. 0 if the path lacks either. */
+function stepsFromType({ bareNames }: CompiledType, param: string, routePath = ''): number {
+  const segments = routePath.split('/');
+  const ofType = segments.findIndex((each) => bareNames.has(bareName(each)));
+  const ofParam = segments.indexOf(`:${param}`);
+  return ofType === -1 || ofParam === -1 ? 0 : ofParam - ofType;
+}
+
+function mentionsIn(records: RecordTypes, permission: string, routePath?: string): Mention[] {
   const parts = writtenPartsOf(permission);
   const written = writtenIn(permission, parts);
   const first = records.typeOf(parts);
   return records.list().flatMap((type) => {
-    if (!first) return underOtherName(type, written) ?? underPlaceholder(type, written) ?? [];
+    if (!first)
+      return underOtherName(type, written, routePath) ?? underPlaceholder(type, written) ?? [];
     if (!mayBeOfType(type, parts)) return [];
     const rest = written.slice(type.path.length);
     if (namesRecord(type, parts)) return withIdFirst(type, rest) ?? [];
@@ -135,7 +150,11 @@ function withIdFirst(type: CompiledType, [action, id]: Written[]): Mention | und
 }
 
 /** `{tenant}:doc:edit:{id}`, `edit:doc:{id}` and `docs:edit`. */
-function underOtherName(type: CompiledType, written: Written[]): Mention[] | undefined {
+function underOtherName(
+  type: CompiledType,
+  written: Written[],
+  routePath?: string,
+): Mention[] | undefined {
   const { length } = type.path;
   const nameAt = (place: number): string =>
     written
@@ -146,7 +165,7 @@ function underOtherName(type: CompiledType, written: Written[]): Mention[] | und
   const [before, rest] = [written.slice(0, at), written.slice(at + length)];
   // `docs:edit:{id}` has a warning of its own.
   if (at === -1 || (at === 0 && rest.length === 2)) return undefined;
-  return [withIdAfter(type, before, rest), ...withIdBefore(type, before, rest)];
+  return [withIdAfter(type, before, rest), ...withIdBefore(type, before, rest, routePath)];
 }
 
 /** The id is in `rest`, which follows the type's name, or in the route. */
@@ -162,13 +181,19 @@ function withIdAfter(type: CompiledType, before: Written[], rest: Written[]): Me
 }
 
 /** `{id}:doc:edit` and `edit:{id}:doc`, but not `org:{id}:doc:edit`, whose id is the org's. */
-function withIdBefore(type: CompiledType, before: Written[], rest: Written[]): Mention[] {
+function withIdBefore(
+  type: CompiledType,
+  before: Written[],
+  rest: Written[],
+  routePath?: string,
+): Mention[] {
   const id = before.at(-1)?.placeholder;
-  if (!id || !namesIdOf(type, id)) return [];
+  if (!id || !namesIdOf(type, id, routePath)) return [];
   if (before.length > 1 && rest.length > 0) return [];
   const action = [...rest, ...before].find(isLiteral)?.part ?? '*';
   // On `/orgs/:id/docs` a plain `{id}` is the org's.
-  return [{ type, action, ids: [id], certainty: /(?:^|\.)id$/.test(id) ? 'unlikely' : 'unsure' }];
+  const isOfParent = id === 'id' && stepsFromType(type, id, routePath) < 0;
+  return [{ type, action, ids: [id], certainty: isOfParent ? 'unlikely' : 'unsure' }];
 }
 
 function isLiteral({ placeholder }: Written): boolean {

@@ -104,7 +104,7 @@ export function permittedRecordsOf<Row extends object>(
   if (call.isHandshake) call.watchStream?.();
   return after(takeNow(state, rule), (source) => {
     if (call.watchStream)
-      (state.decisions ??= new KeptDecisions()).set(rule, source.user, source.decision);
+      (state.decisions ??= new KeptDecisions()).set(rule, source, source.decision);
     return new PermittedRecords<Row>(source);
   });
 }
@@ -144,7 +144,9 @@ export function renewDecisions(
   { decisions }: SubjectState,
   again: SubjectState,
 ): MaybePromise<void> {
-  return decisions!.renew(again.userKey, (rule) => decide(again, rule));
+  return decisions!.renew({ login: again.loaded?.login, mark: again.mark }, (rule) =>
+    decide(again, rule),
+  );
 }
 
 /** In a stream it starts over if a revocation has been reviewed while a scope was running. */
@@ -156,7 +158,7 @@ function takeNow(state: SubjectState, rule: RecordRule): MaybePromise<SubjectSou
   }
   return after(stream.refresh(), (verdict) => {
     if (verdict !== true)
-      return new SubjectSource(state, rule, state.userKey, new RecordDecision());
+      return new SubjectSource(state, rule, state.loaded?.login, state.mark, new RecordDecision());
     const { revocationCount } = stream;
     return after(take(state, rule), (source) =>
       stream.revocationCount === revocationCount ? source : takeNow(state, rule),
@@ -166,10 +168,10 @@ function takeNow(state: SubjectState, rule: RecordRule): MaybePromise<SubjectSou
 
 function take(state: SubjectState, rule: RecordRule): MaybePromise<SubjectSource> {
   // Read first, since `runAs` may be called while a scope is running.
-  const { userKey } = state;
+  const { loaded, mark } = state;
   return after(
     decide(state, rule),
-    (decision) => new SubjectSource(state, rule, userKey, decision),
+    (decision) => new SubjectSource(state, rule, loaded?.login, mark, decision),
   );
 }
 

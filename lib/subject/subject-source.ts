@@ -1,9 +1,10 @@
 import { quote } from '../errors.js';
+import type { Login } from '../identity/login.js';
 import type { RecordSource } from '../records/permitted-records.js';
 import { RecordDecision } from '../records/record-decision.js';
 import type { RecordRule } from '../records/record-rule.js';
 import type { WarnOnce } from '../records/warn-once.js';
-import type { UserKey } from './kept-decisions.js';
+import { keyOf, type DecidedFor } from './kept-decisions.js';
 import type { SubjectState } from './subject-state.js';
 import { deny } from './verdict.js';
 
@@ -11,14 +12,15 @@ import { deny } from './verdict.js';
 const MAX_CALLBACKS = 100;
 
 /** Ties a `PermittedRecords` to the call of the subject that asked for it. */
-export class SubjectSource implements RecordSource {
+export class SubjectSource implements RecordSource, DecidedFor {
   isUsed = false;
   private callbacks: ((place: string) => void)[] | undefined = undefined;
 
   constructor(
     private readonly state: SubjectState,
     readonly rule: RecordRule,
-    readonly user: UserKey,
+    readonly login: Login | undefined,
+    readonly mark: number,
     readonly decision: RecordDecision,
   ) {}
 
@@ -30,7 +32,7 @@ export class SubjectSource implements RecordSource {
     const { state, rule } = this;
     if (!state.stream) return this.decision;
     if (state.settledVerdict() !== true) return new RecordDecision();
-    return state.decisions!.get(rule, this.user, state.userKey);
+    return state.decisions!.get(rule, keyOf(this.login), state.userKey);
   }
 
   refuse(why: string, recordId: string | undefined): Error {

@@ -106,6 +106,21 @@ describe.each(['a gateway', 'an event stream'])('on %s', (transport) => {
         return () => listOf(bobs);
       },
     ],
+    [
+      'a revoked grant does not come back with the release',
+      '2',
+      ALL,
+      ALL,
+      async (subject, regrant) => {
+        await subject.runAs('bob');
+        const bobs = await take(subject);
+        await regrant('bob', OWN);
+        await take(subject);
+        await subject.releaseRunAs();
+        await take(subject);
+        return () => listOf(bobs);
+      },
+    ],
   ])('%s', async (_, list, alice, bob, work) => {
     expect(await answerOf(transport, alice, bob, work)).toBe(list);
   });
@@ -142,23 +157,6 @@ it('a revoked grant does not come back with a second runAs', async () => {
   expect(list).toBe('[], then 2');
 });
 
-// The event stream's first review comes after the release, and renews only the real user's.
-it.each([
-  ['a gateway', '2'],
-  ['an event stream', ''],
-])('on %s, a revoked grant does not come back with the release', async (transport, left) => {
-  const list = await answerOf(transport, ALL, ALL, async (subject, regrant) => {
-    await subject.runAs('bob');
-    const bobs = await take(subject);
-    await regrant('bob', OWN);
-    await take(subject);
-    await subject.releaseRunAs();
-    await take(subject);
-    return () => listOf(bobs);
-  });
-  expect(list).toBe(left);
-});
-
 it("the present user's outlives the revocation of someone else", async () => {
   const list = await answerOf('an event stream', 'doc:read,view', ALL, async (subject, regrant) => {
     const mine = await subject.permittedRecords('doc:view');
@@ -166,4 +164,25 @@ it("the present user's outlives the revocation of someone else", async () => {
     return () => listOf(mine);
   });
   expect(list).toBe('1,2,3,4');
+});
+
+it("another user's outlives the revocation of a third", async () => {
+  const list = await answerOf('an event stream', ALL, OWN, async (subject, regrant) => {
+    await subject.runAs('bob');
+    const bobs = await take(subject);
+    await subject.releaseRunAs();
+    await regrant('carol', OWN);
+    return () => listOf(bobs);
+  });
+  expect(list).toBe('2');
+});
+
+it("the present user's is renewed after their own revocation", async () => {
+  const list = await answerOf('a gateway', ALL, ALL, async (subject, regrant) => {
+    const mine = await take(subject);
+    await regrant('alice', OWN);
+    await subject.permittedRecords('doc:view');
+    return () => listOf(mine);
+  });
+  expect(list).toBe('1,3');
 });

@@ -111,9 +111,6 @@ export class StreamWatch implements StreamReview {
     // Without its backend, this instance would not hear of a revocation.
     const isThorough = isChanged || !isComplete;
     if (isChanged) this.revocationCount++;
-    // This review moves the mark past every revocation, but decides again for only one user.
-    if (isThorough || mark !== this.mark)
-      request.subject.decisions?.dropOthers(request.subject.userKey);
     const startedAt = performance.now();
     const again = request.copy();
     let [now, asked]: (Login | undefined)[] = [];
@@ -153,6 +150,12 @@ export class StreamWatch implements StreamReview {
       const isUntouched =
         now && watch && !isStale(now, (each) => watch.wasOvertaken(each.principals));
       this.mark = isUntouched ? revocations.mark : mark;
+      // The mark has passed every user's revocations, but only the present one was decided again.
+      request.subject.decisions?.dropOthers(
+        request.subject.userKey,
+        (login, since) =>
+          isThorough || isStale(login, ({ principals }) => revocations.since(since, principals)),
+      );
       this.decidedAt = startedAt;
       this.decidedFor = asked?.principals.key;
       return (this.decided = verdict);

@@ -18,8 +18,7 @@ export const MAKES_A_RECORD = /^(?:create|add|new|insert)$/i;
 const NAMES_A_TYPE = /type|kind|resource|entity|model|collection|table/i;
 const NAMES_AN_ACTION = /action|verb|operation|permission|^op$/i;
 const NAMES_AN_ID = /(?:^|[._])id$|[a-z]I[dD]$/;
-const NAMES_A_KEY = /(?:^|\.)(?:key|slug)$/;
-const HOLDS_THE_INPUT = /^(?:(?:body|params|query|args|data|input|dto|where)\.)+/;
+const HOLDS_THE_INPUT = /(?:body|params|query|args|data|input|dto|where|payload|filter)$/i;
 
 /** All that a handler and its chain ask for. */
 export interface HandlerUses {
@@ -95,24 +94,25 @@ function findingFor(
 
 /** For a `blogPost`, `id`, `body.id` and `postId` do, and `orgId`, `body.org.id` and `year` do not. */
 function namesIdOf(type: CompiledType, placeholder: string, routePath?: string): boolean {
-  // A `slug` does on `/posts/:slug`, and need not on `/orgs/:slug/posts`.
-  if (NAMES_A_KEY.test(placeholder) && stepsFromType(type, placeholder, routePath) === 1)
-    return true;
   const { idField, path } = type;
-  const name = bareName(placeholder.replace(HOLDS_THE_INPUT, ''));
+  const [last, holder = 'params'] = placeholder.split('.').reverse() as [string, string?];
+  const isBare = ['id', 'uuid', 'slug', 'key'].includes(bareName(last));
+  // A `slug` does on `/posts/:slug`, and need not on `/orgs/:slug/posts`.
+  if (isBare && HOLDS_THE_INPUT.test(holder))
+    return /id$/i.test(last) || !isBeforeType(type, placeholder, routePath);
+  const name = bareName(isBare ? holder + last : last);
   const words = path.at(-1)!.split(/[_.-]|(?=\p{Lu})/u);
   const endings = words.map((_, place) => bareName(words.slice(place).join('')));
   const owner = /^(.+?)(?:id|uuid|slug|key)$/.exec(name)?.[1];
   const isOwn = owner !== undefined && [owner, `${owner}s`].some((each) => endings.includes(each));
-  return isOwn || ['id', 'uuid', bareName(idField)].includes(name) || name.startsWith(endings[0]!);
+  return isOwn || name === bareName(idField) || name.startsWith(endings[0]!);
 }
 
-/** For a `doc` on `/orgs/:org/docs/:id`, `id` gives 1 and `org` gives -1. 0 if the path lacks either. */
-function stepsFromType({ bareNames }: CompiledType, param: string, routePath = ''): number {
+/** For a `doc` on `/orgs/:org/docs/:id`, `org` is and `id` is not. */
+function isBeforeType({ bareNames }: CompiledType, param: string, routePath = ''): boolean {
   const segments = routePath.split('/');
-  const ofType = segments.findIndex((each) => bareNames.has(bareName(each)));
-  const ofParam = segments.indexOf(`:${param}`);
-  return ofType === -1 || ofParam === -1 ? 0 : ofParam - ofType;
+  const place = segments.indexOf(`:${param}`);
+  return place !== -1 && place < segments.findIndex((each) => bareNames.has(bareName(each)));
 }
 
 function mentionsIn(records: RecordTypes, permission: string, routePath?: string): Mention[] {
@@ -172,12 +172,16 @@ function underOtherName(
 function withIdAfter(type: CompiledType, before: Written[], rest: Written[]): Mention {
   const [ids, spent] = [placeholdersIn(rest), placeholdersIn(before)];
   const action = rest.find(isLiteral) ?? (rest.length < 2 ? before.at(-1) : undefined);
-  const mention = { type, action: action?.part ?? '*', ids, spent };
-  if (action === rest[0] && NAMES_A_KEY.test(rest[1]?.placeholder ?? ''))
-    return { ...mention, certainty: 'sure' };
-  // `settings:user:theme` on a route with an id need not be about that user.
-  const isLikely = before.length === 0 || ids.length > 0 || spent.length > 0;
-  return { ...mention, certainty: isLikely ? 'with-id' : 'unsure' };
+  // `settings:user:theme` on a route with an id need not be about that user, nor need `settings:user:{key}`.
+  const isSetting = ids.at(-1) === 'key' && !rest.some(isLiteral);
+  const isLikely = !isSetting && (before.length === 0 || ids.length > 0 || spent.length > 0);
+  return {
+    type,
+    action: action?.part ?? '*',
+    ids,
+    spent,
+    certainty: isLikely ? 'with-id' : 'unsure',
+  };
 }
 
 /** `{id}:doc:edit` and `edit:{id}:doc`, but not `org:{id}:doc:edit`, whose id is the org's. */
@@ -192,7 +196,7 @@ function withIdBefore(
   if (before.length > 1 && rest.length > 0) return [];
   const action = [...rest, ...before].find(isLiteral)?.part ?? '*';
   // On `/orgs/:id/docs` a plain `{id}` is the org's.
-  const isOfParent = id === 'id' && stepsFromType(type, id, routePath) < 0;
+  const isOfParent = id === 'id' && isBeforeType(type, id, routePath);
   return [{ type, action, ids: [id], certainty: isOfParent ? 'unlikely' : 'unsure' }];
 }
 

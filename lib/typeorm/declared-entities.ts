@@ -43,7 +43,9 @@ export function declaredMappings(
 export function mayNameSchema(type: RecordTypeInfo, alias: string): boolean {
   const isOfType = (name: string): boolean => name.toLowerCase().includes(type.name.toLowerCase());
   const isItsClass = (entity: Entity): boolean =>
-    entity.name === alias || (isOfType(entity.name) && hasAllFields(type, entity));
+    entity.name === alias ||
+    isNamedFor(type, entity.name) ||
+    (isOfType(entity.name) && hasAllFields(type, entity));
   return /^\p{Lu}[^_]+$/u.test(alias) && isOfType(alias) && !entitiesFor(type).some(isItsClass);
 }
 

@@ -187,12 +187,23 @@ function testsOn(type: 'postgres' | 'sqljs') {
     ]).toEqual([[], [], 'throws']);
   });
 
-  it("finds a @RelationId by the entity's name, if another field is no column", async () => {
+  it.each(['account', 'count'])(
+    "finds a @RelationId of %s by the entity's name, if another field is no column",
+    async (name) => {
+      const fields = { id: 'integer', bankCode: 'string', isStaff: 'boolean' };
+      const permitted = await inScope({ bankCode: 'A' }, { name, fields });
+      expect(await outcomeOf(() => source.manager.findBy(Account, toTypeOrm(permitted)))).toEqual([
+        1,
+      ]);
+    },
+  );
+
+  it('finds a @RelationId in a class that is named like the type, under another alias', async () => {
     const fields = { id: 'integer', bankCode: 'string', isStaff: 'boolean' };
     const permitted = await inScope({ bankCode: 'A' }, { name: 'account', fields });
-    expect(await outcomeOf(() => source.manager.findBy(Account, toTypeOrm(permitted)))).toEqual([
-      1,
-    ]);
+    expect(
+      await outcomeOf(() => builder('Accounts').where(toTypeOrm(permitted)).getMany()),
+    ).toEqual([1]);
   });
 
   it('leaves out the rows at a bound that it has rounded down', async () => {

@@ -101,6 +101,14 @@ export function hasExpired({ expiresAt }: { readonly expiresAt?: number | null }
   return expiresAt != null && !(Date.now() < expiresAt);
 }
 
+/** Whether the login, or any that it was derived from in this request, has expired or was revoked. */
+export function isStale(login: Login, wasRevoked: (login: Login) => boolean): boolean {
+  const source = login.joined?.own ?? login.previous;
+  return (
+    hasExpired(login) || wasRevoked(login) || (source !== undefined && isStale(source, wasRevoked))
+  );
+}
+
 /** Who logged in. It is the login itself unless that is under `runAs`. */
 export function realLoginOf(login: Login): Login {
   return login.previous ? realLoginOf(login.previous) : login;

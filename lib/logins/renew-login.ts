@@ -1,7 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { assume, hasSameId, rejoin } from '../identity/derive-login.js';
-import { hasExpired, type JoinedLogins, type Login, type Proof } from '../identity/login.js';
+import {
+  hasExpired,
+  isStale,
+  type JoinedLogins,
+  type Login,
+  type Proof,
+} from '../identity/login.js';
 
 /** What a stream's review knows, and can ask. */
 export interface Renewal {
@@ -14,14 +20,6 @@ export interface Renewal {
   reread(login: Login): MaybePromise<Login | undefined>;
   /** Checks the request's header, or asks `identify`, once more. */
   proveAgain(proof: Proof): MaybePromise<Login | undefined>;
-}
-
-/** Whether the login, or any that it was derived from in this request, has expired or was revoked. */
-export function isStale(login: Login, wasRevoked: (login: Login) => boolean): boolean {
-  const source = login.joined?.own ?? login.previous;
-  return (
-    hasExpired(login) || wasRevoked(login) || (source !== undefined && isStale(source, wasRevoked))
-  );
 }
 
 /**

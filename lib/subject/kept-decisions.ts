@@ -1,5 +1,6 @@
+import type { Revocations } from '../authorization/revocations.js';
 import { afterAll, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { Login } from '../identity/login.js';
+import { isStale, type Login } from '../identity/login.js';
 import { RecordDecision } from '../records/record-decision.js';
 import type { RecordRule } from '../records/record-rule.js';
 
@@ -21,14 +22,17 @@ interface Kept extends DecidedFor {
 export class KeptDecisions {
   private readonly all: Kept[] = [];
 
+  constructor(private readonly revocations: Revocations) {}
+
   set(rule: RecordRule, { login, mark }: DecidedFor, decision: RecordDecision): void {
     const kept = this.find(rule, keyOf(login));
     if (kept) Object.assign(kept, { login, mark, decision });
     else this.all.push({ rule, login, mark, decision });
   }
 
-  /** Only the present user's can be renewed, so another's gives no more than the present user may do. */
+  /** Only the present user's can be renewed, so another's is kept within it, once there is one. */
   get(rule: RecordRule, user: UserKey, present: UserKey): RecordDecision {
+    this.dropOthers(present);
     const { decision } = this.find(rule, user)!;
     const other = user === present ? undefined : this.find(rule, present);
     if (!other) return decision;
@@ -37,11 +41,15 @@ export class KeptDecisions {
     ]);
   }
 
-  /** Those of other users that are outdated then give nothing, until they have been decided again. */
-  dropOthers(present: UserKey, isOutdated: (login: Login, mark: number) => boolean): void {
+  /** Empties those of other users who have been revoked, or `all` of theirs, until they are decided again. */
+  dropOthers(present: UserKey, which: 'revoked' | 'all' = 'revoked'): void {
     for (const kept of this.all) {
       const { login, mark } = kept;
-      if (login && keyOf(login) !== present && isOutdated(login, mark))
+      if (!login || keyOf(login) === present) continue;
+      if (
+        which === 'all' ||
+        isStale(login, ({ principals }) => this.revocations.since(mark, principals))
+      )
         kept.decision = new RecordDecision();
     }
   }

@@ -103,8 +103,12 @@ export function permittedRecordsOf<Row extends object>(
   // A gateway's stream shows itself only with its first value, which this may already have chosen.
   if (call.isHandshake) call.watchStream?.();
   return after(takeNow(state, rule), (source) => {
-    if (call.watchStream)
-      (state.decisions ??= new KeptDecisions()).set(rule, source, source.decision);
+    if (call.watchStream) {
+      state.decisions ??= new KeptDecisions(state.records!.settings.revocations);
+      state.decisions.set(rule, source, source.decision);
+      // While its scopes ran, its user may have been released and revoked.
+      state.decisions.dropOthers(state.userKey);
+    }
     return new PermittedRecords<Row>(source);
   });
 }

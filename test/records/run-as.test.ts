@@ -17,10 +17,16 @@ const take = (subject) => subject.permittedRecords('doc:read');
 type Work = (subject, regrant: (user: string, grant: string) => Promise<void>) => Promise<any>;
 
 /** `work` gives a function, which is called once the call has become a stream. */
-async function answerOf(transport: string, alice: string, bob: string, work: Work) {
+async function answerOf(
+  transport: string,
+  alice: string,
+  bob: string,
+  work: Work,
+  type = docRecords(),
+) {
   const realm = new Directory();
   realm.grants.set('alice', [alice]).set('bob', [bob]);
-  const shiro = { realms: [realm], authSchemes: ['bearer'] as const, records: [docRecords()] };
+  const shiro = { realms: [realm], authSchemes: ['bearer'] as const, records: [type] };
   const regrant = (user, grant) => (realm.grants.set(user, [grant]), app.security.invalidate(user));
 
   @WebSocketGateway()
@@ -185,4 +191,39 @@ it("the present user's is renewed after their own revocation", async () => {
     return () => listOf(mine);
   });
   expect(list).toBe('1,3');
+});
+
+it("another user's gives nothing from the moment that user is revoked", async () => {
+  const list = await answerOf('a gateway', ALL, ALL, async (subject, regrant) => {
+    await subject.runAs('bob');
+    const bobs = await take(subject);
+    await subject.releaseRunAs();
+    await take(subject);
+    const before = listOf(bobs);
+    await regrant('bob', OWN);
+    return () => `${before}, then [${listOf(bobs)}]`;
+  });
+  expect(list).toBe('1,2,3,4, then []');
+});
+
+it('one whose user was released and revoked while its scope ran gives nothing', async () => {
+  let finish!: () => void;
+  const finished = new Promise<void>((resolve) => (finish = resolve));
+  const scopes = { slow: () => finished.then(() => true) };
+  const work: Work = async (subject, regrant) => {
+    await subject.runAs('bob');
+    const taking = take(subject);
+    await sleep(10);
+    await subject.releaseRunAs();
+    await regrant('bob', 'doc:read:2');
+    await sleep(1100);
+    await take(subject);
+    finish();
+    const bobs = await taking;
+    await subject.runAs('bob');
+    return () => `[${listOf(bobs)}]`;
+  };
+  expect(await answerOf('a gateway', ALL, 'doc:read:*:slow', work, docRecords({ scopes }))).toBe(
+    '[]',
+  );
 });

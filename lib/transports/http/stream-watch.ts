@@ -9,9 +9,8 @@ import {
 } from '../../foundation/maybe-promise.js';
 import type { Revocations } from '../../authorization/revocations.js';
 import { release } from '../../identity/derive-login.js';
-import type { Login } from '../../identity/login.js';
+import { isStale, type Login } from '../../identity/login.js';
 import type { LoginLookup } from '../../logins/login-lookup.js';
-import { isStale } from '../../logins/renew-login.js';
 import { subjectContext } from '../../subject/subject-context.js';
 import { renewDecisions } from '../../subject/subject-records.js';
 import type { StreamReview, SubjectState } from '../../subject/subject-state.js';
@@ -153,8 +152,7 @@ export class StreamWatch implements StreamReview {
       // The mark has passed every user's revocations, but only the present one was decided again.
       request.subject.decisions?.dropOthers(
         request.subject.userKey,
-        (login, since) =>
-          isThorough || isStale(login, ({ principals }) => revocations.since(since, principals)),
+        isThorough ? 'all' : 'revoked',
       );
       this.decidedAt = startedAt;
       this.decidedFor = asked?.principals.key;

@@ -93,16 +93,23 @@ function mappingOf(type: Class, [name, ...rest]: string[]): FieldMapping | undef
   const names = new Proxy({}, { get: (_, property) => property });
   const relation = declared(relations, typeof named === 'function' ? String(named(names)) : named);
   if (!relation) return undefined;
-  if (!relation.relationType.endsWith('-to-one')) return {};
-  // A foreign key holds what the related entity's key does.
-  const related = classOf(relation.type);
-  const keyName = rest[0] ?? declared(joinColumns, relation.propertyName)?.referencedColumnName;
-  const key = columns.find(
-    (each) =>
-      related &&
-      isOn(related, each) &&
-      (keyName ? each.propertyName === keyName : each.options.primary),
+  const joins = joinColumns.filter(
+    (each) => each.propertyName === relation.propertyName && isOn(type, each),
   );
+  // Of a one-to-one relation's two sides, only the one with `@JoinColumn` has the foreign key.
+  const isOwner = relation.relationType === 'one-to-one' && joins.length > 0;
+  if (relation.relationType !== 'many-to-one' && !isOwner) return { needsJoin: true };
+  const related = classOf(relation.type);
+  const ofRelated = columns.filter((each) => related && isOn(related, each));
+  const referenced = joins.flatMap((each) => each.referencedColumnName ?? []);
+  const keys = ofRelated.filter(({ propertyName, options }) =>
+    referenced.length > 0 ? referenced.includes(propertyName) : options.primary,
+  );
+  // A foreign key holds what the related entity's key does.
+  const key = rest.length > 0 ? ofRelated.find((each) => each.propertyName === rest[0]) : keys[0];
+  const keyNames = new Set(keys.map((each) => each.propertyName));
+  if (rest.length > 0 ? key && !keyNames.has(key.propertyName) : keyNames.size > 1)
+    return { needsJoin: true };
   return {
     ...(key && storageOf(key)),
     relation: named && relation.propertyName,
@@ -115,8 +122,8 @@ function isOn(type: Class, { target }: Declared): boolean {
 }
 
 function storageOf({ options }: { options: object }): FieldMapping {
-  const { transformer, query, type } = options as FieldMapping;
-  return { transformer, query, type };
+  const { transformer, query, type, array } = options as FieldMapping & { array?: boolean };
+  return { transformer, query, type, isArray: array };
 }
 
 /** A relation gives its class through a function, or by its name. */

@@ -21,6 +21,9 @@ export interface FieldMapping {
   readonly isOfRelated?: boolean;
   /** The column's, such as `'varchar'` or `String`. */
   readonly type?: unknown;
+  readonly isArray?: boolean | undefined;
+  /** For a relation, or a field of one, that no single column of the entity's own table holds. */
+  readonly needsJoin?: boolean;
 }
 
 export type AnyComparison = Comparison | NullComparison;

@@ -3,7 +3,8 @@ import { ConfigurationError, recordTypeOf, type PermittedRecords } from '../adap
 import { isDate } from '../sql/arguments.js';
 import { DIALECTS, type DialectName } from '../sql/dialects.js';
 import { isBound, sqlWriter, writeSql, type Piece } from '../sql/write-sql.js';
-import { withStoredValues, type FieldMapping } from './field-mapping.js';
+import { checkColumn } from './check-column.js';
+import { withComparisons, withStoredValues, type FieldMapping } from './field-mapping.js';
 import { toNamedSql } from './named-sql.js';
 
 type Query = QueryBuilder<ObjectLiteral>;
@@ -37,7 +38,11 @@ export function restrictQuery<Builder extends WhereExpressionBuilder>(
   }
   const { name, metadata } = map.mainAlias;
   const dialect = DIALECTS[dialectOf(query)];
-  const writer = withStoredValues(sqlWriter(dialect), (field) => mappingOf(metadata, field));
+  const stored = withStoredValues(sqlWriter(dialect), (field) => mappingOf(metadata, field));
+  const writer = withComparisons(stored, (comparison, write) => {
+    checkColumn('restrictQuery', comparison, [mappingOf(metadata, comparison.field)]);
+    return write(comparison);
+  });
   const sql = toNamedSql(
     writeSql(permitted, dialect, writer).map((piece) => asDay(piece, metadata)),
   );
@@ -69,19 +74,25 @@ function mappingOf(metadata: EntityMetadata, field: string): FieldMapping {
   const column = metadata.columns.find(
     ({ propertyPath, isVirtual }) => propertyPath === field && !isVirtual,
   );
-  if (column) return { transformer: column.transformer, type: column.type, query: column.query };
+  if (column) {
+    const { transformer, type, query, isArray } = column;
+    return { transformer, type, query, isArray };
+  }
   const { relation } =
     metadata.relationIds.find(({ propertyName }) => propertyName === field) ?? {};
   const path = relation?.propertyPath ?? field;
+  const through = metadata.relations.find((each) => `${path}.`.startsWith(`${each.propertyPath}.`));
+  if (!through) return {};
+  // The join columns of a many-to-many relation are those of its join table.
+  const { propertyPath, joinColumns, isManyToMany } = through;
   // A foreign key holds what the related entity's key does.
-  for (const { propertyPath, joinColumns } of metadata.relations) {
-    for (const { referencedColumn } of joinColumns) {
-      const { transformer, type, propertyPath: key } = referencedColumn!;
-      if (path === propertyPath) return { transformer, type, relation: path };
-      if (path === `${propertyPath}.${key}`) return { transformer, type, isOfRelated: true };
-    }
+  for (const { referencedColumn } of isManyToMany ? [] : joinColumns) {
+    const { transformer, type, propertyPath: key } = referencedColumn!;
+    if (path === propertyPath && joinColumns.length === 1)
+      return { transformer, type, relation: path };
+    if (path === `${propertyPath}.${key}`) return { transformer, type, isOfRelated: true };
   }
-  return {};
+  return { needsJoin: true };
 }
 
 /** In a write, TypeORM replaces each word that is named like a property, unless a comment touches it. */

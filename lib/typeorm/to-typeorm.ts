@@ -17,6 +17,7 @@ import {
 import { isObject, notAFilter } from '../sql/arguments.js';
 import { checkParameters, NO_ROW, sqlWriter, writeSql } from '../sql/write-sql.js';
 import { ANY_DIALECT } from './any-dialect.js';
+import { checkColumn } from './check-column.js';
 import { declaredMappings, mayNameSchema } from './declared-entities.js';
 import { isChangedBy, withComparisons, type AnyComparison } from './field-mapping.js';
 import { toNamedSql } from './named-sql.js';
@@ -53,7 +54,7 @@ export function toTypeOrm<Row extends object, Entity extends object = Row>(
   const write = (pathOfId: string): string => {
     onRead();
     const prefix = pathOfId.slice(0, -idField.length);
-    for (const comparison of comparisons) refuseTransformed(type, prefix, comparison);
+    for (const comparison of comparisons) checkComparison(type, prefix, comparison);
     return sql.write((field) => pathOf(type, prefix, field));
   };
   const rule = (): FindOperator<unknown> => Raw(write, sql.parameters);
@@ -79,9 +80,10 @@ function pathOf(type: RecordTypeInfo, prefix: string, field: string): string {
   return `(${query('\0').replace(/\0\.["`]?([\p{ID_Continue}]+)["`]?/gu, (_, name: string) => ` ${prefix}${name} `)})`;
 }
 
-/** The values are bound before the entity is known, so they cannot be the stored ones. */
-function refuseTransformed(type: RecordTypeInfo, prefix: string, comparison: AnyComparison): void {
+function checkComparison(type: RecordTypeInfo, prefix: string, comparison: AnyComparison): void {
   const mappings = declaredMappings(type, prefix.slice(0, -1), comparison.field);
+  checkColumn('toTypeOrm', comparison, mappings);
+  // The values are bound before the entity is known, so they cannot be the stored ones.
   if (mappings.length > 0 && mappings.every((each) => isChangedBy(comparison, each)))
     throw needsBuilder(comparison.field, 'has a transformer that changes its values');
 }

@@ -39,7 +39,9 @@ it.each([
   "the adapters' suites pass on the %s versions",
   async (_, packages) => {
     const setting = `OTHER_VERSIONS=${await install(...packages)}`;
-    const suites = ['test/records/lists', 'test/records/queries', 'test/records/transformers'];
+    const suites = ['lists', 'queries', 'columns', 'transformers'].map(
+      (name) => `test/records/${name}`,
+    );
     const jest = ['npm', 'run', '--silent', 'test:all', '--', '--runInBand', '--json', ...suites];
     const { success, numPassedTests } = JSON.parse(await run('env', [setting, ...jest], checkout));
     expect([success, numPassedTests > 100]).toEqual([true, true]);

@@ -1,0 +1,29 @@
+import { ConfigurationError } from '../adapter/index.js';
+import type { AnyComparison, FieldMapping } from './field-mapping.js';
+
+const ENCODED_TYPES: readonly unknown[] = ['json', 'jsonb', 'simple-json', 'simple-array', 'set'];
+
+/**
+ * Refuses a comparison that the database would make with something other than the field's value.
+ * There are several `mappings` if the entity is not known, and then they have to agree.
+ */
+export function checkColumn(
+  caller: string,
+  comparison: AnyComparison,
+  mappings: readonly FieldMapping[],
+): void {
+  if (mappings.length === 0) return;
+  const { field, op } = comparison;
+  // TypeORM would write the name of a join table's column, which this table may happen to have too.
+  if (mappings.every(({ needsJoin }) => needsJoin)) {
+    throw new ConfigurationError(
+      `${caller} cannot filter by "${field}", which is in a relation and not in one column of the entity's table. Look the ids up in the scope, and compare a column with them: { id: { in: ids } }.`,
+    );
+  }
+  if (op === 'isNull' || op === 'isNotNull') return;
+  if (mappings.every(({ type, isArray }) => isArray || ENCODED_TYPES.includes(type))) {
+    throw new ConfigurationError(
+      `${caller} cannot compare "${field}", which is stored as JSON or an array. Use a plain column.`,
+    );
+  }
+}

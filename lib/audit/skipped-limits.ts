@@ -10,6 +10,7 @@ import { isOfLogin, splitPlaceholders } from '../subject/placeholders.js';
 import { writtenPartsOf } from '../subject/requirement.js';
 import type { Finding } from './finding.js';
 import type { Use } from './record-checks.js';
+import { followsType, isBeforeType, isParentsKey, namesIdOf } from './record-id-names.js';
 
 /** A limit on every action also covers `doc:create`, for which there is no id to ask about. */
 export const MAKES_A_RECORD = /^(?:create|add|new|insert)$/i;
@@ -18,7 +19,6 @@ export const MAKES_A_RECORD = /^(?:create|add|new|insert)$/i;
 const NAMES_A_TYPE = /type|kind|resource|entity|model|collection|table/i;
 const NAMES_AN_ACTION = /action|verb|operation|permission|^op$/i;
 const NAMES_AN_ID = /(?:^|[._])id$|[a-z]I[dD]$/;
-const HOLDS_THE_INPUT = /(?:body|params|query|args|data|input|dto|where|payload|filter)$/i;
 
 /** All that a handler and its chain ask for. */
 export interface HandlerUses {
@@ -77,7 +77,10 @@ function findingFor(
     (each) => !isEnforced(each) && (each.actions ?? !MAKES_A_RECORD.test(String(action))),
   );
   if (limits.length === 0) return [];
-  const hasId = ids?.some((each) => namesIdOf(type, each, route?.path)) ?? true;
+  const isId = (name: string): boolean =>
+    namesIdOf(type, name, route?.path) &&
+    (own.length > 0 || !isParentsKey(type, name, route?.path));
+  const hasId = ids?.some(isId) ?? true;
   const isSure = certainty === 'sure' || (certainty === 'with-id' && hasId);
   const isOpen = hasHole(action) || isWildcard(action);
   const right = `${type.name}:${isOpen ? (limits[0]!.actions?.[0] ?? 'read') : String(action)}`;
@@ -90,29 +93,6 @@ function findingFor(
         (!isSure && (isOpen || limits.every(({ actions }) => !actions))),
     },
   ];
-}
-
-/** For a `blogPost`, `id`, `body.id` and `postId` do, and `orgId`, `body.org.id` and `year` do not. */
-function namesIdOf(type: CompiledType, placeholder: string, routePath?: string): boolean {
-  const { idField, path } = type;
-  const [last, holder = 'params'] = placeholder.split('.').reverse() as [string, string?];
-  const isBare = ['id', 'uuid', 'slug', 'key'].includes(bareName(last));
-  // A `slug` does on `/posts/:slug`, and need not on `/orgs/:slug/posts`.
-  if (isBare && HOLDS_THE_INPUT.test(holder))
-    return /id$/i.test(last) || !isBeforeType(type, placeholder, routePath);
-  const name = bareName(isBare ? holder + last : last);
-  const words = path.at(-1)!.split(/[_.-]|(?=\p{Lu})/u);
-  const endings = words.map((_, place) => bareName(words.slice(place).join('')));
-  const owner = /^(.+?)(?:id|uuid|slug|key)$/.exec(name)?.[1];
-  const isOwn = owner !== undefined && [owner, `${owner}s`].some((each) => endings.includes(each));
-  return isOwn || name === bareName(idField) || name.startsWith(endings[0]!);
-}
-
-/** For a `doc` on `/orgs/:org/docs/:id`, `org` is and `id` is not. */
-function isBeforeType({ bareNames }: CompiledType, param: string, routePath = ''): boolean {
-  const segments = routePath.split('/');
-  const place = segments.indexOf(`:${param}`);
-  return place !== -1 && place < segments.findIndex((each) => bareNames.has(bareName(each)));
 }
 
 function mentionsIn(records: RecordTypes, permission: string, routePath?: string): Mention[] {
@@ -165,15 +145,24 @@ function underOtherName(
   const [before, rest] = [written.slice(0, at), written.slice(at + length)];
   // `docs:edit:{id}` has a warning of its own.
   if (at === -1 || (at === 0 && rest.length === 2)) return undefined;
-  return [withIdAfter(type, before, rest), ...withIdBefore(type, before, rest, routePath)];
+  return [
+    withIdAfter(type, before, rest, routePath),
+    ...withIdBefore(type, before, rest, routePath),
+  ];
 }
 
 /** The id is in `rest`, which follows the type's name, or in the route. */
-function withIdAfter(type: CompiledType, before: Written[], rest: Written[]): Mention {
+function withIdAfter(
+  type: CompiledType,
+  before: Written[],
+  rest: Written[],
+  routePath?: string,
+): Mention {
   const [ids, spent] = [placeholdersIn(rest), placeholdersIn(before)];
   const action = rest.find(isLiteral) ?? (rest.length < 2 ? before.at(-1) : undefined);
   // `settings:user:theme` on a route with an id need not be about that user, nor need `settings:user:{key}`.
-  const isSetting = ids.at(-1) === 'key' && !rest.some(isLiteral);
+  const isOwnKey = type.idField === 'key' || followsType(type, 'key', routePath);
+  const isSetting = ids.at(-1) === 'key' && !isOwnKey && !rest.some(isLiteral);
   const isLikely = !isSetting && (before.length === 0 || ids.length > 0 || spent.length > 0);
   return {
     type,
@@ -196,7 +185,8 @@ function withIdBefore(
   if (before.length > 1 && rest.length > 0) return [];
   const action = [...rest, ...before].find(isLiteral)?.part ?? '*';
   // On `/orgs/:id/docs` a plain `{id}` is the org's.
-  const isOfParent = id === 'id' && isBeforeType(type, id, routePath);
+  const isOfParent =
+    (id === 'id' && isBeforeType(type, id, routePath)) || isParentsKey(type, id, routePath);
   return [{ type, action, ids: [id], certainty: isOfParent ? 'unlikely' : 'unsure' }];
 }
 

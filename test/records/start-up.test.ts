@@ -221,6 +221,11 @@ describe('the audit', () => {
 
   const STRING_IDS = { fields: { ...docRecords().fields, id: 'string' } };
   const TENANT = { limits: undefined, tenantField: 'owner' };
+  const identifiedBy = (idField: string) => ({
+    idField,
+    fields: { [idField]: 'string', owner: 'string', status: 'string' },
+  });
+  const [BY_KEY, BY_CODE] = [{ ...TENANT, ...identifiedBy('key') }, identifiedBy('code')];
   const levelOf = async (changes: object, permission: string, path: string) => {
     const setup = { ...routeWith(permission, Put(path)), shiro: { tenant: () => 'a' } };
     let found = 'nothing';
@@ -309,6 +314,24 @@ describe('the audit', () => {
     ['settings:doc:{section}:{key}', ':section/:key', TENANT, 'a notice'],
     ['{docId}:doc:read:{year}', ':docId/:year', {}, 'nothing'],
     ['settings:doc:{key}', ':key', TENANT, 'a notice'],
+    ['edit:doc:{key}', 'docs/:key', TENANT, 'a warning'],
+    ['edit:doc:{key}', ':key', BY_KEY, 'a warning'],
+    ['{tenant}:doc:{action}:{key}', ':key/:action', BY_KEY, 'a warning'],
+    ['{tenant}:doc:list', 'orgs/:slug/documents', TENANT, 'a notice'],
+    ['{tenant}:doc:export', 'workspaces/:slug/export', TENANT, 'a notice'],
+    ['{tenant}:doc:publish', 'docs/:slug/publish', TENANT, 'a warning'],
+    ['{tenant}:doc:publish', ':slug/publish', TENANT, 'a warning'],
+    ['{tenant}:doc:publish', 'articles/:id/publish', TENANT, 'a warning'],
+    ['{tenant}:doc:publish:{slug}', 'articles/:slug/publish', TENANT, 'a warning'],
+    ['{tenant}:blogPost:list', 'orgs/:slug/posts', { ...TENANT, name: 'blogPost' }, 'a notice'],
+    ['{tenant}:blogPost:pin', 'posts/:slug/pin', { ...TENANT, name: 'blogPost' }, 'a warning'],
+    ['{tenant}:entry:pin', 'entries/:slug/pin', { ...TENANT, name: 'entry' }, 'a warning'],
+    ['{slug}:blogPost:edit', 'orgs/:slug/posts', { name: 'blogPost' }, 'a notice'],
+    ['{body.folderInput.id}:doc:edit', '', {}, 'nothing'],
+    ['{body.updateInput.id}:doc:edit', '', {}, 'a warning'],
+    ['{body.org.code}:doc:edit', '', BY_CODE, 'nothing'],
+    ['{body.doc.code}:doc:edit', '', BY_CODE, 'a warning'],
+    ['{code}:doc:edit', ':code', BY_CODE, 'a warning'],
     ['edit:{id}:doc', ':id', TENANT, 'a notice'],
     ['org:{id}:doc:edit', ':id', {}, 'nothing'],
     ['{org}:doc:edit', ':org', {}, 'nothing'],

@@ -4,7 +4,7 @@ import { isStale, type Login } from '../identity/login.js';
 import { RecordDecision } from '../records/record-decision.js';
 import type { RecordRule } from '../records/record-rule.js';
 
-/** The key of a user's principals, or `undefined` for a guest. `runAs` gives one call several users. */
+/** Names a user and those who act as them, or is `undefined` for a guest. `runAs` gives one call several. */
 export type UserKey = string | undefined;
 
 /** Whom a decision is for, and the mark of the revocations when their grants were begun. */
@@ -15,6 +15,7 @@ export interface DecidedFor {
 
 interface Kept extends DecidedFor {
   readonly rule: RecordRule;
+  readonly decidedAt: number;
   decision: RecordDecision;
 }
 
@@ -26,8 +27,9 @@ export class KeptDecisions {
 
   set(rule: RecordRule, { login, mark }: DecidedFor, decision: RecordDecision): void {
     const kept = this.find(rule, keyOf(login));
-    if (kept) Object.assign(kept, { login, mark, decision });
-    else this.all.push({ rule, login, mark, decision });
+    const latest = { rule, login, mark, decision, decidedAt: performance.now() };
+    if (kept) Object.assign(kept, latest);
+    else this.all.push(latest);
   }
 
   /** Only the present user's can be renewed, so another's is kept within it, once there is one. */
@@ -41,13 +43,13 @@ export class KeptDecisions {
     ]);
   }
 
-  /** Empties those of other users who have been revoked, or `all` of theirs, until they are decided again. */
-  dropOthers(present: UserKey, which: 'revoked' | 'all' = 'revoked'): void {
+  /** Empties other users' that were revoked or `decidedBefore` that time, until they are decided again. */
+  dropOthers(present: UserKey, decidedBefore = -Infinity): void {
     for (const kept of this.all) {
       const { login, mark } = kept;
       if (!login || keyOf(login) === present) continue;
       if (
-        which === 'all' ||
+        kept.decidedAt < decidedBefore ||
         isStale(login, ({ principals }) => this.revocations.since(mark, principals))
       )
         kept.decision = new RecordDecision();
@@ -70,5 +72,8 @@ export class KeptDecisions {
 }
 
 export function keyOf(login: Login | undefined): UserKey {
-  return login?.principals.key;
+  // Running as oneself leaves out the grants that came with the login.
+  return login?.previous
+    ? JSON.stringify([keyOf(login.previous), login.principals.key])
+    : login?.principals.key;
 }

@@ -12,7 +12,7 @@ import { RecordDecision } from '../records/record-decision.js';
 import { namesRecord } from '../records/record-question.js';
 import type { RecordRule } from '../records/record-rule.js';
 import { noRecordsError } from '../records/record-types.js';
-import { KeptDecisions } from './kept-decisions.js';
+import { KeptDecisions, keyOf } from './kept-decisions.js';
 import { subjectContext } from './subject-context.js';
 import { SubjectSource } from './subject-source.js';
 import { SubjectState } from './subject-state.js';
@@ -164,10 +164,17 @@ function takeNow(state: SubjectState, rule: RecordRule): MaybePromise<SubjectSou
     if (verdict !== true)
       return new SubjectSource(state, rule, state.loaded?.login, state.mark, new RecordDecision());
     const { revocationCount } = stream;
-    return after(take(state, rule), (source) =>
-      stream.revocationCount === revocationCount ? source : takeNow(state, rule),
-    );
+    return after(take(state, rule), (source) => {
+      if (stream.revocationCount !== revocationCount) return takeNow(state, rule);
+      return hasMissedRevocation(state, source) ? take(state, rule) : source;
+    });
   });
+}
+
+/** No review sees the revocation of a user who was released before it, and taken on again after it. */
+function hasMissedRevocation(state: SubjectState, { login, mark }: SubjectSource): boolean {
+  if (!login || keyOf(login) !== state.userKey) return false;
+  return state.records!.settings.revocations.since(mark, login.principals);
 }
 
 function take(state: SubjectState, rule: RecordRule): MaybePromise<SubjectSource> {

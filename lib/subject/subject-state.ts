@@ -9,7 +9,7 @@ import type { AuthenticationToken } from '../realms/tokens.js';
 import type { RecordAccess } from '../records/record-access.js';
 import type { RecordTypes } from '../records/record-types.js';
 import type { SessionExtras, StartedSession } from '../sessions/sessions.js';
-import type { KeptDecisions, UserKey } from './kept-decisions.js';
+import { keyOf, type KeptDecisions, type UserKey } from './kept-decisions.js';
 import { isRefusalError, type Refusal, type Verdict } from './verdict.js';
 
 /** One HTTP request, socket message, microservice message, or call by the app's own code. */
@@ -193,7 +193,7 @@ export class SubjectState {
 
   /** Of the login that a `Subject` shows. */
   get userKey(): UserKey {
-    return this.loaded?.login.principals.key;
+    return keyOf(this.loaded?.login);
   }
 
   get isLoading(): boolean {

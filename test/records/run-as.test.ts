@@ -23,8 +23,8 @@ async function answerOf(
   bob: string,
   work: Work,
   type = docRecords(),
+  realm = new Directory(),
 ) {
-  const realm = new Directory();
   realm.grants.set('alice', [alice]).set('bob', [bob]);
   const shiro = { realms: [realm], authSchemes: ['bearer'] as const, records: [type] };
   const regrant = (user, grant) => (realm.grants.set(user, [grant]), app.security.invalidate(user));
@@ -225,5 +225,67 @@ it('one whose user was released and revoked while its scope ran gives nothing', 
   };
   expect(await answerOf('a gateway', ALL, 'doc:read:*:slow', work, docRecords({ scopes }))).toBe(
     '[]',
+  );
+});
+
+it.each([true, false])(
+  'a scope that outlasts a revocation and a second runAs does not bring the grant back (asked again: %s)',
+  async (isAskedAgain) => {
+    let finish!: () => void;
+    const finished = new Promise<void>((resolve) => (finish = resolve));
+    const type = docRecords({ scopes: { slow: () => finished.then(() => true) } });
+    const work: Work = async (subject, regrant) => {
+      await subject.runAs('bob');
+      const taking = take(subject);
+      await sleep(10);
+      await subject.releaseRunAs();
+      await regrant('bob', 'doc:read:2');
+      await sleep(1100);
+      await take(subject);
+      await subject.runAs('bob');
+      const fresh = isAskedAgain && (await take(subject));
+      finish();
+      const late = await taking;
+      return () => listOf(fresh || late);
+    };
+    expect(await answerOf('a gateway', ALL, 'doc:read:*:slow', work, type)).toBe('2');
+  },
+);
+
+it("another user's does not outlive a change that no invalidate announces", async () => {
+  let shared = [1, 2];
+  const type = docRecords({ scopes: { shared: () => ({ id: { in: shared } }) } });
+  const work: Work = async (subject) => {
+    await subject.runAs('bob');
+    const bobs = await take(subject);
+    await subject.releaseRunAs();
+    shared = [2];
+    await sleep(1100);
+    await take(subject);
+    const released = listOf(bobs);
+    await subject.runAs('bob');
+    const held = listOf(bobs);
+    await take(subject);
+    return () => `[${released}], [${held}], then ${listOf(bobs)}`;
+  };
+  expect(await answerOf('a gateway', ALL, 'doc:read:*:shared', work, type)).toBe('[], [], then 2');
+});
+
+it('one that was taken while running as oneself does not gain the grants of the login', async () => {
+  class WithLoginGrants extends Directory {
+    async getAuthenticationInfo(token) {
+      return { ...(await super.getAuthenticationInfo(token))!, permissions: [ALL] };
+    }
+  }
+  const realm = new WithLoginGrants();
+  const work: Work = async (subject) => {
+    await subject.runAs('alice');
+    const assumed = await take(subject);
+    await subject.releaseRunAs();
+    const real = await take(subject);
+    return () => `${listOf(assumed)} beside ${listOf(real)}`;
+  };
+  expect(await answerOf('a gateway', OWN, ALL, work, docRecords(), realm)).toBe(
+    '1,3 beside 1,2,3,4',
   );
 });

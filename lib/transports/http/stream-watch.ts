@@ -149,10 +149,10 @@ export class StreamWatch implements StreamReview {
       const isUntouched =
         now && watch && !isStale(now, (each) => watch.wasOvertaken(each.principals));
       this.mark = isUntouched ? revocations.mark : mark;
-      // The mark has passed every user's revocations, but only the present one was decided again.
+      // Only the present user was decided again, so this review says nothing about the others.
       request.subject.decisions?.dropOthers(
         request.subject.userKey,
-        isThorough ? 'all' : 'revoked',
+        isThorough ? Infinity : startedAt - FRESH_FOR,
       );
       this.decidedAt = startedAt;
       this.decidedFor = asked?.principals.key;

@@ -12,7 +12,6 @@ export function checkColumn(
   comparison: AnyComparison,
   mappings: readonly FieldMapping[],
 ): void {
-  if (mappings.length === 0) return;
   const { field, op } = comparison;
   // TypeORM would write the name of a join table's column, which this table may happen to have too.
   if (mappings.every(({ needsJoin }) => needsJoin)) {

@@ -22,21 +22,21 @@ const known = new WeakMap<object, { tableCount: number; entities: Entity[] }>();
 
 /**
  * How each entity that the query may be for stores the field. `find` names its alias after the
- * entity. A write has no alias, and may be for any entity that has all of the type's fields. If one of
- * those is no column, as with a getter, only the entity's name is left to go by.
+ * entity. Without that there are two guesses, each with a list of its own: the entities that have all
+ * of the type's fields, and those named like the type, since one of its fields may be a getter.
  */
 export function declaredMappings(
   type: RecordTypeInfo,
   alias: string,
   field: string,
-): FieldMapping[] {
+): FieldMapping[][] {
   const entities = entitiesFor(type).filter(({ mappings }) => mappings.has(field));
-  const likely = [
-    entities.filter(({ name }) => name === alias),
-    entities.filter((entity) => hasAllFields(type, entity)),
-    entities.filter(({ name }) => isNamedFor(type, name)),
-  ].find((each) => each.length > 0);
-  return likely?.map(({ mappings }) => mappings.get(field)!) ?? [];
+  const aliased = entities.filter(({ name }) => name === alias);
+  const complete = entities.filter((entity) => hasAllFields(type, entity));
+  const named = entities.filter(({ name }) => isNamedFor(type, name));
+  return (aliased.length > 0 ? [aliased] : [complete, named])
+    .filter((guess) => guess.length > 0)
+    .map((guess) => guess.map(({ mappings }) => mappings.get(field)!));
 }
 
 /** An alias `Note` for the type "note" may be the name of an `EntitySchema`, if no class is so named. */
@@ -44,7 +44,7 @@ export function mayNameSchema(type: RecordTypeInfo, alias: string): boolean {
   const isOfType = (name: string): boolean => name.toLowerCase().includes(type.name.toLowerCase());
   const isItsClass = (entity: Entity): boolean =>
     entity.name === alias ||
-    isNamedFor(type, entity.name) ||
+    (isNamedFor(type, alias) && isNamedFor(type, entity.name)) ||
     (isOfType(entity.name) && hasAllFields(type, entity));
   return /^\p{Lu}[^_]+$/u.test(alias) && isOfType(alias) && !entitiesFor(type).some(isItsClass);
 }

@@ -70,7 +70,9 @@ export function toTypeOrm<Row extends object, Entity extends object = Row>(
 /** `prefix` is the alias and its dot, if the query has an alias. */
 function pathOf(type: RecordTypeInfo, prefix: string, field: string): string {
   const alias = prefix.slice(0, -1);
-  const [first, ...others] = mayNameSchema(type, alias) ? [] : declaredMappings(type, alias, field);
+  const [first, ...others] = mayNameSchema(type, alias)
+    ? []
+    : declaredMappings(type, alias, field).flat();
   const { relation = field, query } = first ?? {};
   if (others.some((each) => each.query !== query || each.relation !== first!.relation))
     return prefix + field;
@@ -81,11 +83,12 @@ function pathOf(type: RecordTypeInfo, prefix: string, field: string): string {
 }
 
 function checkComparison(type: RecordTypeInfo, prefix: string, comparison: AnyComparison): void {
-  const mappings = declaredMappings(type, prefix.slice(0, -1), comparison.field);
-  checkColumn('toTypeOrm', comparison, mappings);
-  // The values are bound before the entity is known, so they cannot be the stored ones.
-  if (mappings.length > 0 && mappings.every((each) => isChangedBy(comparison, each)))
-    throw needsBuilder(comparison.field, 'has a transformer that changes its values');
+  for (const mappings of declaredMappings(type, prefix.slice(0, -1), comparison.field)) {
+    checkColumn('toTypeOrm', comparison, mappings);
+    // The values are bound before the entity is known, so they cannot be the stored ones.
+    if (mappings.every((each) => isChangedBy(comparison, each)))
+      throw needsBuilder(comparison.field, 'has a transformer that changes its values');
+  }
 }
 
 function needsBuilder(field: string, why: string): ConfigurationError {

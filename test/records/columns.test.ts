@@ -36,6 +36,16 @@ class Team {
 class Stock {
   @PrimaryColumn('int') id;
   @Column('int') reserved;
+  @Column('int', { default: 8 }) sizes;
+}
+
+class BinderKey {
+  @PrimaryColumn('int') number;
+}
+
+@Entity()
+class Binder {
+  @Column(() => BinderKey) key;
 }
 
 class Sharing {
@@ -61,10 +71,12 @@ class Doc {
   @ManyToOne(() => Team) team;
   @RelationId('team') teamKey;
   @ManyToOne(() => Doc) doc;
+  @ManyToOne('Binder') document;
   @Column(() => Sharing) sharing;
   @Column('int', { default: 0 }) blockedCount;
   @Column('simple-json') state = 'archived';
   @Column('json') status = 'archived';
+  @Column('simple-array') sizes = [7];
   @Column('simple-array') tags = ['new', 'archived'];
   // SQLite ignores `array`, so this only shows that the option is read.
   @Column('text', { array: true }) labels = '{archived}';
@@ -74,7 +86,7 @@ let source: DataSource;
 beforeAll(async () => {
   source = await new DataSource({
     type: 'sqljs',
-    entities: [User, Team, Doc, Stock],
+    entities: [User, Team, Doc, Stock, Binder],
     synchronize: true,
   }).initialize();
   await source.manager.insert(User, [{ id: 7 }, { id: 8 }]);
@@ -86,6 +98,7 @@ beforeAll(async () => {
     blocked: [{ id: 7 }],
     editor: { id: 8 },
     team,
+    document: await source.manager.save(Binder, { key: { number: 8 } }),
   });
   await source.manager.insert(Stock, { id: 1, reserved: 8 });
 });
@@ -104,8 +117,8 @@ const QUERIES: [string, (permitted) => Promise<unknown>][] = [
     async (permitted) => source.manager.update(Doc, toTypeOrm(permitted), { userId: 8 }),
   ],
 ];
-const notUser7 = (field: string) =>
-  inScope({ [field]: { ne: 7 } }, { fields: { id: 'integer', [field]: 'integer' } });
+const notUser7 = (field: string, name = 'doc') =>
+  inScope({ [field]: { ne: 7 } }, { name, fields: { id: 'integer', [field]: 'integer' } });
 
 describe.each(QUERIES)('%s', (_, query) => {
   it.each([
@@ -125,19 +138,24 @@ describe.each(QUERIES)('%s', (_, query) => {
       await expect(query(await inScope({ [field]: { ne: 'archived' } }, type))).rejects.toThrow(
         `cannot compare "${field}", which is stored as JSON or an array`,
       );
-      const result: any = await query(await inScope({ [field]: { isNull: false } }, type));
-      expect(result.affected ?? result.length).toBe(1);
+      for (const isNull of [true, false]) {
+        const result: any = await query(await inScope({ [field]: { isNull } }, type));
+        expect(result.affected ?? result.length).toBe(isNull ? 0 : 1);
+      }
     },
   );
 });
 
-it('takes the column of a class that has the same fields as one with such a relation', async () => {
-  const permitted = await notUser7('reserved');
-  const { affected } = await source.manager.update(Stock, toTypeOrm(permitted), { reserved: 8 });
-  expect(affected).toBe(1);
-});
+it.each(['reserved', 'sizes'])(
+  'takes the column %s, which is none in another class with the same fields',
+  async (field) => {
+    const permitted = await notUser7(field, 'stock');
+    const { affected } = await source.manager.update(Stock, toTypeOrm(permitted), { reserved: 8 });
+    expect(affected).toBe(1);
+  },
+);
 
-it.each(['blockedCount', 'editor.id', 'editorKey', 'team.id'])(
+it.each(['blockedCount', 'editor.id', 'document.key.number', 'editorKey', 'team.id'])(
   'filters by %s, which is one column',
   async (field) => {
     const permitted = await notUser7(field);

@@ -1,5 +1,5 @@
 import { ConfigurationError } from '../adapter/index.js';
-import type { AnyComparison, FieldMapping } from './field-mapping.js';
+import { isChangedBy, isEnum, type AnyComparison, type FieldMapping } from './field-mapping.js';
 
 const ENCODED_TYPES: readonly unknown[] = ['json', 'jsonb', 'simple-json', 'simple-array', 'set'];
 
@@ -23,6 +23,14 @@ export function checkColumn(
   if (mappings.every(({ type, isArray }) => isArray || ENCODED_TYPES.includes(type))) {
     throw new ConfigurationError(
       `${caller} cannot compare "${field}", which is stored as JSON or an array. Use a plain column.`,
+    );
+  }
+  // MySQL takes a number for a position in the enum, and SQLite orders its values as text.
+  const isByName = (mapping: FieldMapping): boolean =>
+    'values' in comparison && (comparison.type === 'string' || isChangedBy(comparison, mapping));
+  if (mappings.every((each) => isEnum(each) && !isByName(each))) {
+    throw new ConfigurationError(
+      `${caller} cannot compare the enum "${field}" as a number. Make it a "string" in the type's fields, and list its values in place of a range.`,
     );
   }
 }

@@ -83,12 +83,16 @@ function entityOf(type: Class, fields: RecordTypeInfo['fields']): Entity {
 
 function mappingOf(type: Class, [name, ...rest]: string[]): FieldMapping | undefined {
   const { columns, embeddeds, joinColumns, relationIds, relations } = getMetadataArgsStorage();
+  // If a subclass declares a property again, TypeORM keeps the first declaration.
   const declared = <Args extends Declared>(all: Args[], property = name): Args | undefined =>
-    all.findLast((each) => each.propertyName === property && isOn(type, each));
+    all.find((each) => each.propertyName === property && isOn(type, each));
   const column = declared(columns);
   if (column) return storageOf(column);
   const embedded = declared(embeddeds)?.type();
-  if (typeof embedded === 'function') return mappingOf(embedded as Class, rest);
+  if (typeof embedded === 'function') {
+    const inner = mappingOf(embedded as Class, rest);
+    return inner?.relation ? { ...inner, relation: `${name}.${inner.relation}` } : inner;
+  }
   const { relation: named } = declared(relationIds) ?? {};
   const names = new Proxy({}, { get: (_, property) => property });
   const relation = declared(relations, typeof named === 'function' ? String(named(names)) : named);
@@ -110,11 +114,9 @@ function mappingOf(type: Class, [name, ...rest]: string[]): FieldMapping | undef
   const keyNames = new Set(keys.map((each) => each.propertyName));
   if (rest.length > 0 ? key && !keyNames.has(key.propertyName) : keyNames.size > 1)
     return { needsJoin: true };
-  return {
-    ...(key && storageOf(key)),
-    relation: named && relation.propertyName,
-    isOfRelated: rest.length > 0,
-  };
+  const storage = key && storageOf(key);
+  if (rest.length > 0) return { ...storage, isOfRelated: true };
+  return { ...storage, relation: relation.propertyName + (key ? `.${key.propertyName}` : '') };
 }
 
 function isOn(type: Class, { target }: Declared): boolean {

@@ -12,7 +12,10 @@ type Transformers = ValueTransformer | ValueTransformer[] | undefined;
 
 /** How an entity stores a field. A plain column, also an embedded one, needs none of these. */
 export interface FieldMapping {
-  /** For a `@RelationId`: the relation, whose join column holds the value. */
+  /**
+   * For a relation or its `@RelationId`: the foreign key, as `owner.id`. TypeORM would take a bare
+   * `owner` for the `owner` of an embedded object, if there is one.
+   */
   readonly relation?: string | undefined;
   /** For a `@VirtualColumn`. */
   readonly query?: ((alias: string) => string) | undefined;
@@ -58,6 +61,10 @@ export function withStoredValues<Result>(
   });
 }
 
+export function isEnum({ type }: FieldMapping): boolean {
+  return type === 'enum' || type === 'simple-enum';
+}
+
 export function isChangedBy(comparison: AnyComparison, mapping: FieldMapping): boolean {
   const { op, type } = comparison;
   const { transformer } = mapping;
@@ -82,6 +89,8 @@ function asStored(comparison: AnyComparison, mapping: FieldMapping): AnyComparis
   const values = stored.map((each, place) =>
     isDate(each) ? each.toISOString() : ((each ?? given[place]) as FieldValue),
   );
+  if ('values' in comparison && isEnum(mapping))
+    return { ...comparison, values: values.map(String), type: 'string' };
   if ('values' in comparison)
     return { ...comparison, values, type: isDate(changed) ? 'date' : typeOf(changed) };
   const op = withoutRoundedBound(comparison, transformer);

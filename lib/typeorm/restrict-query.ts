@@ -88,9 +88,10 @@ function mappingOf(metadata: EntityMetadata, field: string): FieldMapping {
   // A foreign key holds what the related entity's key does.
   for (const { referencedColumn } of isManyToMany ? [] : joinColumns) {
     const { transformer, type, propertyPath: key } = referencedColumn!;
+    const foreignKey = `${propertyPath}.${key}`;
     if (path === propertyPath && joinColumns.length === 1)
-      return { transformer, type, relation: path };
-    if (path === `${propertyPath}.${key}`) return { transformer, type, isOfRelated: true };
+      return { transformer, type, relation: foreignKey };
+    if (path === foreignKey) return { transformer, type, isOfRelated: true };
   }
   return { needsJoin: true };
 }

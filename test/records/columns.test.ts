@@ -50,13 +50,23 @@ class Binder {
 
 class Sharing {
   @ManyToMany(() => User) @JoinTable({ name: 'muted' }) muted;
+  @ManyToOne(() => User) editor;
   // TypeORM ignores a `@JoinColumn` here.
   @ManyToMany(() => User) @JoinTable({ name: 'hidden' }) @JoinColumn() hidden;
 }
 
+class Base {
+  @Column('simple-json') inherited;
+  @Column('int') plain;
+}
+
 // Its own table has a `userId` and a `docId`, which are also the columns of its join tables.
 @Entity()
-class Doc {
+class Doc extends Base {
+  // TypeORM keeps the base class's declarations.
+  @Column('varchar') inherited = 'archived';
+  @Column('simple-json') plain = 8;
+
   @PrimaryColumn('int', { name: 'docId' }) id;
   @Column('int') userId;
   @ManyToMany(() => User)
@@ -98,6 +108,7 @@ beforeAll(async () => {
     blocked: [{ id: 7 }],
     editor: { id: 8 },
     team,
+    sharing: { editor: { id: 7 } },
     document: await source.manager.save(Binder, { key: { number: 8 } }),
   });
   await source.manager.insert(Stock, { id: 1, reserved: 8 });
@@ -131,7 +142,7 @@ describe.each(QUERIES)('%s', (_, query) => {
     );
   });
 
-  it.each(['state', 'status', 'tags', 'labels'])(
+  it.each(['state', 'status', 'tags', 'labels', 'inherited'])(
     'refuses a value for %s, and tests it for null',
     async (field) => {
       const type = { fields: { id: 'integer', [field]: 'string' } };
@@ -155,13 +166,26 @@ it.each(['reserved', 'sizes'])(
   },
 );
 
-it.each(['blockedCount', 'editor.id', 'document.key.number', 'editorKey', 'team.id'])(
-  'filters by %s, which is one column',
-  async (field) => {
-    const permitted = await notUser7(field);
-    expect([
-      sortedIds(await restrictQuery(permitted, builder()).getMany()),
-      sortedIds(await source.manager.findBy(Doc, toTypeOrm(permitted))),
-    ]).toEqual([[1], [1]]);
-  },
-);
+it.each([
+  'blockedCount',
+  'plain',
+  'editor',
+  'editor.id',
+  'document.key.number',
+  'editorKey',
+  'team.id',
+])('filters by %s, which is one column', async (field) => {
+  const permitted = await notUser7(field);
+  expect([
+    sortedIds(await restrictQuery(permitted, builder()).getMany()),
+    sortedIds(await source.manager.findBy(Doc, toTypeOrm(permitted))),
+  ]).toEqual([[1], [1]]);
+});
+
+it("filters by an embedded relation, which is named like one of the entity's own", async () => {
+  const permitted = await notUser7('sharing.editor');
+  expect([
+    await restrictQuery(permitted, builder()).getCount(),
+    await source.manager.countBy(Doc, toTypeOrm(permitted)),
+  ]).toEqual([0, 0]);
+});

@@ -39,7 +39,7 @@ it.each([
   "the adapters' suites pass on the %s versions",
   async (_, packages) => {
     const setting = `OTHER_VERSIONS=${await install(...packages)}`;
-    const suites = ['lists', 'queries', 'columns', 'entity-guess', 'transformers'].map(
+    const suites = ['lists', 'queries', 'columns', 'entity-guess', 'enums', 'transformers'].map(
       (name) => `test/records/${name}`,
     );
     const jest = ['npm', 'run', '--silent', 'test:all', '--', '--runInBand', '--json', ...suites];

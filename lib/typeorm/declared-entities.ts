@@ -97,13 +97,14 @@ function mappingOf(type: Class, [name, ...rest]: string[]): FieldMapping | undef
   const names = new Proxy({}, { get: (_, property) => property });
   const relation = declared(relations, typeof named === 'function' ? String(named(names)) : named);
   if (!relation) return undefined;
-  const joins = joinColumns.filter(
-    (each) => each.propertyName === relation.propertyName && isOn(type, each),
-  );
+  const isOfRelation = (each: Declared): boolean =>
+    each.propertyName === relation.propertyName && isOn(type, each);
+  const joins = joinColumns.filter(isOfRelation);
   // Of a one-to-one relation's two sides, only the one with `@JoinColumn` has the foreign key.
   const isOwner = relation.relationType === 'one-to-one' && joins.length > 0;
   if (relation.relationType !== 'many-to-one' && !isOwner) return { needsJoin: true };
-  const related = classOf(relation.type);
+  // Of a relation that is declared again, TypeORM does take the subclass's target.
+  const related = classOf(relations.findLast(isOfRelation)!.type);
   const ofRelated = columns.filter((each) => related && isOn(related, each));
   const referenced = joins.flatMap((each) => each.referencedColumnName ?? []);
   const keys = ofRelated.filter(({ propertyName, options }) =>

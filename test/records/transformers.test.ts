@@ -31,8 +31,13 @@ class Plan {
   id;
 }
 
+class Paid {
+  // `Account` points this at another entity.
+  @ManyToOne(() => Plan) payer;
+}
+
 @Entity()
-class Account {
+class Account extends Paid {
   @PrimaryColumn('int') id;
   @Column('int', { transformer: asNumber }) standing;
   @Column('smallint', { transformer: { to: Number, from: Boolean } }) locked;

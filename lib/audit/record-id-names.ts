@@ -3,23 +3,29 @@ import { bareName } from '../records/spellings.js';
 
 // These guess from names, to choose between a warning, a notice and none. They never decide a request.
 
-/** What is left of `updateDocInput` without these is whose input it is, and nothing is left of `body`. */
-const INPUT_WORDS =
-  /^(?:update|edit|patch|delete|remove|get|find)|(?:body|params|query|args|data|input|dto|where|payload|filter)$/gi;
+const HOLDS_THE_INPUT = /(?:body|params|query|args|data|input|dto|where|payload|filter)$/i;
+const NAMES_A_CHANGE = /^(?:update|edit|patch|delete|remove)$/i;
 
 /** For a `blogPost`, `id`, `body.id` and `postId` do, and `orgId`, `body.org.id` and `year` do not. */
 export function namesIdOf(type: CompiledType, placeholder: string, routePath?: string): boolean {
-  const [last, holder = ''] = placeholder.split('.').reverse() as [string, string?];
+  const [last, holder = 'params'] = placeholder.split('.').reverse() as [string, string?];
   const isIdField = bareName(last) === bareName(type.idField);
   const isBare = isIdField || ['id', 'uuid', 'slug', 'key'].includes(bareName(last));
-  const whose = isBare ? holder.replace(INPUT_WORDS, '') : '';
   // A `slug` does on `/posts/:slug`, and need not on `/orgs/:slug/posts`.
-  if (isBare && whose === '')
+  if (isBare && HOLDS_THE_INPUT.test(holder))
     return /id$/i.test(last) || !isBeforeType(type, placeholder, routePath);
-  const name = bareName(whose + last);
+  const name = bareName(isBare ? holder + last : last);
   const endings = endingsOf(type);
   const owner = /^(.+?)(?:id|uuid|slug|key)$/.exec(name)?.[1];
   return (owner !== undefined && isNameOf(type, owner)) || name.startsWith(endings[0]!);
+}
+
+/** For a `doc`, `folderInput.id` may be, and `body.id` and `publishDocInput.id` are not. */
+export function mayBeOthersInput(type: CompiledType, placeholder: string): boolean {
+  const holder = placeholder.split('.').at(-2) ?? '';
+  const whose = holder.replace(HOLDS_THE_INPUT, '');
+  if (whose === holder || whose === '' || NAMES_A_CHANGE.test(whose)) return false;
+  return !endingsOf(type).some((each) => bareName(whose).endsWith(each));
 }
 
 /** For a `doc` on `/orgs/:org/docs/:id`, `org` is and `id` is not. */
@@ -37,8 +43,9 @@ export function followsType(type: CompiledType, param: string, routePath = ''): 
 
 /** For a `user`, the `slug` of `/teams/:slug/members` is, and that of `/users/:slug/ban` is not. */
 export function isParentsKey(type: CompiledType, param: string, routePath = ''): boolean {
-  const isNested = /^(?:slug|key)$/.test(param) && new RegExp(`[^/]/:${param}/\\w`).test(routePath);
-  return isNested && !followsType(type, param, routePath);
+  if (!/^(?:slug|key)$/.test(param) || param === type.idField) return false;
+  const [, before] = new RegExp(`^(.*[^/])/:${param}/\\w`).exec(routePath) ?? [];
+  return before?.split('/').every((each) => !isNameOf(type, bareName(each))) ?? false;
 }
 
 function isNameOf(type: CompiledType, name: string): boolean {

@@ -10,7 +10,13 @@ import { isOfLogin, splitPlaceholders } from '../subject/placeholders.js';
 import { writtenPartsOf } from '../subject/requirement.js';
 import type { Finding } from './finding.js';
 import type { Use } from './record-checks.js';
-import { followsType, isBeforeType, isParentsKey, namesIdOf } from './record-id-names.js';
+import {
+  followsType,
+  isBeforeType,
+  isParentsKey,
+  mayBeOthersInput,
+  namesIdOf,
+} from './record-id-names.js';
 
 /** A limit on every action also covers `doc:create`, for which there is no id to ask about. */
 export const MAKES_A_RECORD = /^(?:create|add|new|insert)$/i;
@@ -187,7 +193,14 @@ function withIdBefore(
   // On `/orgs/:id/docs` a plain `{id}` is the org's.
   const isOfParent =
     (id === 'id' && isBeforeType(type, id, routePath)) || isParentsKey(type, id, routePath);
-  return [{ type, action, ids: [id], certainty: isOfParent ? 'unlikely' : 'unsure' }];
+  return [
+    {
+      type,
+      action,
+      ids: [id],
+      certainty: isOfParent || mayBeOthersInput(type, id) ? 'unlikely' : 'unsure',
+    },
+  ];
 }
 
 function isLiteral({ placeholder }: Written): boolean {

@@ -32,7 +32,11 @@ export class KeptDecisions {
     else this.all.push(latest);
   }
 
-  /** Only the present user's can be renewed, so another's is kept within it, once there is one. */
+  has(login: Login): boolean {
+    return this.all.some((kept) => keyOf(kept.login) === keyOf(login));
+  }
+
+  /** Another user's may not have been renewed, so it is kept within the present user's, once there is one. */
   get(rule: RecordRule, user: UserKey, present: UserKey): RecordDecision {
     this.dropOthers(present);
     const { decision } = this.find(rule, user)!;

@@ -289,3 +289,23 @@ it('one that was taken while running as oneself does not gain the grants of the 
     '1,3 beside 1,2,3,4',
   );
 });
+
+it.each([1, 2])(
+  "the real user's is renewed by a review that falls inside %i runAs",
+  async (depth) => {
+    let shared = [1, 2];
+    const scope = ({ principal }) => ({ id: { in: principal === 'alice' ? shared : [] } });
+    const work: Work = async (subject) => {
+      const mine = await take(subject);
+      for (let step = 0; step < depth; step++) await subject.runAs('bob');
+      shared = [2, 3];
+      await sleep(1100);
+      await take(subject);
+      for (let step = 0; step < depth; step++) await subject.releaseRunAs();
+      const list = listOf(mine);
+      return () => `[${list}]`;
+    };
+    const type = docRecords({ scopes: { shared: scope } });
+    expect(await answerOf('a gateway', 'doc:read:*:shared', ALL, work, type)).toBe('[2,3]');
+  },
+);

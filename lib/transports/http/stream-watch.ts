@@ -149,7 +149,7 @@ export class StreamWatch implements StreamReview {
       const isUntouched =
         now && watch && !isStale(now, (each) => watch.wasOvertaken(each.principals));
       this.mark = isUntouched ? revocations.mark : mark;
-      // Only the present user was decided again, so this review says nothing about the others.
+      // This review says nothing about a user who has been released.
       request.subject.decisions?.dropOthers(
         request.subject.userKey,
         isThorough ? Infinity : startedAt - FRESH_FOR,
@@ -165,11 +165,26 @@ export class StreamWatch implements StreamReview {
     const { subject } = this.request;
     const startedAt = performance.now();
     if (!subject.decisions || (!isRevoked && startedAt - this.renewedAt <= FRESH_FOR)) return true;
-    const renewed = after(loadSubject(again.subject), () => renewDecisions(subject, again.subject));
-    return after(renewed, () => {
+    const renew = (state: SubjectState): MaybePromise<Verdict> =>
+      subjectContext.run(state, () =>
+        after(loadSubject(state), () => after(renewDecisions(subject, state), () => true)),
+      );
+    const states = [again.subject, ...this.statesAfterRelease(again.subject.login)];
+    return after(eachWhile<SubjectState, Verdict>(true, states, renew), () => {
       this.renewedAt = startedAt;
       return true;
     });
+  }
+
+  /** Of those who act as this login and hold records. A review may always fall inside a brief `runAs`. */
+  private statesAfterRelease(login: Login | undefined): SubjectState[] {
+    if (!login?.previous) return [];
+    const released = release(login);
+    const earlier = this.statesAfterRelease(released);
+    if (!this.request.subject.decisions!.has(released)) return earlier;
+    const { lookup, subject } = this.request.copy();
+    lookup.settleOn(released);
+    return [subject, ...earlier];
   }
 }
 

@@ -14,6 +14,7 @@ import {
   ConfigurationError,
   expectRead,
   recordTypeOf,
+  type FieldType,
   type PermittedRecords,
 } from '../adapter/index.js';
 import { isDate, notAFilter } from '../sql/arguments.js';
@@ -33,7 +34,9 @@ export function toDrizzle(permitted: PermittedRecords, table: object, where?: SQ
   const type = recordTypeOf(permitted, 'toDrizzle');
   if (where !== undefined && !isSQLWrapper(where)) throw notAFilter('toDrizzle', where, '.where()');
   // All of them, so that a missing one fails for every user, and not only for those with its scope.
-  const columns = new Map([...type.fields.keys()].map((field) => [field, columnOf(table, field)]));
+  const columns = new Map(
+    [...type.fields].map(([field, fieldType]) => [field, columnOf(table, field, fieldType)]),
+  );
   const pieces = writeSql(permitted, dialectOf(columns.get(type.idField)!, columns));
   const rule = sql.join(
     pieces.map((piece): SQLChunk => {
@@ -54,11 +57,16 @@ function kindOf({ dataType }: Column): string {
   return general === 'object' ? (special ?? general) : general;
 }
 
-function columnOf(table: object, field: string): Column {
+function columnOf(table: object, field: string, type: FieldType): Column {
   const column = (table as Record<string, unknown> | undefined)?.[field];
   if (!is(column, Column)) {
     throw new ConfigurationError(
       `toDrizzle found no column "${field}" in the table. Give one that has each of the type's fields, as in { ...getTableColumns(table), '${field}': table.other }.`,
+    );
+  }
+  if (type !== 'string' && misreadsNumbers(column)) {
+    throw new ConfigurationError(
+      `toDrizzle cannot compare the enum "${field}" as a number. Make it a "string" in the type's fields.`,
     );
   }
   // In Drizzle 1 an array has the kind of its items.
@@ -68,6 +76,12 @@ function columnOf(table: object, field: string): Column {
   throw new ConfigurationError(
     `toDrizzle cannot compare "${field}", which is stored as JSON, an array or bytes. Use a plain column.`,
   );
+}
+
+/** MySQL takes a number for a position in the enum, which starts at 1. */
+function misreadsNumbers({ columnType, enumValues = [] }: Column): boolean {
+  const isEnum = columnType.startsWith('MySqlEnum');
+  return isEnum && enumValues.some((value, place) => value !== String(place + 1));
 }
 
 function dialectOf(id: Column, columns: ReadonlyMap<string, Column>): Dialect {

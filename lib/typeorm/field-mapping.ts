@@ -47,17 +47,24 @@ export function withStoredValues<Result>(
   next: ConditionVisitor<Result>,
   mappingOf: (field: string) => FieldMapping,
 ): ConditionVisitor<Result> {
-  return withComparisons(next, (comparison, write) => {
+  return withComparisons(next, (comparison, asItIs) => {
     const { op, field } = comparison;
     const mapping = mappingOf(field);
+    // MySQL takes a number for a position in the enum.
+    const write = (stored: AnyComparison): Result =>
+      asItIs(
+        'values' in stored && isEnum(mapping)
+          ? { ...stored, type: 'string', values: stored.values.map(String) }
+          : stored,
+      );
     if (op === 'isNull' && storesValueAsNull(mapping)) return next.none();
     const result = write(asStored(comparison, mapping));
     const forNull = storedNull(mapping.transformer);
     if (forNull === undefined) return result;
     const list = { field, type: typeOf(forNull), values: [forNull] };
     return op === 'isNull'
-      ? next.or([result, next.in({ ...list, op: 'in' })])
-      : next.and([result, next.notIn({ ...list, op: 'notIn' })]);
+      ? next.or([result, write({ ...list, op: 'in' })])
+      : next.and([result, write({ ...list, op: 'notIn' })]);
   });
 }
 
@@ -89,8 +96,6 @@ function asStored(comparison: AnyComparison, mapping: FieldMapping): AnyComparis
   const values = stored.map((each, place) =>
     isDate(each) ? each.toISOString() : ((each ?? given[place]) as FieldValue),
   );
-  if ('values' in comparison && isEnum(mapping))
-    return { ...comparison, values: values.map(String), type: 'string' };
   if ('values' in comparison)
     return { ...comparison, values, type: isDate(changed) ? 'date' : typeOf(changed) };
   const op = withoutRoundedBound(comparison, transformer);

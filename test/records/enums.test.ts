@@ -1,5 +1,7 @@
-// TypeORM's enums of numbers. MySQL takes a number for a position in the enum, which starts at 1.
+// Enums of numbers. MySQL takes a number for a position in the enum, which starts at 1.
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { int, MySqlDialect, mysqlEnum, mysqlTable } from 'drizzle-orm/mysql-core';
+import { toDrizzle } from 'nestjs-shiro/drizzle';
 import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
 import { Column, DataSource, Entity, PrimaryColumn } from 'typeorm';
 import { describeWithMariaDb, openMariaDb } from '../realms/databases.js';
@@ -13,6 +15,7 @@ enum Level {
 }
 const byName = { to: (name) => Level[name], from: (level) => Level[level] };
 const inTens = { to: (tens) => tens / 10, from: (level) => level * 10 };
+const publicAsNull = { to: (level) => level ?? Level.Public, from: (level) => level || null };
 
 @Entity()
 class Doc {
@@ -20,6 +23,7 @@ class Doc {
   @Column('simple-enum', { enum: Level }) level;
   @Column('simple-enum', { enum: Level, transformer: byName }) named;
   @Column('simple-enum', { enum: Level, transformer: inTens }) tens;
+  @Column('simple-enum', { enum: Level, transformer: publicAsNull }) optional;
 }
 
 // SQLite has no such type.
@@ -27,6 +31,7 @@ class Doc {
 class Memo {
   @PrimaryColumn('int') id;
   @Column('enum', { enum: Level }) grade;
+  @Column('enum', { enum: [1, 2], default: 1 }) stars;
 }
 
 describe('an enum of numbers, on SQLite', () => testsOn('sqljs'));
@@ -47,6 +52,7 @@ function testsOn(type: 'sqljs' | 'postgres' | 'mariadb') {
         level,
         named: Level[level],
         tens: level * 10,
+        optional: level,
       });
   });
   afterAll(async () => {
@@ -82,6 +88,39 @@ function testsOn(type: 'sqljs' | 'postgres' | 'mariadb') {
   ])('follows the transformer of %s', async (field, fieldType, secret) => {
     expect(await restricted(await by(field, fieldType, { ne: secret }))).toEqual([1, 2]);
   });
+
+  it.each<[object, number[]]>([
+    [{ ne: Level.Secret }, [2]],
+    [{ isNull: false }, [2, 3]],
+    [{ isNull: true }, [1]],
+  ])('follows a transformer that changes only null, for %j', async (test, ids) => {
+    const permitted = await by('optional', 'integer', test);
+    expect(sortedIds(permitted.filter(await source.manager.find(Doc)))).toEqual(ids);
+    expect(await restricted(permitted)).toEqual(ids);
+  });
+
+  if (type === 'mariadb')
+    it('toDrizzle compares it as a number only if each value is its own position', async () => {
+      await source.manager.insert(Memo, [
+        { id: 1, grade: Level.Public, stars: 1 },
+        { id: 2, grade: Level.Secret, stars: 2 },
+      ]);
+      const memos = mysqlTable('memo', {
+        id: int('id'),
+        grade: mysqlEnum('grade', ['0', '1', '2']),
+        stars: mysqlEnum('stars', ['1', '2']),
+      });
+      const notTwo = async (field: string, fieldType: string) => {
+        const where = toDrizzle(await by(field, fieldType, { ne: 2 }), memos);
+        const { sql, params } = new MySqlDialect().sqlToQuery(where);
+        return sortedIds(await source.query(`SELECT id FROM memo WHERE ${sql}`, params));
+      };
+      expect([await notTwo('grade', 'string'), await notTwo('stars', 'integer')]).toEqual([
+        [1],
+        [1],
+      ]);
+      await expect(notTwo('grade', 'integer')).rejects.toThrow('cannot compare the enum "grade"');
+    });
 
   it.each<[string, string, unknown, object]>([
     ['level', 'integer', { ne: Level.Secret }, Doc],

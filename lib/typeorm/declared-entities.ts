@@ -15,6 +15,8 @@ interface Declared {
   readonly propertyName: string;
 }
 
+type Relation = ReturnType<typeof getMetadataArgsStorage>['relations'][number];
+
 type Class = abstract new () => object;
 
 /** Reading that list takes long. It grows only if a module is loaded late. */
@@ -82,7 +84,7 @@ function entityOf(type: Class, fields: RecordTypeInfo['fields']): Entity {
 }
 
 function mappingOf(type: Class, [name, ...rest]: string[]): FieldMapping | undefined {
-  const { columns, embeddeds, joinColumns, relationIds, relations } = getMetadataArgsStorage();
+  const { columns, embeddeds, relationIds, relations } = getMetadataArgsStorage();
   // If a subclass declares a property again, TypeORM keeps the first declaration.
   const declared = <Args extends Declared>(all: Args[], property = name): Args | undefined =>
     all.find((each) => each.propertyName === property && isOn(type, each));
@@ -96,7 +98,12 @@ function mappingOf(type: Class, [name, ...rest]: string[]): FieldMapping | undef
   const { relation: named } = declared(relationIds) ?? {};
   const names = new Proxy({}, { get: (_, property) => property });
   const relation = declared(relations, typeof named === 'function' ? String(named(names)) : named);
-  if (!relation) return undefined;
+  return relation && foreignKeyOf(type, relation, rest[0]);
+}
+
+/** `property` is the `id` of `owner.id`, and is unset for the relation itself or its `@RelationId`. */
+function foreignKeyOf(type: Class, relation: Relation, property?: string): FieldMapping {
+  const { columns, joinColumns, relations } = getMetadataArgsStorage();
   const isOfRelation = (each: Declared): boolean =>
     each.propertyName === relation.propertyName && isOn(type, each);
   const joins = joinColumns.filter(isOfRelation);
@@ -110,14 +117,17 @@ function mappingOf(type: Class, [name, ...rest]: string[]): FieldMapping | undef
   const keys = ofRelated.filter(({ propertyName, options }) =>
     referenced.length > 0 ? referenced.includes(propertyName) : options.primary,
   );
-  // A foreign key holds what the related entity's key does.
-  const key = rest.length > 0 ? ofRelated.find((each) => each.propertyName === rest[0]) : keys[0];
   const keyNames = new Set(keys.map((each) => each.propertyName));
-  if (rest.length > 0 ? key && !keyNames.has(key.propertyName) : keyNames.size > 1)
-    return { needsJoin: true };
-  const storage = key && storageOf(key);
-  if (rest.length > 0) return { ...storage, isOfRelated: true };
-  return { ...storage, relation: relation.propertyName + (key ? `.${key.propertyName}` : '') };
+  // A foreign key holds what the related entity's key does.
+  if (property !== undefined) {
+    const key = ofRelated.find((each) => each.propertyName === property);
+    if (key && !keyNames.has(property)) return { needsJoin: true };
+    return { ...(key && storageOf(key)), isOfRelated: true };
+  }
+  if (keyNames.size > 1) return { needsJoin: true };
+  const [key] = keys;
+  if (!key) return { relation: relation.propertyName };
+  return { ...storageOf(key), relation: `${relation.propertyName}.${key.propertyName}` };
 }
 
 function isOn(type: Class, { target }: Declared): boolean {

@@ -15,6 +15,8 @@ export interface DecidedFor {
 
 interface Kept extends DecidedFor {
   readonly rule: RecordRule;
+  /** Made once, since each `includes` looks for it. */
+  readonly user: UserKey;
   readonly decidedAt: number;
   decision: RecordDecision;
 }
@@ -26,14 +28,15 @@ export class KeptDecisions {
   constructor(private readonly revocations: Revocations) {}
 
   set(rule: RecordRule, { login, mark }: DecidedFor, decision: RecordDecision): void {
-    const kept = this.find(rule, keyOf(login));
-    const latest = { rule, login, mark, decision, decidedAt: performance.now() };
+    const user = keyOf(login);
+    const kept = this.find(rule, user);
+    const latest = { rule, user, login, mark, decision, decidedAt: performance.now() };
     if (kept) Object.assign(kept, latest);
     else this.all.push(latest);
   }
 
-  has(login: Login): boolean {
-    return this.all.some((kept) => keyOf(kept.login) === keyOf(login));
+  has(user: UserKey): boolean {
+    return this.all.some((kept) => kept.user === user);
   }
 
   /** Another user's may not have been renewed, so it is kept within the present user's, once there is one. */
@@ -51,7 +54,7 @@ export class KeptDecisions {
   dropOthers(present: UserKey, decidedBefore = -Infinity): void {
     for (const kept of this.all) {
       const { login, mark } = kept;
-      if (!login || keyOf(login) === present) continue;
+      if (!login || kept.user === present) continue;
       if (
         kept.decidedAt < decidedBefore ||
         isStale(login, ({ principals }) => this.revocations.since(mark, principals))
@@ -71,7 +74,7 @@ export class KeptDecisions {
   }
 
   private find(rule: RecordRule, user: UserKey): Kept | undefined {
-    return this.all.find((kept) => kept.rule === rule && keyOf(kept.login) === user);
+    return this.all.find((kept) => kept.rule === rule && kept.user === user);
   }
 }
 

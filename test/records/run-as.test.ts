@@ -206,11 +206,12 @@ it("another user's gives nothing from the moment that user is revoked", async ()
   expect(list).toBe('1,2,3,4, then []');
 });
 
-it('one whose user was released and revoked while its scope ran gives nothing', async () => {
-  let finish!: () => void;
-  const finished = new Promise<void>((resolve) => (finish = resolve));
-  const scopes = { slow: () => finished.then(() => true) };
-  const work: Work = async (subject, regrant) => {
+/** Bob's scope still runs after he was released and revoked. `finish` ends it, and gives his records. */
+function withSlowScope(work: (subject, finish: () => Promise<any>) => Promise<() => string>) {
+  let end!: () => void;
+  const ended = new Promise<void>((resolve) => (end = resolve));
+  const type = docRecords({ scopes: { slow: () => ended.then(() => true) } });
+  const begin: Work = async (subject, regrant) => {
     await subject.runAs('bob');
     const taking = take(subject);
     await sleep(10);
@@ -218,37 +219,30 @@ it('one whose user was released and revoked while its scope ran gives nothing', 
     await regrant('bob', 'doc:read:2');
     await sleep(1100);
     await take(subject);
-    finish();
-    const bobs = await taking;
+    return work(subject, () => (end(), taking));
+  };
+  return answerOf('a gateway', ALL, 'doc:read:*:slow', begin, type);
+}
+
+it('one whose user was released and revoked while its scope ran gives nothing', async () => {
+  const list = await withSlowScope(async (subject, finish) => {
+    const bobs = await finish();
     await subject.runAs('bob');
     return () => `[${listOf(bobs)}]`;
-  };
-  expect(await answerOf('a gateway', ALL, 'doc:read:*:slow', work, docRecords({ scopes }))).toBe(
-    '[]',
-  );
+  });
+  expect(list).toBe('[]');
 });
 
 it.each([true, false])(
   'a scope that outlasts a revocation and a second runAs does not bring the grant back (asked again: %s)',
   async (isAskedAgain) => {
-    let finish!: () => void;
-    const finished = new Promise<void>((resolve) => (finish = resolve));
-    const type = docRecords({ scopes: { slow: () => finished.then(() => true) } });
-    const work: Work = async (subject, regrant) => {
-      await subject.runAs('bob');
-      const taking = take(subject);
-      await sleep(10);
-      await subject.releaseRunAs();
-      await regrant('bob', 'doc:read:2');
-      await sleep(1100);
-      await take(subject);
+    const list = await withSlowScope(async (subject, finish) => {
       await subject.runAs('bob');
       const fresh = isAskedAgain && (await take(subject));
-      finish();
-      const late = await taking;
+      const late = await finish();
       return () => listOf(fresh || late);
-    };
-    expect(await answerOf('a gateway', ALL, 'doc:read:*:slow', work, type)).toBe('2');
+    });
+    expect(list).toBe('2');
   },
 );
 

@@ -11,6 +11,7 @@ import type { Revocations } from '../../authorization/revocations.js';
 import { release } from '../../identity/derive-login.js';
 import { isStale, type Login } from '../../identity/login.js';
 import type { LoginLookup } from '../../logins/login-lookup.js';
+import { keyOf } from '../../subject/kept-decisions.js';
 import { subjectContext } from '../../subject/subject-context.js';
 import { renewDecisions } from '../../subject/subject-records.js';
 import type { StreamReview, SubjectState } from '../../subject/subject-state.js';
@@ -124,7 +125,7 @@ export class StreamWatch implements StreamReview {
         if (now !== asked) again.subject.setLogin(now);
         return after(request.subject.loaded && again.subject.load(), () => true);
       },
-      () => this.renewRecords(again, isChanged),
+      () => this.renewRecords(again, isChanged, isThorough),
     ];
     // A realm or filter that asks for the current subject must not wait for this very review.
     const run = (): MaybePromise<Verdict> =>
@@ -161,7 +162,11 @@ export class StreamWatch implements StreamReview {
   }
 
   /** Not for each event, since a scope may ask the database. */
-  private renewRecords(again: HttpRequest, isRevoked: boolean): MaybePromise<Verdict> {
+  private renewRecords(
+    again: HttpRequest,
+    isRevoked: boolean,
+    isThorough: boolean,
+  ): MaybePromise<Verdict> {
     const { subject } = this.request;
     const startedAt = performance.now();
     if (!subject.decisions || (!isRevoked && startedAt - this.renewedAt <= FRESH_FOR)) return true;
@@ -169,7 +174,9 @@ export class StreamWatch implements StreamReview {
       subjectContext.run(state, () =>
         after(loadSubject(state), () => after(renewDecisions(subject, state), () => true)),
       );
-    const states = [again.subject, ...this.statesAfterRelease(again.subject.login)];
+    // A thorough review goes on to empty all but the present user's.
+    const others = isThorough ? [] : this.statesAfterRelease(again.subject.login);
+    const states = [again.subject, ...others];
     return after(eachWhile<SubjectState, Verdict>(true, states, renew), () => {
       this.renewedAt = startedAt;
       return true;
@@ -181,7 +188,7 @@ export class StreamWatch implements StreamReview {
     if (!login?.previous) return [];
     const released = release(login);
     const earlier = this.statesAfterRelease(released);
-    if (!this.request.subject.decisions!.has(released)) return earlier;
+    if (!this.request.subject.decisions!.has(keyOf(released))) return earlier;
     const { lookup, subject } = this.request.copy();
     lookup.settleOn(released);
     return [subject, ...earlier];

@@ -75,7 +75,10 @@ export function isEnum({ type }: FieldMapping): boolean {
 export function isChangedBy(comparison: AnyComparison, mapping: FieldMapping): boolean {
   const { op, type } = comparison;
   const { transformer } = mapping;
-  if (op !== 'in' && storedNull(transformer) !== undefined) return true;
+  const forNull = storedNull(transformer);
+  const isForNull = (value: FieldValue): boolean => String(value) === String(forNull);
+  if (forNull !== undefined && (comparison.op !== 'in' || comparison.values.some(isForNull)))
+    return true;
   if (op === 'isNull') return storesValueAsNull(mapping);
   // MySQL and SQLite take a boolean for 1 or 0 anyway, and Postgres gives an error.
   if (type === 'boolean' && [0, 1].every((bit) => through('to', !!bit, transformer) === bit))

@@ -99,6 +99,13 @@ function testsOn(type: 'sqljs' | 'postgres' | 'mariadb') {
     expect(await restricted(permitted)).toEqual(ids);
   });
 
+  it('does not take the value that stands for null for a value', async () => {
+    const permitted = await by('optional', 'string', { in: [Level.Public, Level.Secret] });
+    expect(await restricted(permitted)).toEqual([3]);
+    await expect(found(permitted)).rejects.toThrow('Use restrictQuery');
+    expect(await found(await by('optional', 'string', Level.Secret))).toEqual([3]);
+  });
+
   if (type === 'mariadb')
     it('toDrizzle compares it as a number only if each value is its own position', async () => {
       await source.manager.insert(Memo, [

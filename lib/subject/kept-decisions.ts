@@ -35,8 +35,13 @@ export class KeptDecisions {
     else this.all.push(latest);
   }
 
-  has(user: UserKey): boolean {
-    return this.all.some((kept) => kept.user === user);
+  /** Every rule that anyone has asked for. */
+  get rules(): RecordRule[] {
+    return [...new Set(this.all.map(({ rule }) => rule))];
+  }
+
+  rulesOf(user: UserKey): RecordRule[] {
+    return this.all.filter((kept) => kept.user === user).map(({ rule }) => rule);
   }
 
   /** Another user's may not have been renewed, so it is kept within the present user's, once there is one. */
@@ -64,12 +69,12 @@ export class KeptDecisions {
   }
 
   renew(
-    present: DecidedFor,
+    rules: readonly RecordRule[],
+    user: DecidedFor,
     decide: (rule: RecordRule) => MaybePromise<RecordDecision>,
   ): MaybePromise<void> {
-    const rules = [...new Set(this.all.map(({ rule }) => rule))];
     return afterAll(rules, decide, (renewed) =>
-      rules.forEach((rule, place) => this.set(rule, present, renewed[place]!)),
+      rules.forEach((rule, place) => this.set(rule, user, renewed[place]!)),
     );
   }
 

@@ -147,8 +147,9 @@ export function refuseSkippingLimits({ records }: SubjectState, permission: Perm
 export function renewDecisions(
   { decisions }: SubjectState,
   again: SubjectState,
+  rules: readonly RecordRule[],
 ): MaybePromise<void> {
-  return decisions!.renew({ login: again.loaded?.login, mark: again.mark }, (rule) =>
+  return decisions!.renew(rules, { login: again.loaded?.login, mark: again.mark }, (rule) =>
     decide(again, rule),
   );
 }

@@ -303,3 +303,28 @@ it.each([1, 2])(
     expect(await answerOf('a gateway', 'doc:read:*:shared', ALL, work, type)).toBe('[2,3]');
   },
 );
+
+it.each([
+  ['a rule that only the other user has asked for', 'doc:read', '1,2,3,4'],
+  ['one that they hold, which then gives nothing', 'doc:view', ''],
+])("a runAs outlives the real user's limit failing, for %s", async (_, held, mineAfter) => {
+  let isBroken = false;
+  const view = ({ principal }) => {
+    if (isBroken && principal === 'alice') throw new Error('No such employee.');
+    return true;
+  };
+  const work: Work = async (subject) => {
+    const mine = await subject.permittedRecords(held);
+    await subject.runAs('bob');
+    await subject.permittedRecords('doc:view');
+    isBroken = true;
+    await sleep(1100);
+    const bobs = await subject.permittedRecords('doc:view');
+    const lists = `${listOf(bobs)} beside [${listOf(mine)}]`;
+    return () => lists;
+  };
+  const both = 'doc:read,view';
+  expect(await answerOf('a gateway', both, both, work, docRecords({ limits: { view } }))).toBe(
+    `1,2,3,4 beside [${mineAfter}]`,
+  );
+});

@@ -11,6 +11,7 @@ import type { Revocations } from '../../authorization/revocations.js';
 import { release } from '../../identity/derive-login.js';
 import { isStale, type Login } from '../../identity/login.js';
 import type { LoginLookup } from '../../logins/login-lookup.js';
+import type { RecordRule } from '../../records/record-rule.js';
 import { keyOf } from '../../subject/kept-decisions.js';
 import { subjectContext } from '../../subject/subject-context.js';
 import { renewDecisions } from '../../subject/subject-records.js';
@@ -170,28 +171,36 @@ export class StreamWatch implements StreamReview {
     const { subject } = this.request;
     const startedAt = performance.now();
     if (!subject.decisions || (!isRevoked && startedAt - this.renewedAt <= FRESH_FOR)) return true;
-    const renew = (state: SubjectState): MaybePromise<Verdict> =>
-      subjectContext.run(state, () =>
-        after(loadSubject(state), () => after(renewDecisions(subject, state), () => true)),
-      );
-    // A thorough review goes on to empty all but the present user's.
-    const others = isThorough ? [] : this.statesAfterRelease(again.subject.login);
-    const states = [again.subject, ...others];
-    return after(eachWhile<SubjectState, Verdict>(true, states, renew), () => {
+    const renewed = after(this.renewFor(again.subject, subject.decisions.rules), () =>
+      // A thorough review goes on to empty all but the present user's.
+      isThorough ? undefined : this.renewEarlierUsers(again.subject.login),
+    );
+    return after(renewed, () => {
       this.renewedAt = startedAt;
       return true;
     });
   }
 
-  /** Of those who act as this login and hold records. A review may always fall inside a brief `runAs`. */
-  private statesAfterRelease(login: Login | undefined): SubjectState[] {
-    if (!login?.previous) return [];
-    const released = release(login);
-    const earlier = this.statesAfterRelease(released);
-    if (!this.request.subject.decisions!.has(keyOf(released))) return earlier;
+  /** Those who act as this login. Every review may fall inside a brief `runAs`, and never meet them. */
+  private renewEarlierUsers(login: Login | undefined): MaybePromise<void> {
+    if (!login?.previous) return;
+    const earlier = release(login);
+    const rules = this.request.subject.decisions!.rulesOf(keyOf(earlier));
+    if (rules.length === 0) return this.renewEarlierUsers(earlier);
     const { lookup, subject } = this.request.copy();
-    lookup.settleOn(released);
-    return [subject, ...earlier];
+    lookup.settleOn(earlier);
+    // A failure is not the present user's. What was not renewed is emptied for its age.
+    const renewed = attempt(
+      () => this.renewFor(subject, rules),
+      () => undefined,
+    );
+    return after(renewed, () => this.renewEarlierUsers(earlier));
+  }
+
+  private renewFor(state: SubjectState, rules: readonly RecordRule[]): MaybePromise<void> {
+    return subjectContext.run(state, () =>
+      after(loadSubject(state), () => renewDecisions(this.request.subject, state, rules)),
+    );
   }
 }
 

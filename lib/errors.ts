@@ -72,6 +72,14 @@ export function isUnavailableError(error: unknown): error is UnavailableError {
   return (error as ShiroError | undefined)?.code === 'SHIRO_UNAVAILABLE';
 }
 
+export function isConfigurationError(error: unknown): error is ConfigurationError {
+  return (error as ShiroError | undefined)?.code === 'SHIRO_CONFIGURATION';
+}
+
+export function isLimitExceededError(error: unknown): error is LimitExceededError {
+  return (error as ShiroError | undefined)?.code === 'SHIRO_LIMIT_EXCEEDED';
+}
+
 export function isBusyError(error: unknown): error is BusyError {
   return isUnavailableError(error) && 'retryAfter' in error;
 }

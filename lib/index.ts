@@ -6,6 +6,7 @@ export type { GrantSnapshot } from './authorization/listing.js';
 export { ModularRealmAuthorizer } from './authorization/modular-realm-authorizer.js';
 export type { AuthorizationStrategy, RealmVote } from './authorization/strategies.js';
 export type { Asked, Condition } from './conditions/condition.js';
+export type { RecordSource } from './conditions/rule-tree.js';
 export { CurrentSubject } from './decorators/current-subject.decorator.js';
 export { AccessDeniedException, UnauthenticatedException } from './decorators/denial-exceptions.js';
 export { Permitted } from './decorators/permitted.decorator.js';
@@ -56,6 +57,7 @@ export type {
 } from './realms/realm.js';
 export { SqlRealm, type SqlRealmOptions } from './realms/sql-realm.js';
 export { BearerToken, UsernamePasswordToken, type AuthenticationToken } from './realms/tokens.js';
+export type { RecordExplanation } from './records/explain-record.js';
 export { PermittedRecords } from './records/permitted-records.js';
 export type { SessionPage, SessionSummary } from './sessions/session-directory.js';
 export type {

@@ -8,7 +8,7 @@ import { fileURLToPath } from 'node:url';
 const ROWS = [
   ['errors', 'foundation', 'conditions', 'permissions'],
   ['overload', 'identity', 'passwords', 'realms', 'sessions'],
-  ['authorization', 'records', 'authentication', 'subject'],
+  ['authorization', 'related', 'records', 'authentication', 'subject'],
   ['filters', 'chains', 'decorators'],
   ['logins', 'transports', 'gate', 'enforcement', 'audit'],
   [

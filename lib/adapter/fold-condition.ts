@@ -1,12 +1,14 @@
 import type { FieldType } from '../conditions/field-types.js';
-import { foldTree, NODE_KINDS, type ConditionVisitor } from '../conditions/fold.js';
+import { copyOf, foldTree, NODE_KINDS, type ConditionVisitor } from '../conditions/fold.js';
+import type { RecordTable, RuleTree } from '../conditions/rule-tree.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { describeValue } from '../foundation/option-checks.js';
 import {
+  LISTED,
   sourceOf,
   type PermittedRecords,
-  type RecordSource,
+  type PermittedSource,
 } from '../records/permitted-records.js';
 
 /** What is the same for every user, and so lets an adapter show a mistake to all of them. */
@@ -14,6 +16,8 @@ export interface RecordTypeInfo {
   readonly name: string;
   readonly idField: string;
   readonly fields: ReadonlyMap<string, FieldType>;
+  /** The type's table, if it has relations and its source leaves some of them to a list's query. */
+  readonly joiningTable?: RecordTable;
   /** Throws for a name that is no field. `option` is where it was given. */
   checkField(field: string, option: string): void;
 }
@@ -23,13 +27,26 @@ export function foldCondition<Result>(
   permitted: PermittedRecords,
   visitor: ConditionVisitor<Result>,
 ): Result {
-  sourceFor(permitted, 'foldCondition');
+  const { name, joiningTable } = recordTypeOf(permitted, 'foldCondition');
   // All of them, since the rule of an admin has only `all`.
   const missing = NODE_KINDS.filter((kind) => typeof visitor?.[kind] !== 'function');
-  if (missing.length === 0) return foldTree(permitted.condition, visitor);
-  throw new ConfigurationError(
-    `The visitor given to foldCondition has no function for ${missing.map(quote).join(', ')}. Add each. One that your database cannot do should throw.`,
-  );
+  if (missing.length > 0) {
+    throw new ConfigurationError(
+      `The visitor given to foldCondition has no function for ${missing.map(quote).join(', ')}. Add each. One that your database cannot do should throw.`,
+    );
+  }
+  if (joiningTable && typeof visitor.related !== 'function') {
+    throw new ConfigurationError(
+      `The visitor given to foldCondition has no function for "related", and the source of ${quote(name)} leaves its relations to the query. Add one, or give the type a source that does no joins.`,
+    );
+  }
+  return foldRule(permitted[LISTED].rule(), visitor);
+}
+
+/** The same for a condition inside a related node, or for the `where` that a source is given. */
+export function foldRule<Result>(rule: RuleTree, visitor: ConditionVisitor<Result>): Result {
+  // A copy, since the conditions of many requests share their lists of ids.
+  return foldTree(copyOf(rule), visitor);
 }
 
 /** `adapter` is the name of the calling function, for the error if `permitted` is something else. */
@@ -37,14 +54,16 @@ export function recordTypeOf(
   permitted: PermittedRecords,
   adapter = 'recordTypeOf',
 ): RecordTypeInfo {
-  const { name, idField, fields } = sourceFor(permitted, adapter).rule.type;
+  const { type } = sourceFor(permitted, adapter).rule;
+  const { name, idField, fields } = type;
+  const isJoined = permitted[LISTED].hasRelations && type.table.canJoin !== undefined;
   const checkField = (field: string, option: string): void => {
     if (fields.has(field)) return;
     throw new ConfigurationError(
       `${quote(option)} names ${quote(field)}, which is no field of ${quote(name)}. ${didYouMean(field, [...fields.keys()])}`,
     );
   };
-  return { name, idField, fields, checkField };
+  return { name, idField, fields, checkField, ...(isJoined && { joiningTable: type.table }) };
 }
 
 /**
@@ -69,7 +88,7 @@ export function expectRead(
 }
 
 /** Anything else has no condition, which an ORM would take for "every row". */
-function sourceFor(permitted: unknown, adapter: string): RecordSource {
+function sourceFor(permitted: unknown, adapter: string): PermittedSource {
   const source = sourceOf(permitted);
   if (source) return source;
   throw new ConfigurationError(

@@ -5,7 +5,7 @@ import { ConfigurationError, messageOf, quote } from '../errors.js';
 import type { Part, Parts } from '../permissions/parts.js';
 import { hasHole } from '../permissions/template.js';
 import type { CompiledType } from '../records/compile-type.js';
-import { noLoadError } from '../records/record-access.js';
+import { canLoad, noLoadError } from '../records/record-access.js';
 import { namesRecord, possibleLimits, problemWith } from '../records/record-question.js';
 import { noRecordsError, type RecordTypes } from '../records/record-types.js';
 import { writtenPartsOf, type Requirement } from '../subject/requirement.js';
@@ -73,6 +73,6 @@ function useOf(records: RecordTypes, permission: string): Use[] {
     throw new Error(
       `${quote(permission)} ends in no ${type.idType}. End it with a placeholder, as in {id}.`,
     );
-  if (!type.load && possibleLimits(type, action).length > 0) throw noLoadError(type);
+  if (!canLoad(type) && possibleLimits(type, action).length > 0) throw noLoadError(type);
   return [{ type, permission, parts, readsRecords: true }];
 }

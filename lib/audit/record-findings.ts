@@ -6,6 +6,7 @@ import { valuesOf } from '../permissions/parts.js';
 import { hasHole } from '../permissions/template.js';
 import { limitsFor } from '../records/actions.js';
 import { fold, type CompiledType, type Limit } from '../records/compile-type.js';
+import { canLoad } from '../records/record-access.js';
 import type { RecordTypes } from '../records/record-types.js';
 import { bareName } from '../records/spellings.js';
 import { writtenPartsOf, type Requirement } from '../subject/requirement.js';
@@ -114,7 +115,7 @@ function sharedLimits(records: RecordTypes, { marks, place }: Handler): Finding[
 function unloadedScopes(type: CompiledType, uses: readonly Use[]): Finding[] {
   const endsInId = ({ parts, readsRecords }: Use): boolean =>
     readsRecords && parts.length > type.path.length + 1;
-  if (type.load || type.scopes.size === 0 || !uses.some(endsInId)) return [];
+  if (canLoad(type) || type.scopes.size === 0 || !uses.some(endsInId)) return [];
   return [
     {
       id: `no-load:${type.name}`,

@@ -31,11 +31,11 @@ export type ConditionTree =
 export const ALL: ConditionTree = { op: 'all' };
 export const NONE: ConditionTree = { op: 'none' };
 
-export function allOf(conditions: readonly ConditionTree[]): ConditionTree {
+export function allOf<Tree extends object>(conditions: readonly Tree[]): Tree | ConditionTree {
   return join('and', conditions, ALL, NONE);
 }
 
-export function anyOf(conditions: readonly ConditionTree[]): ConditionTree {
+export function anyOf<Tree extends object>(conditions: readonly Tree[]): Tree | ConditionTree {
   return join('or', conditions, NONE, ALL);
 }
 
@@ -44,16 +44,16 @@ export function isIn(field: string, type: FieldType, values: readonly FieldValue
 }
 
 /** It leaves no empty list, which ORMs take for "every row". */
-function join(
+function join<Tree extends object>(
   op: 'and' | 'or',
-  conditions: readonly ConditionTree[],
+  conditions: readonly (Tree | ConditionTree)[],
   neutral: ConditionTree,
   decisive: ConditionTree,
-): ConditionTree {
+): Tree | ConditionTree {
   if (conditions.length === 1) return conditions[0]!;
   if (conditions.includes(decisive)) return decisive;
   const of = conditions.includes(neutral)
     ? conditions.filter((each) => each !== neutral)
     : conditions;
-  return of.length > 1 ? { op, of } : (of[0] ?? neutral);
+  return of.length > 1 ? ({ op, of } as Tree) : (of[0] ?? neutral);
 }

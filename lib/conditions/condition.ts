@@ -25,10 +25,25 @@ export type Condition<Row> = { readonly [Field in keyof Row]?: Value | Operators
   valueOf?(): boolean | object;
 };
 
-/** What a scope or limit may give. `Condition` has less, so that generic code can still cast to it. */
-export type GivenCondition<Row> = Condition<Row> | WithPaths<Row> | UntypedFlag<Row>;
+/** What a scope or limit says about a relation. `forRoot` checks the fields inside it. */
+interface OnRelation {
+  readonly some?: object | boolean;
+  readonly none?: object | boolean;
+  readonly permits?: string | null;
+  /** An array has a `some` too. */
+  readonly length?: never;
+}
 
-type WithPaths<Row> = { readonly [Field in keyof Row | Paths<Row>]?: Value | Operators } & {
+/** What a scope or limit may give. `Condition` has less, so that generic code can still cast to it. */
+export type GivenCondition<Row> = Condition<Row> | WithPaths<Row> | UntypedFlag<Row> | OnRelations;
+
+/** The names of the relations are not known here, so this is for a condition that names no field. */
+type OnRelations = Readonly<Record<string, OnRelation | undefined>> & { readonly valueOf?: never };
+
+type WithPaths<Row> = {
+  readonly [Field in keyof Row | Paths<Row>]?: Value | Operators | OnRelation;
+} & {
+  readonly permits?: string | null;
   readonly anyOf?: readonly GivenCondition<Row>[];
   readonly allOf?: readonly GivenCondition<Row>[];
 };

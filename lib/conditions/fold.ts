@@ -10,6 +10,7 @@ import {
   type NullComparison,
   type RangeComparison,
 } from './condition-tree.js';
+import type { Exists, Loop, RuleTree } from './rule-tree.js';
 
 /** A function for each kind of node. `and` and `or` get the results for their parts, two at least. */
 export interface ConditionVisitor<Result> {
@@ -25,10 +26,12 @@ export interface ConditionVisitor<Result> {
   gte(comparison: RangeComparison): Result;
   isNull(comparison: NullComparison): Result;
   isNotNull(comparison: NullComparison): Result;
+  /** Only for a record type with `related`. The conditions inside the node are not yet folded. */
+  related?(node: Exists | Loop): Result;
 }
 
-/** The only code that tells nodes apart. A new kind does not compile until every visitor has it. */
-export function foldTree<Result>(node: ConditionTree, visitor: ConditionVisitor<Result>): Result {
+/** A new kind of comparison does not compile until every visitor has it. */
+export function foldTree<Result>(node: RuleTree, visitor: ConditionVisitor<Result>): Result {
   switch (node?.op) {
     case 'all':
       return visitor.all();
@@ -54,18 +57,22 @@ export function foldTree<Result>(node: ConditionTree, visitor: ConditionVisitor<
       return visitor.isNull(node);
     case 'isNotNull':
       return visitor.isNotNull(node);
+    case 'exists':
+    case 'notExists':
+    case 'loop':
+      if (visitor.related) return visitor.related(node);
+      break;
+    case 'permits':
+      break;
     default:
       node satisfies never;
-      throw new ConfigurationError(
-        'RecordMatcher takes the "condition" of a PermittedRecords, from the same release of nestjs-shiro.',
-      );
   }
+  throw new ConfigurationError(
+    'RecordMatcher takes the "condition" of a PermittedRecords, from the same release of nestjs-shiro.',
+  );
 }
 
-function foldEach<Result>(
-  nodes: readonly ConditionTree[],
-  visitor: ConditionVisitor<Result>,
-): Result[] {
+function foldEach<Result>(nodes: readonly RuleTree[], visitor: ConditionVisitor<Result>): Result[] {
   const results = new Array<Result>(nodes.length);
   for (let place = 0; place < nodes.length; place++)
     results[place] = foldTree(nodes[place]!, visitor);
@@ -75,7 +82,7 @@ function foldEach<Result>(
 const copyComparison = (comparison: Comparison): ConditionTree => ({ ...comparison });
 const copyList = (list: ListComparison): ConditionTree => ({ ...list, values: [...list.values] });
 
-const COPY: ConditionVisitor<ConditionTree> = {
+const COPY: ConditionVisitor<RuleTree> = {
   all: () => ({ op: 'all' }),
   none: () => ({ op: 'none' }),
   and: (of) => ({ op: 'and', of }),
@@ -92,17 +99,19 @@ const COPY: ConditionVisitor<ConditionTree> = {
 
 export const NODE_KINDS = Object.keys(COPY) as readonly ConditionTree['op'][];
 
-export function copyOf(condition: ConditionTree): ConditionTree {
-  return foldTree(condition, COPY);
+const COPY_BESIDE_RELATED: ConditionVisitor<RuleTree> = { ...COPY, related: (node) => node };
+
+export function copyOf(condition: RuleTree): RuleTree {
+  return foldTree(condition, COPY_BESIDE_RELATED);
 }
 
 /** For a record that has no id yet. Its id will be in no list, and may lie outside any range. */
-export function withNewId(condition: ConditionTree, idField: string): ConditionTree {
+export function withNewId(condition: RuleTree, idField: string): ConditionTree {
   const onId =
     (answer: ConditionTree) =>
     (comparison: Comparison): ConditionTree =>
       comparison.field === idField ? answer : comparison;
-  return foldTree(condition, {
+  return foldTree<ConditionTree>(condition, {
     all: () => ALL,
     none: () => NONE,
     and: allOf,

@@ -5,9 +5,13 @@ import { describeValue, isRecord } from '../foundation/option-checks.js';
 import { take } from '../foundation/take.js';
 import { ALL, allOf, anyOf, isIn, NONE, type ConditionTree } from './condition-tree.js';
 import { isDate, toFieldValue, type FieldType, type FieldValue } from './field-types.js';
+import { exists, type Link, type LinkedType, type RuleTree, type TypeFields } from './rule-tree.js';
 
-/** Is told of a value that its field cannot hold, and that so matches no record. */
-type OnMismatch = (field: string, value: unknown) => void;
+export interface ReadListener {
+  /** Is told of a value that its field cannot hold, and that so matches no record. */
+  onMismatch(type: TypeFields, field: string, value: unknown): void;
+  onPermits(): void;
+}
 
 export type Fields = ReadonlyMap<string, FieldType>;
 
@@ -17,27 +21,33 @@ const MAX_DEPTH = 10;
 const MAX_ITERATED = 1_000_000;
 const OPERATORS = ['in', 'notIn', 'ne', 'lt', 'lte', 'gt', 'gte', 'isNull'];
 const ORDERED_TYPES: readonly FieldType[] = ['integer', 'bigint', 'number', 'date'];
+const ONE_ACTION = /^[^:,*]+$/;
+const NO_PATH: readonly string[] = [];
 
 /** Checks what a scope or limit gave. `source` names it, for errors. */
 export function readCondition(
   given: unknown,
-  fields: Fields,
+  type: LinkedType,
   source: string,
-  onMismatch: OnMismatch,
-): ConditionTree {
-  return new ConditionReader(fields, source, onMismatch).read(given, 0);
+  listener: ReadListener,
+): RuleTree {
+  return new ConditionReader(type, source, listener).read(given, 0);
 }
 
 class ConditionReader {
   private comparisons = 0;
+  /** The relations that lead to the condition being read, each with its `some` or `none`. */
+  private path: readonly string[] = NO_PATH;
+  /** What a comparison with a missing value gives. It never widens the rule, so `none` turns it over. */
+  private unknown: ConditionTree = NONE;
 
   constructor(
-    private readonly fields: Fields,
+    private type: LinkedType,
     private readonly source: string,
-    private readonly onMismatch: OnMismatch,
+    private readonly listener: ReadListener,
   ) {}
 
-  read(given: unknown, depth: number): ConditionTree {
+  read(given: unknown, depth: number): RuleTree {
     if (typeof given === 'boolean') return given ? ALL : NONE;
     const keys = keysOf(given);
     if (keys.length === 0) {
@@ -47,20 +57,32 @@ class ConditionReader {
       );
     }
     const values = given as Record<string, unknown>;
-    return allOf(
-      keys.map((key) =>
-        key === 'anyOf' || (key === 'allOf' && !this.fields.has(key))
-          ? this.readJoined(key, values[key], depth + 1)
-          : this.readField(key, values[key]),
-      ),
+    return allOf(keys.map((key) => this.readKey(key, values[key], depth)));
+  }
+
+  private readKey(key: string, given: unknown, depth: number): RuleTree {
+    const { fields, links } = this.type;
+    const type = fields.get(key);
+    if (type) return this.readField(key, type, given);
+    if (key === 'anyOf' || key === 'allOf') return this.readJoined(key, given, depth + 1);
+    if (key === 'permits') return this.readPermits(given);
+    const link = links.get(key);
+    if (link) return this.readRelation(link, given, depth + 1);
+    const hint = /^\$?(?:or|and)$/i.test(key)
+      ? 'Join conditions with anyOf or allOf.'
+      : didYouMean(key, [...fields.keys(), ...links.keys()]);
+    const lists = links.size > 0 ? '"fields" or "related"' : '"fields"';
+    const owner = this.path.length > 0 ? ` of ${quote(this.type.name)}` : '';
+    throw new ConfigurationError(
+      `${this.source} gave ${quote(key)}, which is not in ${lists}${owner}. ${hint}`,
     );
   }
 
-  private readJoined(key: 'anyOf' | 'allOf', given: unknown, depth: number): ConditionTree {
+  private readJoined(key: 'anyOf' | 'allOf', given: unknown, depth: number): RuleTree {
     if (depth > MAX_DEPTH) throw this.tooLarge(`${MAX_DEPTH} levels of anyOf and allOf`);
     this.count(1);
     const list = this.listOf(given, key);
-    if (!list) return NONE;
+    if (!list) return this.unknown;
     // It would mean every record, which a list that has come out empty is seldom meant to.
     if (key === 'allOf' && list.length === 0)
       throw this.mistake('an empty allOf. Give true for every record, or false for none');
@@ -68,16 +90,49 @@ class ConditionReader {
     return key === 'anyOf' ? anyOf(parts) : allOf(parts);
   }
 
-  private readField(field: string, given: unknown): ConditionTree {
-    const type = this.fields.get(field);
-    if (!type) {
-      const hint = /^\$?(?:or|and)$/i.test(field)
-        ? 'Join conditions with anyOf or allOf.'
-        : didYouMean(field, [...this.fields.keys()]);
-      throw new ConfigurationError(
-        `${this.source} gave ${quote(field)}, which is not in "fields". ${hint}`,
+  private readRelation(link: Link, given: unknown, depth: number): RuleTree {
+    if (depth > MAX_DEPTH) throw this.tooLarge(`${MAX_DEPTH} levels of relations and lists`);
+    const keys = keysOf(given);
+    const odd = keys.find((key) => key !== 'some' && key !== 'none' && key !== 'permits');
+    if (keys.length === 0 || odd !== undefined) {
+      throw this.mistake(
+        `${odd === undefined ? describeValue(given) : quote(odd)} for the relation ${quote(link.name)}. Give { some: condition }, { none: condition } or { permits: action }`,
       );
     }
+    const { type, path, unknown } = this;
+    const parts = keys.map((key) => {
+      const inner = (given as Record<string, unknown>)[key];
+      this.count(1);
+      this.type = link.to;
+      this.path = [...path, link.name, ...(key === 'permits' ? [] : [key])];
+      this.unknown = (key === 'none') === (unknown === NONE) ? ALL : NONE;
+      const where = key === 'permits' ? this.readPermits(inner) : this.read(inner, depth);
+      return exists(key === 'none' ? 'notExists' : 'exists', link, where);
+    });
+    [this.type, this.path, this.unknown] = [type, path, unknown];
+    return allOf(parts);
+  }
+
+  private readPermits(action: unknown): RuleTree {
+    const { type, path } = this;
+    const place = quote([...path, 'permits'].join('.'));
+    if (path.includes('none')) {
+      throw this.mistake(
+        `${place}. Under "none", a grant would take records away. Compare the related rows' fields there`,
+      );
+    }
+    if (type.idField === undefined)
+      throw this.mistake(`${place}, but ${quote(type.name)} has no id to permit. Use "some"`);
+    this.count(1);
+    // A requirement for every action tells a scope "*", and then drops what it gave.
+    if (action === undefined || action === null || action === '*') return NONE;
+    if (typeof action !== 'string' || !ONE_ACTION.test(action) || action.trim() !== action)
+      throw this.mistake(`${describeValue(action)} for ${place}. Give one action, such as "read"`);
+    this.listener.onPermits();
+    return { op: 'permits', type, action };
+  }
+
+  private readField(field: string, type: FieldType, given: unknown): ConditionTree {
     if (isValue(given)) return this.compare(field, type, 'in', [given]);
     const operators = keysOf(given);
     if (operators.length === 0) {
@@ -98,7 +153,7 @@ class ConditionReader {
       case 'notIn':
         return this.compareWithList(field, type, op, this.listOf(operand, field));
       case 'isNull':
-        if (typeof operand !== 'boolean') return NONE;
+        if (typeof operand !== 'boolean') return this.unknown;
         return { op: operand ? 'isNull' : 'isNotNull', field, type };
       case 'lt':
       case 'lte':
@@ -109,7 +164,7 @@ class ConditionReader {
             `"${op}" for the ${type} ${quote(field)}. Ranges are for numbers and dates`,
           );
         const value = this.convert(field, type, operand);
-        return value === undefined ? NONE : { op, field, type, value };
+        return value === undefined ? this.unknown : { op, field, type, value };
       }
     }
     throw this.mistake(
@@ -123,13 +178,13 @@ class ConditionReader {
     op: 'in' | 'notIn',
     list: readonly unknown[] | undefined,
   ): ConditionTree {
-    if (!list) return NONE;
+    if (!list) return this.unknown;
     // A database compares with each date on its own.
     if (type === 'date') this.count(Math.max(list.length - 1, 0));
     let values = list.map((each) => this.convert(field, type, each)) as FieldValue[];
     if (values.includes(undefined!)) {
       // Dropping it would let through the very records that it was meant to keep out.
-      if (op === 'notIn') return NONE;
+      if (op === 'notIn' || this.unknown === ALL) return this.unknown;
       values = values.filter((value) => value !== undefined);
     }
     return op === 'in' ? isIn(field, type, values) : { op, field, type, values };
@@ -137,7 +192,7 @@ class ConditionReader {
 
   private convert(field: string, type: FieldType, given: unknown): FieldValue | undefined {
     const value = toFieldValue(type, given);
-    if (value === undefined) this.onMismatch(field, given);
+    if (value === undefined) this.listener.onMismatch(this.type, field, given);
     return value;
   }
 

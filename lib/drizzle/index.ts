@@ -1,5 +1,6 @@
 import { checkDrizzleVersion } from './version.js';
 
+export { fromDrizzle } from './from-drizzle.js';
 export { toDrizzle } from './to-drizzle.js';
 
 checkDrizzleVersion();

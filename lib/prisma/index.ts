@@ -1,1 +1,2 @@
+export { fromPrisma } from './from-prisma.js';
 export { toPrisma } from './to-prisma.js';

@@ -1,4 +1,5 @@
-import { ConfigurationError, type RecordTypeInfo } from '../adapter/index.js';
+import { ConfigurationError, type TypeFields } from '../adapter/index.js';
+import { fieldsOfModel } from './schema.js';
 
 /** A model of a Prisma client, such as `prisma.doc`. */
 export interface PrismaModel {
@@ -10,6 +11,11 @@ export interface Schema {
   isOptional(field: string): boolean;
   /** MongoDB puts null below every value, so `lt` and `notIn` match it. */
   readonly isMongoDb: boolean;
+  /** Whether the database is sure to compare text exactly. */
+  readonly isExact: boolean;
+  readonly provider: string | undefined;
+  readonly model: string;
+  readonly text: string;
 }
 
 interface Internals {
@@ -17,36 +23,41 @@ interface Internals {
   readonly $parent?: { _engineConfig?: { inlineSchema?: string; activeProvider?: string } };
 }
 
-/** The client has the schema's text, and since Prisma 7 nothing else that says what is optional. */
-export function schemaOf(model: PrismaModel, { name, idField, fields }: RecordTypeInfo): Schema {
-  const { fields: references, $parent } = (model ?? {}) as Internals;
-  const { inlineSchema = '', activeProvider } = $parent?._engineConfig ?? {};
-  const modelName = references?.[idField]?.modelName;
-  const lines = modelName === undefined ? undefined : linesOf(inlineSchema, modelName);
-  if (!lines) {
+/**
+ * The client has the schema's text, and since Prisma 7 nothing else that says what is optional.
+ * `argument` says which of the caller's arguments the model is, such as `third`.
+ */
+export function schemaOf(
+  given: unknown,
+  { name, idField, fields }: TypeFields,
+  caller: string,
+  argument: string,
+): Schema {
+  const { fields: references, $parent } = (given ?? {}) as Internals;
+  const { inlineSchema: text = '', activeProvider: provider } = $parent?._engineConfig ?? {};
+  const key = idField ?? [...fields.keys()][0]!;
+  const model = references?.[key]?.modelName;
+  const declared = model === undefined ? undefined : fieldsOfModel(text, model);
+  if (model === undefined || !declared) {
     throw new ConfigurationError(
-      `The third argument of toPrisma must be the model of "${name}", such as prisma.doc, with the field "${idField}".`,
+      `The ${argument} argument of ${caller} must be the model of "${name}", such as prisma.doc, with the field "${key}".`,
     );
   }
   const optional = new Set<string>();
   for (const field of fields.keys()) {
-    const [, type] = lines.find(([first]) => first === field) ?? [];
-    if (type === undefined)
+    const found = declared.find((each) => each.name === field);
+    if (!found)
       throw new ConfigurationError(
-        `toPrisma found no field "${field}" in the model ${modelName}. Give the model of "${name}".`,
+        `${caller} found no field "${field}" in the model ${model}. Give the model of "${name}".`,
       );
-    if (type.endsWith('?')) optional.add(field);
+    if (found.isOptional) optional.add(field);
   }
-  return { isOptional: (field) => optional.has(field), isMongoDb: activeProvider === 'mongodb' };
-}
-
-/** The first words of each line of a model's block. */
-function linesOf(schema: string, model: string): string[][] | undefined {
-  const start = new RegExp(`^[ \\t]*(?:model|view)\\s+${model}\\s*\\{`, 'm').exec(schema);
-  if (!start) return undefined;
-  const block = schema.slice(start.index + start[0].length);
-  return block
-    .slice(0, block.search(/^[ \t]*\}/m))
-    .split('\n')
-    .map((line) => line.trim().split(/[\s@/]+/, 2));
+  return {
+    isOptional: (field) => optional.has(field),
+    isMongoDb: provider === 'mongodb',
+    isExact: provider === 'postgresql' && !/\.Citext\b/.test(text),
+    provider,
+    model,
+    text,
+  };
 }

@@ -6,11 +6,9 @@ import {
   type PermittedRecords,
 } from '../adapter/index.js';
 import { isObject, notAFilter } from '../sql/arguments.js';
-import { withDateRanges } from '../sql/date-ranges.js';
-import { checkParameters } from '../sql/write-sql.js';
 import { joinRule } from './lost-rule.js';
 import { schemaOf, type PrismaModel } from './model.js';
-import { whereWriter } from './write-where.js';
+import { checkValueCount, ruleWriter, type PrismaTable } from './write-related.js';
 
 /** `const` keeps an enum's literal, but makes arrays readonly, which Prisma's types refuse. */
 type Writable<T> = T extends Date | Uint8Array | { toFixed: unknown } | { readonly isList: boolean }
@@ -18,9 +16,6 @@ type Writable<T> = T extends Date | Uint8Array | { toFixed: unknown } | { readon
   : T extends object
     ? { -readonly [Key in keyof T]: Writable<T[Key]> }
     : T;
-
-/** Its limit on Postgres, where it binds each value of a list on its own. */
-const PRISMA = { name: 'Prisma', maxParameters: 32_766 };
 
 /**
  * A `where`: the permitted records that also meet your own. Give the `model`, such as `prisma.doc`,
@@ -42,11 +37,17 @@ export function toPrisma<const Filter extends object = object>(
       `toPrisma cannot filter by "${nested}". Give "${type.name}" only fields of the model itself.`,
     );
   }
-  const schema = model === undefined ? undefined : schemaOf(model, type);
+  const ofSource = (type.joiningTable as Partial<PrismaTable> | undefined)?.schema;
+  if (type.joiningTable && !ofSource) {
+    throw new ConfigurationError(
+      `toPrisma cannot write the relations of "${type.name}". Make its "recordSource" fromPrisma(client, model).`,
+    );
+  }
+  const schema = model === undefined ? ofSource : schemaOf(model, type, 'toPrisma', 'third');
   let valueCount = 0;
-  const writer = whereWriter(type, schema, (count) => (valueCount += count));
-  const rule = foldCondition(permitted, withDateRanges(writer));
-  checkParameters(valueCount, PRISMA);
+  const writer = ruleWriter(type, schema, (count) => (valueCount += count));
+  const rule = foldCondition(permitted, writer);
+  checkValueCount(valueCount);
   const onRead = expectRead(permitted, 'toPrisma', 'Give it as the whole "where" of the query.');
   return joinRule(where ?? {}, rule, onRead) as Writable<Filter>;
 }

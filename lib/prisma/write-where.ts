@@ -4,11 +4,11 @@ import type {
   FieldValue,
   ListComparison,
   RangeComparison,
-  RecordTypeInfo,
+  TypeFields,
 } from '../adapter/index.js';
 import type { Schema } from './model.js';
 
-type Where = Record<string, unknown>;
+export type Where = Record<string, unknown>;
 
 /** Any UUID column takes this, and MongoDB's ObjectId does not. */
 const SOME_UUID = '5a9e1d0c-0000-4000-8000-6e6f2d6d6f64';
@@ -29,12 +29,13 @@ const SOME_VALUE: Readonly<Record<FieldType, FieldValue>> = {
  * many values it binds. Without a `schema`, only the id is known to be required.
  */
 export function whereWriter(
-  { idField, fields }: RecordTypeInfo,
+  { idField, fields }: TypeFields,
   schema: Schema | undefined,
   count: (values: number) => void,
 ): ConditionVisitor<Where> {
-  const all = (): Where => ({ [idField]: { notIn: [] } });
-  const none = (): Where => ({ [idField]: { in: [] } });
+  const key = idField ?? [...fields].find(([, type]) => type !== 'boolean')![0];
+  const all = (): Where => ({ [key]: { notIn: [] } });
+  const none = (): Where => ({ [key]: { in: [] } });
   const isRequired = (field: string): boolean =>
     field === idField || schema?.isOptional(field) === false;
   const notNull = (field: string): Where =>
@@ -45,8 +46,8 @@ export function whereWriter(
     if (isRequired(field)) return where;
     if (schema) return schema.isMongoDb ? { AND: [where, notNull(field)] } : where;
     // Nothing says which database it is, so this makes the query fail if its ids are MongoDB's.
-    const mayBeMongoDb = fields.get(idField) === 'string';
-    return mayBeMongoDb ? { AND: [where, { [idField]: { not: SOME_UUID } }] } : where;
+    const mayBeMongoDb = fields.get(key) === 'string';
+    return mayBeMongoDb ? { AND: [where, { [key]: { not: SOME_UUID } }] } : where;
   }
 
   function compare({ op, field, type, value }: RangeComparison): Where {

@@ -1,6 +1,7 @@
 import type { Asked } from '../conditions/condition.js';
 import { FIELD_TYPES, type FieldType } from '../conditions/field-types.js';
 import type { Fields } from '../conditions/read-condition.js';
+import type { Link, LinkedType, RecordSource, RecordTable } from '../conditions/rule-tree.js';
 import { ConfigurationError, messageOf, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { func, isPlainObject, must, oneOf, recordOf, text } from '../foundation/option-checks.js';
@@ -24,14 +25,21 @@ export interface NamedCondition {
 
 export type Limit = NamedCondition;
 
-/** A record type that has been checked. */
-export interface CompiledType {
-  readonly name: string;
+/** A record type or a join table that has been checked, but for its relations. */
+export interface DeclaredType extends LinkedType {
+  /** As the app wrote it. `linkTypes` checks it, and fills `links`. */
+  readonly related: unknown;
+  readonly links: Map<string, Link>;
+  /** Without it, there is no `table`. */
+  readonly hasSource: boolean;
+}
+
+/** One that has an id, and so permissions. */
+export interface CompiledType extends DeclaredType {
   /** The folded parts of its name. The action, the id and the scope follow them. */
   readonly path: readonly string[];
   /** What an app may take for that name. */
   readonly bareNames: ReadonlySet<string>;
-  readonly fields: Fields;
   readonly tenantField: string | undefined;
   readonly idField: string;
   readonly idType: FieldType;
@@ -52,19 +60,27 @@ type Give = (subject: object, asked: Asked) => unknown;
 interface Given {
   name: string;
   fields: Record<string, FieldType>;
-  idField?: string;
+  idField?: string | false;
   tenantField?: string | false;
+  recordSource?: RecordSource;
+  related?: unknown;
   scopes?: Record<string, Give>;
   limits?: Record<string, Give>;
   load?: (id: unknown) => unknown;
 }
 
-const ID_TYPES: readonly FieldType[] = ['string', 'integer', 'bigint', 'uuid'];
+export const ID_TYPES: readonly FieldType[] = ['string', 'integer', 'bigint', 'uuid'];
 const FIELD = /^[\p{ID_Start}_]\p{ID_Continue}*(?:\.[\p{ID_Start}_]\p{ID_Continue}*)*$/u;
 const WORD = /^[^\s:,*?{}]+$/;
 /** A class has other members too, so only these slips can be told from them. */
 const SLIPS = /^(?:limit|scope|tenantfield|idfield)s?$/i;
 const OPTIONAL = ['limits', 'scopes', 'tenantField', 'idField'];
+const NEED_AN_ID = ['scopes', 'limits', 'tenantField'] as const;
+
+const checkSource = must(
+  'what fromSql, fromTypeOrm, fromPrisma or fromDrizzle gives',
+  (value) => typeof (value as RecordSource | null)?.open === 'function',
+);
 
 const checkName = must(
   'the start of a permission, such as "doc" or "system:user"',
@@ -76,23 +92,23 @@ export function fold(value: string, { caseSensitive }: { caseSensitive: boolean 
 }
 
 /** `place` is such as `records[0]`. */
-export function compileType(instance: object, place: string, settings: TypeSettings): CompiledType {
+export function compileType(instance: object, place: string, settings: TypeSettings): DeclaredType {
   const given = instance as Given;
   checkName(given.name, `${place}.name`);
   try {
     checkMembers(given);
     const fields = new Map(Object.entries(given.fields));
     const { name, idField = 'id' } = given;
+    const declared = declare(given, fields, idField || undefined);
+    if (idField === false) return asJoinTable(given, declared);
     const idType = idTypeOf(fields, idField, 'idField');
     if (idField.includes('.'))
       throw new Error('Its idField must be a property of the record itself.');
     const load = (id: string | number): unknown =>
       given.load!(idType === 'bigint' ? BigInt(id) : id);
-    return {
-      name,
+    return Object.assign(declared, {
       path: fold(name, settings).split(':'),
       bareNames: namesOfType(name),
-      fields,
       tenantField: given.tenantField || undefined,
       idField,
       idType,
@@ -100,10 +116,47 @@ export function compileType(instance: object, place: string, settings: TypeSetti
       limits: [...tenantLimitOf(given, fields, settings), ...limitsOf(given, settings)],
       load: given.load && load,
       caseSensitive: settings.caseSensitive,
-    };
+    }) satisfies CompiledType;
   } catch (error) {
     throw new ConfigurationError(`In the record type ${quote(given.name)}: ${messageOf(error)}`);
   }
+}
+
+export function hasId(type: DeclaredType): type is CompiledType {
+  return type.idField !== undefined;
+}
+
+function declare(given: Given, fields: Fields, idField: string | undefined): DeclaredType {
+  const { name, related, recordSource } = given;
+  if (recordSource !== undefined) checkSource(recordSource, 'recordSource');
+  let table: RecordTable | undefined;
+  return {
+    name,
+    idField,
+    fields,
+    related,
+    links: new Map(),
+    hasSource: recordSource !== undefined,
+    // Not at once, since an ORM may connect as late as `onModuleInit`.
+    get table(): RecordTable {
+      try {
+        return (table ??= recordSource!.open({ name, idField, fields }));
+      } catch (error) {
+        throw new ConfigurationError(
+          `In the "recordSource" of ${quote(name)}: ${messageOf(error)}`,
+        );
+      }
+    },
+  };
+}
+
+function asJoinTable(given: Given, declared: DeclaredType): DeclaredType {
+  const ignored = NEED_AN_ID.find((member) => Object.keys(given[member] || {}).length > 0);
+  const member = ignored ?? (given.load && 'load');
+  if (!member) return declared;
+  throw new Error(
+    `With "idField: false" it has no permissions, so its ${quote(member)} would not be enforced. Give it an id, or put that into the condition of "some".`,
+  );
 }
 
 function checkMembers(given: Given): void {

@@ -102,15 +102,19 @@ function storedAs(type: FieldType, value: unknown): FieldValue | null | undefine
 }
 
 function refuseOtherKeys(
-  { fields }: CompiledType,
+  { fields, links }: CompiledType,
   patch: object,
   field: string,
   checked: unknown,
   method: string,
 ): void {
+  const relations = [...links.values()].filter(
+    (link) => link.field === field && link.relatedField === link.to.idField,
+  );
+  const names = [field, ...relations.map(({ name }) => name)];
   const [other] =
     entriesAround(field, patch, '').find(
-      (entry) => !fields.has(entry[0]) && setsOtherwise(entry, field, fields.get(field)!, checked),
+      (entry) => !fields.has(entry[0]) && setsOtherwise(entry, names, fields.get(field)!, checked),
     ) ?? [];
   if (other === undefined) return;
   throw new ConfigurationError(
@@ -131,18 +135,19 @@ function entriesAround(field: string, object: object, prefix: string): [string, 
 /**
  * An ORM also sets `spaceId` from `space: { id: 9 }`, from `space_id` or from `$set`, and
  * `Object.assign` lets a record inherit from `__proto__`. Such a key would move the record past the
- * check, unless it agrees with the value that is checked.
+ * check, unless it agrees with the value that is checked. `names` are the field and its relations.
  */
 function setsOtherwise(
   [key, given]: [string, unknown],
-  field: string,
+  names: readonly string[],
   type: FieldType,
   checked: unknown,
 ): boolean {
+  const field = names[0]!;
   if (/(?:^|\.)(?:\$|__proto__$)/.test(key)) return true;
   if (field.startsWith(`${key}.`)) return given !== null && !isRecord(given);
   const [name, fieldName] = [bareName(key), bareName(field)];
-  if (name !== fieldName && `${name}id` !== fieldName) return false;
+  if (!names.some((each) => bareName(each) === name) && `${name}id` !== fieldName) return false;
   const value = storedAs(type, idOf(given));
   return value === undefined || value !== storedAs(type, checked);
 }

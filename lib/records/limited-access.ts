@@ -1,13 +1,11 @@
 import { NONE } from '../conditions/condition-tree.js';
 import { after, eachWhile, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { RecordAccess, RecordQuestion } from './record-access.js';
+import type { GrantedAccess, RecordAccess, RecordQuestion } from './record-access.js';
 import { RecordDecision, type Clause } from './record-decision.js';
 import type { RecordRule } from './record-rule.js';
 
 /** Something that must permit a record too, beside the grants of the login's owner. */
-export interface Restriction {
-  /** For the reason of a denial. */
-  readonly label: string;
+export interface Restriction extends Omit<Clause, 'condition'> {
   readonly access: RecordAccess;
   /** `'granted'` leaves out the record type's limits, where the owner's side has the same ones. */
   readonly part: 'granted' | 'condition';
@@ -25,6 +23,10 @@ export class LimitedAccess implements RecordAccess {
     private readonly restrictions: readonly Restriction[],
   ) {}
 
+  get base(): GrantedAccess {
+    return this.owner.base;
+  }
+
   decide(rule: RecordRule): MaybePromise<RecordDecision> {
     let decision = this.decisions.get(rule);
     if (!decision) this.decisions.set(rule, (decision = this.build(rule)));
@@ -40,9 +42,9 @@ export class LimitedAccess implements RecordAccess {
 
   private build(rule: RecordRule): MaybePromise<RecordDecision> {
     const clauses: Clause[] = [];
-    const allowsSome = eachWhile(true, this.restrictions, ({ label, access, part }) =>
+    const allowsSome = eachWhile(true, this.restrictions, ({ name, label, access, part }) =>
       after(access.decide(rule), ({ [part]: condition }) => {
-        clauses.push({ label, condition });
+        clauses.push({ name, label, condition });
         return condition !== NONE;
       }),
     );

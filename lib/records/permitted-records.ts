@@ -1,11 +1,14 @@
 import type { ConditionTree } from '../conditions/condition-tree.js';
 import { copyOf } from '../conditions/fold.js';
 import { fieldOf } from '../conditions/record-tests.js';
+import type { RuleTree } from '../conditions/rule-tree.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { idText } from '../foundation/id-text.js';
 import { changesId, draftOfChange, draftOfNew, type Draft } from './drafts.js';
 import type { RecordDecision } from './record-decision.js';
 import type { RecordRule } from './record-rule.js';
+import { toRecords, type RecordsAmong } from './records-among.js';
+import { forNewRecord } from './related-decisions.js';
 import type { WarnOnce } from './warn-once.js';
 
 /**
@@ -15,12 +18,17 @@ import type { WarnOnce } from './warn-once.js';
 export const SOURCE = Symbol.for('nestjs-shiro.permitted-records');
 
 /** @internal */
-export interface RecordSource {
+export const LISTED = Symbol.for('nestjs-shiro.listed-records');
+
+/** @internal */
+export interface PermittedSource {
   readonly rule: RecordRule;
   readonly warn: WarnOnce;
   isUsed: boolean;
   /** In a stream, it follows the subject's grants. */
   current(): RecordDecision;
+  /** Looks up the relations of these records. The function gives the result, for as long as it holds. */
+  among(records: readonly object[]): Promise<() => RecordsAmong>;
   /** Reports a denial, and gives the exception to throw. */
   refuse(why: string, recordId: string | undefined): Error;
   /** Calls back once the handler has given its result, if it ever does. `place` names the handler. */
@@ -34,37 +42,52 @@ type Input<Row> = { readonly [Field in keyof Row]?: unknown };
 
 /** The records of one type that a subject may do one action to. */
 export class PermittedRecords<Row extends object = object> {
-  readonly #source: RecordSource;
+  readonly #source: PermittedSource;
+  readonly #among: (() => RecordsAmong) | undefined;
 
   /** @internal */
-  constructor(source: RecordSource) {
+  constructor(source: PermittedSource, among?: () => RecordsAmong) {
     this.#source = source;
+    this.#among = among;
+  }
+
+  /**
+   * The rule for a query of stored rows, and whether any user's could have a relation in it.
+   * @internal
+   */
+  get [LISTED](): { rule(): RuleTree; hasRelations: boolean } {
+    return {
+      rule: () => this.#current().listed,
+      hasRelations: !this.#among && this.#source.rule.type.links.size > 0,
+    };
   }
 
   /** @internal */
-  get [SOURCE](): RecordSource {
+  get [SOURCE](): PermittedSource {
     return this.#source;
   }
 
   /** Plain JSON, for a `RecordMatcher` in the browser. For a query of your own, use `foldCondition`. */
   get condition(): ConditionTree {
     // A copy, since the conditions of many requests share their lists of ids.
-    return copyOf(this.#use().condition);
+    return copyOf(this.#use('condition').listed) as ConditionTree;
   }
 
   /** False for no record. Throws if the answer needs a field that the record lacks. */
   includes(record: Partial<Row> | null | undefined): boolean {
-    return this.#use().includes(record);
+    return this.#use('includes', record).includes(record);
   }
 
   filter<Each extends Partial<Row>>(records: readonly Each[]): Each[] {
-    const decision = this.#use();
+    const decision = this.#use('filter');
+    const among = this.#among?.();
+    if (among) for (const record of records) among.refuseUnknown(record, 'filter');
     return records.filter((record) => decision.includes(record));
   }
 
   /** Throws the denial that `@RequiresPermissions` would give. */
   check(record: Partial<Row> | null | undefined): void {
-    const decision = this.#use();
+    const decision = this.#use('check', record);
     if (!decision.includes(record)) throw this.#refuse(decision.whyNot(record), record);
   }
 
@@ -72,7 +95,8 @@ export class PermittedRecords<Row extends object = object> {
   checkNew(draft: Input<Row>): void {
     const { type } = this.#source.rule;
     const fields = this.#complete(draftOfNew(type, draft), 'checkNew');
-    const decision = this.#use().withNewId(type.idField);
+    const whole = this.#use('checkNew', fields);
+    const decision = this.#among?.().forNewRecord ?? forNewRecord(whole, type);
     if (!decision.includes(fields)) throw this.#refuse(`as a new one, ${decision.whyNot(fields)}`);
   }
 
@@ -81,11 +105,20 @@ export class PermittedRecords<Row extends object = object> {
     const { type } = this.#source.rule;
     if (before === null || before === undefined) return this.check(before);
     const changed = this.#complete(draftOfChange(type, before, patch), 'checkChange');
+    const decision = this.#use('checkChange', changed);
     this.check(before);
     if (changesId(type, before, patch)) throw this.#refuse('the patch changes the id', before);
-    const decision = this.#use();
     if (!decision.includes(changed))
       throw this.#refuse(`after the change, ${decision.whyNot(changed)}`, before);
+  }
+
+  /**
+   * The same for just these records, once their related rows have been looked up. They are judged by
+   * the fields that they have now, so a draft or a patch may be among them.
+   */
+  async among(records: readonly (Input<Row> | null | undefined)[]): Promise<PermittedRecords<Row>> {
+    const given = toRecords(records, 'among', 'an array of records');
+    return new PermittedRecords<Row>(this.#source, await this.#source.among(given));
   }
 
   /**
@@ -116,13 +149,24 @@ export class PermittedRecords<Row extends object = object> {
     return this.#source.refuse(why, idText(id));
   }
 
-  #use(): RecordDecision {
+  #use(method: string, record?: object | null): RecordDecision {
+    const { type } = this.#source.rule;
+    if (this.#among) this.#among().refuseUnknown(record, method);
+    else if (type.links.size > 0) {
+      throw new ConfigurationError(
+        `${quote(type.name)} has "related", so ${method} needs the related rows. Call it on what "await permitted.among(records)" gives.`,
+      );
+    }
+    return this.#current();
+  }
+
+  #current(): RecordDecision {
     this.#source.isUsed = true;
-    return this.#source.current();
+    return this.#among ? this.#among().decision : this.#source.current();
   }
 }
 
 /** @internal */
-export function sourceOf(value: unknown): RecordSource | undefined {
+export function sourceOf(value: unknown): PermittedSource | undefined {
   return (value as PermittedRecords | null | undefined)?.[SOURCE];
 }

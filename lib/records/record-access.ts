@@ -1,14 +1,17 @@
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ALL, allOf, NONE, type ConditionTree } from '../conditions/condition-tree.js';
 import type { FieldValue } from '../conditions/field-types.js';
+import { exists, type RuleTree } from '../conditions/rule-tree.js';
 import { ConfigurationError, isUnavailableError, quote } from '../errors.js';
 import { after, afterAll, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
-import type { Parts } from '../permissions/parts.js';
+import { valuesOf, type Parts } from '../permissions/parts.js';
 import type { CompiledType, Limit, NamedCondition } from './compile-type.js';
+import { permissionOf, PermitsResolver } from './permits.js';
 import type { RecordCalls } from './record-calls.js';
 import { RecordDecision, type Clause } from './record-decision.js';
 import type { GrantedIds, RecordRule } from './record-rule.js';
 import type { RecordTypes } from './record-types.js';
+import { answersAmong, isStoredWithin, withAnswers } from './related-decisions.js';
 
 /** A requirement that ends in an id. */
 export interface RecordQuestion {
@@ -25,11 +28,15 @@ export interface RecordQuestion {
 interface Made {
   readonly rule: RecordRule;
   readonly earlier: Made | undefined;
-  readonly decision: MaybePromise<RecordDecision>;
+  /** With each `permits` as its scope wrote it. */
+  readonly written: MaybePromise<RecordDecision>;
+  decision: MaybePromise<RecordDecision> | undefined;
 }
 
 /** What one login may do to records, during one request. Every realm must be loaded. */
 export interface RecordAccess {
+  /** What the login's owner may do, whatever restricts the login. */
+  readonly base: GrantedAccess;
   /** For every record. It fails if any scope does, since the list would be short. */
   decide(rule: RecordRule): MaybePromise<RecordDecision>;
   /**
@@ -43,21 +50,77 @@ export interface RecordAccess {
 export class GrantedAccess implements RecordAccess {
   /** The head of a linked list. */
   private decisions: Made | undefined;
+  private resolver: PermitsResolver | undefined;
 
+  /** A `limitTo` is given the `owner`, by whose grants a `permits` is answered. */
   constructor(
     private readonly types: RecordTypes,
-    private readonly grants: SubjectGrants,
+    readonly grants: SubjectGrants,
     private readonly calls: RecordCalls,
+    private readonly owner?: GrantedAccess,
   ) {}
 
   decide(rule: RecordRule): MaybePromise<RecordDecision> {
+    const made = this.made(rule);
+    return (made.decision ??= after(made.written, (written) =>
+      this.calls.hasPermits ? this.resolve(rule, written) : written,
+    ));
+  }
+
+  /** With each `permits` still in it. */
+  written(rule: RecordRule): MaybePromise<RecordDecision> {
+    return this.made(rule).written;
+  }
+
+  get base(): GrantedAccess {
+    return this.owner ?? this;
+  }
+
+  get permits(): PermitsResolver {
+    return (this.resolver ??=
+      this.owner?.permits ??
+      new PermitsResolver((type, action) => this.written(this.types.ruleOf(type, action))));
+  }
+
+  private made(rule: RecordRule): Made {
     // Kept, since a field resolver asks for each row, and a decision indexes its ids.
     let made = this.decisions;
     while (made && made.rule !== rule) made = made.earlier;
-    if (made) return made.decision;
-    const decision = this.build(rule);
-    this.decisions = { rule, decision, earlier: this.decisions };
-    return decision;
+    if (made) return made;
+    const written = this.build(rule);
+    return (this.decisions = { rule, written, decision: undefined, earlier: this.decisions });
+  }
+
+  private resolve(rule: RecordRule, written: RecordDecision): MaybePromise<RecordDecision> {
+    const { type, action } = rule;
+    const { plain, clauses, scopeCount } = written;
+    return afterAll(
+      [...clauses.entries()],
+      ([place, clause]) => this.resolveClause(clause, type, action, place >= scopeCount),
+      (resolved) => {
+        const decision = new RecordDecision(plain, resolved, scopeCount);
+        const loop = !this.owner && this.permits.loopOf(permissionOf(rule));
+        // The loop alone says it all, and without an "or" around it a database can use its index.
+        return loop ? decision.listedAs(() => onOwnRow(type, loop)) : decision;
+      },
+    );
+  }
+
+  /** `action` is unset for a requirement with several. */
+  private resolveClause(
+    clause: Clause,
+    type: CompiledType,
+    action: string | undefined,
+    isLimit: boolean,
+  ): MaybePromise<Clause> {
+    if (!this.calls.hasPermits) return clause;
+    // A scope in a `limitTo` is no part of the owner's rule, and so cannot lead back to itself.
+    const isOwn = action !== undefined && (isLimit || !this.owner);
+    const place = { permission: isOwn ? permissionOf({ type, action }) : undefined, isLimit };
+    return after(this.permits.resolve(clause.condition, place), (condition) => ({
+      ...clause,
+      condition,
+    }));
   }
 
   private build(rule: RecordRule): MaybePromise<RecordDecision> {
@@ -102,23 +165,54 @@ export class GrantedAccess implements RecordAccess {
     const held = plain === ALL ? [] : [...type.scopes.values()].filter(({ name }) => holds(name));
     if (plain === NONE && held.length === 0) return refuse('');
     if (id === undefined) return refuse(`the id is no plain ${type.idType}`);
-    if (!type.load && limits.length > 0) throw noLoadError(type);
-    if (!type.load) return refuse(`${quote(type.name)} has no "load" for its scopes`);
+    if (!canLoad(type) && limits.length > 0) throw noLoadError(type);
+    if (!canLoad(type)) return refuse(`${quote(type.name)} has no "load" for its scopes`);
 
+    const action = actions.length === 1 ? valuesOf(parts[type.path.length]!)[0] : undefined;
     const clauseOf = (each: NamedCondition): MaybePromise<Clause> =>
-      despiteFailure(() => this.calls.clauseOf(each, type, actions), {
-        label: each.label,
-        condition: NONE,
-      });
+      despiteFailure(
+        () =>
+          after(this.calls.clauseOf(each, type, actions), (clause) =>
+            this.resolveClause(clause, type, action, limits.includes(each)),
+          ),
+        { name: each.name, label: each.label, condition: NONE },
+      );
     return afterAll([...held, ...limits], clauseOf, (clauses) => {
       const decision = new RecordDecision(plain, clauses, held.length);
       if (decision.condition === NONE) return refuse(decision.whyNot({}));
-      return after(
-        (question.record ??= this.calls.load(type, id)),
-        (record) => decision.includes(record) || refuse(decision.whyNot(record)),
+      if (!type.load) {
+        const isWithin = isStoredWithin(this.types, type, id, decision.condition);
+        return isWithin.then((passes) => passes || refuse(decision.whyNotStored));
+      }
+      return after((question.record ??= this.calls.load(type, id)), (record) =>
+        after(
+          this.forLoaded(type, decision, record),
+          (flat) => flat.includes(record) || refuse(flat.whyNot(record)),
+        ),
       );
     });
   }
+
+  private forLoaded(
+    type: CompiledType,
+    decision: RecordDecision,
+    record: object | undefined,
+  ): MaybePromise<RecordDecision> {
+    if (type.links.size === 0 || !record) return decision;
+    const answers = answersAmong(this.types, type, decision, [record]);
+    return answers.then((each) => withAnswers(decision, each));
+  }
+}
+
+export function canLoad({ load, hasSource }: CompiledType): boolean {
+  return hasSource || load !== undefined;
+}
+
+/** A loop reads the source's own columns, which a list's query may name differently. */
+function onOwnRow(type: CompiledType, loop: RuleTree): RuleTree {
+  const { idField } = type;
+  const link = { name: idField, from: type, field: idField, to: type, relatedField: idField };
+  return exists('exists', link, loop);
 }
 
 export function noLoadError({ name }: CompiledType): ConfigurationError {

@@ -3,11 +3,13 @@ import type { Asked } from '../conditions/condition.js';
 import type { FieldValue } from '../conditions/field-types.js';
 import { readCondition } from '../conditions/read-condition.js';
 import { RecordMatcher } from '../conditions/record-matcher.js';
-import { ConfigurationError, messageOf, quote, UnavailableError } from '../errors.js';
+import type { TypeFields } from '../conditions/rule-tree.js';
+import { ConfigurationError, quote } from '../errors.js';
 import { withDeadline } from '../overload/deadline.js';
 import { after, afterAll, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import { actionsMetBy } from './actions.js';
 import type { CompiledType, NamedCondition } from './compile-type.js';
+import { reportFailure } from './failures.js';
 import type { Clause } from './record-decision.js';
 import type { RecordTypes } from './record-types.js';
 
@@ -39,6 +41,8 @@ class Run implements ProxyHandler<Asked> {
 export class RecordCalls {
   /** The head of a linked list. A request has so few that a `Map` costs more. */
   private runs: Run | undefined;
+  /** Whether a scope or limit has given a `permits`. Most rules have none, and skip looking for one. */
+  hasPermits = false;
 
   /** `subject` is what scopes and limits are given. */
   constructor(
@@ -75,6 +79,7 @@ export class RecordCalls {
       actions,
       (action) => this.clauseFor(named, type, action),
       (clauses) => ({
+        name: named.name,
         label: named.label,
         condition: allOf(clauses.map(({ condition }) => condition)),
       }),
@@ -107,17 +112,19 @@ export class RecordCalls {
   private start(run: Run, type: CompiledType): MaybePromise<Clause> {
     const { named, action } = run;
     const { label, source } = named;
+    const name = named.isTenant ? 'tenantField' : named.name;
     // A proxy, since V8 takes several times as long to make an object that has a getter.
     const asked = new Proxy<Asked>({ action }, run);
     const given = this.ask(type, source, () => named.give(this.subject, asked, this.tenant));
     return after(given, (each) => {
-      const condition = readCondition(each, type.fields, source, (field, value) =>
-        this.types.warnOfMismatch(type, named, field, value),
-      );
+      const condition = readCondition(each, type, source, {
+        onMismatch: (of, field, value) => this.types.warnOfMismatch(of, named, field, value),
+        onPermits: () => void (this.hasPermits = true),
+      });
       // Nothing lists all actions, so what it says of "*" need not be true of each.
       return run.readsAction && action === '*'
-        ? { label: `${label}, which cannot answer for the action "*"`, condition: NONE }
-        : { label, condition };
+        ? { name, label: `${label}, which cannot answer for the action "*"`, condition: NONE }
+        : { name, label, condition };
     });
   }
 
@@ -133,13 +140,8 @@ export class RecordCalls {
     }
   }
 
-  private fail({ name }: CompiledType, source: string, cause: unknown): never {
-    const { reporter } = this.types.settings;
-    const message = `${source} failed: ${JSON.stringify(messageOf(cause))}`;
-    const realm = `records:${name}`;
-    reporter.log.error(message);
-    reporter.emit({ type: 'realm-failure', realm, during: 'authorization', message });
-    throw new UnavailableError(`${source} failed.`, { cause });
+  private fail(type: TypeFields, source: string, cause: unknown): never {
+    throw reportFailure(this.types.settings, type, source, cause);
   }
 }
 

@@ -39,6 +39,8 @@ const NO_IDS: Ids = [];
  * `*` and about each id that one does gives what single checks would, under any strategy.
  */
 export class RecordRule {
+  /** As it was asked for. */
+  readonly action: string;
   readonly actions: readonly string[];
   readonly limits: readonly Limit[];
   readonly permission: string;
@@ -50,6 +52,7 @@ export class RecordRule {
     readonly type: CompiledType,
     private readonly prefix: Parts,
   ) {
+    this.action = String(prefix.at(-1));
     this.actions = actionsOf(type, prefix.at(-1)!);
     this.limits = limitsFor(type, prefix.at(-1)!);
     this.permission = prefix.join(':');

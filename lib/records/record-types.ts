@@ -1,5 +1,7 @@
+import { LRUCache } from 'lru-cache';
 import type { Revocations } from '../authorization/revocations.js';
 import type { SubjectGrants } from '../authorization/subject-grants.js';
+import type { TypeFields } from '../conditions/rule-tree.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { attempt } from '../foundation/maybe-promise.js';
@@ -9,13 +11,17 @@ import { isWildcard, valuesOf, type Parts } from '../permissions/parts.js';
 import type { PermissionIndex } from '../permissions/permission-index.js';
 import { partsOf, type Permission } from '../permissions/permission.js';
 import { paced, type Steps } from '../realms/pacer.js';
+import type { LargeLoops } from '../related/list-lookup.js';
 import {
   compileType,
   fold,
+  hasId,
   type CompiledType,
+  type DeclaredType,
   type NamedCondition,
   type TypeSettings,
 } from './compile-type.js';
+import { linkTypes } from './link-types.js';
 import { RecordRule, timeToRead } from './record-rule.js';
 import { bareName } from './spellings.js';
 import { warningOnce, type WarnOnce } from './warn-once.js';
@@ -30,10 +36,13 @@ const MAX_RULES = 1000;
 const MAX_WARNINGS = 1000;
 /** These are counted apart, since a realm can give any number of odd grants. */
 const MAX_GRANT_WARNINGS = 100;
+const LARGE_LOOPS = { max: 10_000, ttl: 60_000 };
 
 /** One app's record types. */
 export class RecordTypes {
   private compiled: readonly CompiledType[] | undefined;
+  private declared: readonly DeclaredType[] = [];
+  private largeLoops: LRUCache<string, true> | undefined;
   private readonly rules = new Map<string, RecordRule>();
   private readonly inspected = new WeakSet<PermissionIndex>();
   private readonly warnOfGrant: WarnOnce;
@@ -52,16 +61,33 @@ export class RecordTypes {
 
   /** Throws for a type that cannot work. */
   list(): readonly CompiledType[] {
-    return (this.compiled ??= withDistinctNames(
-      this.instances().map((each, place) => compileType(each, `records[${place}]`, this.settings)),
-    ));
+    return (this.compiled ??= this.compile());
+  }
+
+  /** With the join tables, which have no permissions. */
+  listAll(): readonly DeclaredType[] {
+    this.list();
+    return this.declared;
+  }
+
+  /** Throws for a source that does not fit its type. */
+  openSources(): void {
+    for (const type of this.listAll()) if (type.hasSource) void type.table;
+  }
+
+  largeLoopsOf(user: string): LargeLoops {
+    const known = (this.largeLoops ??= new LRUCache(LARGE_LOOPS));
+    return {
+      has: (permission) => known.has(`${permission} ${user}`),
+      add: (permission) => void known.set(`${permission} ${user}`, true),
+    };
   }
 
   /** At the end of start-up, since `onModuleInit` may have added a limit. One added later throws. */
   seal(): void {
     this.compiled = undefined;
     this.rules.clear();
-    this.list();
+    this.openSources();
     for (const instance of this.instances()) {
       const { scopes, limits } = instance as Record<string, unknown>;
       [scopes, limits].forEach((each) => Object.preventExtensions(each));
@@ -90,11 +116,13 @@ export class RecordTypes {
   /** For a type and an action, such as `doc:edit`. */
   ruleFor(permission: Permission): RecordRule {
     const key = typeof permission === 'string' ? permission : JSON.stringify(partsOf(permission));
-    let rule = this.rules.get(key);
-    if (rule) return rule;
-    if (this.rules.size === MAX_RULES) this.rules.clear();
-    this.rules.set(key, (rule = this.createRule(permission)));
-    return rule;
+    return this.rules.get(key) ?? this.keep(key, this.createRule(permission));
+  }
+
+  /** For a `permits`, whose action may be a client's text, and so is never parsed. */
+  ruleOf(type: CompiledType, action: string): RecordRule {
+    const key = `${type.name}\0${action}`;
+    return this.rules.get(key) ?? this.keep(key, new RecordRule(type, [...type.path, action]));
   }
 
   /** A grant for a scope that does not exist denies, with nothing else to show why. */
@@ -107,7 +135,7 @@ export class RecordTypes {
   }
 
   /** A value that its field cannot hold matches no record, with nothing else to show why. */
-  warnOfMismatch(type: CompiledType, named: NamedCondition, field: string, value: unknown): void {
+  warnOfMismatch(type: TypeFields, named: NamedCondition, field: string, value: unknown): void {
     const kind = `the ${type.fields.get(field)} field ${quote(field)}`;
     if (named.isTenant && value === undefined) {
       this.warn(
@@ -126,6 +154,22 @@ export class RecordTypes {
         () => `It was ${describeValue(value)}. Correct the value, or the type in "fields".`,
       );
     }
+  }
+
+  private compile(): readonly CompiledType[] {
+    const declared = this.instances().map((each, place) =>
+      compileType(each, `records[${place}]`, this.settings),
+    );
+    checkDistinctNames(declared, this.settings);
+    linkTypes(declared);
+    this.declared = declared;
+    return declared.filter(hasId);
+  }
+
+  private keep(key: string, rule: RecordRule): RecordRule {
+    if (this.rules.size === MAX_RULES) this.rules.clear();
+    this.rules.set(key, rule);
+    return rule;
   }
 
   private *inspectAll(subject: SubjectGrants): Steps<void> {
@@ -162,6 +206,10 @@ export class RecordTypes {
     const text = quote(String(permission));
     const type = this.typeOf(parts);
     if (!type) {
+      if (this.declared.some(({ name }) => name === parts.slice(0, -1).join(':')))
+        throw new ConfigurationError(
+          `${text} is of a type with no id. Give the type an "idField".`,
+        );
       const names = this.list().map(({ name }) => name);
       const hint = didYouMean(parts.slice(0, -1).join(':'), names);
       throw new ConfigurationError(`${text} begins with no type in "records". ${hint}`);
@@ -183,15 +231,13 @@ function isOneValue(part: Parts[number]): boolean {
 }
 
 /** With "doc" and "doc:page", there is no telling whether "page" is an action. */
-function withDistinctNames(types: readonly CompiledType[]): readonly CompiledType[] {
+function checkDistinctNames(types: readonly DeclaredType[], settings: TypeSettings): void {
+  const prefixOf = ({ name }: DeclaredType): string => `${fold(name, settings)}:`;
   for (const type of types) {
-    const other = types.find(
-      (each) => each !== type && type.path.every((name, place) => each.path[place] === name),
-    );
+    const other = types.find((each) => each !== type && prefixOf(each).startsWith(prefixOf(type)));
     if (!other) continue;
     throw new ConfigurationError(
       `The record types ${quote(type.name)} and ${quote(other.name)} would read the same permissions. Rename one.`,
     );
   }
-  return types;
 }

@@ -1,5 +1,6 @@
 import type { FieldType, FieldValue, ListComparison, RangeComparison } from '../adapter/index.js';
-import { RANGE_SIGNS, writeList, type Dialect, type Piece } from './write-sql.js';
+import type { Piece } from './pieces.js';
+import { RANGE_SIGNS, writeList, type Dialect } from './write-sql.js';
 
 export type DialectName = 'postgres' | 'mysql' | 'sqlite';
 

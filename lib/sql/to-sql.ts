@@ -6,7 +6,9 @@ import {
 } from '../adapter/index.js';
 import { isObject } from './arguments.js';
 import { DIALECTS, type DialectName } from './dialects.js';
-import { isBound, writeSql } from './write-sql.js';
+import { checkOptions, COLUMNS, DIALECT, isText, type OptionChecks } from './options.js';
+import { toText } from './pieces.js';
+import { writeFilter } from './write-filter.js';
 
 export interface SqlFilter {
   sql: string;
@@ -31,17 +33,13 @@ export function toSql<Row extends object>(
   options: ToSqlOptions<Row>,
 ): SqlFilter {
   const type = recordTypeOf(permitted, 'toSql');
-  checkOptions(options);
+  checkOptions('toSql', options, OPTIONS, ['dialect']);
   const { dialect, firstParameter = 1, where } = options;
   const columns = columnsOf(type, options);
   const params = [...(where?.params ?? [])];
-  const pieces = writeSql(permitted, DIALECTS[dialect]).map((piece) => {
-    if (typeof piece === 'string') return piece;
-    if (!isBound(piece)) return columns.get(piece.column);
-    params.push(piece.value);
-    return dialect === 'postgres' ? `$${firstParameter + params.length - 1}` : '?';
-  });
-  return { sql: where ? `((${where.sql}) AND ${pieces.join('')})` : pieces.join(''), params };
+  const pieces = writeFilter('toSql', permitted, DIALECTS[dialect]);
+  const rule = toText(pieces, dialect, params, { first: firstParameter, columns });
+  return { sql: where ? `((${where.sql}) AND ${rule})` : rule, params };
 }
 
 function columnsOf(
@@ -62,18 +60,9 @@ function columnsOf(
   return new Map([...type.fields.keys()].map((field) => [field, sqlOf(field)]));
 }
 
-const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
-
-/** For each option, what it must be, and the test of that. */
-const OPTIONS: Record<keyof ToSqlOptions, [string, (value: unknown) => boolean]> = {
-  dialect: [
-    'one of "postgres", "mysql", "sqlite"',
-    (value) => typeof value === 'string' && Object.hasOwn(DIALECTS, value),
-  ],
-  columns: [
-    'an object of SQL texts',
-    (value) => isObject(value) && Object.values(value).every(isText),
-  ],
+const OPTIONS: OptionChecks<ToSqlOptions> = {
+  dialect: DIALECT,
+  columns: COLUMNS,
   firstParameter: [
     'a whole number above 0',
     (value) => Number.isSafeInteger(value) && Number(value) > 0,
@@ -87,16 +76,3 @@ const OPTIONS: Record<keyof ToSqlOptions, [string, (value: unknown) => boolean]>
       Object.keys(value).every((key) => key === 'sql' || key === 'params'),
   ],
 };
-
-function checkOptions(options: unknown): void {
-  for (const [key, value] of Object.entries({ dialect: undefined, ...(options as object) })) {
-    if (!Object.hasOwn(OPTIONS, key)) {
-      throw new ConfigurationError(
-        `toSql has no option ${JSON.stringify(key)}. Choose from: ${Object.keys(OPTIONS).join(', ')}.`,
-      );
-    }
-    const [expectation, holds] = OPTIONS[key as keyof ToSqlOptions];
-    if (!holds(value) && (value !== undefined || key === 'dialect'))
-      throw new ConfigurationError(`The option "${key}" must be ${expectation}.`);
-  }
-}

@@ -1,21 +1,11 @@
 import {
-  foldCondition,
   LimitExceededError,
   type ConditionVisitor,
   type FieldValue,
   type ListComparison,
-  type PermittedRecords,
   type RangeComparison,
 } from '../adapter/index.js';
-import { withDateRanges } from './date-ranges.js';
-
-/** SQL text, a column, or a value to bind for a field. Each adapter spells the last two its own way. */
-export type Piece = string | { readonly column: string } | Bound;
-
-export interface Bound {
-  readonly field: string;
-  readonly value: unknown;
-}
+import { joinPieces, type Piece } from './pieces.js';
 
 export interface Dialect {
   readonly name: string;
@@ -32,21 +22,11 @@ const RESERVED_PARAMETERS = 500;
 
 export const NO_ROW: readonly Piece[] = ['(1 = 0)'];
 
-export function writeSql(
-  permitted: PermittedRecords,
-  dialect: Dialect,
-  writer = sqlWriter(dialect),
-): readonly Piece[] {
-  const pieces = foldCondition(permitted, withDateRanges(writer));
-  checkParameters(pieces.filter(isBound).length, dialect);
-  return pieces;
-}
-
 /** Each part is in parentheses. None has a NOT, so a comparison with NULL keeps its row out. */
 export function sqlWriter(dialect: Dialect): ConditionVisitor<readonly Piece[]> {
   const enclose = (pieces: readonly Piece[]): Piece[] => ['(', ...pieces, ')'];
   const join = (parts: (readonly Piece[])[], word: string): Piece[] =>
-    enclose(parts.flatMap((part, place) => (place ? [word, ...part] : part)));
+    enclose(joinPieces(parts, word));
   const range = (comparison: RangeComparison): Piece[] => enclose(dialect.range(comparison));
   const isNotNull = ({ field }: { field: string }): Piece[] =>
     enclose([{ column: field }, ' IS NOT NULL']);
@@ -74,10 +54,6 @@ export function checkParameters(
   throw new LimitExceededError(
     `This rule needs ${count} bound values. With ${name} the limit is ${maxParameters}, of which ${RESERVED_PARAMETERS} are left for your own query. Replace the grants on single records by a scope.`,
   );
-}
-
-export function isBound(piece: Piece): piece is Bound {
-  return typeof piece === 'object' && 'value' in piece;
 }
 
 /** `left IN (…)` or `left NOT IN (…)`. */

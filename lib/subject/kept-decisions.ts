@@ -50,9 +50,10 @@ export class KeptDecisions {
     const { decision } = this.find(rule, user)!;
     const other = user === present ? undefined : this.find(rule, present);
     if (!other) return decision;
-    return decision.within([
-      { label: 'what the present user may do', condition: other.decision.condition },
-    ]);
+    const outer = other.decision;
+    const label = 'what the present user may do';
+    const limit = { name: 'runAs', label, condition: outer.condition };
+    return decision.within([limit], () => outer.listed);
   }
 
   /** Empties other users' that were revoked or `decidedBefore` that time, until they are decided again. */

@@ -1,11 +1,21 @@
 import type { FieldType } from '../conditions/field-types.js';
 import type { Asked, GivenCondition, Paths } from '../conditions/condition.js';
+import type { RecordSource } from '../conditions/rule-tree.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import type { Subject } from './subject.js';
 
 /** `asked` is always given. It is a rest parameter so that a test may call a scope without it. */
 type Conditions<Given> = Readonly<
   Record<string, (subject: Subject, ...asked: Asked[]) => MaybePromise<Given>>
+>;
+
+/** `by` is a field of this record that holds the other's id. `on` is a field of theirs that holds this id. */
+type Relations = Readonly<
+  Record<
+    string,
+    | { readonly type: string; readonly by: string; readonly on?: undefined }
+    | { readonly type: string; readonly on: string; readonly by?: undefined }
+  >
 >;
 
 /** What scopes such as the `own` of `doc:edit:*:own` mean for one kind of record. */
@@ -16,8 +26,12 @@ export interface RecordType<Row extends object = Record<string, unknown>> {
   readonly fields:
     | { readonly [Field in keyof Row]?: FieldType }
     | { readonly [Field in keyof Row | Paths<Row>]?: FieldType };
-  /** Default: `'id'`. */
-  readonly idField?: string;
+  /** Default: `'id'`. A join table with no id sets it to `false`. */
+  readonly idField?: string | false;
+  /** Where the rows are, such as `fromTypeOrm(repository)`. It stands in for `load`. */
+  readonly recordSource?: RecordSource;
+  /** The relations that a scope or limit may follow. Both ends need a `recordSource`. */
+  readonly related?: Relations;
   /** Limits every action to the subject's tenant. With the `tenant` option, name it or say `false`. */
   readonly tenantField?: string | false;
   /** Each runs only for a subject who holds a grant for it. */
@@ -32,7 +46,9 @@ export interface RecordType<Row extends object = Record<string, unknown>> {
 export interface AnyRecordType {
   readonly name: string;
   readonly fields: Readonly<Record<string, FieldType | undefined>>;
-  readonly idField?: string;
+  readonly idField?: string | false;
+  readonly recordSource?: RecordSource;
+  readonly related?: Relations;
   readonly tenantField?: string | false;
   readonly scopes?: Conditions<object | boolean>;
   readonly limits?: AnyRecordType['scopes'];

@@ -4,6 +4,7 @@ import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Parts } from '../permissions/parts.js';
 import { partsOf, type Permission } from '../permissions/permission.js';
 import { limitsFor } from '../records/actions.js';
+import { explainRecord, type RecordExplanation } from '../records/explain-record.js';
 import { LimitedAccess, type Restriction } from '../records/limited-access.js';
 import { PermittedRecords } from '../records/permitted-records.js';
 import { GrantedAccess, type RecordAccess } from '../records/record-access.js';
@@ -12,6 +13,8 @@ import { RecordDecision } from '../records/record-decision.js';
 import { namesRecord } from '../records/record-question.js';
 import type { RecordRule } from '../records/record-rule.js';
 import { noRecordsError } from '../records/record-types.js';
+import { toRecords } from '../records/records-among.js';
+import { readyForList } from '../records/related-decisions.js';
 import { KeptDecisions, keyOf } from './kept-decisions.js';
 import { subjectContext } from './subject-context.js';
 import { SubjectSource } from './subject-source.js';
@@ -32,14 +35,17 @@ export function recordAccessOf(state: SubjectState): RecordAccess | undefined {
   const withinLimits = (side: SubjectGrants): RecordAccess => {
     const owner = stateWith(side, state);
     const calls = callsFor(owner);
+    const access = (owner.loaded!.records = accessOf(state, side, calls));
     const limits = grants.limitsAsSubjects().map((limit): Restriction => ({
+      name: 'limitTo',
       label: "the login's limitTo",
-      access: accessOf(state, limit, calls),
+      access: new GrantedAccess(state.records!, limit, calls, access),
       part: 'granted',
     }));
-    return new LimitedAccess((owner.loaded!.records = accessOf(state, side, calls)), limits);
+    return new LimitedAccess(access, limits);
   };
   const parents = grants.parents.map((parent): Restriction => ({
+    name: 'parent login',
     label: 'what the parent login may do',
     access: withinLimits(parent),
     part: 'condition',
@@ -56,7 +62,7 @@ function accessOf(
   { records }: SubjectState,
   grants: SubjectGrants,
   calls: RecordCalls,
-): RecordAccess {
+): GrantedAccess {
   return new GrantedAccess(records!, grants, calls);
 }
 
@@ -98,8 +104,7 @@ export function permittedRecordsOf<Row extends object>(
   if (!state.records) throw noRecordsError();
   const rule = state.records.ruleFor(permission);
   const { call } = state;
-  // A handler may ask a subject of its own making, such as one from `subjectFor`.
-  state.hasAskedForRecords = (subjectContext.getStore() ?? state).hasAskedForRecords = true;
+  noteAsking(state);
   // A gateway's stream shows itself only with its first value, which this may already have chosen.
   if (call.isHandshake) call.watchStream?.();
   return after(takeNow(state, rule), (source) => {
@@ -111,6 +116,26 @@ export function permittedRecordsOf<Row extends object>(
     }
     return new PermittedRecords<Row>(source);
   });
+}
+
+export async function explainRecordOf(
+  state: SubjectState,
+  permission: Permission,
+  given: object | null | undefined,
+): Promise<RecordExplanation> {
+  if (!state.records) throw noRecordsError();
+  const rule = state.records.ruleFor(permission);
+  const [record] = toRecords([given], 'explainRecord', 'one record');
+  noteAsking(state);
+  const verdict = await (state.stream ? state.stream.refresh() : catchUp(state));
+  const access = record && (verdict ?? true) === true && recordAccessOf(state);
+  if (!access) return { permitted: false, related: [] };
+  return explainRecord(state.records, access, rule, record);
+}
+
+/** A handler may ask a subject of its own making, such as one from `subjectFor`. */
+function noteAsking(state: SubjectState): void {
+  state.hasAskedForRecords = (subjectContext.getStore() ?? state).hasAskedForRecords = true;
 }
 
 /** For a denial's event: the id in the first of the permissions that names a record. */
@@ -188,5 +213,8 @@ function take(state: SubjectState, rule: RecordRule): MaybePromise<SubjectSource
 }
 
 function decide(state: SubjectState, rule: RecordRule): MaybePromise<RecordDecision> {
-  return recordAccessOf(state)?.decide(rule) ?? new RecordDecision();
+  const decision = recordAccessOf(state)?.decide(rule) ?? new RecordDecision();
+  if (rule.type.links.size === 0) return decision;
+  const user = state.userKey ?? '';
+  return after(decision, (each) => readyForList(state.records!, rule.type, each, user));
 }

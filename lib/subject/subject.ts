@@ -10,9 +10,15 @@ import { partsOf, slotOf, type Permission } from '../permissions/permission.js';
 import { isAuthenticated, NO_ATTRIBUTES, realLoginOf, type Login } from '../identity/login.js';
 import type { PrincipalInput, PrincipalCollection } from '../identity/principals.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
+import type { RecordExplanation } from '../records/explain-record.js';
 import type { PermittedRecords } from '../records/permitted-records.js';
 import * as changes from './login-changes.js';
-import { permittedRecordsOf, recordIdIn, refuseSkippingLimits } from './subject-records.js';
+import {
+  explainRecordOf,
+  permittedRecordsOf,
+  recordIdIn,
+  refuseSkippingLimits,
+} from './subject-records.js';
 import type { SubjectState } from './subject-state.js';
 import { deny } from './verdict.js';
 
@@ -133,6 +139,14 @@ export class Subject {
     const parts = partsOf(permission);
     const found = parts && this.#read((grants) => explain(grants, parts));
     return found ?? { permitted: false, realms: [], nearest: [] };
+  }
+
+  /** Why it may or may not do an action such as `doc:edit` to a record. It can take many queries. */
+  async explainRecord(
+    permission: Permission,
+    record: object | null | undefined,
+  ): Promise<RecordExplanation> {
+    return this.#state.translating(() => explainRecordOf(this.#state, permission, record));
   }
 
   /** The subject's roles and permissions as JSON, for a `PermissionSet` in the browser. */

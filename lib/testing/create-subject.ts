@@ -144,7 +144,7 @@ function subjectOf(login: Login | undefined, options: WithAnyLookup): MaybePromi
   const authorizer = new ModularRealmAuthorizer(() => parts);
   const settings = { caseSensitive, needsTenantField: false, revocations: new Revocations() };
   const types = records && new RecordTypes(() => records, { ...parts, ...settings });
-  types?.list();
+  types?.openSources();
   // With no realm to wait for, the subject comes at once, unless `rolePermissions` gives a promise.
   return loadSubject(new SubjectState(call, authorizer, reporter, types));
 }

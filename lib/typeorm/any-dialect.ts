@@ -1,6 +1,7 @@
 import type { FieldValue } from '../adapter/index.js';
 import { bind, DIALECTS, exactList, writeRange, type Comparison } from '../sql/dialects.js';
-import { writeList, type Dialect, type Piece } from '../sql/write-sql.js';
+import type { Piece } from '../sql/pieces.js';
+import { writeList, type Dialect } from '../sql/write-sql.js';
 
 /** SQL that Postgres, MySQL and SQLite all take, since a `where` is never told which one it is for. */
 export const ANY_DIALECT: Dialect = {

@@ -16,7 +16,7 @@ export function checkColumn(
   // TypeORM would write the name of a join table's column, which this table may happen to have too.
   if (mappings.every(({ needsJoin }) => needsJoin)) {
     throw new ConfigurationError(
-      `${caller} cannot filter by "${field}", which is in a relation and not in one column of the entity's table. Look the ids up in the scope, and compare a column with them: { id: { in: ids } }.`,
+      `${caller} cannot filter by "${field}", which is in a relation and not in one column of the entity's table. Declare the relation in "related", and write { relation: { some: condition } }.`,
     );
   }
   if (op === 'isNull' || op === 'isNotNull') return;

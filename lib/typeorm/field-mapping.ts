@@ -68,6 +68,13 @@ export function withStoredValues<Result>(
   });
 }
 
+/** A stored id or link, as the entity has it. */
+export function fromStored(stored: unknown, { transformer }: FieldMapping): unknown {
+  const value = through('from', stored, transformer);
+  // A value object is compared by the value that it stores.
+  return typeof value === 'object' && value !== null ? stored : value;
+}
+
 export function isEnum({ type }: FieldMapping): boolean {
   return type === 'enum' || type === 'simple-enum';
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { isBound, type Piece } from '../sql/write-sql.js';
+import { isBound, type Piece } from '../sql/pieces.js';
 
 /** SQL as TypeORM takes it: with property paths and named parameters. */
 export interface NamedSql {

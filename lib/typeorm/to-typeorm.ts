@@ -15,7 +15,8 @@ import {
   type RecordTypeInfo,
 } from '../adapter/index.js';
 import { isObject, notAFilter } from '../sql/arguments.js';
-import { checkParameters, NO_ROW, sqlWriter, writeSql } from '../sql/write-sql.js';
+import { writeFilter } from '../sql/write-filter.js';
+import { checkParameters, NO_ROW, sqlWriter } from '../sql/write-sql.js';
 import { ANY_DIALECT } from './any-dialect.js';
 import { checkColumn } from './check-column.js';
 import { declaredMappings, mayNameSchema } from './declared-entities.js';
@@ -43,7 +44,7 @@ export function toTypeOrm<Row extends object, Entity extends object = Row>(
     comparisons.push(each);
     return asItIs(each);
   });
-  const pieces = writeSql(permitted, ANY_DIALECT, writer);
+  const pieces = writeFilter('toTypeOrm', permitted, ANY_DIALECT, writer);
   // An empty list of choices is what a bulk delete has when nothing was selected.
   const sql = toNamedSql(Array.isArray(where) && where.length === 0 ? NO_ROW : pieces);
   checkParameters(Object.keys(sql.parameters).length * choices.length, ANY_DIALECT);

@@ -63,7 +63,8 @@ function createTable(dialect: Dialect, name: string): string {
 
 export type Clients = Awaited<ReturnType<typeof openClients>>;
 
-export async function openClients(dialect: Dialect) {
+/** With a folder for Prisma's client. */
+export async function startServer(dialect: Dialect) {
   // Under the checkout, where Prisma's generated client finds its runtime.
   const build =
     process.env.OTHER_VERSIONS ?? fileURLToPath(new URL('../../build', import.meta.url));
@@ -71,7 +72,18 @@ export async function openClients(dialect: Dialect) {
   const folder = mkdtempSync(join(build, 'prisma-'));
   const postgres = dialect === 'postgres' ? await startPostgres() : undefined;
   const mariadb = dialect === 'mysql' ? await openMariaDb() : undefined;
-  const address = postgres?.url ?? mariadb?.address;
+  return {
+    address: (postgres?.url ?? mariadb?.address) as any,
+    folder,
+    async stop() {
+      await Promise.all([postgres?.stop(), mariadb?.close()]);
+      rmSync(folder, { recursive: true, force: true });
+    },
+  };
+}
+
+export async function openClients(dialect: Dialect) {
+  const { address, folder, stop } = await startServer(dialect);
 
   const raw = await openRaw(dialect, address);
   const typeorm = await openTypeOrm(dialect, address);
@@ -121,17 +133,16 @@ export async function openClients(dialect: Dialect) {
     ): Promise<Row[]> => (await list[client](permitted, isFiltered)).sort((a, b) => a.id - b.id),
     async close() {
       await Promise.all([raw.close(), typeorm.destroy(), prisma.$disconnect(), close()]);
-      await Promise.all([postgres?.stop(), mariadb?.close()]);
-      rmSync(folder, { recursive: true, force: true });
+      await stop();
     },
   };
 }
 
 /** `end` does not wait for its sockets, so the server's own end may still reach one. */
-const postgresPool = (connectionString: string) =>
+export const postgresPool = (connectionString: string) =>
   new pg.Pool({ connectionString }).on('error', () => undefined);
 
-async function openRaw(dialect: Dialect, address) {
+export async function connectRaw(dialect: Dialect, address) {
   let raw: { query(text: string, params?: any[]): Promise<any>; close(): unknown };
   if (dialect === 'postgres') {
     const pool = postgresPool(address);
@@ -144,6 +155,11 @@ async function openRaw(dialect: Dialect, address) {
     const db = new sqlite.Database();
     raw = { query: async (text, params) => db.all(text, params), close: () => db.close() };
   }
+  return raw;
+}
+
+async function openRaw(dialect: Dialect, address) {
+  const raw = await connectRaw(dialect, address);
   await raw.query(createTable(dialect, 'by_sql'));
   const marks = Object.keys(FIELDS).map((_, place) =>
     dialect === 'postgres' ? `$${place + 1}` : '?',
@@ -163,6 +179,15 @@ async function openRaw(dialect: Dialect, address) {
     await raw.query(`INSERT INTO by_sql VALUES (${marks})`, values);
   }
   return raw;
+}
+
+export function connectTypeOrm(dialect: Dialect, address, entities: any[]) {
+  const options: any = {
+    postgres: { type: 'postgres', url: address },
+    mysql: { type: 'mariadb', ...address, username: 'root', charset: 'utf8mb4' },
+    sqlite: { type: 'sqljs' },
+  }[dialect];
+  return new DataSource({ ...options, entities }).initialize();
 }
 
 async function openTypeOrm(dialect: Dialect, address) {
@@ -187,21 +212,13 @@ async function openTypeOrm(dialect: Dialect, address) {
     tableName: 'by_day',
     columns: { id: { type: Number, primary: true }, at: { type: 'date' } },
   });
-  const options: any = {
-    postgres: { type: 'postgres', url: address },
-    mysql: { type: 'mariadb', ...address, username: 'root', charset: 'utf8mb4' },
-    sqlite: { type: 'sqljs' },
-  }[dialect];
-  const source = await new DataSource({
-    ...options,
-    entities: [Doc, Day, Folder, Memo],
-  }).initialize();
+  const source = await connectTypeOrm(dialect, address, [Doc, Day, Folder, Memo]);
   await source.query(createTable(dialect, 'by_typeorm'));
   await source.getRepository(Doc).insert(ROWS.map((row) => ({ ...row, big: `${row.big}` })));
   return source;
 }
 
-async function openPrisma(dialect: Dialect, address, folder: string) {
+export async function connectPrisma(dialect: Dialect, address, folder: string, models: string) {
   const manifest = createRequire(join(folder, 'any')).resolve('prisma/package.json');
   const isPrisma6 = JSON.parse(readFileSync(manifest, 'utf8')).version.startsWith('6.');
   writeFileSync(
@@ -216,29 +233,7 @@ async function openPrisma(dialect: Dialect, address, folder: string) {
       provider = "${dialect === 'postgres' ? 'postgresql' : dialect}"
       ${isPrisma6 ? 'url = env("UNUSED")' : ''}
     }
-    enum State {
-      open
-      closed
-    }
-    model Ticket {
-      id      Int    @id
-      state   State // not? optional
-      earlier State?
-      title   String @default("}")
-      @@map("ticket")
-    }
-    model Doc {
-      id Int @id
-      code String
-      uid String ${dialect === 'postgres' ? '@db.Uuid' : ''}
-      big BigInt
-      ownerId Int? @map("owner_id")
-      status String?
-      score Float?
-      flag Boolean?
-      at DateTime?
-      @@map("by_prisma")
-    }`,
+    ${models}`,
   );
   // These keep it from downloading an engine that generating does not need, and from calling home.
   const env = {
@@ -264,7 +259,35 @@ async function openPrisma(dialect: Dialect, address, folder: string) {
         intMode: 'bigint',
       }),
   }[dialect]();
-  const prisma = new PrismaClient({ adapter });
+  return new PrismaClient({ adapter });
+}
+
+async function openPrisma(dialect: Dialect, address, folder: string) {
+  const models = `
+    enum State {
+      open
+      closed
+    }
+    model Ticket {
+      id      Int    @id
+      state   State // not? optional
+      earlier State?
+      title   String @default("}")
+      @@map("ticket")
+    }
+    model Doc {
+      id Int @id
+      code String
+      uid String ${dialect === 'postgres' ? '@db.Uuid' : ''}
+      big BigInt
+      ownerId Int? @map("owner_id")
+      status String?
+      score Float?
+      flag Boolean?
+      at DateTime?
+      @@map("by_prisma")
+    }`;
+  const prisma = await connectPrisma(dialect, address, folder, models);
   await prisma.$executeRawUnsafe(createTable(dialect, 'by_prisma'));
   await prisma.doc.createMany({ data: ROWS });
   if (dialect === 'postgres')
@@ -283,7 +306,19 @@ async function openPrisma(dialect: Dialect, address, folder: string) {
 }
 
 /** Drizzle 1 takes a client only by name, and the lowest version only as it is. */
-const argumentsFor = (client: unknown) => (npmVersion.startsWith('0.') ? [client] : [{ client }]);
+export const argumentsFor = (client: unknown, config?: object) =>
+  npmVersion.startsWith('0.') ? [client, config] : [{ client }];
+
+export async function connectDrizzle(dialect: Dialect, address, config?: object) {
+  const client: any = await {
+    postgres: () => postgresPool(address),
+    mysql: () => mysql.createPool({ ...address, supportBigNumbers: true }),
+    sqlite: async () => new (await initSqlJs()).Database(),
+  }[dialect]();
+  const connect: any = { postgres: drizzlePg, mysql: drizzleMysql, sqlite: drizzleSqlJs }[dialect];
+  const db = connect(...(dialect === 'sqlite' ? [client, config] : argumentsFor(client, config)));
+  return { db, client };
+}
 
 async function openDrizzle(
   dialect: Dialect,
@@ -307,13 +342,7 @@ async function openDrizzle(
       sqlite: lite.integer('at', { mode: 'timestamp_ms' }),
     }[dialect],
   });
-  const client: any = await {
-    postgres: () => postgresPool(address),
-    mysql: () => mysql.createPool({ ...address, supportBigNumbers: true }),
-    sqlite: async () => new (await initSqlJs()).Database(),
-  }[dialect]();
-  const connect: any = { postgres: drizzlePg, mysql: drizzleMysql, sqlite: drizzleSqlJs }[dialect];
-  const db = connect(...(dialect === 'sqlite' ? [client] : argumentsFor(client)));
+  const { db, client } = await connectDrizzle(dialect, address);
   await db[dialect === 'sqlite' ? 'run' : 'execute'](sql.raw(createTable(dialect, 'by_drizzle')));
   // An old Drizzle would drop the milliseconds.
   const exact = (at) => (at && dialect === 'postgres' ? sql`${at.toISOString()}` : at);

@@ -1,0 +1,68 @@
+import { allOf } from '../conditions/condition-tree.js';
+import { toFieldValue, type FieldValue } from '../conditions/field-types.js';
+import { fieldOf } from '../conditions/record-tests.js';
+import { ConfigurationError, quote } from '../errors.js';
+import { isPending } from '../foundation/maybe-promise.js';
+import { describeValue } from '../foundation/option-checks.js';
+import { oneOf, valuesIn } from '../related/linked-values.js';
+import type { Answers } from '../related/narrow-lookup.js';
+import type { CompiledType } from './compile-type.js';
+import { RecordDecision } from './record-decision.js';
+import { forNewRecord, withAnswers } from './related-decisions.js';
+
+/** For the id and each link, the values that `among` was given. */
+export type KnownKeys = ReadonlyMap<string, ReadonlySet<FieldValue>>;
+
+export function keysAmong(type: CompiledType, records: readonly object[]): KnownKeys {
+  const fields = [type.idField, ...[...type.links.values()].map(({ field }) => field)];
+  return new Map(fields.map((field) => [field, new Set(valuesIn(records, type, field))]));
+}
+
+/** What a caller gave, without the `null` of a record that was not found. */
+export function toRecords(given: unknown, method: string, wanted: string): object[] {
+  const records = [given].flat().filter((each) => each !== null && each !== undefined);
+  const isOdd = (each: unknown): boolean =>
+    typeof each !== 'object' || Array.isArray(each) || isPending(each);
+  const odd = Array.isArray(given) ? records.find(isOdd) : (given ?? null);
+  if (odd === undefined) return records;
+  throw new ConfigurationError(
+    `${method} was given ${describeValue(odd)}. Give it ${wanted}, and await a promise first.`,
+  );
+}
+
+/** A decision whose relations have been looked up for a few records, and that so can answer at once. */
+export class RecordsAmong {
+  readonly decision: RecordDecision;
+
+  constructor(
+    private readonly type: CompiledType,
+    private readonly keys: KnownKeys,
+    private readonly whole = new RecordDecision(),
+    private readonly answers: Answers = new Map(),
+  ) {
+    const flat = withAnswers(whole, answers);
+    const ids = (): FieldValue[] => [...keys.get(type.idField)!];
+    this.decision = flat.listedAs(() => allOf([oneOf(type, type.idField, ids()), flat.condition]));
+  }
+
+  get forNewRecord(): RecordDecision {
+    return forNewRecord(this.whole, this.type, this.answers);
+  }
+
+  /** Whatever the grants are, so that an admin's test shows the mistake too. */
+  refuseUnknown(record: object | null | undefined, method: string): void {
+    if (typeof record !== 'object' || record === null) return;
+    for (const [field, known] of this.keys) {
+      const given = fieldOf(record, field);
+      if (given === undefined || given === null) continue;
+      if (known.has(toFieldValue(this.type.fields.get(field)!, given)!)) continue;
+      const fix =
+        method === 'checkChange'
+          ? 'Give it the record and the patch: among([before, patch]).'
+          : 'Give it every record that you test.';
+      throw new ConfigurationError(
+        `${method} was given a record whose ${quote(field)} among() has not seen, or is no ${this.type.fields.get(field)}. ${fix}`,
+      );
+    }
+  }
+}

@@ -1,0 +1,165 @@
+import {
+  foldRule,
+  type Exists,
+  type LinkedType,
+  type Loop,
+  type RowQuery,
+  type RuleTree,
+} from '../adapter/index.js';
+import type { DialectName } from './dialects.js';
+import { isBound, joinPieces, sql, type Piece } from './pieces.js';
+import { sqlOf } from './sql-table.js';
+import {
+  writeDownwards,
+  writeLink,
+  writeUpwards,
+  type AliasedRow,
+  type SqlRow,
+  type Statement,
+  type Use,
+} from './write-loop.js';
+
+/** A text in the form in which only the very same text equals it, whatever its column's collation. */
+const EXACT: Readonly<Record<DialectName, (text: Piece) => Piece[]>> = {
+  postgres: (text) => sql`CAST(${text} AS TEXT) COLLATE "C"`,
+  mysql: (text) => sql`CAST(CONVERT(${text} USING utf8mb4) AS BINARY)`,
+  sqlite: (text) => sql`${text} COLLATE BINARY`,
+};
+
+/** Writes the relations of one statement, in which each table has an alias of its own. */
+export class RelatedWriter implements Statement {
+  private aliases = 0;
+  /** Set where all of a loop is wanted. Else Postgres is left only with loops that are large. */
+  private findsAll: boolean;
+
+  constructor(readonly dialect: DialectName) {
+    this.findsAll = dialect !== 'postgres';
+  }
+
+  /** For a list, whose own column is left for its adapter to spell. */
+  forList(node: Exists): Piece[] {
+    return this.exists(node, { column: node.link.field }, 'list');
+  }
+
+  /** A source's whole statement. The fields come as `k0`, `k1` and so on. */
+  select(type: LinkedType, { fields, where, isNarrow, limit }: RowQuery): Piece[] {
+    this.findsAll = !isNarrow;
+    const end = ` LIMIT ${limit}`;
+    if (where.op === 'loop' && this.dialect === 'postgres' && fields.join() === type.idField)
+      return [...writeDownwards(where, this, limit), end];
+    const row = this.open(type);
+    const columns = fields.flatMap((field, place) => {
+      const column = row.column(field);
+      const kind = type.fields.get(field);
+      // A driver may round a bigint, and DISTINCT would take "a" and "A" for one link.
+      if (kind === 'bigint')
+        return [
+          sql`CAST(${column} AS ${this.dialect === 'mysql' ? 'CHAR' : 'TEXT'}) AS k${`${place}`}`,
+        ];
+      const exact =
+        kind === 'string' ? [sql`${EXACT[this.dialect](column)} AS exact${`${place}`}`] : [];
+      return [[`${column} AS k${place}`], ...exact];
+    });
+    const distinct = fields.includes(type.idField!) ? '' : 'DISTINCT ';
+    const filter = this.where(row, where, isNarrow ? 'narrow' : 'whole');
+    return sql`SELECT ${distinct}${joinPieces(columns, ', ')} FROM ${row.from} WHERE ${filter}${end}`;
+  }
+
+  alias(): string {
+    return `shiro_${++this.aliases}`;
+  }
+
+  open(type: LinkedType): AliasedRow {
+    const table = sqlOf(type);
+    const alias = this.alias();
+    return {
+      type,
+      from: `${table.name} ${alias}`,
+      present: table.present?.(alias) ?? [],
+      column: (field) => table.column(alias, field),
+    };
+  }
+
+  condition(tree: RuleTree, row: SqlRow, use: Use): readonly Piece[] {
+    if (tree.op === 'loop') return this.loop(tree, row, use);
+    if ('link' in tree) return this.exists(tree, row.column(tree.link.field), use);
+    const { type } = row;
+    if (!('of' in tree) || !hasRelation(tree)) return writeComparisons(tree, row);
+    if (tree.op === 'or' && use === 'whole' && type.idField !== undefined) {
+      const ids = joinPieces(this.selectIds(type, tree), ' UNION ALL ');
+      return sql`(${row.column(type.idField)} IN (${ids}))`;
+    }
+    const parts = tree.of.map((part) => this.condition(part, row, use));
+    return sql`(${joinPieces(parts, tree.op === 'or' ? ' OR ' : ' AND ')})`;
+  }
+
+  equal(type: LinkedType, field: string, left: Piece, right: Piece): Piece[] {
+    if (type.fields.get(field) !== 'string') return sql`${left} = ${right}`;
+    const exact = EXACT[this.dialect];
+    // Only the first can use an index.
+    return sql`${left} = ${right} AND ${exact(left)} = ${exact(right)}`;
+  }
+
+  selectIds(type: LinkedType, tree: RuleTree): Piece[][] {
+    if (tree.op === 'or' && hasRelation(tree))
+      return tree.of.flatMap((part) => this.selectIds(type, part));
+    const row = this.open(type);
+    const filter = this.where(row, tree, 'whole');
+    return [sql`SELECT ${row.column(type.idField!)} FROM ${row.from} WHERE ${filter}`];
+  }
+
+  private where(row: AliasedRow, tree: RuleTree, use: Use): Piece[] {
+    return joinPieces([...row.present, this.condition(tree, row, use)], ' AND ');
+  }
+
+  private loop(loop: Loop, row: SqlRow, use: Use): Piece[] {
+    if (use === 'narrow' || !this.findsAll) return writeUpwards(loop, row, this);
+    const ids = sql`SELECT k0 FROM (${writeDownwards(loop, this)}) ${this.alias()}`;
+    return sql`(${row.column(loop.type.idField!)} IN (${ids}))`;
+  }
+
+  private exists({ op, link, where }: Exists, own: Piece, use: Use): Piece[] {
+    const row = this.open(link.to);
+    const theirs = row.column(link.relatedField);
+    const isPostgres = this.dialect === 'postgres';
+    const filter = this.where(row, where, op === 'notExists' && use === 'whole' ? 'list' : use);
+    // SQLite follows an EXISTS only from each outer row, and MariaDB takes a loop only outside of one.
+    if (op === 'exists' && use !== 'narrow' && !isPostgres) {
+      const isText = link.to.fields.get(link.relatedField) === 'string';
+      const keyOf = (column: Piece): Piece[] =>
+        isText ? sql`${column}, ${EXACT[this.dialect](column)}` : [column];
+      return sql`((${keyOf(own)}) IN (SELECT ${keyOf(theirs)} FROM ${row.from} WHERE ${filter}))`;
+    }
+    const word = op === 'exists' ? 'EXISTS' : 'NOT EXISTS';
+    // OFFSET keeps Postgres from first finding every related row that meets the condition.
+    const isPerRow = use === 'narrow' || (!this.findsAll && hasLoop(where));
+    const end = isPostgres && isPerRow ? ' OFFSET 0' : '';
+    if (typeof own === 'string') {
+      const linked = writeLink(link, own, row, this);
+      return sql`(${word} (SELECT 1 FROM ${row.from} WHERE ${linked} AND ${filter}${end}))`;
+    }
+    // A list's column may have no table's name before it, so no column of that name may be in sight.
+    const inner = this.alias();
+    const linked = this.equal(link.to, link.relatedField, `${inner}.shiro_key`, own);
+    return sql`(${word} (SELECT 1 FROM (SELECT ${theirs} AS shiro_key FROM ${row.from}
+      WHERE ${filter}) ${inner} WHERE ${linked}${end}))`;
+  }
+}
+
+function writeComparisons(tree: RuleTree, row: SqlRow): Piece[] {
+  const table = sqlOf(row.type);
+  return foldRule(tree, table.writer).map((piece) => {
+    if (typeof piece === 'string') return piece;
+    if (!isBound(piece)) return row.column(piece.column);
+    return { value: table.encode ? table.encode(piece.field!, piece.value) : piece.value };
+  });
+}
+
+function hasRelation(tree: RuleTree): boolean {
+  return 'of' in tree ? tree.of.some(hasRelation) : 'link' in tree || tree.op === 'loop';
+}
+
+function hasLoop(tree: RuleTree): boolean {
+  if ('of' in tree) return tree.of.some(hasLoop);
+  return 'link' in tree ? hasLoop(tree.where) : tree.op === 'loop';
+}

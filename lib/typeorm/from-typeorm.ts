@@ -1,0 +1,73 @@
+import type { DataSource, EntityMetadata, ObjectLiteral, Repository } from 'typeorm';
+import { ConfigurationError, type RecordSource, type TypeFields } from '../adapter/index.js';
+import { withDateRanges } from '../sql/date-ranges.js';
+import { DIALECTS } from '../sql/dialects.js';
+import { openTable } from '../sql/open-table.js';
+import { joinPieces, sql, toText, type Piece } from '../sql/pieces.js';
+import type { TableSql } from '../sql/sql-table.js';
+import { checkColumn } from './check-column.js';
+import { dialectOf, entityWriter, mappingOf, toStoredDay } from './entity-metadata.js';
+import { fromStored } from './field-mapping.js';
+
+/** A `recordSource` for an entity. Its soft-deleted rows do not exist for a rule. */
+export function fromTypeOrm<Entity extends ObjectLiteral>(
+  repository: Repository<Entity>,
+): RecordSource {
+  return {
+    open(type) {
+      if (typeof repository?.createQueryBuilder !== 'function')
+        throw new ConfigurationError("fromTypeOrm takes an entity's repository.");
+      const { metadata, manager } = repository;
+      // TypeORM 0.3 has only the older name.
+      const dataSource = manager.dataSource ?? manager.connection;
+      const table = tableOf(type, metadata, dataSource);
+      return openTable(type, table, {
+        database: dataSource,
+        run(pieces) {
+          const params: unknown[] = [];
+          return manager.query(toText(pieces, table.dialect, params), params);
+        },
+        decode: (field, stored) => fromStored(stored, mappingOf(metadata, field)),
+      });
+    },
+  };
+}
+
+function tableOf(type: TypeFields, metadata: EntityMetadata, dataSource: DataSource): TableSql {
+  const dialect = dialectOf(dataSource, 'fromTypeOrm');
+  const escape = (name: string): string => dataSource.driver.escape(name);
+  const columnOf = (field: string): ((alias: string) => string) => {
+    const mapping = mappingOf(metadata, field);
+    checkColumn('fromTypeOrm', { op: 'isNull', field, type: 'string' }, [mapping]);
+    const { relation = field, query } = mapping;
+    if (query) return (alias) => `(${query(alias)})`;
+    const name = metadata.findColumnWithPropertyPath(relation)?.databaseName;
+    if (name !== undefined) return (alias) => `${alias}.${escape(name)}`;
+    throw new ConfigurationError(
+      `fromTypeOrm found no column "${field}" in the entity ${metadata.name}. Give "fields" only its columns.`,
+    );
+  };
+  const columns = new Map([...type.fields.keys()].map((field) => [field, columnOf(field)]));
+  const { deleteDateColumn, discriminatorColumn, parentEntityMetadata } = metadata;
+  const kinds = [metadata, ...metadata.childEntityMetadatas].flatMap(({ discriminatorValue }) =>
+    discriminatorValue === undefined ? [] : { value: discriminatorValue },
+  );
+  return {
+    dialect,
+    name: metadata.tablePath.split('.').map(escape).join('.'),
+    column: (alias, field) => columns.get(field)!(alias),
+    present(alias) {
+      const conditions: Piece[][] = [];
+      if (deleteDateColumn)
+        conditions.push([`${alias}.${escape(deleteDateColumn.databaseName)} IS NULL`]);
+      // Under single-table inheritance, the table has the rows of other entities too.
+      if (discriminatorColumn && parentEntityMetadata)
+        conditions.push(
+          sql`${alias}.${escape(discriminatorColumn.databaseName)} IN (${joinPieces(kinds, ', ')})`,
+        );
+      return conditions;
+    },
+    writer: withDateRanges(entityWriter(metadata, DIALECTS[dialect], 'fromTypeOrm')),
+    encode: (field, value) => toStoredDay(metadata, field, value),
+  };
+}

@@ -13,6 +13,7 @@ import { largeSubject } from './large-subject.js';
 import type { Result } from './measure.js';
 import { cachedLists, cachedSubjects } from './memory.js';
 import { recordRules } from './records.js';
+import { relatedRecords } from './related.js';
 import { TABLE_HEAD, toChart, toRow } from './report.js';
 import { soak } from './soak.js';
 import { startUp } from './start-up.js';
@@ -20,6 +21,7 @@ import { startUp } from './start-up.js';
 const SECTIONS: Record<string, (() => Promise<Result[]>)[]> = {
   checks: [firstChecks, repeatedChecks, newStrings, manyGrants],
   records: [recordRules],
+  related: [relatedRecords],
   chains: [chainLookup],
   express: [() => requests('express')],
   fastify: [() => requests('fastify')],

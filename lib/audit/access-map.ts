@@ -6,7 +6,7 @@ import type { RecordTypes } from '../records/record-types.js';
 import { accessOf, type Access, type Cell, type Persona } from './access-grid.js';
 import { renderPage } from './access-page.js';
 import type { AccessEntry, AccessReport } from './access-report.js';
-import { describeRule, type AccessRule } from './access-rules.js';
+import { describeRule, relationsOf, type AccessRule } from './access-rules.js';
 import { renderTable } from './access-table.js';
 
 export interface AccessMapOptions {
@@ -90,6 +90,7 @@ export class AccessMap {
 
     const entries = facts.rules.map((rule): AccessEntry => {
       const { handler, method, target, usual } = rule;
+      const related = relationsOf(rule, facts.records);
       const ofUser = accessOf(rule, user);
       const cells = roles.map((role, index) => [role, accessOf(rule, personas[index])] as const);
       const records = cells.flatMap(([role, cell]) =>
@@ -112,6 +113,7 @@ export class AccessMap {
         roles: Object.fromEntries(cells.map(([role, cell]) => [role, toAccess(cell)])),
         ...(typeof ofUser === 'object' && { userRecords: ofUser.records }),
         ...(records.length > 0 && { records: Object.fromEntries(records) }),
+        ...(related.length > 0 && { related }),
       };
     });
     return { roles, entries: entries.sort(compareEntries) };

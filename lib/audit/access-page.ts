@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { cellsOf, labelOf, type AccessEntry, type AccessReport } from './access-report.js';
+import { cellsOf, labelOf, ruleOf, type AccessEntry, type AccessReport } from './access-report.js';
 
 const STYLE = `
 :root { color-scheme: light dark; --ink: #1c2430; --soft: #5a6675; --line: #dde2e8; --page: #fff;
@@ -82,7 +82,8 @@ ${entries.map((entry) => renderRow(entry, roles)).join('\n')}
 }
 
 function renderRow(entry: AccessEntry, roles: readonly string[]): string {
-  const { target, handler, rule, chain, decorators } = entry;
+  const { target, handler, chain, decorators } = entry;
+  const rule = ruleOf(entry);
   const origin = [chain ?? [], decorators].flat().join(' · ');
   const text = [labelOf(entry), target, handler, rule, origin].join(' ').toLowerCase();
   const cells = cellsOf(entry, roles).map(

@@ -22,6 +22,8 @@ export interface AccessEntry {
   userRecords?: string;
   /** The same, by role. */
   records?: Record<string, string>;
+  /** The relations that its scopes and limits could follow, such as `page.space`. */
+  related?: string[];
 }
 
 /** Plain JSON in a fixed order, so that a snapshot changes only when a rule does. */
@@ -32,6 +34,11 @@ export interface AccessReport {
 
 export function labelOf({ kind, method }: AccessEntry): string {
   return method ?? { http: 'HTTP', graphql: 'GQL', websocket: 'WS', message: 'RPC' }[kind];
+}
+
+/** For the table and the page. */
+export function ruleOf({ rule, related }: AccessEntry): string {
+  return related ? `${rule}; may follow ${related.join(', ')}` : rule;
 }
 
 /** The answers of one entry, under the columns guest, user and each role. */

@@ -5,8 +5,11 @@ import { graphqlParentOf } from '../decorators/handler-kind.js';
 import { methodOf } from '../decorators/marks.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import type { Demand } from '../filters/step.js';
+import type { RecordTypes } from '../records/record-types.js';
 import type { Requirement } from '../subject/requirement.js';
 import type { HandlerRoute } from '../transports/http/routes.js';
+import { usesOf } from './record-checks.js';
+import { linksFrom } from './related-findings.js';
 import { routeRulesOf } from './route-rules.js';
 
 /** All that must hold under one chain: its filters, then the decorators or the default. */
@@ -79,6 +82,18 @@ export function targetOf({ type, name, kind }: Handler): string {
   if (kind === 'socket') return show(read('message'));
   if (kind === 'message') return [read('microservices:pattern')].flat().map(show).join(', ');
   return `${graphqlParentOf(type, name)}.${show(read('graphql:resolver_name') ?? name)}`;
+}
+
+/** The relations that its scopes and limits could follow, each as `page.space`. */
+export function relationsOf(
+  { usual, exceptions, handler }: AccessRule,
+  records: RecordTypes | undefined,
+): string[] {
+  const links = [usual, ...exceptions]
+    .flatMap(({ demands }) => demands)
+    .flatMap(({ requirement }) => usesOf(records, requirement, handler.place))
+    .flatMap(({ type, readsRecords }) => (readsRecords ? linksFrom(type) : []));
+  return [...new Set(links.map(({ from, name }) => `${from.name}.${name}`))];
 }
 
 /** In words, such as `logged in, role admin, permission doc:edit:{id}`. */

@@ -12,6 +12,7 @@ import { bareName } from '../records/spellings.js';
 import { writtenPartsOf, type Requirement } from '../subject/requirement.js';
 import type { Finding } from './finding.js';
 import { checkRecordMarks, usesOf, type Use } from './record-checks.js';
+import { linksFrom, separateDatabases } from './related-findings.js';
 import type { RouteRule } from './route-rules.js';
 import { MAKES_A_RECORD, skippedLimits, writtenIn, type HandlerUses } from './skipped-limits.js';
 
@@ -55,8 +56,10 @@ export function recordFindings(
     ...handlers.flatMap((handler) => sharedLimits(records, handler)),
     ...records.list().flatMap((type) => {
       const uses = all.filter((use) => use.type === type);
-      return [...unloadedScopes(type, uses), ...unusedLimits(type, uses)];
+      const indirect = all.filter((use) => linksFrom(use.type).some(({ to }) => to === type));
+      return [...unloadedScopes(type, uses), ...unusedLimits(type, uses, indirect)];
     }),
+    ...separateDatabases(records),
   ];
 }
 
@@ -124,10 +127,17 @@ function unloadedScopes(type: CompiledType, uses: readonly Use[]): Finding[] {
   ];
 }
 
-/** An action that no requirement names may be asked for in code, so it alone is no warning. */
-function unusedLimits(type: CompiledType, uses: readonly Use[]): Finding[] {
-  const actionsUsed = uses.map(({ parts }) => parts[type.path.length]!);
-  if (uses.length === 0 || actionsUsed.some(hasHole)) return [];
+/**
+ * An action that no requirement names may be asked for in code, so it alone is no warning. `indirect`
+ * are the uses of types with a relation to this one, whose `permits` may ask for any action.
+ */
+function unusedLimits(
+  type: CompiledType,
+  uses: readonly Use[],
+  indirect: readonly Use[],
+): Finding[] {
+  const actionsUsed = [...uses, ...indirect].map((use) => use.parts[use.type.path.length]!);
+  if (actionsUsed.length === 0 || actionsUsed.some(hasHole)) return [];
   const used = [...new Set(actionsUsed.flatMap(valuesOf).map((action) => fold(action, type)))];
   return type.limits.flatMap(({ actions = [], source }) =>
     actions.flatMap((action) => {
@@ -136,8 +146,8 @@ function unusedLimits(type: CompiledType, uses: readonly Use[]): Finding[] {
         action,
         used.filter((each) => !actions.includes(each)),
       );
-      if (actions.some((each) => used.includes(each)) && !hint.startsWith('Did you mean'))
-        return [];
+      const mayBeAsked = indirect.length > 0 || actions.some((each) => used.includes(each));
+      if (mayBeAsked && !hint.startsWith('Did you mean')) return [];
       return {
         id: `unused-limit:${type.name}:${action}`,
         message: `${source} names the action ${quote(action)}, which no requirement does. ${hint}`,

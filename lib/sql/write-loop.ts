@@ -83,12 +83,13 @@ export function writeDownwards(loop: Loop, statement: Statement, limit?: number)
       conditions: [isReached, ...row.present, ...conditions],
     };
   };
-  // With a limit there, Postgres plans to find the first rows quickly.
-  const starts = statement
-    .selectIds(type, loop.base)
-    .map((each) =>
-      limit && statement.dialect === 'postgres' ? sql`(${each} LIMIT ${`${limit}`})` : each,
-    );
+  // Postgres expects ten rows of an array, and so does not take the query for one worth compiling.
+  // With the limit, it plans to find the first rows quickly.
+  const startOf = (ids: Piece[]): Piece[] =>
+    statement.dialect === 'postgres'
+      ? sql`SELECT unnest(ARRAY(${ids}${limit ? ` LIMIT ${limit}` : ''}))`
+      : ids;
+  const starts = statement.selectIds(type, loop.base).map(startOf);
   const all = sql`WITH RECURSIVE ${name} (k0)
     AS (${joinPieces(starts, ' UNION ')} UNION ${recursion(name, loop.steps.map(termOf), statement)})
     SELECT k0 FROM ${name}`;

@@ -61,8 +61,8 @@ export class RelatedWriter implements Statement {
       return [[`${column} AS k${place}`], ...exact];
     });
     const distinct = fields.includes(type.idField!) ? '' : 'DISTINCT ';
-    const filter = this.where(row, where, isNarrow ? 'narrow' : 'whole');
-    return sql`SELECT ${distinct}${joinPieces(columns, ', ')} FROM ${row.from} WHERE ${filter}${end}`;
+    const rows = this.rowsOf(row, where, isNarrow ? 'narrow' : 'whole');
+    return sql`SELECT ${distinct}${joinPieces(columns, ', ')} FROM ${rows}${end}`;
   }
 
   alias(): string {
@@ -104,16 +104,32 @@ export class RelatedWriter implements Statement {
     if (tree.op === 'or' && hasRelation(tree))
       return tree.of.flatMap((part) => this.selectIds(type, part));
     const row = this.open(type);
-    const filter = this.where(row, tree, 'whole');
-    return [sql`SELECT ${row.column(type.idField!)} FROM ${row.from} WHERE ${filter}`];
+    return [sql`SELECT ${row.column(type.idField!)} FROM ${this.rowsOf(row, tree, 'whole')}`];
   }
 
-  private where(row: AliasedRow, tree: RuleTree, use: Use): Piece[] {
-    return joinPieces([...row.present, this.condition(tree, row, use)], ' AND ');
+  /** The rows of a table that meet a condition: what stands between `FROM` and the end. */
+  private rowsOf(row: AliasedRow, tree: RuleTree, use: Use, ...more: Piece[][]): Piece[] {
+    const conditions = [...more, ...row.present];
+    if (this.dialect !== 'postgres' || !this.goesUpwards(use) || !hasLoop(tree))
+      return sql`${row.from} WHERE ${joinPieces([...conditions, this.condition(tree, row, use)], ' AND ')}`;
+
+    // Postgres expects a hundred rows of each loop, and so a million of three nested ones. It would
+    // then spend seconds on compiling the query. It does not count the cost of what stands in VALUES.
+    const parts = tree.op === 'and' ? tree.of : [tree];
+    const write = (part: RuleTree): readonly Piece[] => this.condition(part, row, 'narrow');
+    const looping = joinPieces(parts.filter(hasLoop).map(write), ' AND ');
+    const others = parts.filter((part) => !hasLoop(part)).map(write);
+    const name = this.alias();
+    return sql`${row.from}, LATERAL (VALUES (${looping}), (FALSE)) ${name} (holds)
+      WHERE ${joinPieces([...conditions, ...others, `${name}.holds`], ' AND ')}`;
+  }
+
+  private goesUpwards(use: Use): boolean {
+    return use === 'narrow' || !this.findsAll;
   }
 
   private loop(loop: Loop, row: SqlRow, use: Use): Piece[] {
-    if (use === 'narrow' || !this.findsAll) return writeUpwards(loop, row, this);
+    if (this.goesUpwards(use)) return writeUpwards(loop, row, this);
     const ids = sql`SELECT k0 FROM (${writeDownwards(loop, this)}) ${this.alias()}`;
     return sql`(${row.column(loop.type.idField!)} IN (${ids}))`;
   }
@@ -122,27 +138,27 @@ export class RelatedWriter implements Statement {
     const row = this.open(link.to);
     const theirs = row.column(link.relatedField);
     const isPostgres = this.dialect === 'postgres';
-    const filter = this.where(row, where, op === 'notExists' && use === 'whole' ? 'list' : use);
+    const inner = op === 'notExists' && use === 'whole' ? 'list' : use;
     // SQLite follows an EXISTS only from each outer row, and MariaDB takes a loop only outside of one.
     if (op === 'exists' && use !== 'narrow' && !isPostgres) {
       const isText = link.to.fields.get(link.relatedField) === 'string';
       const keyOf = (column: Piece): Piece[] =>
         isText ? sql`${column}, ${EXACT[this.dialect](column)}` : [column];
-      return sql`((${keyOf(own)}) IN (SELECT ${keyOf(theirs)} FROM ${row.from} WHERE ${filter}))`;
+      return sql`((${keyOf(own)}) IN (SELECT ${keyOf(theirs)} FROM ${this.rowsOf(row, where, use)}))`;
     }
     const word = op === 'exists' ? 'EXISTS' : 'NOT EXISTS';
     // OFFSET keeps Postgres from first finding every related row that meets the condition.
-    const isPerRow = use === 'narrow' || (!this.findsAll && hasLoop(where));
+    const isPerRow = use === 'narrow' || (this.goesUpwards(use) && hasLoop(where));
     const end = isPostgres && isPerRow ? ' OFFSET 0' : '';
     if (typeof own === 'string') {
-      const linked = writeLink(link, own, row, this);
-      return sql`(${word} (SELECT 1 FROM ${row.from} WHERE ${linked} AND ${filter}${end}))`;
+      const rows = this.rowsOf(row, where, inner, writeLink(link, own, row, this));
+      return sql`(${word} (SELECT 1 FROM ${rows}${end}))`;
     }
     // A list's column may have no table's name before it, so no column of that name may be in sight.
-    const inner = this.alias();
-    const linked = this.equal(link.to, link.relatedField, `${inner}.shiro_key`, own);
-    return sql`(${word} (SELECT 1 FROM (SELECT ${theirs} AS shiro_key FROM ${row.from}
-      WHERE ${filter}) ${inner} WHERE ${linked}${end}))`;
+    const name = this.alias();
+    const keys = sql`SELECT ${theirs} AS shiro_key FROM ${this.rowsOf(row, where, inner)}`;
+    const linked = this.equal(link.to, link.relatedField, `${name}.shiro_key`, own);
+    return sql`(${word} (SELECT 1 FROM (${keys}) ${name} WHERE ${linked}${end}))`;
   }
 }
 

@@ -1,6 +1,6 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import { AccessMap, type AccessFacts } from '../audit/access-map.js';
-import { describeRule, type AccessRule } from '../audit/access-rules.js';
+import { describeRule, relationsOf, type AccessRule } from '../audit/access-rules.js';
 import type { Requirement } from '../subject/requirement.js';
 
 interface Operation {
@@ -10,6 +10,7 @@ interface Operation {
   responses?: Record<string, unknown>;
   'x-required-roles'?: object[];
   'x-required-permissions'?: object[];
+  'x-related-records'?: string[];
 }
 
 /** As much of an OpenAPI document as is read, so that this needs no version of @nestjs/swagger. */
@@ -60,7 +61,7 @@ function rulesByOperation(rules: readonly AccessRule[]): Map<string, AccessRule[
 function addRequirements(
   operation: Operation,
   rule: AccessRule,
-  { deniedStatus }: AccessFacts,
+  { deniedStatus, records }: AccessFacts,
 ): void {
   const demands = [rule.usual, ...rule.exceptions].flatMap((way) => way.demands);
   const kinds = demands.flatMap(({ requirement, varies }) =>
@@ -81,6 +82,8 @@ function addRequirements(
     );
     if (lists.length > 0) operation[`x-required-${kind}`] = lists;
   }
+  const related = relationsOf(rule, records);
+  if (related.length > 0) operation['x-related-records'] = related;
   // A code span, since Swagger UI reads "*" and "<" as markup.
   const line = `Access: \`${describeRule(rule).replaceAll('`', "'")}\``;
   if (!operation.description?.includes(line)) {

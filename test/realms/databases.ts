@@ -7,9 +7,10 @@ import { PGlite } from '@electric-sql/pglite';
 import mysql from 'mysql2/promise';
 import sqlite from 'node-sqlite3-wasm';
 import pg from 'pg';
+import { findBinary } from '../support/find-binary.js';
 import { freePort } from '../support/free-port.js';
 import { runServer, startPostgres } from '../support/postgres.js';
-import { describeWithBinary, findBinary } from '../support/system.js';
+import { describeWithBinary } from '../support/system.js';
 
 export interface Database {
   query(sql: string, params?: string[]): Promise<unknown>;

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { ConfigurationError, SqlRealm, type SqlRealmOptions } from 'nestjs-shiro';
-import { describeWithPostgres } from '../support/postgres.js';
+import { describeWithPostgres } from '../support/system.js';
 import {
   type Database,
   describeWithMariaDb,

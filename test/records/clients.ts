@@ -27,7 +27,8 @@ import pg from 'pg';
 import initSqlJs from 'sql.js';
 import { DataSource, EntitySchema, LessThan, MoreThan } from 'typeorm';
 import { describeWithMariaDb, openMariaDb } from '../realms/databases.js';
-import { describeWithPostgres, startPostgres } from '../support/postgres.js';
+import { startPostgres } from '../support/postgres.js';
+import { describeWithPostgres } from '../support/system.js';
 import { Folder, Memo } from './entities.js';
 import { FIELDS, ROWS, type Row } from './plain-meaning.js';
 

@@ -5,7 +5,8 @@ import { toDrizzle } from 'nestjs-shiro/drizzle';
 import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
 import { Column, DataSource, Entity, PrimaryColumn } from 'typeorm';
 import { describeWithMariaDb, openMariaDb } from '../realms/databases.js';
-import { describeWithPostgres, startPostgres } from '../support/postgres.js';
+import { startPostgres } from '../support/postgres.js';
+import { describeWithPostgres } from '../support/system.js';
 import { inScope, sortedIds } from './subjects.js';
 
 enum Level {

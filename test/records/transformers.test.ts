@@ -10,7 +10,8 @@ import {
   PrimaryColumn,
   RelationId,
 } from 'typeorm';
-import { describeWithPostgres, startPostgres } from '../support/postgres.js';
+import { startPostgres } from '../support/postgres.js';
+import { describeWithPostgres } from '../support/system.js';
 import { inScope, sortedIds } from './subjects.js';
 
 const HOUR = 3_600_000;

@@ -52,6 +52,7 @@ describeEachDialect('Rules across relations mean the plain fixed point', (dialec
     check: (world: World, pick: (name: string) => SourceName) => Promise<void>,
   ) {
     const picks = fc.array(fc.constantFrom(...SOURCES), { minLength: 7, maxLength: 7 });
+    let runs = 0;
     const property = fc.asyncProperty(worlds, fc.noBias(picks), async (world, picked) => {
       const pick = (name: string) =>
         (source === 'mixed'
@@ -60,7 +61,7 @@ describeEachDialect('Rules across relations mean the plain fixed point', (dialec
       // Prisma compares a list's text by the collation, and is not told here that Postgres has citext.
       if (TYPES.some(({ name }) => pick(name) === 'prisma'))
         fc.pre(!world.hasCase || (dialect !== 'postgres' && source !== 'mixed'));
-      await stores.fill(world.rows);
+      await stores.fill(world.rows, runs++ % 2 === 1);
       await check(world, pick);
     });
     await fc.assert(property, { seed: SEED + source.length, numRuns: RUNS, endOnFailure: true });

@@ -86,6 +86,7 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
 
   let rows: Rows = {};
   let prisma = plainPrisma;
+  let hasLargeLoops = false;
   const statements: string[] = [];
   const query = (text: string, params: any[]) => (statements.push(text), raw.query(text, params));
   const columnNames = (name: string) => {
@@ -99,6 +100,12 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
     drizzle: (name) => fromDrizzle(db, live[name]),
     rows: (name) => fromRows((rows[name] ?? []).filter(({ gone }) => !gone)),
   };
+  const sized = (source) => ({
+    open(type) {
+      const table = source.open(type);
+      return hasLargeLoops && table.maxLoopIds ? { ...table, maxLoopIds: 0 } : table;
+    },
+  });
   // With no table before a column's name, which the tables of a subquery have too.
   const filterOf = (name, permitted) => toSql(permitted, { dialect, columns: columnNames(name) });
   const lists = {
@@ -159,8 +166,10 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
     statements,
     query,
     runEverywhere,
-    async fill(next: Rows) {
+    /** With `areLoopsLarge`, lists are written as for a user who may see thousands of folders. */
+    async fill(next: Rows, areLoopsLarge = hasLargeLoops) {
       rows = next;
+      hasLargeLoops = areLoopsLarge;
       const hasDeleted = Object.values(rows).some((each) => each.some(({ gone }) => gone));
       prisma = hasDeleted ? hidingPrisma : plainPrisma;
       for (const type of types) {
@@ -175,7 +184,7 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
     ) =>
       all.map((type): any => ({
         ...type,
-        recordSource: sources[typeof pick === 'string' ? pick : pick(type.name)](type.name),
+        recordSource: sized(sources[typeof pick === 'string' ? pick : pick(type.name)](type.name)),
       })),
     list: async (adapter: string, name: string, permitted) =>
       idsOf(await lists[adapter](name, permitted)),

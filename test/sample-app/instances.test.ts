@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, it } from '@jest/globals';
 import { BrowserJar } from '../support/browser-jar.js';
-import { describeWithPostgres } from '../support/postgres.js';
+import { describeWithPostgres } from '../support/system.js';
 import { startRedis, type TestRedis } from '../support/redis.js';
 import { describeWithBinary } from '../support/system.js';
 import { serverStorage, startSample, type Sample, type Storage } from './sample.js';

@@ -9,7 +9,8 @@ import { describe } from '@jest/globals';
 import pg from 'pg';
 import { send, type Received, type Sent } from '../support/app.js';
 import { BrowserJar } from '../support/browser-jar.js';
-import { describeWithPostgres, startPostgres } from '../support/postgres.js';
+import { startPostgres } from '../support/postgres.js';
+import { describeWithPostgres } from '../support/system.js';
 import { spawnFixture, type Fixture } from '../support/spawn-fixture.js';
 
 export const run = promisify(execFile);

@@ -6,15 +6,13 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import pg from 'pg';
+import { findBinary } from './find-binary.js';
 import { freePort } from './free-port.js';
-import { describeWithBinary, findBinary } from './system.js';
 
 export interface TestDatabase {
   url: string;
   stop(): Promise<void>;
 }
-
-export const describeWithPostgres = describeWithBinary('initdb', 'postgresql');
 
 /** An empty, throwaway server on loopback. */
 export async function startPostgres(): Promise<TestDatabase> {

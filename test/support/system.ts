@@ -1,28 +1,5 @@
-import { accessSync, constants, existsSync, readdirSync, statSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { describe, it } from '@jest/globals';
-
-const DEBIAN_POSTGRES = '/usr/lib/postgresql';
-
-/** The full path of the first of these programs that is installed. */
-export function findBinary(...names: string[]): string | undefined {
-  // Debian keeps servers off an ordinary user's PATH.
-  const postgres = (existsSync(DEBIAN_POSTGRES) ? readdirSync(DEBIAN_POSTGRES) : [])
-    .sort((a, b) => Number(b) - Number(a))
-    .map((version) => join(DEBIAN_POSTGRES, version, 'bin'));
-  const path = (process.env.PATH ?? '').split(delimiter).filter(Boolean);
-  const folders = [...path, ...postgres, '/usr/sbin'];
-  return names.flatMap((name) => folders.map((folder) => join(folder, name))).find(isProgram);
-}
-
-function isProgram(file: string): boolean {
-  try {
-    accessSync(file, constants.X_OK);
-    return statSync(file).isFile();
-  } catch {
-    return false;
-  }
-}
+import { findBinary } from './find-binary.js';
 
 /** Keeps `npm test` honest: it must pass offline, on a machine that has nothing but Node. */
 export function refuseInQuickRun(need: string): void {
@@ -57,3 +34,5 @@ export function describeWithBinary(binary: string, debianPackage = binary) {
   return (name: string, suite: (path: string) => void): void =>
     describeIf(path !== undefined, need)(name, () => suite(path ?? binary));
 }
+
+export const describeWithPostgres = describeWithBinary('initdb', 'postgresql');

@@ -97,21 +97,26 @@ export function isRelated(tree: RuleTree): tree is RelatedNode {
 }
 
 /** The nodes that are about this record's own relations, and not those inside them. */
-export function relatedNodesOf(tree: RuleTree): RelatedNode[] {
-  if ('of' in tree) return tree.of.flatMap(relatedNodesOf);
-  return isRelated(tree) ? [tree] : [];
+export function relatedNodesOf(tree: RuleTree, found: RelatedNode[] = []): RelatedNode[] {
+  if ('of' in tree) for (const part of tree.of) relatedNodesOf(part, found);
+  else if (isRelated(tree)) found.push(tree);
+  return found;
 }
 
 /** The same nodes, and all that are inside them. */
 export function deepNodesOf(tree: RuleTree): RelatedNode[] {
-  return relatedNodesOf(tree).flatMap((node) => [node, ...partsOf(node).flatMap(deepNodesOf)]);
+  const found = relatedNodesOf(tree);
+  // The loop also reaches the nodes that it adds.
+  for (const node of found) for (const part of partsOf(node)) relatedNodesOf(part, found);
+  return found;
 }
 
 export function partsOf(node: RelatedNode): RuleTree[] {
   if (node.op === 'permits') return [];
   if (node.op !== 'loop') return [node.where];
-  const ofStep = ({ where, path }: Step): RuleTree[] => [where, ...path.map((each) => each.where)];
-  return [node.base, ...node.steps.flatMap(ofStep)];
+  const parts = [node.base];
+  for (const { where, path } of node.steps) parts.push(where, ...path.map((each) => each.where));
+  return parts;
 }
 
 /** Replaces each of `relatedNodesOf(tree)`. */

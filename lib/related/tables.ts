@@ -74,9 +74,11 @@ export class Tables {
       this.close();
       throw error;
     }
-    return rows.map((row) =>
-      Object.fromEntries(distinct.map((field) => [field, keyOf(row, type, field)])),
-    );
+    return rows.map((row) => {
+      const keys: Record<string, FieldValue | null> = {};
+      for (const field of distinct) keys[field] = keyOf(row, type, field);
+      return keys;
+    });
   }
 }
 

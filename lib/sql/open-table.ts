@@ -36,11 +36,12 @@ export function openTable(type: TypeFields, sql: TableSql, client: SqlClient): S
       const pieces = new RelatedWriter(dialect).select(linked, query);
       checkParameters(pieces.filter(isBound).length, DIALECTS[dialect]);
       const rows = await client.run(pieces, query.fields.length);
-      return rows.map((row) =>
-        Object.fromEntries(
-          query.fields.map((field, place) => [field, decode(field, row[`k${place}`])]),
-        ),
-      );
+      const columns = query.fields.map((_, place) => `k${place}`);
+      return rows.map((row) => {
+        const keys: Record<string, unknown> = {};
+        query.fields.forEach((field, place) => (keys[field] = decode(field, row[columns[place]!])));
+        return keys;
+      });
     },
   };
   return table;

@@ -15,13 +15,25 @@ export function isBound(piece: Piece): piece is Bound {
 
 /** A template for pieces, which keeps a long statement readable. */
 export function sql(texts: TemplateStringsArray, ...values: Pieces[]): Piece[] {
-  const parts: Pieces[] = [];
-  for (const [place, text] of texts.entries()) parts.push(text, values[place] ?? []);
-  return ([] as Piece[]).concat(...parts);
+  const pieces: Piece[] = [texts[0]!];
+  values.forEach((value, place) => append(append(pieces, value), texts[place + 1]!));
+  return pieces;
 }
 
 export function joinPieces(parts: readonly Pieces[], word: string): Piece[] {
-  return ([] as Piece[]).concat(...parts.flatMap((part, place) => (place ? [word, part] : [part])));
+  const pieces: Piece[] = [];
+  parts.forEach((part, place) => append(place > 0 ? append(pieces, word) : pieces, part));
+  return pieces;
+}
+
+/** Texts that meet become one, since a nested statement is copied once for each level. */
+function append(pieces: Piece[], more: Pieces): Piece[] {
+  const last = pieces.length - 1;
+  if (Array.isArray(more)) for (const piece of more as Piece[]) append(pieces, piece);
+  else if (typeof more === 'string' && last >= 0 && typeof pieces[last] === 'string')
+    pieces[last] += more;
+  else pieces.push(more as Piece);
+  return pieces;
 }
 
 /** For a driver. It adds the values to `params`, of which the first is number `first` on Postgres. */

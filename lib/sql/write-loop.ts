@@ -113,11 +113,16 @@ interface Term {
 
 function follow(step: Step, start: SqlRow, statement: Statement, use: Use): Omit<Term, 'select'> {
   const rows: AliasedRow[] = [];
-  const conditions = [statement.condition(step.where, start, use)];
+  const conditions: (readonly Piece[])[] = [];
+  const keepTo = (where: RuleTree, row: SqlRow): void => {
+    if (where.op !== 'all') conditions.push(statement.condition(where, row, use));
+  };
+  keepTo(step.where, start);
   for (const { link, where } of step.path) {
     const row = statement.open(link.to);
     const linked = writeLink(link, (rows.at(-1) ?? start).column(link.field), row, statement);
-    conditions.push(linked, ...row.present, statement.condition(where, row, use));
+    conditions.push(linked, ...row.present);
+    keepTo(where, row);
     rows.push(row);
   }
   return { rows, conditions };

@@ -31,6 +31,8 @@ export class RelatedWriter implements Statement {
   private aliases = 0;
   /** Set where all of a loop is wanted. Else Postgres is left only with loops that are large. */
   private findsAll: boolean;
+  /** Set while a condition is being written whose cost Postgres will not count. */
+  private isUncounted = false;
 
   constructor(readonly dialect: DialectName) {
     this.findsAll = dialect !== 'postgres';
@@ -110,14 +112,17 @@ export class RelatedWriter implements Statement {
   /** The rows of a table that meet a condition: what stands between `FROM` and the end. */
   private rowsOf(row: AliasedRow, tree: RuleTree, use: Use, ...more: Piece[][]): Piece[] {
     const conditions = [...more, ...row.present];
-    if (this.dialect !== 'postgres' || !this.goesUpwards(use) || !hasLoop(tree))
+    const isCostly = this.dialect === 'postgres' && this.goesUpwards(use) && hasLoop(tree);
+    if (!isCostly || this.isUncounted)
       return sql`${row.from} WHERE ${joinPieces([...conditions, this.condition(tree, row, use)], ' AND ')}`;
 
     // Postgres expects a hundred rows of each loop, and so a million of three nested ones. It would
     // then spend seconds on compiling the query. It does not count the cost of what stands in VALUES.
     const parts = tree.op === 'and' ? tree.of : [tree];
     const write = (part: RuleTree): readonly Piece[] => this.condition(part, row, 'narrow');
+    this.isUncounted = true;
     const looping = joinPieces(parts.filter(hasLoop).map(write), ' AND ');
+    this.isUncounted = false;
     const others = parts.filter((part) => !hasLoop(part)).map(write);
     const name = this.alias();
     return sql`${row.from}, LATERAL (VALUES (${looping}), (FALSE)) ${name} (holds)

@@ -5,7 +5,7 @@ export type { Explanation, GrantOrigin } from './authorization/explanation.js';
 export type { GrantSnapshot } from './authorization/listing.js';
 export { ModularRealmAuthorizer } from './authorization/modular-realm-authorizer.js';
 export type { AuthorizationStrategy, RealmVote } from './authorization/strategies.js';
-export type { Asked, Condition } from './conditions/condition.js';
+export type { Asked, Condition, RelatedCondition } from './conditions/condition.js';
 export type { RecordSource } from './conditions/rule-tree.js';
 export { CurrentSubject } from './decorators/current-subject.decorator.js';
 export { AccessDeniedException, UnauthenticatedException } from './decorators/denial-exceptions.js';

@@ -16,8 +16,10 @@ export interface RecordTypeInfo {
   readonly name: string;
   readonly idField: string;
   readonly fields: ReadonlyMap<string, FieldType>;
-  /** The type's table, if it has relations and its source leaves some of them to a list's query. */
-  readonly joiningTable?: RecordTable;
+  /** What its `recordSource` gave, if it has one. */
+  readonly table?: RecordTable;
+  /** Set if that table leaves relations to a list's query, so that a rule may have related nodes. */
+  readonly needsJoins?: boolean;
   /** Throws for a name that is no field. `option` is where it was given. */
   checkField(field: string, option: string): void;
 }
@@ -27,7 +29,7 @@ export function foldCondition<Result>(
   permitted: PermittedRecords,
   visitor: ConditionVisitor<Result>,
 ): Result {
-  const { name, joiningTable } = recordTypeOf(permitted, 'foldCondition');
+  const { name, needsJoins } = recordTypeOf(permitted, 'foldCondition');
   // All of them, since the rule of an admin has only `all`.
   const missing = NODE_KINDS.filter((kind) => typeof visitor?.[kind] !== 'function');
   if (missing.length > 0) {
@@ -35,7 +37,7 @@ export function foldCondition<Result>(
       `The visitor given to foldCondition has no function for ${missing.map(quote).join(', ')}. Add each. One that your database cannot do should throw.`,
     );
   }
-  if (joiningTable && typeof visitor.related !== 'function') {
+  if (needsJoins && typeof visitor.related !== 'function') {
     throw new ConfigurationError(
       `The visitor given to foldCondition has no function for "related", and the source of ${quote(name)} leaves its relations to the query. Add one, or give the type a source that does no joins.`,
     );
@@ -56,14 +58,16 @@ export function recordTypeOf(
 ): RecordTypeInfo {
   const { type } = sourceFor(permitted, adapter).rule;
   const { name, idField, fields } = type;
-  const isJoined = permitted[LISTED].hasRelations && type.table.canJoin !== undefined;
   const checkField = (field: string, option: string): void => {
     if (fields.has(field)) return;
     throw new ConfigurationError(
       `${quote(option)} names ${quote(field)}, which is no field of ${quote(name)}. ${didYouMean(field, [...fields.keys()])}`,
     );
   };
-  return { name, idField, fields, checkField, ...(isJoined && { joiningTable: type.table }) };
+  const info = { name, idField, fields, checkField };
+  if (!type.hasSource) return info;
+  const { table } = type;
+  return { ...info, table, needsJoins: permitted[LISTED].hasRelations && !!table.canJoin };
 }
 
 /**

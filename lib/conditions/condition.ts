@@ -34,11 +34,21 @@ interface OnRelation {
   readonly length?: never;
 }
 
+/** To annotate a scope or limit that names relations, as in `RelatedCondition<Doc, 'folder' | 'shares'>`. */
+export type RelatedCondition<Row, Relation extends string = never> = {
+  readonly [Field in Exclude<keyof Row, Relation>]?: Value | Operators;
+} & { readonly [Name in Relation]?: OnRelation } & {
+  readonly anyOf?: readonly RelatedCondition<Row, Relation>[];
+  readonly allOf?: readonly RelatedCondition<Row, Relation>[];
+  readonly permits?: string | null;
+  valueOf?(): boolean | object;
+};
+
 /** What a scope or limit may give. `Condition` has less, so that generic code can still cast to it. */
 export type GivenCondition<Row> = Condition<Row> | WithPaths<Row> | UntypedFlag<Row> | OnRelations;
 
 /** The names of the relations are not known here, so this is for a condition that names no field. */
-type OnRelations = Readonly<Record<string, OnRelation | undefined>> & { readonly valueOf?: never };
+type OnRelations = Readonly<Record<string, OnRelation | undefined>>;
 
 type WithPaths<Row> = {
   readonly [Field in keyof Row | Paths<Row>]?: Value | Operators | OnRelation;

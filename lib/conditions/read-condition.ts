@@ -127,7 +127,9 @@ class ConditionReader {
     // A requirement for every action tells a scope "*", and then drops what it gave.
     if (action === undefined || action === null || action === '*') return NONE;
     if (typeof action !== 'string' || !ONE_ACTION.test(action) || action.trim() !== action)
-      throw this.mistake(`${describeValue(action)} for ${place}. Give one action, such as "read"`);
+      throw this.mistake(
+        `${describeValue(action)} for ${place}. Give just one action, such as "read", with no type before it`,
+      );
     this.listener.onPermits();
     return { op: 'permits', type, action };
   }

@@ -37,8 +37,8 @@ export function toPrisma<const Filter extends object = object>(
       `toPrisma cannot filter by "${nested}". Give "${type.name}" only fields of the model itself.`,
     );
   }
-  const ofSource = (type.joiningTable as Partial<PrismaTable> | undefined)?.schema;
-  if (type.joiningTable && !ofSource) {
+  const ofSource = (type.table as Partial<PrismaTable> | undefined)?.schema;
+  if (type.needsJoins && !ofSource) {
     throw new ConfigurationError(
       `toPrisma cannot write the relations of "${type.name}". Make its "recordSource" fromPrisma(client, model).`,
     );

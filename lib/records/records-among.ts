@@ -20,7 +20,9 @@ export function keysAmong(type: CompiledType, records: readonly object[]): Known
 
 /** What a caller gave, without the `null` of a record that was not found. */
 export function toRecords(given: unknown, method: string, wanted: string): object[] {
-  const records = [given].flat().filter((each) => each !== null && each !== undefined);
+  const records = (Array.isArray(given) ? (given as unknown[]) : []).filter(
+    (each) => each !== null && each !== undefined,
+  );
   const isOdd = (each: unknown): boolean =>
     typeof each !== 'object' || Array.isArray(each) || isPending(each);
   const odd = Array.isArray(given) ? records.find(isOdd) : (given ?? null);

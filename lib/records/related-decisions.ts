@@ -1,4 +1,4 @@
-import { ALL, NONE } from '../conditions/condition-tree.js';
+import { ALL, allOf, NONE } from '../conditions/condition-tree.js';
 import type { FieldValue } from '../conditions/field-types.js';
 import { withNewId } from '../conditions/fold.js';
 import {
@@ -44,8 +44,20 @@ export async function answersAmong(
 }
 
 export function withAnswers(decision: RecordDecision, answers: Answers): RecordDecision {
+  return decision.map((tree) => replaceRelated(tree, (node) => answerFor(node, answers)));
+}
+
+function answerFor(node: RelatedNode, answers?: Answers): RuleTree {
+  const answer = answers?.get(node);
   // A node with no answer is in a clause that could not change the decision.
-  return decision.map((tree) => replaceRelated(tree, (node) => answers.get(node) ?? NONE));
+  if (answer !== NONE) return answer ?? NONE;
+  // No record meets this either, but one that lacks the link is told so, and not just denied.
+  const { from, field } = (node as Exists).link;
+  const type = from.fields.get(field)!;
+  return allOf([
+    { op: 'isNull', field, type },
+    { op: 'isNotNull', field, type },
+  ] as const);
 }
 
 /** For a record that has no id yet, and so no rows that point to it. */
@@ -55,7 +67,7 @@ export function forNewRecord(
   answers?: Answers,
 ): RecordDecision {
   const answer = (node: RelatedNode): RuleTree => {
-    if ((node as Exists).link.field !== idField) return answers?.get(node) ?? NONE;
+    if ((node as Exists).link.field !== idField) return answerFor(node, answers);
     return node.op === 'notExists' ? ALL : NONE;
   };
   return decision.map((tree) => withNewId(replaceRelated(tree, answer), idField));

@@ -33,9 +33,9 @@ function relatedWriterOf(
   permitted: PermittedRecords,
   dialect: Dialect,
 ): RelatedWriter | undefined {
-  const { name, joiningTable } = recordTypeOf(permitted, caller);
-  if (!joiningTable) return undefined;
-  const ofSource = (joiningTable as Partial<SqlTable>).sql?.dialect;
+  const { name, table, needsJoins } = recordTypeOf(permitted, caller);
+  if (!needsJoins) return undefined;
+  const ofSource = (table as Partial<SqlTable>).sql?.dialect;
   if (!ofSource) {
     throw new ConfigurationError(
       `${caller} cannot write the relations of "${name}". Use the adapter that goes with its "recordSource", such as toPrisma with fromPrisma.`,

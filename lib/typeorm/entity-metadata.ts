@@ -1,5 +1,5 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
-import { ConfigurationError, type ConditionVisitor } from '../adapter/index.js';
+import { ConfigurationError, type ConditionVisitor, type RecordTable } from '../adapter/index.js';
 import { isDate } from '../sql/arguments.js';
 import type { DialectName } from '../sql/dialects.js';
 import type { Piece } from '../sql/pieces.js';
@@ -8,6 +8,11 @@ import { checkColumn } from './check-column.js';
 import { withComparisons, withStoredValues, type FieldMapping } from './field-mapping.js';
 
 // For the callers that are told their entity. `caller` is their name, for errors.
+
+/** What `fromTypeOrm` opens. */
+export interface EntityTable extends RecordTable {
+  readonly metadata: EntityMetadata;
+}
 
 const DRIVERS: Readonly<Record<DialectName, RegExp>> = {
   postgres: /postgres$/,

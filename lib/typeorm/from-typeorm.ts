@@ -5,8 +5,13 @@ import { DIALECTS } from '../sql/dialects.js';
 import { openTable } from '../sql/open-table.js';
 import { joinPieces, sql, toText, type Piece } from '../sql/pieces.js';
 import type { TableSql } from '../sql/sql-table.js';
-import { checkColumn } from './check-column.js';
-import { dialectOf, entityWriter, mappingOf, toStoredDay } from './entity-metadata.js';
+import {
+  dialectOf,
+  entityWriter,
+  mappingOf,
+  toStoredDay,
+  type EntityTable,
+} from './entity-metadata.js';
 import { fromStored } from './field-mapping.js';
 
 /** A `recordSource` for an entity. Its soft-deleted rows do not exist for a rule. */
@@ -15,13 +20,13 @@ export function fromTypeOrm<Entity extends ObjectLiteral>(
 ): RecordSource {
   return {
     open(type) {
-      if (typeof repository?.createQueryBuilder !== 'function')
+      if (typeof repository?.findOneBy !== 'function' || !('target' in repository))
         throw new ConfigurationError("fromTypeOrm takes an entity's repository.");
       const { metadata, manager } = repository;
       // TypeORM 0.3 has only the older name.
       const dataSource = manager.dataSource ?? manager.connection;
       const table = tableOf(type, metadata, dataSource);
-      return openTable(type, table, {
+      const opened = openTable(type, table, {
         database: dataSource,
         run(pieces) {
           const params: unknown[] = [];
@@ -29,6 +34,7 @@ export function fromTypeOrm<Entity extends ObjectLiteral>(
         },
         decode: (field, stored) => fromStored(stored, mappingOf(metadata, field)),
       });
+      return { ...opened, metadata } satisfies EntityTable;
     },
   };
 }
@@ -38,7 +44,11 @@ function tableOf(type: TypeFields, metadata: EntityMetadata, dataSource: DataSou
   const escape = (name: string): string => dataSource.driver.escape(name);
   const columnOf = (field: string): ((alias: string) => string) => {
     const mapping = mappingOf(metadata, field);
-    checkColumn('fromTypeOrm', { op: 'isNull', field, type: 'string' }, [mapping]);
+    if (mapping.needsJoin) {
+      throw new ConfigurationError(
+        `"${field}" is in a relation of ${metadata.name}, and not in a column of its table. Make the table that has the column a record type, and name it in "related". For @ManyToMany, that is the join table.`,
+      );
+    }
     const { relation = field, query } = mapping;
     if (query) return (alias) => `(${query(alias)})`;
     const name = metadata.findColumnWithPropertyPath(relation)?.databaseName;

@@ -4,6 +4,7 @@ import {
   InstanceChecker,
   Not,
   Raw,
+  type EntityMetadata,
   type FindOperator,
   type FindOptionsWhere,
 } from 'typeorm';
@@ -20,7 +21,13 @@ import { checkParameters, NO_ROW, sqlWriter } from '../sql/write-sql.js';
 import { ANY_DIALECT } from './any-dialect.js';
 import { checkColumn } from './check-column.js';
 import { declaredMappings, mayNameSchema } from './declared-entities.js';
-import { isChangedBy, withComparisons, type AnyComparison } from './field-mapping.js';
+import { mappingOf, type EntityTable } from './entity-metadata.js';
+import {
+  isChangedBy,
+  withComparisons,
+  type AnyComparison,
+  type FieldMapping,
+} from './field-mapping.js';
 import { toNamedSql } from './named-sql.js';
 
 const ADVICE =
@@ -71,9 +78,8 @@ export function toTypeOrm<Row extends object, Entity extends object = Row>(
 /** `prefix` is the alias and its dot, if the query has an alias. */
 function pathOf(type: RecordTypeInfo, prefix: string, field: string): string {
   const alias = prefix.slice(0, -1);
-  const [first, ...others] = mayNameSchema(type, alias)
-    ? []
-    : declaredMappings(type, alias, field).flat();
+  const isUnknown = !metadataOf(type) && mayNameSchema(type, alias);
+  const [first, ...others] = isUnknown ? [] : mappingsOf(type, alias, field).flat();
   const { relation = field, query } = first ?? {};
   if (others.some((each) => each.query !== query || each.relation !== first!.relation))
     return prefix + field;
@@ -84,12 +90,22 @@ function pathOf(type: RecordTypeInfo, prefix: string, field: string): string {
 }
 
 function checkComparison(type: RecordTypeInfo, prefix: string, comparison: AnyComparison): void {
-  for (const mappings of declaredMappings(type, prefix.slice(0, -1), comparison.field)) {
+  for (const mappings of mappingsOf(type, prefix.slice(0, -1), comparison.field)) {
     checkColumn('toTypeOrm', comparison, mappings);
     // The values are bound before the entity is known, so they cannot be the stored ones.
     if (mappings.every((each) => isChangedBy(comparison, each)))
       throw needsBuilder(comparison.field, 'has a transformer that changes its values');
   }
+}
+
+/** Without `fromTypeOrm` there are only guesses at the entity, each with a list of its own. */
+function mappingsOf(type: RecordTypeInfo, alias: string, field: string): FieldMapping[][] {
+  const metadata = metadataOf(type);
+  return metadata ? [[mappingOf(metadata, field)]] : declaredMappings(type, alias, field);
+}
+
+function metadataOf({ table }: RecordTypeInfo): EntityMetadata | undefined {
+  return (table as Partial<EntityTable> | undefined)?.metadata;
 }
 
 function needsBuilder(field: string, why: string): ConfigurationError {

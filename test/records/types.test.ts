@@ -5,6 +5,10 @@ import ts from 'typescript';
 const root = (path: string) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
 
 const sound = [
+  `related = { space: { type: 'space', by: 'ownerId' } } as const; scopes = { a: (): RelatedCondition<Doc, 'space'> => ({ anyOf: [true, { status: 'a', space: { permits: 'a' } }] }), b: () => ({ anyOf: [{ space: { some: true } }] }) };`,
+  `related = { space: { type: 'space', by: 'ownerId' } }; scopes = { a: (_: Subject, { action }: Asked) => ({ space: { permits: action } }), b: () => ({ permits: 'edit' }), c: () => ({ status: 'a', space: { some: { any: 1 }, none: true } }) };`,
+  `related = { space: { type: 'space', on: 'id' } } as const; scopes = { a: async () => ({ anyOf: [{ ownerId: 1 }, { space: { some: { name: 'a', permits: 'b' } } }] }) };`,
+  `related = { audit: { type: 'space', by: 'ownerId' } } as const; scopes = { a: () => ({ audit: { some: true } }) }; readonly idField = false;`,
   `scopes = { own: (subject: Subject) => ({ ownerId: subject.principal, status: 'a' }) };`,
   `scopes = { a: async () => ({ anyOf: [{ ownerId: 1 }, { status: { in: ['a'] } }] }) };`,
   `scopes = { a: (subject: Subject) => (subject.isRunAs ? { ownerId: 1 } : { anyOf: [] }) };`,
@@ -15,6 +19,13 @@ const sound = [
   `scopes = { a: () => ({ 'audit.createdBy': { in: [1] } }) };`,
 ];
 const mistaken = [
+  `scopes = { a: (): RelatedCondition<Doc, 'space'> => ({ space: 1 }) };`,
+  `related = { space: { type: 'space', by: 'ownerId' } }; scopes = { a: () => ({ spcae: { permits: 'a' } }) };`,
+  `related = { space: { type: 'space', by: 'ownerId' } }; scopes = { a: () => ({ space: { every: {} } }) };`,
+  `related = { space: { type: 'space', by: 'ownerId', on: 'id' } };`,
+  `related = { space: { type: 'space', by: 'onwerId' } } as const;`,
+  `related = { space: { type: 'space', on: 'ownerId' } } as const;`,
+  `related = { space: { type: 'space', by: 'ownerId' } } as const; limits = { a: () => ({ space: { none: { anyOf: [{ nmae: 'a' }] } } }) };`,
   `scopes = { own: () => ({ onwerId: 1 }) };`,
   `scopes = { own: () => ({ ownerId: 1, statsu: 'a' }) };`,
   `scopes = { own: async () => ({ anyOf: [{ ownerId: 1 }, { ownerId: 2, statsu: 'a' }] }) };`,
@@ -31,10 +42,10 @@ it('compiles a sound record type, and none with a misspelt field or operator', (
   const members = [...sound, ...mistaken];
   const file = root('test/records/in-memory.ts');
   const source = [
-    `import { ShiroModule, type Asked, type Condition, type RecordType, type Subject } from 'nestjs-shiro'; interface Doc { id: number; ownerId: number; status: string; title: string; audit: { createdBy: number } }`,
+    `import { ShiroModule, type Asked, type Condition, type RelatedCondition, type RecordType, type Subject } from 'nestjs-shiro'; interface Doc { id: number; ownerId: number; status: string; title: string; audit: { createdBy: number } } class Space { readonly name = 'space'; fields = { id: 'integer', name: 'string' } as const }`,
     ...members.map(
       (member, place) =>
-        `class T${place} implements RecordType<Doc> { name = 'doc'; fields = { id: 'integer', ownerId: 'integer', status: 'string', 'audit.createdBy': 'integer' } as const; ${member} } ShiroModule.${place % 2 ? 'forRoot' : 'forRootAsync'}({ records: [T0, T${place}] });`,
+        `class T${place} implements RecordType<Doc> { readonly name = 'doc'; fields = { id: 'integer', ownerId: 'integer', status: 'string', 'audit.createdBy': 'integer' } as const; ${member} } ShiroModule.${place % 2 ? 'forRoot' : 'forRootAsync'}({ records: [T0, T${place}, Space] });`,
     ),
     `const literal: RecordType<Doc> = { name: 'doc', fields: { id: 'integer', ownerId: 'integer' }, scopes: { own: (subject) => ({ ownerId: subject.principal }) } }; ShiroModule.forRoot({ records: [literal, {} as any] });`,
     `ShiroModule.forRoot({ records: [{ name: 'a', fields: { id: 'string' }, scopes: { own: (subject) => ({ id: subject.principal }) } }], identify: (request: { id: string }) => request.id });`,

@@ -42,6 +42,7 @@ it.each([
     const suites = ['lists', 'queries', 'columns', 'entity-guess', 'enums', 'transformers'].map(
       (name) => `test/records/${name}`,
     );
+    suites.push('test/related/meaning', 'test/related/sources');
     const jest = ['npm', 'run', '--silent', 'test:all', '--', '--runInBand', '--json', ...suites];
     const { success, numPassedTests } = JSON.parse(await run('env', [setting, ...jest], checkout));
     expect([success, numPassedTests > 100]).toEqual([true, true]);

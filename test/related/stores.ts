@@ -87,8 +87,11 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
   let rows: Rows = {};
   let prisma = plainPrisma;
   let hasLargeLoops = false;
-  const statements: string[] = [];
-  const query = (text: string, params: any[]) => (statements.push(text), raw.query(text, params));
+  const statements: [string, any[]][] = [];
+  const query = (text: string, params: any[]) => (
+    statements.push([text, params]),
+    raw.query(text, params)
+  );
   const columnNames = (name: string) => {
     const { fields } = types.find((type) => type.name === name)!;
     return Object.fromEntries(Object.keys(fields).map((field) => [field, snake(field)]));

@@ -1,0 +1,163 @@
+// Large trees and long lists: the answer is whole, or it is an error.
+import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { LimitExceededError } from 'nestjs-shiro';
+import { toSql } from 'nestjs-shiro/sql';
+import { describeEachDialect } from '../records/clients.js';
+import { GRANTS, idsAmong, mia, SHAPES, typesWith } from './folders.js';
+import { ADAPTERS_OF, openStores, type Stores } from './stores.js';
+
+const TYPES: any[] = Object.entries(SHAPES).map(([name, shape]) => ({ name, ...shape }));
+
+/** Mia has a share of the first folder, and the last one has a document. */
+const treeOf = (length: number, parentOf: (id: number) => number) => ({
+  folder: Array.from({ length }, (_, n) => ({
+    id: n + 1,
+    parentId: n ? parentOf(n + 1) : null,
+    locked: false,
+  })),
+  doc: [{ id: 1, folderId: length }],
+  share: [{ folderId: 1, userName: 'mia' }],
+  ban: [],
+});
+const chainOf = (length: number) => treeOf(length, (id) => id - 1);
+const fanOf = (length: number) => treeOf(length, () => 1);
+
+describeEachDialect('A large tree', (dialect) => {
+  let stores: Stores;
+  beforeAll(async () => void (stores = await openStores(dialect, TYPES)), 120_000);
+  afterAll(() => stores?.close());
+
+  it.each(['sql', 'typeorm', 'drizzle'] as const)(
+    'of 1 200 levels, with %s sources',
+    async (source) => {
+      const rows = chainOf(1200);
+      await stores.fill(rows);
+      const subject = mia(stores.records(source));
+      for (const [type, length] of [
+        ['folder', 1200],
+        ['doc', 1],
+      ] as const) {
+        const permitted = await subject.permittedRecords(`${type}:read`);
+        for (const adapter of ADAPTERS_OF[source]) {
+          const list = stores.list(adapter, type, permitted);
+          if (dialect !== 'mysql') expect(await list).toHaveLength(length);
+          else {
+            const error = await list.catch((each) => each.cause ?? each);
+            expect(error.message).toContain('deeper than max_recursive_iterations');
+          }
+        }
+      }
+      const among = idsAmong(subject, 'doc:read', rows.doc);
+      if (dialect === 'mysql') await expect(among).rejects.toThrow('over 1000 levels of "folder"');
+      else expect(await among).toEqual([1]);
+    },
+  );
+
+  it('of 900 levels is whole', async () => {
+    await stores.fill(chainOf(900));
+    const subject = mia(stores.records('sql'));
+    expect(
+      await stores.list('toSql', 'folder', await subject.permittedRecords('folder:read')),
+    ).toHaveLength(900);
+    expect(await idsAmong(subject, 'doc:read', chainOf(900).doc)).toEqual([1]);
+  });
+
+  it('of 2 500 folders is whole with each source, or refused by Prisma on SQLite', async () => {
+    const rows = fanOf(2500);
+    await stores.fill(rows);
+    for (const source of ['sql', 'typeorm', 'drizzle', 'prisma'] as const) {
+      const subject = mia(stores.records(source));
+      expect(await idsAmong(subject, 'folder:read', rows.folder)).toHaveLength(2500);
+      const docs = rows.folder.map(({ id }) => ({ id, folderId: id }));
+      expect(await idsAmong(subject, 'doc:read', docs)).toHaveLength(2500);
+      const list = stores.list(
+        ADAPTERS_OF[source][0],
+        'folder',
+        await subject.permittedRecords('folder:read'),
+      );
+      if (source === 'prisma' && dialect === 'sqlite')
+        await expect(list).rejects.toThrow('over 900 ids');
+      else expect(await list).toHaveLength(2500);
+    }
+  });
+
+  if (dialect === 'mysql') return;
+
+  it('takes one statement for among, however deep', async () => {
+    await stores.fill(chainOf(50));
+    const permitted = await mia(stores.records('sql')).permittedRecords('doc:read');
+    stores.statements.length = 0;
+    await permitted.among(chainOf(50).folder.map(({ id }) => ({ id, folderId: id })));
+    expect(stores.statements).toHaveLength(1);
+  });
+
+  if (dialect !== 'postgres') return;
+
+  it('is remembered to be large, which spares a statement and changes no answer', async () => {
+    await stores.fill(fanOf(2500));
+    const subject = mia(stores.records('sql'));
+    const listed = async () => {
+      stores.statements.length = 0;
+      const [permitted] = await Promise.all(
+        [1, 2, 3].map(() => subject.permittedRecords('doc:read')),
+      );
+      return [await stores.list('toSql', 'doc', permitted), stores.statements.length];
+    };
+    expect([await listed(), await listed()]).toEqual([
+      [['1'], 2],
+      [['1'], 1],
+    ]);
+    await stores.runEverywhere('DELETE FROM t_share');
+    expect(await listed()).toEqual([[], 1]);
+  });
+
+  it('is not estimated so costly that Postgres would compile the check of one record', async () => {
+    const scopes = {
+      ...SHAPES.folder.scopes,
+      editor: () => ({ permits: 'edit' }),
+      admin: () => ({ permits: 'admin' }),
+    };
+    const types = TYPES.map((type) => (type.name === 'folder' ? { ...type, scopes } : type));
+    const grants = [...GRANTS, 'folder:read:*:editor', 'folder:edit:*:admin'];
+    await stores.fill(chainOf(5));
+    const permitted = await mia(stores.records('sql', types), grants).permittedRecords('doc:read');
+    await permitted.among(chainOf(5).doc);
+    const [text, params] = stores.statements.at(-1)!;
+    const [
+      {
+        'QUERY PLAN': [{ Plan }],
+      },
+    ] = await stores.query(`EXPLAIN (FORMAT JSON) ${text}`, params);
+    expect(Plan['Total Cost']).toBeLessThan(100_000);
+  });
+});
+
+describe('ids that are looked up', () => {
+  const listOf = async (rows, changes = {}, grants = GRANTS) =>
+    toSql(await mia(typesWith(changes, rows), grants).permittedRecords('doc:read'), {
+      dialect: 'postgres',
+    });
+
+  it('are whole up to 30 000', async () => {
+    expect((await listOf(fanOf(30_000))).params[0]).toHaveLength(30_000);
+  });
+
+  it.each<[string, any, object, string[]]>([
+    ['one level', fanOf(30_002), {}, GRANTS],
+    ['several levels', treeOf(30_001, (id) => Math.ceil((id - 1) / 20_000)), {}, GRANTS],
+    ['a relation', fanOf(30_001), {}, ['doc:read:*:folder', 'folder:read']],
+    [
+      'a none',
+      fanOf(30_001),
+      { doc: { limits: { read: () => ({ folder: { none: true } }) } } },
+      ['*'],
+    ],
+  ])('fail a list past that, for %s', async (_, rows, changes, grants) => {
+    await expect(listOf(rows, changes, grants)).rejects.toThrow(LimitExceededError);
+  });
+
+  it('still let that user work on one record', async () => {
+    const rows = fanOf(30_002);
+    expect(await idsAmong(mia(typesWith({}, rows)), 'doc:read', rows.doc)).toEqual([1]);
+  });
+});

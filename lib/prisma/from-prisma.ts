@@ -36,14 +36,14 @@ export function fromPrisma(client: object, model: PrismaModel | string): RecordS
         schema.model,
         'findMany',
       );
-      const select = async ({ fields, where, isNarrow, limit }: RowQuery): Promise<object[]> => {
+      const select = async ({ fields, where, limit }: RowQuery): Promise<object[]> => {
         let count = 0;
         const filter = foldRule(
           where,
           ruleWriter(type, schema, (values) => (count += values)),
         );
         checkValueCount(count);
-        const checksAgain = !schema.isExact && isNarrow && isFlat(where);
+        const checksAgain = !schema.isExact && isFlat(where);
         const selected = checksAgain ? [...fields, ...fieldsOf(where)] : fields;
         const rows = await delegate.findMany({
           where: filter,

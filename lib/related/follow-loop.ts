@@ -3,15 +3,15 @@ import type { FieldValue } from '../conditions/field-types.js';
 import type { LinkedType, Loop, RuleTree, Step } from '../conditions/rule-tree.js';
 import { LimitExceededError, quote } from '../errors.js';
 import { valuesIn } from './linked-values.js';
-import { MAX_IDS, tooManyIds, type Keys, type Selection } from './tables.js';
+import { MAX_IDS, tooManyIds, type Keys, type Selection, type Tables } from './tables.js';
 
 // For a loop that its source cannot put into one query. These take one level at a time.
 
-export type Select = (
+type Select = (
   type: LinkedType,
   fields: readonly string[],
   where: RuleTree,
-  from?: Selection,
+  from: Selection,
 ) => Promise<Keys[]>;
 
 /** One table on a step's way. A row is reached by its field `entry`, and leads on by `exit`. */
@@ -59,13 +59,15 @@ export async function idsAmong(
 }
 
 /** Every id in the loop. It goes downwards from the rows that meet its base. */
-export async function allIds(loop: Loop, select: Select): Promise<FieldValue[]> {
+export async function allIds(loop: Loop, tables: Tables): Promise<FieldValue[]> {
   const field = loop.type.idField!;
-  const granted = valuesIn(await select(loop.type, [field], loop.base), loop.type, field);
+  const granted = valuesIn(await tables.select(loop.type, [field], loop.base), loop.type, field);
   return spread(loop, granted, async (step, start) => {
     let values = start;
-    for (const { type, where, entry, exit } of stagesOf(loop, step).reverse())
-      values = valuesIn(await select(type, [entry], where, { field: exit, values }), type, entry);
+    for (const { type, where, entry, exit } of stagesOf(loop, step).reverse()) {
+      const rows = await tables.select(type, [entry], where, { from: { field: exit, values } });
+      values = valuesIn(rows, type, entry);
+    }
     return values;
   });
 }

@@ -15,7 +15,6 @@ import { allIds } from './follow-loop.js';
 import { comparisonFor, oneOf, valuesIn } from './linked-values.js';
 import { replaceParts } from './loops.js';
 import { canJoin, maxIdsOf, tooManyIds, type Tables } from './tables.js';
-import { NarrowLookup } from './narrow-lookup.js';
 
 /** Which loops were lately too large for one user to list by ids. It changes speed, and no answer. */
 export interface LargeLoops {
@@ -63,7 +62,7 @@ export class ListLookup {
     const loop = replaceParts(given, (part) => replaced[parts.indexOf(part)]!);
     const ids = canJoin(loop, false)
       ? await this.idsIfFew(loop)
-      : within(loop.type, loop.type, await allIds(loop, new NarrowLookup(this.tables).select));
+      : within(loop.type, loop.type, await allIds(loop, this.tables));
     return ids ? oneOf(loop.type, loop.type.idField!, ids) : loop;
   }
 

@@ -1,4 +1,5 @@
-import { ALL, type ConditionTree } from '../conditions/condition-tree.js';
+import { ALL, allOf, type ConditionTree } from '../conditions/condition-tree.js';
+import { RecordMatcher } from '../conditions/record-matcher.js';
 import {
   relatedNodesOf,
   replaceRelated,
@@ -10,6 +11,7 @@ import {
 } from '../conditions/rule-tree.js';
 import { idsAmong } from './follow-loop.js';
 import { comparisonFor, oneOf, valuesIn } from './linked-values.js';
+import { cutToSelection, hasLongList } from './long-lists.js';
 import { canJoinAll, type Keys, type Selection, type Tables } from './tables.js';
 
 /** For each node, a comparison that gives the same answer for the records in question. */
@@ -23,20 +25,33 @@ export class NarrowLookup {
   readonly select = async (
     type: LinkedType,
     fields: readonly string[],
-    where: RuleTree,
-    from?: Selection,
+    given: RuleTree,
+    from: Selection,
   ): Promise<Keys[]> => {
-    const apart = relatedNodesOf(where).filter((node) => !canJoinAll(node, true));
-    if (apart.length === 0) return this.tables.select(type, fields, where, from);
+    const ask = (wanted: readonly string[], tree: RuleTree): Promise<Keys[]> =>
+      this.tables.select(type, wanted, tree, { from, isNarrow: true });
+    const where = cutToSelection(given, from);
+    const apart = relatedNodesOf(where).filter((node) => !canJoinAll(node) || hasLongList(node));
+    if (apart.length === 0) return ask(fields, where);
     const id = type.idField!;
-    if (where.op === 'loop' && from?.field === id && fields.every((field) => field === id))
+    if (where.op === 'loop' && from.field === id && fields.every((field) => field === id))
       return (await idsAmong(where, from.values, this.select)).map((each) => ({ [id]: each }));
 
-    const links = apart.map((node) => ('link' in node ? node.link.field : id));
-    const widened = replaceRelated(where, (node) => (apart.includes(node) ? ALL : node));
-    const answers = await this.answer(apart, await this.tables.select(type, links, widened, from));
-    const joinable = replaceRelated(where, (node) => answers.get(node) ?? node);
-    return this.tables.select(type, fields, joinable, from);
+    // First the rows that could meet it, and then what their links lead to.
+    const keys = [...fields, ...apart.map((node) => ('link' in node ? node.link.field : id))];
+    const rows = await ask(
+      keys,
+      replaceRelated(where, (node) => (apart.includes(node) ? ALL : node)),
+    );
+    const answers = await this.answer(apart, rows);
+    const answered = (tree: RuleTree): RuleTree =>
+      replaceRelated(tree, (node) => answers.get(node) ?? node);
+    const isOpen = (part: RuleTree): boolean =>
+      relatedNodesOf(part).some((node) => answers.has(node));
+    const open = allOf((where.op === 'and' ? where.of : [where]).filter(isOpen));
+    if (!isOnlyAbout(open, answers)) return rows.length > 0 ? ask(fields, answered(where)) : [];
+    const matcher = new RecordMatcher(answered(open) as ConditionTree);
+    return rows.filter((row) => matcher.includes(row));
   };
 
   /** By the links that the records hold, whether they are stored so or not. */
@@ -63,4 +78,10 @@ export class NarrowLookup {
     const rows = await this.select(loop.type, [field], loop, { field, values });
     return oneOf(loop.type, field, valuesIn(rows, loop.type, field));
   }
+}
+
+/** Whether the answers settle the tree, which then needs no other field of the rows. */
+function isOnlyAbout(tree: RuleTree, answers: Answers): boolean {
+  if ('of' in tree) return tree.of.every((part) => isOnlyAbout(part, answers));
+  return answers.has(tree as RelatedNode);
 }

@@ -41,14 +41,14 @@ export class Tables {
     type: LinkedType,
     fields: readonly string[],
     where: RuleTree,
-    from?: Selection,
+    { from, isNarrow = false }: { from?: Selection; isNarrow?: boolean } = {},
   ): Promise<Keys[]> {
     const size = maxIdsOf(type);
     const rows: Keys[] = [];
     for (let start = 0; start < (from?.values.length ?? 1); start += size) {
       const chunk = from && oneOf(type, from.field, from.values.slice(start, start + size));
       const whole = chunk ? allOf([chunk, where]) : where;
-      const found = await this.first(MAX_IDS + 1, type, fields, whole, from !== undefined);
+      const found = await this.first(MAX_IDS + 1, type, fields, whole, isNarrow);
       for (const row of found) rows.push(row);
       if (rows.length > MAX_IDS) throw tooManyIds(type, MAX_IDS);
     }
@@ -100,8 +100,9 @@ export function canJoin(node: Exists | Loop, isNarrow: boolean): boolean {
   return isLocal && table.canJoin?.(node, isNarrow) === true;
 }
 
-export function canJoinAll(tree: RuleTree, isNarrow: boolean): boolean {
-  return deepNodesOf(tree).every((node) => canJoin(node as Exists | Loop, isNarrow));
+/** In a query about a few known rows. */
+export function canJoinAll(tree: RuleTree): boolean {
+  return deepNodesOf(tree).every((node) => canJoin(node as Exists | Loop, true));
 }
 
 /** A link that was dropped for being unreadable would let a row pass a `none`. */

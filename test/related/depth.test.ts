@@ -81,6 +81,24 @@ describeEachDialect('A large tree', (dialect) => {
     }
   });
 
+  it('is checked for a user with 70 000 grants, whose ids no query could take', async () => {
+    const rows = { ...chainOf(4), share: [] };
+    await stores.fill(rows);
+    const ids = Array.from({ length: 70_000 }, (_, n) => `folder:read:${n + 3}`);
+    const subject = mia(stores.records('sql'), [...GRANTS, ...ids.filter((_, n) => n !== 1)]);
+    const permitted = await subject.permittedRecords('doc:read');
+    const docs = rows.folder.map(({ id }) => ({ id, folderId: id }));
+    stores.statements.length = 0;
+    expect((await permitted.among(docs)).filter(docs).map(({ id }) => id)).toEqual([3, 4]);
+    expect(stores.statements.flat(3).length).toBeLessThan(100);
+  });
+
+  it("that is not this user's does not count against their list with Prisma", async () => {
+    await stores.fill({ ...fanOf(30_005), share: [{ folderId: 7, userName: 'mia' }] });
+    const permitted = await mia(stores.records('prisma')).permittedRecords('folder:read');
+    expect(await stores.list('toPrisma', 'folder', permitted)).toEqual(['7']);
+  });
+
   if (dialect === 'mysql') return;
 
   it('takes one statement for among, however deep', async () => {

@@ -3,6 +3,7 @@ import type { Settings } from '../settings.js';
 import { Database } from './database.js';
 import { openEmbeddedDatabase } from './embedded-database.js';
 import { migrate } from './migrations.js';
+import { RecordSources } from './record-sources.js';
 import { openServerDatabase } from './server-database.js';
 
 @Module({})
@@ -13,8 +14,8 @@ export class DatabaseModule implements OnApplicationShutdown {
     return {
       module: DatabaseModule,
       global: true,
-      providers: [{ provide: Database, useFactory: () => open(settings) }],
-      exports: [Database],
+      providers: [{ provide: Database, useFactory: () => open(settings) }, RecordSources],
+      exports: [Database, RecordSources],
     };
   }
 

@@ -55,6 +55,31 @@ const MIGRATIONS: readonly (readonly string[])[] = [
     // NULL for the keys that are there already. They go on working by their user_id.
     `ALTER TABLE api_keys ADD COLUMN owner TEXT`,
   ],
+  [
+    // Every stored document stays in no folder, so nobody gains or loses one.
+    `CREATE TABLE groups (id SERIAL PRIMARY KEY, name TEXT NOT NULL UNIQUE)`,
+    `CREATE TABLE group_members (
+      group_id INT REFERENCES groups ON DELETE CASCADE,
+      user_id INT REFERENCES users ON DELETE CASCADE,
+      PRIMARY KEY (group_id, user_id))`,
+    `CREATE TABLE folders (
+      id SERIAL PRIMARY KEY,
+      owner_id INT NOT NULL REFERENCES users,
+      parent_id INT REFERENCES folders,
+      name TEXT NOT NULL)`,
+    `CREATE TABLE folder_shares (
+      folder_id INT REFERENCES folders ON DELETE CASCADE,
+      group_id INT REFERENCES groups ON DELETE CASCADE,
+      access TEXT NOT NULL CHECK (access IN ('read', 'edit')),
+      PRIMARY KEY (folder_id, group_id))`,
+    `ALTER TABLE documents ADD COLUMN folder_id INT REFERENCES folders`,
+    // Each column that a rule follows, unless a primary key begins with it.
+    `CREATE INDEX ON group_members (user_id)`,
+    `CREATE INDEX ON folders (owner_id)`,
+    `CREATE INDEX ON folders (parent_id)`,
+    `CREATE INDEX ON folder_shares (group_id)`,
+    `CREATE INDEX ON documents (folder_id)`,
+  ],
 ];
 
 export function migrate(database: Database): Promise<void> {

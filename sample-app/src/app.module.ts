@@ -10,6 +10,13 @@ import { DemoSeeder } from './demo/demo-seeder.js';
 import { DocumentRecords } from './documents/document.records.js';
 import { DocumentsModule } from './documents/documents.module.js';
 import { ShareRealm } from './documents/share.realm.js';
+import { FolderShareRecords } from './folders/folder-share.records.js';
+import { FolderRealm } from './folders/folder.realm.js';
+import { FolderRecords } from './folders/folder.records.js';
+import { FoldersModule } from './folders/folders.module.js';
+import { GroupRecords } from './groups/group.records.js';
+import { GroupsModule } from './groups/groups.module.js';
+import { MemberRecords } from './groups/member.records.js';
 import { KeyRealm } from './keys/key.realm.js';
 import { KeysModule } from './keys/keys.module.js';
 import { LoginApiController } from './login/login-api.controller.js';
@@ -50,12 +57,20 @@ export class AppModule {
         DatabaseModule.forRoot(settings),
         AccountModule,
         DocumentsModule,
+        FoldersModule,
+        GroupsModule,
         KeysModule,
         UsersModule,
         ShiroModule.forRootAsync({
-          imports: [DocumentsModule, KeysModule],
-          realms: [ShareRealm, AccountRealm, KeyRealm],
-          records: [DocumentRecords],
+          imports: [DocumentsModule, FoldersModule, GroupsModule, KeysModule],
+          realms: [ShareRealm, FolderRealm, AccountRealm, KeyRealm],
+          records: [
+            DocumentRecords,
+            FolderRecords,
+            FolderShareRecords,
+            GroupRecords,
+            MemberRecords,
+          ],
           inject: [Database],
           useFactory: (database: Database) => ({
             realms: [

@@ -10,6 +10,8 @@ const ODD_ROLE = '<img src=x onerror="alert(1)">&amp;';
 const DRAFT = { title: 'A title', body: '' };
 const ROLES = [ODD_ROLE, 'admin', 'author', 'lead', 'reviewer'];
 const ARCHIVED = 5;
+const BOARD = 4;
+const NO_SUCH_FOLDER = 999_999;
 
 describe("the sample app's access map", () => {
   let storage: Storage;
@@ -39,6 +41,10 @@ describe("the sample app's access map", () => {
     return Promise.all(map.entries.map(create));
   }
 
+  async function folderOf(owner: string): Promise<number> {
+    return (await app.call(owner, 'POST /api/folders', { name: 'A name' })).body.id;
+  }
+
   /** The id of a new login of dave's, which his page lists last. */
   async function newLoginId(): Promise<string> {
     const { text } = await (await app.logIn('dave')).send('/account');
@@ -48,11 +54,22 @@ describe("the sample app's access map", () => {
   /** Sends a valid request to a route. Anything but a plain yes or no throws. */
   async function attempt(jar: BrowserJar, { method, target, decorators }: any, id: number) {
     const login = { username: 'carol', password: 'carol-demo' };
-    const json = { ...DRAFT, ...login, name: randomUUID(), roles: ['reviewer'], access: 'read' };
-    let path = target.replace(':id', id).replace(':username', 'carol');
+    // Only a folder that is not there is closed to an admin.
+    const folderId = target.endsWith('/folder') && id === ARCHIVED ? NO_SUCH_FOLDER : null;
+    const folders = { folderId, parentId: id, group: 'engineers' };
+    const json = {
+      ...DRAFT,
+      ...login,
+      ...folders,
+      name: randomUUID(),
+      roles: ['reviewer'],
+      access: 'read',
+    };
+    let path = target.replace(':id', id).replace(':username', 'carol').replace(':groupId', '1');
     if (path.includes(':keyId')) path = path.replace(':keyId', (await app.key('dave', 'read')).id);
     if (path.includes(':loginId')) path = path.replace(':loginId', await newLoginId());
-    const isList = decorators.some((text: string) => text.startsWith('@Permitted'));
+    const isList =
+      method === 'GET' && decorators.some((text: string) => text.startsWith('@Permitted'));
     const { status, headers, text } = await jar.send(
       isList ? `${path}?after=${id - 1}&limit=1` : path,
       {
@@ -67,7 +84,9 @@ describe("the sample app's access map", () => {
       return 'denied';
     // A list denies a document by leaving it out.
     if (isList && status === 200)
-      return new RegExp(`"id":${id},|"/documents/${id}"`).test(text) ? 'allowed' : 'denied';
+      return new RegExp(`"id":${id},|"/(documents|folders)/${id}"`).test(text)
+        ? 'allowed'
+        : 'denied';
     if (status < 400 || (target === '/denied' && status === 403)) return 'allowed';
     throw new Error(`${method} ${path} gave ${status}.`);
   }
@@ -82,17 +101,27 @@ describe("the sample app's access map", () => {
     );
     const routes = map.entries.map(({ method, target }) => `${method} ${target}`);
     expect(routes.filter((route) => route.includes(' /api/')).sort()).toEqual(operations.sort());
-    expect(routes).toHaveLength(36);
+    expect(routes).toHaveLength(54);
   });
 
   it("names a role's scope, and the limit on an admin", () => {
     const recordsOf = (name: string) =>
       map.entries.find(({ handler }) => handler === `DocumentsApiController.${name}`).records;
-    const reading = { [ODD_ROLE]: 'own', author: 'own', lead: 'own or dept' };
-    const editing = { ...reading, admin: 'within limits', reviewer: 'own' };
+    const reading = {
+      [ODD_ROLE]: 'own or folder',
+      author: 'own or folder',
+      lead: 'own or dept or folder',
+    };
+    const editing = { ...reading, admin: 'within limits', reviewer: 'own or folder' };
     expect([recordsOf('list'), recordsOf('read')]).toEqual([reading, reading]);
     expect(recordsOf('update')).toEqual(editing);
-    expect(recordsOf('delete')).toEqual({ ...editing, lead: 'own' });
+    expect(recordsOf('delete')).toEqual({
+      [ODD_ROLE]: 'own',
+      admin: 'within limits',
+      author: 'own',
+      lead: 'own',
+      reviewer: 'own',
+    });
   });
 
   it('agrees with real requests from a guest', async () => {
@@ -107,12 +136,14 @@ describe("the sample app's access map", () => {
   it.each([undefined, ...ROLES])('agrees with real requests for the role %s', async (role) => {
     await app.setRoles('dave', ['author']);
     const [own, others] = [await documentsOf('dave'), await documentsOf('bob')];
+    const folders = [await folderOf('dave'), await folderOf('bob'), BOARD];
     await app.setRoles('dave', role ? [role] : []);
     let jar = await app.logIn('dave');
 
     for (const entry of map.entries) {
       const answers = new Set<string>();
-      for (const id of [own.pop()!, others.pop()!, ARCHIVED]) {
+      const documents = [own.pop()!, others.pop()!, ARCHIVED];
+      for (const id of entry.target.includes('/folders') ? folders : documents) {
         answers.add(await attempt(jar, entry, id));
         if (entry.target.includes('logout')) jar = await app.logIn('dave');
       }
@@ -137,8 +168,8 @@ describe("the sample app's access map", () => {
       const headings = await page.locator('thead th').allInnerTexts();
       const row = page.locator('tbody tr', { hasText: 'DocumentsApiController.update' });
       const cells = await row.locator('th, td').allInnerTexts();
-      expect(cells[headings.indexOf('lead')]).toBe('own or dept');
-      expect(cells[headings.indexOf('no role')]).toBe('own');
+      expect(cells[headings.indexOf('lead')]).toBe('own or dept or folder');
+      expect(cells[headings.indexOf('no role')]).toBe('own or folder');
       expect(cells[headings.indexOf('admin')]).toBe('within limits');
     });
 

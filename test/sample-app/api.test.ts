@@ -26,28 +26,31 @@ describeOnEachDatabase("the sample app's API", (createStorage) => {
     ).roles;
 
   it('lists for each user only what they may read', async () => {
-    expect(await listed('alice')).toEqual([1, 2, 3, 4, 5]);
-    expect(await listed('bob')).toEqual([1, 3, 4, 5]);
-    expect(await listed('carol')).toEqual([1, 2, 3, 4, 5]);
-    expect(await listed('dave')).toEqual([1, 3]);
-    expect(await listed('erin')).toEqual([3, 5]);
+    expect(await listed('alice')).toEqual([1, 2, 3, 4, 5, 6]);
+    expect(await listed('bob')).toEqual([1, 3, 4, 5, 6]);
+    expect(await listed('carol')).toEqual([1, 2, 3, 4, 5, 6]);
+    expect(await listed('dave')).toEqual([1, 3, 6]);
+    expect(await listed('erin')).toEqual([3, 5, 6]);
   });
 
   it("lists a plain array, with each document's department and no text", async () => {
-    const bobs = { owner: 'bob', ownerId: 2, department: 'Engineering' };
+    const bobs = { owner: 'bob', ownerId: 2, department: 'Engineering', folderId: null };
+    const alices = { owner: 'alice', ownerId: 1, department: 'Management', folderId: 3 };
     expect((await app.call('erin', 'GET /api/documents')).body).toEqual([
       { ...bobs, id: 3, title: 'Release checklist', archived: false },
       { ...bobs, id: 5, title: 'Launch plan', archived: true },
+      { ...alices, id: 6, title: 'Ranking notes', archived: false },
     ]);
   });
 
   it('fills each page with documents that the user may read', async () => {
     expect(await listed('bob', '?limit=2')).toEqual([1, 3]);
     expect(await listed('bob', '?limit=2&after=3')).toEqual([4, 5]);
-    expect(await listed('bob', '?limit=2&after=5')).toEqual([]);
-    expect(await listed('bob', '?after=1')).toEqual([3, 4, 5]);
+    expect(await listed('bob', '?limit=2&after=5')).toEqual([6]);
+    expect(await listed('bob', '?limit=2&after=6')).toEqual([]);
+    expect(await listed('bob', '?after=1')).toEqual([3, 4, 5, 6]);
     expect(await listed('erin', '?limit=1&after=0')).toEqual([3]);
-    expect(await listed('dave', '?limit=100&after=1')).toEqual([3]);
+    expect(await listed('dave', '?limit=100&after=1')).toEqual([3, 6]);
     expect(await listed('alice', '?after=2147483647')).toEqual([]);
   });
 
@@ -70,8 +73,8 @@ describeOnEachDatabase("the sample app's API", (createStorage) => {
   describeWithBinary('curl')('with curl', () => {
     it('prints curl lines that give the statuses printed above them', async () => {
       const lines = [...app.output().matchAll(/^# (\d{3}):.*\n(curl .*)/gm)];
-      expect(lines).toHaveLength(19);
-      expect(app.output().match(/^curl /gm)).toHaveLength(19);
+      expect(lines).toHaveLength(24);
+      expect(app.output().match(/^curl /gm)).toHaveLength(24);
       // In one shell, since some lines set a variable for those after them.
       const script = app
         .output()

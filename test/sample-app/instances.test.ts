@@ -34,7 +34,7 @@ describeWithPostgres('two instances of the sample app on Postgres', () => {
     }
 
     it('seed once, though they start together', async () => {
-      expect((await second.call('alice', 'GET /api/documents')).body).toHaveLength(5);
+      expect((await second.call('alice', 'GET /api/documents')).body).toHaveLength(6);
     });
 
     it('share a login and a logout', async () => {

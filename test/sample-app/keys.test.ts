@@ -39,7 +39,7 @@ describeOnEachDatabase("the sample app's API keys", (createStorage) => {
   it('lets a read-only key read what its owner may, and change nothing', async () => {
     const key = await app.key('bob', 'read');
     expect((await key.call('GET /api/documents')).body.map(({ id }: any) => id)).toEqual([
-      1, 3, 4, 5,
+      1, 3, 4, 5, 6,
     ]);
     expect(await key.status('GET /api/documents/3')).toBe(200);
     expect(await key.status('GET /api/documents/2')).toBe(403);
@@ -65,6 +65,10 @@ describeOnEachDatabase("the sample app's API keys", (createStorage) => {
     'GET /api/documents/:id',
     'GET /documents',
     'GET /documents/:id',
+    'GET /api/folders',
+    'GET /api/folders/:id',
+    'GET /folders',
+    'GET /folders/:id',
   ];
   const WRITING = [
     'POST /api/documents',
@@ -72,6 +76,8 @@ describeOnEachDatabase("the sample app's API keys", (createStorage) => {
     'DELETE /api/documents/:id',
     'POST /api/documents/:id/copies',
     'PUT /api/documents/:id/shares/:username',
+    'PUT /api/documents/:id/folder',
+    'POST /documents/:id/folder',
     'GET /documents/new',
     'POST /documents',
     'GET /documents/:id/edit',

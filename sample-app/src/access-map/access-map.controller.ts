@@ -3,6 +3,7 @@ import { ApiExcludeEndpoint } from '@nestjs/swagger';
 import { AccessMap, type AccessMapOptions } from 'nestjs-shiro';
 import { ACCOUNT_GRANT } from '../account/account.realm.js';
 import { OWNER_GRANT } from '../documents/share.realm.js';
+import { FOLDER_GRANTS } from '../folders/folder.realm.js';
 import { UsersService } from '../users/users.service.js';
 
 /** Both paths are under a chain that admits only admins. */
@@ -27,6 +28,9 @@ export class AccessMapController {
 
   /** What the realms give, which the map cannot ask them. */
   private async grants(): Promise<AccessMapOptions> {
-    return { roles: await this.users.roles(), everyUser: [OWNER_GRANT, ACCOUNT_GRANT] };
+    return {
+      roles: await this.users.roles(),
+      everyUser: [OWNER_GRANT, ...FOLDER_GRANTS, ACCOUNT_GRANT],
+    };
   }
 }

@@ -12,6 +12,14 @@ interface DemoDocument {
   body: string;
   shares: Record<string, 'read' | 'edit'>;
   archived?: boolean;
+  folder?: string;
+}
+
+interface DemoFolder {
+  owner: string;
+  name: string;
+  parent?: string;
+  shares: Partial<Record<keyof typeof GROUPS, 'read' | 'edit'>>;
 }
 
 export const ROLES = {
@@ -47,6 +55,16 @@ export const USERS: DemoUser[] = [
   },
 ];
 
+export const GROUPS = { engineers: ['bob', 'erin'], contractors: ['dave'] };
+
+/** A parent comes before its subfolders. */
+export const FOLDERS: DemoFolder[] = [
+  { owner: 'alice', name: 'Projects', shares: { engineers: 'edit' } },
+  { owner: 'alice', name: 'Search', parent: 'Projects', shares: { contractors: 'read' } },
+  { owner: 'alice', name: 'Designs', parent: 'Search', shares: {} },
+  { owner: 'alice', name: 'Board', shares: {} },
+];
+
 export const DOCUMENTS: DemoDocument[] = [
   {
     owner: 'alice',
@@ -59,6 +77,7 @@ export const DOCUMENTS: DemoDocument[] = [
     title: 'Salary bands',
     body: 'A draft, shared with nobody.',
     shares: {},
+    folder: 'Board',
   },
   {
     owner: 'bob',
@@ -78,5 +97,12 @@ export const DOCUMENTS: DemoDocument[] = [
     body: 'Done, and kept for the record.',
     shares: {},
     archived: true,
+  },
+  {
+    owner: 'alice',
+    title: 'Ranking notes',
+    body: 'Open to the groups of the folders above it.',
+    shares: {},
+    folder: 'Designs',
   },
 ];

@@ -1,7 +1,7 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { PasswordService } from 'nestjs-shiro';
 import { Database, type Queries } from '../database/database.js';
-import { DOCUMENTS, ROLES, USERS } from './demo-data.js';
+import { DOCUMENTS, FOLDERS, GROUPS, ROLES, USERS } from './demo-data.js';
 
 /** Fills a database that has no users, and leaves any other as it is. */
 @Injectable()
@@ -18,6 +18,8 @@ export class DemoSeeder implements OnModuleInit {
       if ((await transaction.query('SELECT 1 FROM users LIMIT 1')).length > 0) return;
       await this.addRoles(transaction);
       await this.addUsers(transaction);
+      await this.addGroups(transaction);
+      await this.addFolders(transaction);
       await this.addDocuments(transaction);
     });
   }
@@ -44,14 +46,38 @@ export class DemoSeeder implements OnModuleInit {
     }
   }
 
-  private async addDocuments(transaction: Queries): Promise<void> {
-    for (const { owner, title, body, shares, archived = false } of DOCUMENTS) {
+  private async addGroups(transaction: Queries): Promise<void> {
+    for (const [name, members] of Object.entries(GROUPS)) {
       await transaction.query(
-        `WITH d AS (INSERT INTO documents (owner_id, department, title, body, archived)
-                    SELECT id, department, $2, $3, $4 FROM users WHERE username = $1 RETURNING id)
+        `WITH g AS (INSERT INTO groups (name) VALUES ($1) RETURNING id)
+         INSERT INTO group_members SELECT g.id, u.id FROM g, users u WHERE u.username = ANY($2)`,
+        [name, members],
+      );
+    }
+  }
+
+  private async addFolders(transaction: Queries): Promise<void> {
+    for (const { owner, name, parent, shares } of FOLDERS) {
+      await transaction.query(
+        `WITH f AS (INSERT INTO folders (owner_id, name, parent_id)
+                    SELECT id, $2, (SELECT id FROM folders WHERE name = $3)
+                    FROM users WHERE username = $1 RETURNING id)
+         INSERT INTO folder_shares SELECT f.id, g.id, s.value
+         FROM f, json_each_text($4::text::json) s JOIN groups g ON g.name = s.key`,
+        [owner, name, parent ?? null, JSON.stringify(shares)],
+      );
+    }
+  }
+
+  private async addDocuments(transaction: Queries): Promise<void> {
+    for (const { owner, title, body, shares, archived = false, folder } of DOCUMENTS) {
+      await transaction.query(
+        `WITH d AS (INSERT INTO documents (owner_id, department, title, body, archived, folder_id)
+                    SELECT id, department, $2, $3, $4, (SELECT id FROM folders WHERE name = $6)
+                    FROM users WHERE username = $1 RETURNING id)
          INSERT INTO shares SELECT d.id, u.id, s.value
          FROM d, json_each_text($5::text::json) s JOIN users u ON u.username = s.key`,
-        [owner, title, body, archived, JSON.stringify(shares)],
+        [owner, title, body, archived, JSON.stringify(shares), folder ?? null],
       );
     }
   }

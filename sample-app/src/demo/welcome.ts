@@ -48,6 +48,17 @@ ${curl('dave', '/documents/1/copies', '-X POST ')}
 # 200: alice takes the role away again
 ${curl('alice', '/admin/users/dave/roles', put({ roles: [] }))}
 
+# 200: dave reads document 6, since a folder above it is shared with his group
+${curl('dave', '/documents/6')}
+# 403: bob may edit it, but a move would change who reads it
+${curl('bob', '/documents/6/folder', put({ folderId: 1 }))}
+# 204: alice takes dave out of the group
+${curl('alice', '/admin/groups/2/members/dave', '-X DELETE ')}
+# 403: he is out at once
+${curl('dave', '/documents/6')}
+# 204: she puts him back
+${curl('alice', '/admin/groups/2/members/dave', '-X PUT ')}
+
 # bob logs in for a token
 TOKEN=$(curl -s ${json({ username: 'bob', password: 'bob-demo' })}${url}/api/login | ${pick('token')})
 # 200: it stands in for his password

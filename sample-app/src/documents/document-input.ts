@@ -1,6 +1,8 @@
-import { BadRequestException, NotFoundException, type PipeTransform } from '@nestjs/common';
-import { ApiProperty } from '@nestjs/swagger';
-import { field, text } from '../input/fields.js';
+import type { PipeTransform } from '@nestjs/common';
+import { ApiProperty, ApiPropertyOptional } from '@nestjs/swagger';
+import { folderIdOrNull } from '../folders/folder-input.js';
+import { field, filledText, text } from '../input/fields.js';
+import { asIdOf } from '../input/ids.js';
 
 export const MAX_TITLE = 200;
 export const MAX_BODY = 10_000;
@@ -13,15 +15,19 @@ export class Draft {
   body!: string;
 }
 
-export class ShareChange {
-  @ApiProperty({ enum: ['none', 'read', 'edit'] })
-  access!: 'none' | 'read' | 'edit';
+export class NewDraft extends Draft {
+  @ApiPropertyOptional({ type: 'integer', nullable: true, example: null })
+  folderId!: number | null;
+}
+
+export class Place {
+  @ApiProperty({ type: 'integer', nullable: true })
+  folderId!: number | null;
 }
 
 export const asDraft: PipeTransform<unknown, Draft> = {
   transform(input) {
-    const title = text(field(input, 'title'), 'title', MAX_TITLE).trim();
-    if (title === '') throw new BadRequestException('"title" must not be blank.');
+    const title = filledText(field(input, 'title'), 'title', MAX_TITLE);
     const body = field(input, 'body');
     // A browser counts a line break as one character, and sends it as two.
     const lines = typeof body === 'string' ? body.replaceAll('\r\n', '\n') : body;
@@ -29,18 +35,21 @@ export const asDraft: PipeTransform<unknown, Draft> = {
   },
 };
 
-export const asShareChange: PipeTransform<unknown, ShareChange> = {
-  transform(input) {
-    const access = field(input, 'access');
-    if (access === 'none' || access === 'read' || access === 'edit') return { access };
-    throw new BadRequestException('"access" must be "none", "read" or "edit".');
-  },
+export const asPlace: PipeTransform<unknown, Place> = {
+  transform: (input) => ({ folderId: folderIdOrNull(field(input, 'folderId'), 'folderId') }),
 };
 
-/** One spelling for each id, so that the document loaded is the one that `{id}` was checked for. */
-export const asDocumentId: PipeTransform<string, number> = {
-  transform(value) {
-    if (!/^[1-9]\d{0,8}$/.test(value)) throw new NotFoundException('There is no such document.');
-    return Number(value);
-  },
+export const asOptionalPlace: PipeTransform<unknown, Place> = {
+  transform: (input) => ({
+    folderId: folderIdOrNull(field(input, 'folderId') ?? null, 'folderId'),
+  }),
 };
+
+export const asNewDraft: PipeTransform<unknown, NewDraft> = {
+  transform: (input, metadata) => ({
+    ...asDraft.transform(input, metadata),
+    ...asOptionalPlace.transform(input, metadata),
+  }),
+};
+
+export const asDocumentId: PipeTransform<string, number> = asIdOf('document');

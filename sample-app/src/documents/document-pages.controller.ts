@@ -6,45 +6,54 @@ import {
   Subject,
   type PermittedRecords,
 } from 'nestjs-shiro';
+import { FolderLists } from '../folders/folder-lists.js';
 import { asPaging, Paging } from '../input/paging.js';
 import { Page, PageController } from '../pages/page.decorator.js';
+import { asShareChange, ShareChange } from '../sharing/share-input.js';
 import { asUsername } from '../users/user-input.js';
 import { actionsOf } from './document-actions.js';
-import { asDocumentId, asDraft, asShareChange, Draft, ShareChange } from './document-input.js';
-import { documentPage, editorPage, listPage } from './document-views.js';
+import {
+  asDocumentId,
+  asDraft,
+  asNewDraft,
+  asOptionalPlace,
+  asPlace,
+  Draft,
+  NewDraft,
+  Place,
+} from './document-input.js';
+import { listingOf } from './document-listing.js';
+import { documentPage, editorPage, listPage, newDocumentPage } from './document-views.js';
 import type { DocumentRecord } from './document.records.js';
 import { DocumentsService } from './documents.service.js';
-
-const PAGE_SIZE = 20;
 
 /** A hidden button protects nothing: each route states its own requirement. */
 @PageController('documents')
 export class DocumentPagesController {
-  constructor(private readonly documents: DocumentsService) {}
+  constructor(
+    private readonly documents: DocumentsService,
+    private readonly folders: FolderLists,
+  ) {}
 
   @Get()
   @Page()
   async list(
     @CurrentSubject() subject: Subject,
     @Permitted('doc:read') readable: PermittedRecords<DocumentRecord>,
-    @Query(asPaging) { after = 0, limit = PAGE_SIZE }: Paging,
+    @Query(asPaging) paging: Paging,
   ): Promise<string> {
-    // One more than is shown tells whether there is a next page.
-    const found = await this.documents.list(readable, { after, limit: limit + 1 });
-    const documents = found.slice(0, limit);
-    return listPage(subject, await actionsOf(subject), {
-      documents,
-      limit,
-      isFirst: after === 0,
-      nextAfter: found.length > limit ? documents.at(-1)?.id : undefined,
-    });
+    const listing = await listingOf(subject, paging, (page) => this.documents.list(readable, page));
+    return listPage(subject, listing);
   }
 
   @Get('new')
   @Page()
   @RequiresPermissions('doc:create')
-  blank(@CurrentSubject() subject: Subject): string {
-    return editorPage(subject);
+  async blank(
+    @CurrentSubject() subject: Subject,
+    @Query(asOptionalPlace) { folderId }: Place,
+  ): Promise<string> {
+    return newDocumentPage(subject, await this.folders.destinations(subject), folderId);
   }
 
   @Post()
@@ -52,9 +61,9 @@ export class DocumentPagesController {
   @RequiresPermissions('doc:create')
   async create(
     @CurrentSubject() subject: Subject,
-    @Body(asDraft) draft: Draft,
+    @Body(asNewDraft) draft: NewDraft,
   ): Promise<{ url: string }> {
-    const { id } = await this.documents.create(subject.principal!, draft);
+    const { id } = await this.documents.create(subject, draft);
     // The first page of the list may not hold it.
     return { url: `/documents/${id}` };
   }
@@ -67,9 +76,13 @@ export class DocumentPagesController {
     @Param('id', asDocumentId) id: number,
   ): Promise<string> {
     const document = await this.documents.get(id);
-    const actions = await actionsOf(subject);
-    const shares = actions.share.includes(document) ? await this.documents.sharesOf(id) : undefined;
-    return documentPage(subject, actions, document, shares);
+    const actions = await actionsOf(subject, [document]);
+    const folder = await this.folders.ifReadable(subject, document.folderId);
+    if (!actions.share.includes(document)) return documentPage(subject, actions, document, folder);
+    return documentPage(subject, actions, document, folder, {
+      shares: await this.documents.sharesOf(id),
+      destinations: await this.folders.destinations(subject),
+    });
   }
 
   @Get(':id/edit')
@@ -98,6 +111,18 @@ export class DocumentPagesController {
   @RequiresPermissions('doc:delete:{id}')
   async delete(@Param('id', asDocumentId) id: number): Promise<void> {
     await this.documents.delete(id);
+  }
+
+  @Post(':id/folder')
+  @Redirect('/documents', 303)
+  @RequiresPermissions('doc:share:{id}')
+  async move(
+    @Permitted('doc:place') placeable: PermittedRecords<DocumentRecord>,
+    @Param('id', asDocumentId) id: number,
+    @Body(asPlace) place: Place,
+  ): Promise<{ url: string }> {
+    await this.documents.move(placeable, id, place);
+    return { url: `/documents/${id}` };
   }
 
   @Post(':id/shares')

@@ -1,20 +1,35 @@
 import type { Subject } from 'nestjs-shiro';
-import { html, type Html } from '../pages/html.js';
+import { ownerAndFolder } from '../folders/folder-links.js';
+import type { Folder } from '../folders/folder-lists.js';
+import type { FolderWithPath } from '../folders/folder-paths.js';
+import { html, type Content, type Html } from '../pages/html.js';
 import { layout } from '../pages/layout.js';
 import { pageLinks } from '../pages/page-links.js';
+import { sharing } from '../sharing/share-views.js';
 import type { Actions } from './document-actions.js';
 import { MAX_BODY, MAX_TITLE } from './document-input.js';
+import type { Listing } from './document-listing.js';
 import type { Document, DocumentSummary, Share } from './documents.service.js';
 
-interface Listing {
-  documents: DocumentSummary[];
-  limit: number;
-  isFirst: boolean;
-  /** Unset on the last page. */
-  nextAfter: number | undefined;
+/** Given only to those who may share the document. */
+interface Access {
+  shares: Share[];
+  destinations: FolderWithPath[];
 }
 
-export function listPage(subject: Subject, actions: Actions, listing: Listing): string {
+export function listPage(subject: Subject, listing: Listing): string {
+  return layout({
+    subject,
+    title: 'Documents',
+    tools:
+      subject.isPermitted('doc:create') &&
+      html`<a class="button primary" href="/documents/new">New document</a>`,
+    content: documentTable(listing, '/documents', 'Nothing is shared with you yet.'),
+  });
+}
+
+/** `path` is that of the page which shows it. */
+export function documentTable(listing: Listing, path: string, ifNone: string): Content {
   const rows = listing.documents.map(
     (document) =>
       html`<tr>
@@ -23,7 +38,7 @@ export function listPage(subject: Subject, actions: Actions, listing: Listing): 
         </th>
         <td>${document.owner}</td>
         <td>${document.department ?? ''}</td>
-        <td>${buttons(actions, document)}</td>
+        <td>${buttons(listing.actions, document)}</td>
       </tr>`,
   );
   const table = html`<table>
@@ -39,63 +54,66 @@ export function listPage(subject: Subject, actions: Actions, listing: Listing): 
       ${rows}
     </tbody>
   </table>`;
-  const empty = listing.isFirst
-    ? 'Nothing is shared with you yet.'
-    : 'There are no more documents.';
-  return layout({
-    subject,
-    title: 'Documents',
-    tools:
-      subject.isPermitted('doc:create') &&
-      html`<a class="button primary" href="/documents/new">New document</a>`,
-    content: [rows.length > 0 ? table : html`<p class="card">${empty}</p>`, links(listing)],
-  });
+  const empty = listing.isFirst ? ifNone : 'There are no more documents.';
+  return [rows.length > 0 ? table : html`<p class="card">${empty}</p>`, links(listing, path)];
 }
 
-/** `shares` is given only to those who may change them. */
+/** `folder` is given only to those who may read it. */
 export function documentPage(
   subject: Subject,
   actions: Actions,
   document: Document,
-  shares?: Share[],
+  folder: Folder | undefined,
+  access?: Access,
 ): string {
   return layout({
     subject,
     title: document.title,
     tools: [badge(document), buttons(actions, document)],
-    content: html`<p class="quiet">Owned by ${document.owner}</p>
+    content: html`${ownerAndFolder(document.owner, folder)}
       <article class="card">${document.body}</article>
-      ${shares && sharing(document, shares)}`,
+      ${access && sharing(`/documents/${document.id}/shares`, 'username', access.shares)}
+      ${access && moving(document, access.destinations)}`,
   });
 }
 
-export function editorPage(subject: Subject, document?: Document): string {
-  const action = document ? `/documents/${document.id}/edit` : '/documents';
+export function newDocumentPage(
+  subject: Subject,
+  destinations: FolderWithPath[],
+  folderId: number | null,
+): string {
+  const content = editor('/documents', undefined, folderChoice(destinations, folderId));
+  return layout({ subject, title: 'New document', content });
+}
+
+export function editorPage(subject: Subject, document: Document): string {
+  const content = editor(`/documents/${document.id}/edit`, document);
+  return layout({ subject, title: 'Edit document', content });
+}
+
+function editor(action: string, document: Document | undefined, moreFields?: Html): Html {
   // A browser drops a line break that comes straight after <textarea>.
   const body = `\n${document?.body ?? ''}`;
-  return layout({
-    subject,
-    title: document ? 'Edit document' : 'New document',
-    content: html`<form class="card stack" method="post" action="${action}">
-      <label for="title">Title</label>
-      <input
-        id="title"
-        name="title"
-        value="${document?.title}"
-        maxlength="${MAX_TITLE}"
-        pattern=".*\\S.*"
-        required
-        autofocus
-      />
-      <label for="body">Text</label>
-      <textarea id="body" name="body" rows="10" maxlength="${MAX_BODY}">${body}</textarea>
-      <div class="row"><button class="primary">Save</button> <a href="/documents">Cancel</a></div>
-    </form>`,
-  });
+  return html`<form class="card stack" method="post" action="${action}">
+    <label for="title">Title</label>
+    <input
+      id="title"
+      name="title"
+      value="${document?.title}"
+      maxlength="${MAX_TITLE}"
+      pattern=".*\\S.*"
+      required
+      autofocus
+    />
+    <label for="body">Text</label>
+    <textarea id="body" name="body" rows="10" maxlength="${MAX_BODY}">${body}</textarea>
+    ${moreFields}
+    <div class="row"><button class="primary">Save</button> <a href="/documents">Cancel</a></div>
+  </form>`;
 }
 
-function links({ limit, isFirst, nextAfter }: Listing): Html | false {
-  const first = `/documents?limit=${limit}`;
+function links({ limit, isFirst, nextAfter }: Listing, path: string): Html | false {
+  const first = `${path}?limit=${limit}`;
   return pageLinks({
     first: !isFirst && first,
     next: nextAfter !== undefined && `${first}&after=${nextAfter}`,
@@ -119,27 +137,29 @@ function buttons(actions: Actions, document: DocumentSummary): Html {
   </div>`;
 }
 
-function sharing({ id }: Document, shares: Share[]): Html {
-  const items = shares.map(({ username, access }) => html`<li>${username} may ${access}</li>`);
-  return html`<h2>Sharing</h2>
+function moving({ id, folderId }: Document, destinations: FolderWithPath[]): Html {
+  const isElsewhere = folderId !== null && !destinations.some((folder) => folder.id === folderId);
+  return html`<h2>Move</h2>
     <div class="card">
-      ${
-        items.length > 0
-          ? html`<ul>
-              ${items}
-            </ul>`
-          : html`<p>Shared with nobody.</p>`
-      }
-      <form class="row" method="post" action="/documents/${id}/shares">
-        <label for="username">User</label>
-        <input id="username" name="username" required />
-        <label for="access">Access</label>
-        <select id="access" name="access">
-          <option>read</option>
-          <option>edit</option>
-          <option>none</option>
-        </select>
-        <button>Share</button>
+      <p>
+        ${isElsewhere && 'It is now in a folder that you may not edit.'} Whoever may read or edit
+        its folder may do the same to it.
+      </p>
+      <form class="row" method="post" action="/documents/${id}/folder">
+        ${folderChoice(destinations, folderId)} <button>Move</button>
       </form>
     </div>`;
+}
+
+/** With each folder's owner, since anyone can make a folder of any name. */
+function folderChoice(destinations: FolderWithPath[], chosen: number | null): Html {
+  const options = destinations.map(
+    ({ id, path, owner }) =>
+      html`<option value="${id}" ${id === chosen && html`selected`}>${owner}: ${path}</option>`,
+  );
+  return html`<label for="folderId">Folder</label>
+    <select id="folderId" name="folderId">
+      <option value="">No folder</option>
+      ${options}
+    </select>`;
 }

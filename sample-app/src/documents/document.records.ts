@@ -1,59 +1,62 @@
 import { Injectable } from '@nestjs/common';
-import type { RecordType, Subject } from 'nestjs-shiro';
+import type { Asked, RecordSource, Subject } from 'nestjs-shiro';
 import { Database } from '../database/database.js';
+import { RecordSources } from '../database/record-sources.js';
+import { userRowOf } from '../users/user-row.js';
 
-/** What the scopes and the limit need to know of a document. */
+/** What the scopes and the limits need to know of a document. */
 export interface DocumentRecord {
   id: number;
   ownerId: number;
   department: string | null;
   archived: boolean;
+  folderId: number | null;
 }
 
-interface Member {
-  id: number;
-  department: string | null;
-}
+type InFolder = { folder: { permits: string } };
 
-/** What `own` and `dept` mean in a grant such as `doc:read:*:dept`, for routes, lists and buttons. */
+/** What each scope means in a grant such as `doc:read:*:dept`, for routes, lists and buttons. */
 @Injectable()
-export class DocumentRecords implements RecordType<DocumentRecord> {
+export class DocumentRecords {
   readonly name = 'doc';
+  readonly recordSource: RecordSource;
   readonly fields = {
     id: 'integer',
     ownerId: 'integer',
     department: 'string',
     archived: 'boolean',
+    folderId: 'integer',
   } as const;
+  readonly related = { folder: { type: 'folder', by: 'folderId' } } as const;
 
   readonly scopes = {
     // By id and not by name, so that a list can use the index on owner_id.
     own: async (subject: Subject): Promise<{ ownerId: number | undefined }> => ({
-      ownerId: (await this.memberOf(subject))?.id,
+      ownerId: (await userRowOf(this.database, subject))?.id,
     }),
     // A null equals nothing, so having no department does not open the documents that have none.
     dept: async (subject: Subject): Promise<{ department: string | null | undefined }> => ({
-      department: (await this.memberOf(subject))?.department,
+      department: (await userRowOf(this.database, subject))?.department,
+    }),
+    folder: (_: Subject, { action }: Asked): InFolder => ({
+      folder: { permits: action },
     }),
   };
 
-  readonly limits = { 'edit,delete': (): { archived: boolean } => ({ archived: false }) };
+  readonly limits = {
+    'edit,delete': (): { archived: boolean } => ({ archived: false }),
+    // A folder decides who reads a document, so choosing one is a way of sharing. This is a limit
+    // and not a scope, so that a role with `doc:*` cannot fill other people's folders.
+    place: (): { permits: string; anyOf: [{ folderId: { isNull: true } }, InFolder] } => ({
+      permits: 'share',
+      anyOf: [{ folderId: { isNull: true } }, { folder: { permits: 'edit' } }],
+    }),
+  };
 
-  constructor(private readonly database: Database) {}
-
-  async load(id: number): Promise<DocumentRecord | undefined> {
-    const [record] = await this.database.query<DocumentRecord>(
-      'SELECT id, owner_id AS "ownerId", department, archived FROM documents WHERE id = $1',
-      [id],
-    );
-    return record;
-  }
-
-  private async memberOf({ principal }: Subject): Promise<Member | undefined> {
-    const [member] = await this.database.query<Member>(
-      'SELECT id, department FROM users WHERE username = $1',
-      [principal],
-    );
-    return member;
+  constructor(
+    private readonly database: Database,
+    sources: RecordSources,
+  ) {
+    this.recordSource = sources.table('documents', { ownerId: 'owner_id', folderId: 'folder_id' });
   }
 }

@@ -7,8 +7,17 @@ import {
   type PermittedRecords,
 } from 'nestjs-shiro';
 import { asPaging, Paging } from '../input/paging.js';
+import { asShareChange, ShareChange } from '../sharing/share-input.js';
 import { asUsername } from '../users/user-input.js';
-import { asDocumentId, asDraft, asShareChange, Draft, ShareChange } from './document-input.js';
+import {
+  asDocumentId,
+  asDraft,
+  asNewDraft,
+  asPlace,
+  Draft,
+  NewDraft,
+  Place,
+} from './document-input.js';
 import type { DocumentRecord } from './document.records.js';
 import {
   DocumentsService,
@@ -32,8 +41,8 @@ export class DocumentsApiController {
 
   @Post()
   @RequiresPermissions('doc:create')
-  create(@CurrentSubject() subject: Subject, @Body(asDraft) draft: Draft): Promise<Document> {
-    return this.documents.create(subject.principal!, draft);
+  create(@CurrentSubject() subject: Subject, @Body(asNewDraft) draft: NewDraft): Promise<Document> {
+    return this.documents.create(subject, draft);
   }
 
   @Get(':id')
@@ -62,7 +71,18 @@ export class DocumentsApiController {
     @CurrentSubject() subject: Subject,
     @Param('id', asDocumentId) id: number,
   ): Promise<Document> {
-    return this.documents.create(subject.principal!, await this.documents.get(id));
+    return this.documents.create(subject, { ...(await this.documents.get(id)), folderId: null });
+  }
+
+  /** A move changes who may read the document, so it is for those who may share it. */
+  @Put(':id/folder')
+  @RequiresPermissions('doc:share:{id}')
+  move(
+    @Permitted('doc:place') placeable: PermittedRecords<DocumentRecord>,
+    @Param('id', asDocumentId) id: number,
+    @Body(asPlace) place: Place,
+  ): Promise<Document> {
+    return this.documents.move(placeable, id, place);
   }
 
   @Put(':id/shares/:username')

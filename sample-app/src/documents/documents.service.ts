@@ -1,9 +1,11 @@
 import { Injectable, NotFoundException } from '@nestjs/common';
-import { SecurityManager, type PermittedRecords } from 'nestjs-shiro';
+import { SecurityManager, type PermittedRecords, type Subject } from 'nestjs-shiro';
 import { toSql } from 'nestjs-shiro/sql';
 import { Database } from '../database/database.js';
 import type { Paging } from '../input/paging.js';
-import type { Draft, ShareChange } from './document-input.js';
+import type { ShareChange } from '../sharing/share-input.js';
+import { userRowOf } from '../users/user-row.js';
+import type { Draft, NewDraft, Place } from './document-input.js';
 import type { DocumentRecord } from './document.records.js';
 
 export interface DocumentSummary extends DocumentRecord {
@@ -20,7 +22,8 @@ export interface Share {
   access: 'read' | 'edit';
 }
 
-const SUMMARY = `d.id, d.title, u.username AS owner, d.owner_id AS "ownerId", d.department, d.archived`;
+const SUMMARY = `d.id, d.title, u.username AS owner, d.owner_id AS "ownerId", d.department, d.archived,
+  d.folder_id AS "folderId"`;
 
 @Injectable()
 export class DocumentsService {
@@ -33,6 +36,7 @@ export class DocumentsService {
   list(
     permitted: PermittedRecords<DocumentRecord>,
     { after = 0, limit }: Paging,
+    folderId?: number,
   ): Promise<DocumentSummary[]> {
     const { sql, params } = toSql(permitted, {
       dialect: 'postgres',
@@ -41,14 +45,16 @@ export class DocumentsService {
         ownerId: 'd.owner_id',
         department: 'd.department',
         archived: 'd.archived',
+        folderId: 'd.folder_id',
       },
-      firstParameter: 3,
+      firstParameter: 4,
     });
     return this.database.query(
       `SELECT ${SUMMARY} FROM documents d JOIN users u ON u.id = d.owner_id
-       WHERE d.id > $1 AND ${sql} ORDER BY d.id LIMIT $2`,
+       WHERE d.id > $1 AND ($3::int IS NULL OR d.folder_id = $3) AND ${sql}
+       ORDER BY d.id LIMIT $2`,
       // LIMIT NULL is no limit.
-      [after, limit ?? null, ...params],
+      [after, limit ?? null, folderId ?? null, ...params],
     );
   }
 
@@ -62,15 +68,33 @@ export class DocumentsService {
   }
 
   /** It needs no `invalidate`: the scope `own` covers the new document, and no grant changes. */
-  async create(owner: string, { title, body }: Draft): Promise<Document> {
-    const [created] = await this.database.query<DocumentRecord>(
-      `INSERT INTO documents (owner_id, department, title, body)
-       SELECT id, department, $2, $3 FROM users WHERE username = $1
-       RETURNING id, owner_id AS "ownerId", department, archived`,
-      [owner, title, body],
+  async create(subject: Subject, { title, body, folderId }: NewDraft): Promise<Document> {
+    const user = await userRowOf(this.database, subject);
+    if (!user) throw new NotFoundException('There is no such user.');
+    const draft = { ownerId: user.id, department: user.department, archived: false, folderId };
+    const placeable = await subject.permittedRecords<DocumentRecord>('doc:place');
+    (await placeable.among([draft])).checkNew(draft);
+    const [created] = await this.database.query<{ id: number }>(
+      `INSERT INTO documents (owner_id, department, folder_id, title, body)
+       VALUES ($1, $2, $3, $4, $5) RETURNING id`,
+      [user.id, user.department, folderId, title, body],
     );
-    if (!created) throw new NotFoundException('There is no such user.');
-    return { ...created, title, body, owner };
+    return { id: created!.id, ...draft, title, body, owner: subject.principal! };
+  }
+
+  async move(
+    placeable: PermittedRecords<DocumentRecord>,
+    id: number,
+    place: Place,
+  ): Promise<Document> {
+    // Judged as if it were in no folder, so that an owner can take it out of one they have lost.
+    const before = { ...(await this.get(id)), folderId: null };
+    (await placeable.among([before, place])).checkChange(before, place);
+    await this.database.query('UPDATE documents SET folder_id = $2 WHERE id = $1', [
+      id,
+      place.folderId,
+    ]);
+    return this.get(id);
   }
 
   async update(id: number, { title, body }: Draft): Promise<Document> {

@@ -12,3 +12,10 @@ export function text(value: unknown, name: string, maxLength: number): string {
   }
   return value;
 }
+
+/** Trimmed, and not empty. */
+export function filledText(value: unknown, name: string, maxLength: number): string {
+  const trimmed = text(value, name, maxLength).trim();
+  if (trimmed === '') throw new BadRequestException(`"${name}" must not be blank.`);
+  return trimmed;
+}

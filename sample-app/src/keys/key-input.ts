@@ -1,6 +1,6 @@
 import { BadRequestException, NotFoundException, type PipeTransform } from '@nestjs/common';
 import { ApiProperty } from '@nestjs/swagger';
-import { field, text } from '../input/fields.js';
+import { field, filledText } from '../input/fields.js';
 
 export const MAX_KEY_NAME = 100;
 
@@ -16,8 +16,7 @@ export class KeyDraft {
 
 export const asKeyDraft: PipeTransform<unknown, KeyDraft> = {
   transform(input) {
-    const name = text(field(input, 'name'), 'name', MAX_KEY_NAME).trim();
-    if (name === '') throw new BadRequestException('"name" must not be blank.');
+    const name = filledText(field(input, 'name'), 'name', MAX_KEY_NAME);
     const access = field(input, 'access');
     if (access === 'read' || access === 'full') return { name, access };
     throw new BadRequestException('"access" must be "read" or "full".');

@@ -7,9 +7,12 @@ export const KEY_HEADER = 'X-API-Key';
 
 /**
  * A full key has a limit too. With no role and no `account:manage`, no key can make another, end a
- * login or act as an admin.
+ * login or act as an admin. A full key was given out for documents, so it only reads folders.
  */
-const PERMISSIONS: Record<KeyAccess, string[]> = { read: ['doc:read'], full: ['doc:*'] };
+const PERMISSIONS: Record<KeyAccess, string[]> = {
+  read: ['doc:read', 'folder:read'],
+  full: ['doc:*', 'folder:read'],
+};
 
 /** Logs a key in as its owner. It may do what both the owner's grants and its limit allow. */
 @Injectable()

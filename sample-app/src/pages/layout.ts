@@ -38,10 +38,12 @@ export function layout({ subject, title, tools, content, isNarrow }: PageParts):
 
 function navigation(subject: Subject): Html {
   const forAdmins = html`<a href="/admin/users">Users</a>
+    <a href="/admin/groups">Groups</a>
     <a href="/admin/online">Online</a>
     <a href="/admin/access-map">Access map</a>`;
   return html`<nav class="row">
       <a href="/documents">Documents</a>
+      <a href="/folders">Folders</a>
       ${subject.hasRole('admin') && forAdmins}
       <a href="/account">Account</a>
       <a href="/swagger">API</a>

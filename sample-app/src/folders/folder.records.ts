@@ -1,0 +1,53 @@
+import { Injectable } from '@nestjs/common';
+import type { Asked, RecordSource, Subject } from 'nestjs-shiro';
+import { Database } from '../database/database.js';
+import { RecordSources } from '../database/record-sources.js';
+import { userRowOf } from '../users/user-row.js';
+
+export interface FolderRecord {
+  id: number;
+  ownerId: number;
+  parentId: number | null;
+}
+
+type WithMember = { members: { some: { userId: number | undefined } } };
+type Shared = { shares: { some: { access: { in: string[] }; group: { some: WithMember } } } };
+
+/** The shares that allow each action. No share allows any other, such as sharing. */
+const ACCESS_FOR = new Map([
+  ['read', ['read', 'edit']],
+  ['edit', ['edit']],
+]);
+
+/** A folder is open to its owner, to the groups that it is shared with, and as its parent is. */
+@Injectable()
+export class FolderRecords {
+  readonly name = 'folder';
+  readonly recordSource: RecordSource;
+  readonly fields = { id: 'integer', ownerId: 'integer', parentId: 'integer' } as const;
+  readonly related = {
+    parent: { type: 'folder', by: 'parentId' },
+    shares: { type: 'folderShare', on: 'folderId' },
+  } as const;
+
+  readonly scopes = {
+    own: async (subject: Subject): Promise<{ ownerId: number | undefined }> => ({
+      ownerId: (await userRowOf(this.database, subject))?.id,
+    }),
+    shared: async (subject: Subject, { action }: Asked): Promise<Shared> => {
+      const userId = (await userRowOf(this.database, subject))?.id;
+      const access = { in: ACCESS_FOR.get(action) ?? [] };
+      return { shares: { some: { access, group: { some: { members: { some: { userId } } } } } } };
+    },
+    inherited: (_: Subject, { action }: Asked): { parent: { permits: string } } => ({
+      parent: { permits: action },
+    }),
+  };
+
+  constructor(
+    private readonly database: Database,
+    sources: RecordSources,
+  ) {
+    this.recordSource = sources.table('folders', { ownerId: 'owner_id', parentId: 'parent_id' });
+  }
+}

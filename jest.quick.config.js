@@ -10,13 +10,13 @@ const NEED_MORE = [
   'records/(lists|queries|transformers).test',
   'redis/',
   'related/(depth|meaning|models|sources).test',
-  'sample-app/(api|instances|keys|storage).test',
+  'sample-app/(api|folders|instances|keys|storage).test',
   'sessions/syncing-realm.test',
   // A browser or a terminal.
   'cli/command.test',
   'oidc/browser.test',
   'proxies/base-path.test',
-  'sample-app/(access-map|account|online|pages).test',
+  'sample-app/(access-map|account|folder-pages|online|pages).test',
   // The npm registry.
   'libraries/',
   'records/versions.test',

@@ -16,6 +16,21 @@ async function expectKeysToWork(app: Sample, documentId: number) {
   expect(await key.status(`DELETE /api/documents/${documentId}`)).toBe(403);
 }
 
+/** For a database in which erin is an admin. */
+async function expectFoldersToWork(app: Sample) {
+  const { id } = (await app.call('erin', 'POST /api/documents', { title: 'New', body: '' })).body;
+  const document = `/api/documents/${id}`;
+  expect((await app.call('erin', 'GET /api/folders')).body).toEqual([]);
+  expect((await app.call('erin', 'GET /api/admin/groups')).body).toEqual([]);
+  await app.call('erin', 'POST /api/admin/groups', { name: 'staff' });
+  await app.call('erin', 'PUT /api/admin/groups/1/members/frank');
+  await app.call('erin', 'POST /api/folders', { name: 'Shared' });
+  await app.call('erin', 'PUT /api/folders/1/shares', { group: 'staff', access: 'read' });
+  expect(await app.status('frank', `GET ${document}`)).toBe(403);
+  expect(await app.status('erin', `PUT ${document}/folder`, { folderId: 1 })).toBe(200);
+  expect(await app.status('frank', `GET ${document}`)).toBe(200);
+}
+
 describeOnEachDatabase('a database at schema version 1', (createStorage) => {
   let storage: Storage;
   let app: Sample;
@@ -44,6 +59,13 @@ describeOnEachDatabase('a database at schema version 1', (createStorage) => {
   });
 
   it('gains keys', () => expectKeysToWork(app, 1));
+
+  it('gains folders', async () => {
+    const { id } = (await app.call('erin', 'POST /api/folders', { name: 'Notes' })).body;
+    expect(await app.status('erin', 'PUT /api/documents/1/folder', { folderId: id })).toBe(200);
+    expect((await app.call('erin', `GET /api/folders/${id}`)).body.documents).toHaveLength(1);
+    expect(await app.status('frank', `GET /api/folders/${id}`)).toBe(403);
+  });
 
   if (createStorage === embeddedStorage) {
     it('is closed to a second process, but opens after the first was killed', async () => {
@@ -128,6 +150,8 @@ describeOnEachDatabase('a database at schema version 2', (createStorage) => {
 
   it('gains keys', () => expectKeysToWork(app, 2));
 
+  it('gains folders', () => expectFoldersToWork(app));
+
   it('opens nothing through "dept" while nobody has a department', async () => {
     expect(await giveGrace(['head'])).toBe(200);
     expect(await app.listed('grace')).toEqual([2, 4]);
@@ -203,6 +227,8 @@ describeOnEachDatabase('a database at schema version 3', (createStorage) => {
   });
 
   it('gains keys', () => expectKeysToWork(app, 2));
+
+  it('gains folders', () => expectFoldersToWork(app));
 });
 
 describeOnEachDatabase('a database at schema version 4', (createStorage) => {
@@ -230,6 +256,68 @@ describeOnEachDatabase('a database at schema version 4', (createStorage) => {
   });
 
   it('makes keys that have an owner', () => expectKeysToWork(app, 2));
+
+  it('gains folders', () => expectFoldersToWork(app));
+});
+
+describeOnEachDatabase('a database at schema version 5', (createStorage) => {
+  const draft = { title: 'A title', body: '' };
+  const keys = {
+    ownerless: 'shiro_key_yY3kq0Zr8d1Jw5pX-uVn7LhB2mTgC4sEoAiF6_cR9eM',
+    read: 'shiro_key_2_n-J6JkkN7kTb2agGKumsIZYn1cyLq06eYZDoFfmCE2M',
+    full: 'shiro_key_2_Iq0Wc9UicZICVliG9VWVnLV3VHtP7S45BNfg5ZJfI5U',
+  };
+  let storage: Storage;
+  let app: Sample;
+  beforeAll(async () => {
+    storage = await createStorage();
+    await storage.execute(readFileSync(new URL('schema-version-5.sql', import.meta.url), 'utf8'));
+  });
+  beforeAll(async () => {
+    app = await startSample(storage.env);
+  });
+  afterAll(async () => {
+    await app?.stop();
+    await storage?.remove();
+  });
+
+  it('opens with no warning, and keeps every document, in no folder', async () => {
+    expect(app.output()).not.toMatch(/warn|error/i);
+    const read = async (id: number) => (await app.call('erin', `GET /api/documents/${id}`)).body;
+    expect(await Promise.all((await app.listed('erin')).map(read))).toMatchObject(
+      [
+        { owner: 'erin', title: 'Minutes', body: 'For frank to read.', department: null },
+        { owner: 'frank', title: 'Prices', body: 'For the department.', department: 'Sales' },
+        { owner: 'frank', title: 'Old prices', body: 'For the record.', archived: true },
+      ].map((document) => ({ ...document, folderId: null })),
+    );
+  });
+
+  it.each([
+    ['erin', [1, 2, 3], [200, 200, 403]],
+    ['frank', [1, 2, 3], [403, 200, 403]],
+    ['grace', [2, 3], [403, 200, 403]],
+  ])('leaves %s the same documents to read and edit', async (user, listed, edits) => {
+    const edit = (id: number) => app.status(user, `PUT /api/documents/${id}`, draft);
+    expect(await app.listed(user)).toEqual(listed);
+    expect(await Promise.all([1, 2, 3].map(edit))).toEqual(edits);
+  });
+
+  it('gains folders', () => expectFoldersToWork(app));
+
+  it.each([
+    ['ownerless', 403],
+    ['read', 403],
+    ['full', 200],
+  ] as const)("lets frank's %s key read all that he does, and do no more", async (name, edit) => {
+    const key = app.client({ 'x-api-key': keys[name] });
+    for (const request of ['GET /api/documents', 'GET /api/folders', 'GET /api/folders/1']) {
+      const { status, body } = await key.call(request);
+      expect([status, body]).toEqual([200, (await app.call('frank', request)).body]);
+    }
+    expect(await key.status('PUT /api/documents/2', draft)).toBe(edit);
+    expect(await key.status('POST /api/folders', { name: 'A name' })).toBe(403);
+  });
 });
 
 describe("the sample app's settings", () => {

@@ -9,7 +9,7 @@ const NEED_MORE = [
   'realms/(ids|recipes|sql-realm).test',
   'records/(lists|queries|transformers).test',
   'redis/',
-  'related/(depth|meaning|models|sources).test',
+  'related/(depth|meaning|models|random-rules|sources|traps).test',
   'sample-app/(api|folders|instances|keys|storage).test',
   'sessions/syncing-realm.test',
   // A browser or a terminal.

@@ -15,16 +15,16 @@ output, small, .denied { color: var(--soft); }
 table { width: 100%; border-collapse: collapse; }
 th, td { padding: .4rem .6rem; border-bottom: 1px solid var(--line); text-align: left; vertical-align: top; }
 thead th { position: sticky; top: 0; background: var(--page); box-shadow: 0 2px 0 var(--line); }
-tbody th { font: 14px/1.55 ui-monospace, monospace; }
+tbody th { min-width: 15rem; font: 14px/1.55 ui-monospace, monospace; overflow-wrap: anywhere; }
 tbody th b { display: inline-block; min-width: 4em; }
 small { display: block; font: 12px/1.4 system-ui, sans-serif; }
 .who { text-align: center; }
 .open { background: var(--open); }
 .open strong { color: var(--flag); }
-.allowed, .depends, .scoped { padding: .1rem .5rem; border-radius: 1rem; font-size: 13px; font-weight: 600; white-space: nowrap; }
+.allowed, .depends, .scoped { padding: .1rem .5rem; border-radius: 1rem; font-size: 13px; font-weight: 600; }
 .allowed { color: var(--yes); background: var(--yes-bg); }
 .depends { color: var(--maybe); background: var(--maybe-bg); }
-.scoped { color: var(--yes); box-shadow: inset 0 0 0 1px; }
+.scoped { display: inline-block; border-radius: .6rem; color: var(--yes); box-shadow: inset 0 0 0 1px; }
 `;
 
 const SCRIPT = `

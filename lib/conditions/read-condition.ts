@@ -8,6 +8,8 @@ import { isDate, toFieldValue, type FieldType, type FieldValue } from './field-t
 import { exists, type Link, type LinkedType, type RuleTree, type TypeFields } from './rule-tree.js';
 
 export interface ReadListener {
+  /** The one that the scope or limit was told. */
+  readonly action: string;
   /** Is told of a value that its field cannot hold, and that so matches no record. */
   onMismatch(type: TypeFields, field: string, value: unknown): void;
   onPermits(): void;
@@ -124,12 +126,13 @@ class ConditionReader {
     if (type.idField === undefined)
       throw this.mistake(`${place}, but ${quote(type.name)} has no id to permit. Use "some"`);
     this.count(1);
-    // A requirement for every action tells a scope "*", and then drops what it gave.
-    if (action === undefined || action === null || action === '*') return NONE;
-    if (typeof action !== 'string' || !ONE_ACTION.test(action) || action.trim() !== action)
+    if (typeof action !== 'string' || !ONE_ACTION.test(action) || action.trim() !== action) {
+      // The asked action may be "*" or a client's text, which is no mistake of the scope's.
+      if (action === undefined || action === null || action === this.listener.action) return NONE;
       throw this.mistake(
         `${describeValue(action)} for ${place}. Give just one action, such as "read", with no type before it`,
       );
+    }
     this.listener.onPermits();
     return { op: 'permits', type, action };
   }

@@ -40,6 +40,8 @@ export interface Permits {
 /** One entry of `related`. Two rows are linked if `field` of the one equals `relatedField` of the other. */
 export interface Link {
   readonly name: string;
+  /** With `by`, it is `field` that holds the other's id. With `on`, it is `relatedField`. */
+  readonly kind: 'by' | 'on';
   readonly from: LinkedType;
   readonly field: string;
   readonly to: LinkedType;
@@ -74,6 +76,8 @@ export interface RecordTable {
   readonly maxLoopIds?: number;
   /** Whether a query can hold this node. Any other is replaced by ids. Default: none can. */
   canJoin?(node: Exists | Loop, isNarrow: boolean): boolean;
+  /** The other keys by which the ORM lets a write set this field, such as the name of a relation. */
+  keysOf?(field: string): readonly string[];
   select(query: RowQuery): PromiseLike<readonly object[]>;
 }
 

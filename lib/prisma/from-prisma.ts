@@ -1,26 +1,23 @@
 import {
   ConfigurationError,
-  fieldsOf,
-  foldRule,
-  RecordMatcher,
-  type ConditionTree,
   type Exists,
+  type LinkedType,
   type RecordSource,
-  type RowQuery,
   type RuleTree,
 } from '../adapter/index.js';
-import { schemaOf, type PrismaModel } from './model.js';
-import { checkValueCount, relationOf, ruleWriter, type PrismaTable } from './write-related.js';
-
-interface Delegate {
-  findMany(args: object): PromiseLike<object[]>;
-}
+import { schemaOf, type PrismaModel, type Schema } from './model.js';
+import { relationsOn } from './schema.js';
+import { selectRows, type Delegate } from './select-rows.js';
+import { relationOf, type PrismaTable } from './write-related.js';
 
 interface Internals {
-  readonly _extensions?: { getAllQueryCallbacks?(model: string, operation: string): unknown[] };
+  readonly _extensions?: {
+    getAllQueryCallbacks?(model: string, operation: string): unknown[];
+    getAllModelExtensions?(model: string): object | undefined;
+  };
 }
 
-/** From 1 000 values on, Prisma splits a query on SQLite, and then fails or repeats rows. */
+/** With room for the rest of a rule, below what `checkValueCount` allows there. */
 const MAX_IDS_ON_SQLITE = 900;
 
 /** A `recordSource` for a model, such as `prisma.page` or `'page'`. It reads through `findMany`. */
@@ -31,38 +28,22 @@ export function fromPrisma(client: object, model: PrismaModel | string): RecordS
       const delegate = delegateOf(client, schema.model);
       if (!delegate)
         throw new ConfigurationError('The first argument of fromPrisma must be the client.');
-      // An extension may hide soft-deleted rows, and is not called for a filter on a relation.
-      const callbacks = (client as Internals)._extensions?.getAllQueryCallbacks?.(
-        schema.model,
-        'findMany',
+      const keys = new Map(
+        [...type.fields.keys()].map((field) => [
+          field,
+          relationsOn(schema.text, schema.model, field),
+        ]),
       );
-      const select = async ({ fields, where, limit }: RowQuery): Promise<object[]> => {
-        let count = 0;
-        const filter = foldRule(
-          where,
-          ruleWriter(type, schema, (values) => (count += values)),
-        );
-        checkValueCount(count);
-        const checksAgain = !schema.isExact && isFlat(where);
-        const selected = checksAgain ? [...fields, ...fieldsOf(where)] : fields;
-        const rows = await delegate.findMany({
-          where: filter,
-          select: Object.fromEntries(selected.map((field) => [field, true])),
-          take: limit,
-        });
-        if (!checksAgain || rows.length === limit) return rows;
-        const matcher = new RecordMatcher(where as ConditionTree);
-        return rows.filter((row) => matcher.includes(row));
-      };
       return {
         database: client,
         schema,
-        isExtended: callbacks?.length !== 0,
+        isExtended: isExtended(client, schema.model),
         ...(schema.provider === 'sqlite' && { maxIds: MAX_IDS_ON_SQLITE }),
         // Where text is compared loosely, one record's check reads the rows and compares them itself.
         canJoin: (node, isNarrow) =>
-          node.op !== 'loop' && (schema.isExact || !isNarrow) && canFilterBy(node),
-        select,
+          node.op !== 'loop' && (schema.isExact || !isNarrow) && canFilterBy(node, schema),
+        keysOf: (field) => keys.get(field)!,
+        select: (query) => selectRows(delegate, type, schema, query),
       };
     },
   };
@@ -75,12 +56,25 @@ function delegateOf(client: object, model: unknown): Delegate | undefined {
   return typeof delegate?.findMany === 'function' ? delegate : undefined;
 }
 
-function canFilterBy({ op, link }: Exists): boolean {
-  const field = !(link.to.table as PrismaTable).isExtended && relationOf(link);
-  // Prisma's `isNot` leaves out a row whose related row has NULL in a compared field.
-  return !!field && (op === 'exists' || field.isList);
+/** If a later Prisma no longer says, the model counts as extended. */
+function isExtended({ _extensions: extensions }: Internals, model: string): boolean {
+  if (!extensions?.getAllQueryCallbacks || !extensions.getAllModelExtensions) return true;
+  const hasCallback = extensions.getAllQueryCallbacks(model, 'findMany').length > 0;
+  return hasCallback || 'findMany' in (extensions.getAllModelExtensions(model) ?? {});
 }
 
-function isFlat(tree: RuleTree): boolean {
-  return 'of' in tree ? tree.of.every(isFlat) : !('link' in tree);
+function canFilterBy(node: Exists, { provider }: Schema): boolean {
+  const { op, link } = node;
+  // An extension may hide soft-deleted rows, and is not called for a filter on a relation.
+  const field = !(link.to.table as PrismaTable).isExtended && relationOf(link);
+  // On MySQL, Prisma's `updateMany` fails for a filter that reads the same table again.
+  if (!field || (provider === 'mysql' && leadsTo(link.from, node))) return false;
+  // Prisma's `isNot` leaves out a row whose related row has NULL in a compared field.
+  return op === 'exists' || field.isList;
+}
+
+/** A loop does not count, since it is replaced by ids. */
+function leadsTo(type: LinkedType, tree: RuleTree): boolean {
+  if ('of' in tree) return tree.of.some((part) => leadsTo(type, part));
+  return 'link' in tree && (tree.link.to === type || leadsTo(type, tree.where));
 }

@@ -49,6 +49,17 @@ export function relationIn(
   return { owning, inverse };
 }
 
+/** The model's relations that have the field among their foreign keys. */
+export function relationsOn(schema: string, model: string, foreignKey: string): string[] {
+  return fieldsOfModel(schema, model)!
+    .filter((field) =>
+      listIn(field, 'fields')
+        ?.split(/\s*,\s*/)
+        .includes(foreignKey),
+    )
+    .map(({ name }) => name);
+}
+
 function listIn({ attributes }: SchemaField, argument: string): string | undefined {
   return new RegExp(`\\b${argument}\\s*:\\s*\\[([^\\]]*)\\]`).exec(attributes)?.[1]!.trim();
 }

@@ -47,7 +47,7 @@ export function toPrisma<const Filter extends object = object>(
   let valueCount = 0;
   const writer = ruleWriter(type, schema, (count) => (valueCount += count));
   const rule = foldCondition(permitted, writer);
-  checkValueCount(valueCount);
+  checkValueCount(valueCount, ofSource);
   const onRead = expectRead(permitted, 'toPrisma', 'Give it as the whole "where" of the query.');
   return joinRule(where ?? {}, rule, onRead) as Writable<Filter>;
 }

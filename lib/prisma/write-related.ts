@@ -1,5 +1,6 @@
 import {
   foldRule,
+  LimitExceededError,
   type ConditionVisitor,
   type Exists,
   type Link,
@@ -8,25 +9,38 @@ import {
   type TypeFields,
 } from '../adapter/index.js';
 import { withDateRanges } from '../sql/date-ranges.js';
-import { checkParameters } from '../sql/write-sql.js';
+import { checkParameters, RESERVED_PARAMETERS } from '../sql/write-sql.js';
 import type { Schema } from './model.js';
 import { relationIn, type SchemaField } from './schema.js';
 import { whereWriter, type Where } from './write-where.js';
 
 export interface PrismaTable extends RecordTable {
   readonly schema: Schema;
-  /** Whether a query extension sees the model's `findMany`. */
+  /** Whether an extension sees the model's `findMany`. */
   readonly isExtended: boolean;
 }
 
 /** Its limit on Postgres, where it binds each value of a list on its own. */
 const PRISMA = { name: 'Prisma', maxParameters: 32_766 };
 
+/** From 1 000 on, Prisma splits a list and unites the results. That repeats rows, and undoes a `none`. */
+const MAX_VALUES_ON_SQLITE = 950;
+
 /** Reading the schema's text takes long. */
 const relations = new WeakMap<Link, SchemaField | undefined>();
 
-export function checkValueCount(count: number): void {
+export function maxValuesOf(schema: Schema | undefined): number {
+  return schema?.provider === 'sqlite'
+    ? MAX_VALUES_ON_SQLITE
+    : PRISMA.maxParameters - RESERVED_PARAMETERS;
+}
+
+export function checkValueCount(count: number, schema: Schema | undefined): void {
   checkParameters(count, PRISMA);
+  if (count <= maxValuesOf(schema)) return;
+  throw new LimitExceededError(
+    `This rule needs ${count} bound values. With Prisma on SQLite the limit is ${MAX_VALUES_ON_SQLITE}. Replace the grants on single records by a scope, or list with toSql.`,
+  );
 }
 
 /** The field by which Prisma filters along a link, if the schema declares that relation. */

@@ -102,16 +102,18 @@ function storedAs(type: FieldType, value: unknown): FieldValue | null | undefine
 }
 
 function refuseOtherKeys(
-  { fields, links }: CompiledType,
+  type: CompiledType,
   patch: object,
   field: string,
   checked: unknown,
   method: string,
 ): void {
-  const relations = [...links.values()].filter(
-    (link) => link.field === field && link.relatedField === link.to.idField,
+  const { fields } = type;
+  const relations = [...type.links.values()].filter(
+    (link) => link.kind === 'by' && link.field === field,
   );
-  const names = [field, ...relations.map(({ name }) => name)];
+  const ofOrm = (type.hasSource && type.table.keysOf?.(field)) || [];
+  const names = [field, ...relations.map(({ name }) => name), ...ofOrm];
   const [other] =
     entriesAround(field, patch, '').find(
       (entry) => !fields.has(entry[0]) && setsOtherwise(entry, names, fields.get(field)!, checked),

@@ -74,6 +74,6 @@ function linkOf(
     );
   }
   return by === undefined
-    ? { name, from, field: idField, to, relatedField: key }
-    : { name, from, field: key, to, relatedField: idField };
+    ? { name, kind: 'on', from, field: idField, to, relatedField: key }
+    : { name, kind: 'by', from, field: key, to, relatedField: idField };
 }

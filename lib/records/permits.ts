@@ -61,12 +61,6 @@ export class PermitsResolver {
     );
   }
 
-  /** For stored rows, if `resolve` has found that the permission's rule is a loop. */
-  loopOf(permission: string): RuleTree | undefined {
-    const { stored } = this.meanings.get(permission) ?? {};
-    return stored?.op === 'loop' ? stored : undefined;
-  }
-
   /** Runs the scopes and limits of every permission that the tree leads to. */
   private load(tree: RuleTree, seen: Set<string>): MaybePromise<unknown> {
     const asked = deepNodesOf(tree).filter((node) => node.op === 'permits');

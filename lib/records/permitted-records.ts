@@ -96,7 +96,7 @@ export class PermittedRecords<Row extends object = object> {
     const { type } = this.#source.rule;
     const fields = this.#complete(draftOfNew(type, draft), 'checkNew');
     const whole = this.#use('checkNew', fields);
-    const decision = this.#among?.().forNewRecord ?? forNewRecord(whole, type);
+    const decision = this.#among?.().forNewRecord(draft) ?? forNewRecord(whole, type, draft);
     if (!decision.includes(fields)) throw this.#refuse(`as a new one, ${decision.whyNot(fields)}`);
   }
 

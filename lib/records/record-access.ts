@@ -1,7 +1,6 @@
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ALL, allOf, NONE, type ConditionTree } from '../conditions/condition-tree.js';
 import type { FieldValue } from '../conditions/field-types.js';
-import { exists, type RuleTree } from '../conditions/rule-tree.js';
 import { ConfigurationError, isUnavailableError, quote } from '../errors.js';
 import { after, afterAll, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
 import { valuesOf, type Parts } from '../permissions/parts.js';
@@ -97,12 +96,7 @@ export class GrantedAccess implements RecordAccess {
     return afterAll(
       [...clauses.entries()],
       ([place, clause]) => this.resolveClause(clause, type, action, place >= scopeCount),
-      (resolved) => {
-        const decision = new RecordDecision(plain, resolved, scopeCount);
-        const loop = !this.owner && this.permits.loopOf(permissionOf(rule));
-        // The loop alone says it all, and without an "or" around it a database can use its index.
-        return loop ? decision.listedAs(() => onOwnRow(type, loop)) : decision;
-      },
+      (resolved) => new RecordDecision(plain, resolved, scopeCount),
     );
   }
 
@@ -206,13 +200,6 @@ export class GrantedAccess implements RecordAccess {
 
 export function canLoad({ load, hasSource }: CompiledType): boolean {
   return hasSource || load !== undefined;
-}
-
-/** A loop reads the source's own columns, which a list's query may name differently. */
-function onOwnRow(type: CompiledType, loop: RuleTree): RuleTree {
-  const { idField } = type;
-  const link = { name: idField, from: type, field: idField, to: type, relatedField: idField };
-  return exists('exists', link, loop);
 }
 
 export function noLoadError({ name }: CompiledType): ConfigurationError {

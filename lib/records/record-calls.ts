@@ -118,6 +118,7 @@ export class RecordCalls {
     const given = this.ask(type, source, () => named.give(this.subject, asked, this.tenant));
     return after(given, (each) => {
       const condition = readCondition(each, type, source, {
+        action,
         onMismatch: (of, field, value) => this.types.warnOfMismatch(of, named, field, value),
         onPermits: () => void (this.hasPermits = true),
       });

@@ -47,8 +47,8 @@ export class RecordsAmong {
     this.decision = flat.listedAs(() => allOf([oneOf(type, type.idField, ids()), flat.condition]));
   }
 
-  get forNewRecord(): RecordDecision {
-    return forNewRecord(this.whole, this.type, this.answers);
+  forNewRecord(draft: object): RecordDecision {
+    return forNewRecord(this.whole, this.type, draft, this.answers);
   }
 
   /** Whatever the grants are, so that an admin's test shows the mistake too. */

@@ -1,6 +1,7 @@
-import { ALL, allOf, NONE } from '../conditions/condition-tree.js';
+import { ALL, allOf, NONE, type ConditionTree } from '../conditions/condition-tree.js';
 import type { FieldValue } from '../conditions/field-types.js';
 import { withNewId } from '../conditions/fold.js';
+import { RecordMatcher } from '../conditions/record-matcher.js';
 import {
   relatedNodesOf,
   replaceRelated,
@@ -64,11 +65,16 @@ function answerFor(node: RelatedNode, answers?: Answers): RuleTree {
 export function forNewRecord(
   decision: RecordDecision,
   { idField }: CompiledType,
+  draft: object,
   answers?: Answers,
 ): RecordDecision {
   const answer = (node: RelatedNode): RuleTree => {
-    if ((node as Exists).link.field !== idField) return answerFor(node, answers);
-    return node.op === 'notExists' ? ALL : NONE;
+    const { kind, field } = (node as Exists).link;
+    if (kind === 'on') return node.op === 'notExists' ? ALL : NONE;
+    const known = answerFor(node, answers) as ConditionTree;
+    if (field !== idField) return known;
+    // A profile may share its user's key. Then the draft's id is a link too, and counts as one.
+    return new RecordMatcher(known).includes(draft) ? ALL : NONE;
   };
   return decision.map((tree) => withNewId(replaceRelated(tree, answer), idField));
 }

@@ -142,11 +142,11 @@ export class RelatedWriter implements Statement {
   private exists({ op, link, where }: Exists, own: Piece, use: Use): Piece[] {
     const row = this.open(link.to);
     const theirs = row.column(link.relatedField);
+    const isText = link.to.fields.get(link.relatedField) === 'string';
     const isPostgres = this.dialect === 'postgres';
     const inner = op === 'notExists' && use === 'whole' ? 'list' : use;
     // SQLite follows an EXISTS only from each outer row, and MariaDB takes a loop only outside of one.
     if (op === 'exists' && use !== 'narrow' && !isPostgres) {
-      const isText = link.to.fields.get(link.relatedField) === 'string';
       const keyOf = (column: Piece): Piece[] =>
         isText ? sql`${column}, ${EXACT[this.dialect](column)}` : [column];
       return sql`((${keyOf(own)}) IN (SELECT ${keyOf(theirs)} FROM ${this.rowsOf(row, where, use)}))`;
@@ -154,7 +154,9 @@ export class RelatedWriter implements Statement {
     const word = op === 'exists' ? 'EXISTS' : 'NOT EXISTS';
     // OFFSET keeps Postgres from first finding every related row that meets the condition.
     const isPerRow = use === 'narrow' || (this.goesUpwards(use) && hasLoop(where));
-    const end = isPostgres && isPerRow ? ' OFFSET 0' : '';
+    // MariaDB reuses a subquery's answer for "a" when it meets "A", unless that answer is not sure to repeat.
+    const isLoose = this.dialect === 'mysql' && isText;
+    const end = isPostgres && isPerRow ? ' OFFSET 0' : isLoose ? ' AND RAND() >= 0' : '';
     if (typeof own === 'string') {
       const rows = this.rowsOf(row, where, inner, writeLink(link, own, row, this));
       return sql`(${word} (SELECT 1 FROM ${rows}${end}))`;

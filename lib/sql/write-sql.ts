@@ -18,7 +18,7 @@ export interface Dialect {
 export const RANGE_SIGNS = { lt: '<', lte: '<=', gt: '>', gte: '>=' };
 
 /** Left for the rest of the caller's query, which an adapter cannot see. */
-const RESERVED_PARAMETERS = 500;
+export const RESERVED_PARAMETERS = 500;
 
 export const NO_ROW: readonly Piece[] = ['(1 = 0)'];
 

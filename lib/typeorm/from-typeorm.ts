@@ -34,9 +34,27 @@ export function fromTypeOrm<Entity extends ObjectLiteral>(
         },
         decode: (field, stored) => fromStored(stored, mappingOf(metadata, field)),
       });
-      return { ...opened, metadata } satisfies EntityTable;
+      const keysOf = (field: string): string[] => relationsOn(metadata, field);
+      return { ...opened, metadata, keysOf } satisfies EntityTable;
     },
   };
+}
+
+/** `space.id` is in the relation's join column, which may also be a property such as `spaceId`. */
+function columnNameOf(metadata: EntityMetadata, field: string): string | undefined {
+  const { relation: path = field } = mappingOf(metadata, field);
+  const joinColumn = metadata.relationsWithJoinColumns.flatMap(({ propertyPath, joinColumns }) =>
+    joinColumns.filter((each) => `${propertyPath}.${each.referencedColumn!.propertyPath}` === path),
+  )[0];
+  return (joinColumn ?? metadata.findColumnWithPropertyPath(path))?.databaseName;
+}
+
+/** Those whose foreign key is in the field's column. */
+function relationsOn(metadata: EntityMetadata, field: string): string[] {
+  const name = columnNameOf(metadata, field);
+  return metadata.relationsWithJoinColumns
+    .filter(({ joinColumns }) => joinColumns.some(({ databaseName }) => databaseName === name))
+    .map(({ propertyPath }) => propertyPath);
 }
 
 function tableOf(type: TypeFields, metadata: EntityMetadata, dataSource: DataSource): TableSql {
@@ -49,9 +67,9 @@ function tableOf(type: TypeFields, metadata: EntityMetadata, dataSource: DataSou
         `"${field}" is in a relation of ${metadata.name}, and not in a column of its table. Make the table that has the column a record type, and name it in "related". For @ManyToMany, that is the join table.`,
       );
     }
-    const { relation = field, query } = mapping;
+    const { query } = mapping;
     if (query) return (alias) => `(${query(alias)})`;
-    const name = metadata.findColumnWithPropertyPath(relation)?.databaseName;
+    const name = columnNameOf(metadata, field);
     if (name !== undefined) return (alias) => `${alias}.${escape(name)}`;
     throw new ConfigurationError(
       `fromTypeOrm found no column "${field}" in the entity ${metadata.name}. Give "fields" only its columns.`,

@@ -108,6 +108,21 @@ it('a new record has no rows of its own, whatever id the draft names', async () 
   expect(() => among.checkNew(draft)).toThrow(ForbiddenException);
 });
 
+it('a new record that shares its key with a related one is judged by that one', async () => {
+  const rows = someRows();
+  rows.folder[0].locked = true;
+  const doc = {
+    related: { twin: { type: 'folder', by: 'id' } },
+    limits: { create: () => ({ twin: { none: { locked: true } } }) },
+  };
+  const creatable = await mia(typesWith({ doc }, rows), ['*']).permittedRecords('doc:create');
+  const [locked, open] = [1, 2].map((id) => ({ id, folderId: null }));
+  const among = await creatable.among([locked, open]);
+  expect(() => among.checkNew(locked)).toThrow(ForbiddenException);
+  expect(among.checkNew(open)).toBeUndefined();
+  expect(() => among.checkNew({ folderId: null })).toThrow('lacks the field "id"');
+});
+
 it("a patch cannot move a record through its relation's name", async () => {
   const related = { ...SHAPES.doc.related, home: SHAPES.doc.related.folder };
   const among = await (

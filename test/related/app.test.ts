@@ -20,6 +20,7 @@ afterEach(() => app?.close());
 class Docs {
   @Get('docs/:id') @RequiresPermissions('doc:read:{id}') read() {}
   @Get('both/:id') @RequiresPermissions('doc:read,edit:{id}') both() {}
+  @Get('as/:action/:id') @RequiresPermissions('doc:{action}:{id}') as() {}
   @Get('every/:id') @RequiresPermissions('doc:*:{id}') every() {}
   @Get('either/:id') @RequiresPermissions(['support:read', 'doc:read:{id}'], Logical.OR) either() {}
   @Sse('events/:id') @RequiresPermissions('doc:read:{id}') watch(@Param('id') _id) {
@@ -141,6 +142,16 @@ it('holds for several actions, for every action, and under Logical.OR', async ()
   await start(typesWith({ doc: { limits } }), { grants: ['support:read'] });
   expect(await statusesOf('either')).toEqual([200, 200, 403, 403]);
 });
+
+it.each(['read,edit', 'a*', '%20edit', 'a:b'])(
+  "a client's action %s is denied, and is no mistake of the scope",
+  async (action) => {
+    await start();
+    expect([await app.status(`/as/${action}/12`), await app.status('/as/read/12')]).toEqual([
+      403, 200,
+    ]);
+  },
+);
 
 it('a source stands in for load, and a load beside it is still asked', async () => {
   const flat = {
@@ -310,9 +321,10 @@ describe('start-up', () => {
     @Controller()
     class Folders {
       @Get('folders/:id') @RequiresPermissions('folder:list:{id}') list() {}
+      @Get('docs/:id') @RequiresPermissions('doc:read:{id}') read() {}
     }
     const limits = { edit: () => true, join: () => true, raed: () => true };
-    await start(typesWith({ folder: { limits } }), { controllers: [Docs, Folders] });
+    await start(typesWith({ folder: { limits } }), { controllers: [Folders] });
     expect(app.logs.join().match(/unused-limit:[\w:]+|no-load/g)).toEqual([
       'unused-limit:folder:raed',
     ]);

@@ -70,7 +70,8 @@ class Coded {
 @orm.Entity('note')
 class Note {
   @orm.PrimaryColumn('int') id!: number;
-  @orm.ManyToOne(() => Holder) box!: Holder;
+  @orm.ManyToOne(() => Holder) @orm.JoinColumn({ name: 'placeId' }) box!: Holder;
+  @orm.Column('int', { nullable: true }) placeId!: number;
   @orm.Column('int', { transformer: tagged }) codedId!: string;
 }
 
@@ -125,6 +126,17 @@ describeEachDialect('The sources', (dialect) => {
     expect(
       await idsAmong(subject, 'note:read', await notes.find({ order: { id: 'ASC' } })),
     ).toEqual([1, 3]);
+  });
+
+  it('fromTypeOrm knows the relation by which a patch could set a link', async () => {
+    const records = [
+      { name: 'note', recordSource: of(Note), fields: { id: 'integer', placeId: 'integer' } },
+    ];
+    const editable = await mia(records, ['*']).permittedRecords<any>('note:edit');
+    expect(() => editable.checkChange({ id: 1, placeId: 1 }, { box: { id: 2 } })).toThrow(
+      'what "box" does',
+    );
+    expect(editable.checkChange({ id: 1, placeId: 1 }, { box: { id: 1 } })).toBeUndefined();
   });
 
   it('fromTypeOrm refuses a field that is no column, and what is no repository', () => {
@@ -206,7 +218,7 @@ describeWithPostgres('On Postgres', () => {
         id Int @id
         boxId Int? @unique @map("box_id")
         otherId Int? @map("other_id")
-        box Box? @relation(references: [id], fields: [boxId])
+        home Box? @relation(references: [id], fields: [boxId])
       }`;
     prisma = await connectPrisma('postgres', server.address, server.folder, models);
   }, 120_000);
@@ -226,7 +238,7 @@ describeWithPostgres('On Postgres', () => {
       const where = toPrisma(await subjectFor(condition, by).permittedRecords('note:read'));
       return [
         sortedIds(await prisma.note.findMany({ where })),
-        JSON.stringify(where).includes('"box"'),
+        JSON.stringify(where).includes('"home"'),
       ];
     };
     expect(await idsAmong(subjectFor({ some: { label: 'open' } }), 'note:read', NOTES)).toEqual([
@@ -235,6 +247,19 @@ describeWithPostgres('On Postgres', () => {
     expect(await listed({ some: true })).toEqual([[1, 2, 3, 4], true]);
     expect(await listed({ none: { id: { lt: 4 }, label: { ne: 'x' } } })).toEqual([[4, 5], false]);
     expect(await listed({ some: { id: 4 } }, 'otherId')).toEqual([[1, 2], false]);
+  });
+
+  it('fromPrisma does not join past an extension of the model, and knows the names of its relations', async () => {
+    const findMany = (args) =>
+      prisma.box.findMany({ ...args, where: { AND: [args.where, { id: { not: 3 } }] } });
+    const client = prisma.$extends({ model: { box: { findMany } } });
+    const records = notesIn(fromPrisma(client, 'note'), fromPrisma(client, 'box'), { some: true });
+    const readable = await mia(records, GRANT).permittedRecords<any>('note:read');
+    expect(sortedIds(await client.note.findMany({ where: toPrisma(readable) }))).toEqual([1, 2, 4]);
+    const among = await readable.among(NOTES);
+    expect(() => among.checkChange(NOTES[0], { home: { connect: { id: 3 } } })).toThrow(
+      'what "home" does',
+    );
   });
 
   it('fromPrisma refuses an unknown model or field', () => {

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Asked, RecordSource, Subject } from 'nestjs-shiro';
+import type { Asked, RecordSource, RecordType, RelatedCondition, Subject } from 'nestjs-shiro';
 import { Database } from '../database/database.js';
 import { RecordSources } from '../database/record-sources.js';
 import { userRowOf } from '../users/user-row.js';
@@ -13,11 +13,11 @@ export interface DocumentRecord {
   folderId: number | null;
 }
 
-type InFolder = { folder: { permits: string } };
+type Rule = RelatedCondition<DocumentRecord, 'folder'>;
 
 /** What each scope means in a grant such as `doc:read:*:dept`, for routes, lists and buttons. */
 @Injectable()
-export class DocumentRecords {
+export class DocumentRecords implements RecordType<DocumentRecord> {
   readonly name = 'doc';
   readonly recordSource: RecordSource;
   readonly fields = {
@@ -38,7 +38,7 @@ export class DocumentRecords {
     dept: async (subject: Subject): Promise<{ department: string | null | undefined }> => ({
       department: (await userRowOf(this.database, subject))?.department,
     }),
-    folder: (_: Subject, { action }: Asked): InFolder => ({
+    folder: (_: Subject, { action }: Asked): Rule => ({
       folder: { permits: action },
     }),
   };
@@ -47,7 +47,7 @@ export class DocumentRecords {
     'edit,delete': (): { archived: boolean } => ({ archived: false }),
     // A folder decides who reads a document, so choosing one is a way of sharing. This is a limit
     // and not a scope, so that a role with `doc:*` cannot fill other people's folders.
-    place: (): { permits: string; anyOf: [{ folderId: { isNull: true } }, InFolder] } => ({
+    place: (): Rule => ({
       permits: 'share',
       anyOf: [{ folderId: { isNull: true } }, { folder: { permits: 'edit' } }],
     }),

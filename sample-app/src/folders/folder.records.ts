@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Asked, RecordSource, Subject } from 'nestjs-shiro';
+import type { Asked, RecordSource, RecordType, RelatedCondition, Subject } from 'nestjs-shiro';
 import { Database } from '../database/database.js';
 import { RecordSources } from '../database/record-sources.js';
 import { userRowOf } from '../users/user-row.js';
@@ -10,8 +10,7 @@ export interface FolderRecord {
   parentId: number | null;
 }
 
-type WithMember = { members: { some: { userId: number | undefined } } };
-type Shared = { shares: { some: { access: { in: string[] }; group: { some: WithMember } } } };
+type Rule = RelatedCondition<FolderRecord, 'parent' | 'shares'>;
 
 /** The shares that allow each action. No share allows any other, such as sharing. */
 const ACCESS_FOR = new Map([
@@ -21,7 +20,7 @@ const ACCESS_FOR = new Map([
 
 /** A folder is open to its owner, to the groups that it is shared with, and as its parent is. */
 @Injectable()
-export class FolderRecords {
+export class FolderRecords implements RecordType<FolderRecord> {
   readonly name = 'folder';
   readonly recordSource: RecordSource;
   readonly fields = { id: 'integer', ownerId: 'integer', parentId: 'integer' } as const;
@@ -34,12 +33,12 @@ export class FolderRecords {
     own: async (subject: Subject): Promise<{ ownerId: number | undefined }> => ({
       ownerId: (await userRowOf(this.database, subject))?.id,
     }),
-    shared: async (subject: Subject, { action }: Asked): Promise<Shared> => {
+    shared: async (subject: Subject, { action }: Asked): Promise<Rule> => {
       const userId = (await userRowOf(this.database, subject))?.id;
       const access = { in: ACCESS_FOR.get(action) ?? [] };
       return { shares: { some: { access, group: { some: { members: { some: { userId } } } } } } };
     },
-    inherited: (_: Subject, { action }: Asked): { parent: { permits: string } } => ({
+    inherited: (_: Subject, { action }: Asked): Rule => ({
       parent: { permits: action },
     }),
   };

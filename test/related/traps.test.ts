@@ -1,0 +1,112 @@
+// Where a database or an ORM would answer another question than the one that was asked.
+import { afterAll, beforeAll, expect, it } from '@jest/globals';
+import { LimitExceededError } from 'nestjs-shiro';
+import { describeEachDialect } from '../records/clients.js';
+import { idsAmong, mia } from './folders.js';
+import { ADAPTERS_OF, openStores, type Stores } from './stores.js';
+
+const TYPES = [
+  {
+    name: 'doc',
+    fields: { id: 'integer', orgId: 'string', parentId: 'integer', locked: 'boolean' },
+    related: {
+      org: { type: 'org', by: 'orgId' },
+      parent: { type: 'doc', by: 'parentId' },
+      holds: { type: 'hold', on: 'docId' },
+    },
+  },
+  { name: 'org', fields: { id: 'string', locked: 'boolean' } },
+  { name: 'hold', fields: { id: 'integer', docId: 'integer', who: 'string', level: 'integer' } },
+];
+const SQL_SOURCES = ['sql', 'typeorm', 'drizzle'] as const;
+const docsOf = (...docs: object[]) =>
+  docs.map((doc, place) => ({ id: place + 1, orgId: null, parentId: null, locked: false, ...doc }));
+
+describeEachDialect('A rule on relations', (dialect) => {
+  let stores: Stores;
+  beforeAll(async () => void (stores = await openStores(dialect, TYPES)), 120_000);
+  afterAll(() => stores?.close());
+  const subjectOf = (source, rules: object, grants = ['*']) =>
+    mia(stores.records(source, [{ ...TYPES[0], ...rules }, ...TYPES.slice(1)]), grants);
+  const within = (source, condition: object) =>
+    subjectOf(source, { limits: { read: () => condition } });
+
+  it.each(SQL_SOURCES)(
+    'gives no row the answer of one whose link differs in case, with %s',
+    async (source) => {
+      const doc = docsOf({ orgId: 'ACME' }, { orgId: 'acme' }, { parentId: 1 }, { parentId: 2 });
+      await stores.fill({ doc, org: [{ id: 'acme', locked: true }] });
+      const isFree = { org: { none: { locked: true } } };
+      const readable = await within(source, isFree).permittedRecords('doc:read');
+      for (const adapter of ADAPTERS_OF[source])
+        expect(await stores.list(adapter, 'doc', readable)).toEqual(['1', '3', '4']);
+      expect(await idsAmong(within(source, { parent: { some: isFree } }), 'doc:read', doc)).toEqual(
+        [3],
+      );
+    },
+  );
+
+  it.each(SQL_SOURCES)(
+    "judges a list's own rows as the query finds them, with %s",
+    async (source) => {
+      await stores.fill({ doc: docsOf({}, { parentId: 1 }, { parentId: 1 }) });
+      const scopes = { inherited: () => ({ parent: { permits: 'edit' } }) };
+      const limits = { edit: () => ({ locked: false }) };
+      const subject = subjectOf(source, { scopes, limits }, ['doc:edit:1', 'doc:edit:*:inherited']);
+      const editable = await subject.permittedRecords('doc:edit');
+      await stores.runEverywhere('UPDATE t_doc SET locked = true WHERE id = 2');
+      await stores.runEverywhere("UPDATE t_doc SET gone = '2026-01-01 00:00:00' WHERE id = 3");
+      // A write reaches soft-deleted rows too, as one that restores them must.
+      await stores.write(ADAPTERS_OF[source][0], 'doc', editable, false);
+      await stores.runEverywhere('UPDATE t_doc SET gone = NULL');
+      const nothing = await subjectOf(source, {}, []).permittedRecords('doc:edit');
+      expect(await stores.write(ADAPTERS_OF[source][0], 'doc', nothing, false)).toEqual(['2']);
+    },
+  );
+
+  it('updates through a relation to the same table, with Prisma', async () => {
+    await stores.fill({ doc: docsOf({ locked: true }, { parentId: 1 }, { parentId: 2 }) });
+    const readable = await within('prisma', {
+      parent: { some: { locked: false } },
+    }).permittedRecords('doc:read');
+    expect(await stores.write('toPrisma', 'doc', readable, false)).toEqual(['1', '2']);
+  });
+
+  it('keeps a none over 1 200 values whole with Prisma, or refuses the list', async () => {
+    const doc = docsOf({}, {}, {});
+    await stores.fill({
+      doc,
+      hold: [
+        { docId: 1, level: 1 },
+        { docId: 2, level: 1200 },
+      ],
+    });
+    const levels = Array.from({ length: 1200 }, (_, place) => place + 1);
+    const subject = within('prisma', { holds: { none: { level: { in: levels } } } });
+    expect(await idsAmong(subject, 'doc:read', doc)).toEqual([3]);
+    const list = stores.list('toPrisma', 'doc', await subject.permittedRecords('doc:read'));
+    if (dialect === 'sqlite') await expect(list).rejects.toThrow(LimitExceededError);
+    else expect(await list).toEqual(['3']);
+  });
+
+  // This schema does not tell Prisma that Postgres has citext.
+  if (dialect === 'postgres') return;
+
+  it('checks "ne" exactly with Prisma', async () => {
+    const doc = docsOf({}, {});
+    await stores.fill({
+      doc,
+      hold: [
+        { docId: 1, who: 'BOB' },
+        { docId: 2, who: 'bob' },
+      ],
+    });
+    const byOthers = { who: { ne: 'bob' } };
+    expect(
+      await idsAmong(within('prisma', { holds: { none: byOthers } }), 'doc:read', doc),
+    ).toEqual([2]);
+    expect(
+      await idsAmong(within('prisma', { holds: { some: byOthers } }), 'doc:read', doc),
+    ).toEqual([1]);
+  });
+});

@@ -1,7 +1,7 @@
 import { deepStrictEqual } from 'node:assert';
 import pg from 'pg';
 import { startPostgres } from '../test/support/postgres.js';
-import { medians, range, type Result } from './measure.js';
+import { median, medians, range, type Result } from './measure.js';
 import { startRelatedApp, type Query } from './related-app.js';
 import { LISTS_BY_HAND, SCHEMA, USERS } from './related-data.js';
 
@@ -24,9 +24,9 @@ async function compare(app: App, user: number, sides: Sides): Promise<Record<str
     timers[name] = async () => {
       // A side that takes this long is far from the best, and one request says enough.
       if (time > 1000) return time;
-      let sum = 0;
-      for (const round of range(count)) sum += (await app.send(pathOf(round), user)).time;
-      return sum / count;
+      const times: number[] = [];
+      for (const round of range(count)) times.push((await app.send(pathOf(round), user)).time);
+      return median(times);
     };
   }
   return medians(7, timers);
@@ -106,7 +106,11 @@ export async function relatedRecords(): Promise<Result[]> {
     await pool.query(SCHEMA);
     await pool.query('VACUUM ANALYZE');
     const hundred = await byHand('SELECT id, folder_id AS "folderId" FROM pages LIMIT 100');
+    const [own] = await byHand('SELECT id FROM pages WHERE space_id = 0 LIMIT 1');
     app = await startRelatedApp(query, byHand, hundred);
+    // V8 needs some thousand requests to optimize either side. This user is in ten spaces.
+    for (const path of ['page/check/ID', 'hand/check/ID', 'page/list', 'hand/list/downwards'])
+      for (let round = 0; round < 2000; round++) await app.send(path.replace('ID', own.id), 20_000);
     const results: Result[] = [];
     for (const user of USERS) results.push(...(await measure(app, user)));
     return results;

@@ -1,7 +1,7 @@
 import { allOf, isIn, NONE } from '../conditions/condition-tree.js';
 import type { Asked } from '../conditions/condition.js';
 import type { FieldValue } from '../conditions/field-types.js';
-import { readCondition } from '../conditions/read-condition.js';
+import { readCondition, type ReadListener } from '../conditions/read-condition.js';
 import { RecordMatcher } from '../conditions/record-matcher.js';
 import type { TypeFields } from '../conditions/rule-tree.js';
 import { ConfigurationError, quote } from '../errors.js';
@@ -14,7 +14,7 @@ import type { Clause } from './record-decision.js';
 import type { RecordTypes } from './record-types.js';
 
 /** One call of a scope or limit. Its result, or its failure, serves the rest of the request. */
-class Run implements ProxyHandler<Asked> {
+class Run implements ProxyHandler<Asked>, ReadListener {
   /** If it stays false, the result serves every other action too. */
   readsAction = false;
   clause: MaybePromise<Clause> | undefined = undefined;
@@ -24,7 +24,16 @@ class Run implements ProxyHandler<Asked> {
     readonly named: NamedCondition,
     readonly action: string,
     readonly earlier: Run | undefined,
+    private readonly calls: RecordCalls,
   ) {}
+
+  onMismatch(type: TypeFields, field: string, value: unknown): void {
+    this.calls.types.warnOfMismatch(type, this.named, field, value);
+  }
+
+  onPermits(): void {
+    this.calls.hasPermits = true;
+  }
 
   get(asked: Asked, key: string | symbol): unknown {
     if (key === 'action') this.readsAction = true;
@@ -46,7 +55,7 @@ export class RecordCalls {
 
   /** `subject` is what scopes and limits are given. */
   constructor(
-    private readonly types: RecordTypes,
+    readonly types: RecordTypes,
     private readonly subject: object,
     private readonly tenant: string | undefined,
   ) {}
@@ -99,7 +108,7 @@ export class RecordCalls {
       return run.clause.then(again, again);
     }
     // Noted before it starts, so that a scope which asks for itself fails and does not recurse.
-    const run = (this.runs = new Run(named, action, this.runs));
+    const run = (this.runs = new Run(named, action, this.runs, this));
     try {
       const clause = this.start(run, type);
       run.clause = isPending(clause) ? settling(run, clause) : clause;
@@ -117,11 +126,7 @@ export class RecordCalls {
     const asked = new Proxy<Asked>({ action }, run);
     const given = this.ask(type, source, () => named.give(this.subject, asked, this.tenant));
     return after(given, (each) => {
-      const condition = readCondition(each, type, source, {
-        action,
-        onMismatch: (of, field, value) => this.types.warnOfMismatch(of, named, field, value),
-        onPermits: () => void (this.hasPermits = true),
-      });
+      const condition = readCondition(each, type, source, run);
       // Nothing lists all actions, so what it says of "*" need not be true of each.
       return run.readsAction && action === '*'
         ? { name, label: `${label}, which cannot answer for the action "*"`, condition: NONE }

@@ -121,6 +121,21 @@ export async function startRelatedApp(query: Query, byHand: Query, hundred: obje
       return (type === 'page' ? query : byHand)(firstTwenty(within(space) + sql), params);
     }
 
+    @Get('page/count/:way')
+    @RequiresUser()
+    async count(@CurrentSubject() subject: Subject, @Param('way') way: string) {
+      const readable = await subject.permittedRecords('page:read');
+      const options = { dialect: 'postgres', columns: { folderId: 'folder_id' } } as const;
+      const { sql, params } = toSql(way === 'bulk' ? readable.inBulk() : readable, options);
+      return query(`SELECT count(*) FROM pages WHERE ${sql}`, params);
+    }
+
+    @Get('hand/count')
+    @Public()
+    countByHand(@Search('user') user: string) {
+      return byHand(`SELECT count(*) FROM pages WHERE ${LISTS_BY_HAND.downwards}`, [user]);
+    }
+
     @Get(':type/among/:count')
     @RequiresUser()
     async among(@CurrentSubject() subject: Subject, @Param() { type, count }) {

@@ -85,6 +85,17 @@ export async function relatedRecords(): Promise<Result[]> {
         resultOf(`First 20${where}, ${spacesOf(user)}`, await compare(app, user, sides)),
       );
     }
+    const all = await compare(app, user, {
+      ours: () => 'page/count/bulk',
+      plain: () => 'page/count/plain',
+      hand: () => 'hand/count',
+    });
+    results.push({
+      work: `A count with \`inBulk\`, ${spacesOf(user)}`,
+      ours: `${ms(all.ours)} (without it: ${ms(all.plain)})`,
+      beside: `by hand, downwards: ${ms(all.hand)}`,
+      value: all.ours / all.hand,
+    });
     const among = await compare(app, user, {
       ours: () => 'page/among/100',
       ids: () => 'listed/among/100',

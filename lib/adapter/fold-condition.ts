@@ -20,6 +20,8 @@ export interface RecordTypeInfo {
   readonly table?: RecordTable;
   /** Set if that table leaves relations to a list's query, so that a rule may have related nodes. */
   readonly needsJoins?: boolean;
+  /** Set after `permitted.inBulk()`. */
+  readonly isBulk?: boolean;
   /** Throws for a name that is no field. `option` is where it was given. */
   checkField(field: string, option: string): void;
 }
@@ -67,7 +69,8 @@ export function recordTypeOf(
   const info = { name, idField, fields, checkField };
   if (!type.hasSource) return info;
   const { table } = type;
-  return { ...info, table, needsJoins: permitted[LISTED].hasRelations && !!table.canJoin };
+  const { hasRelations, isBulk } = permitted[LISTED];
+  return { ...info, table, needsJoins: hasRelations && !!table.canJoin, isBulk };
 }
 
 /**

@@ -44,21 +44,24 @@ type Input<Row> = { readonly [Field in keyof Row]?: unknown };
 export class PermittedRecords<Row extends object = object> {
   readonly #source: PermittedSource;
   readonly #among: (() => RecordsAmong) | undefined;
+  readonly #isBulk: boolean;
 
   /** @internal */
-  constructor(source: PermittedSource, among?: () => RecordsAmong) {
+  constructor(source: PermittedSource, among?: () => RecordsAmong, isBulk = false) {
     this.#source = source;
     this.#among = among;
+    this.#isBulk = isBulk;
   }
 
   /**
    * The rule for a query of stored rows, and whether any user's could have a relation in it.
    * @internal
    */
-  get [LISTED](): { rule(): RuleTree; hasRelations: boolean } {
+  get [LISTED](): { rule(): RuleTree; hasRelations: boolean; isBulk: boolean } {
     return {
       rule: () => this.#current().listed,
       hasRelations: !this.#among && this.#source.rule.type.links.size > 0,
+      isBulk: this.#isBulk,
     };
   }
 
@@ -119,6 +122,14 @@ export class PermittedRecords<Row extends object = object> {
   async among(records: readonly (Input<Row> | null | undefined)[]): Promise<PermittedRecords<Row>> {
     const given = toRecords(records, 'among', 'an array of records');
     return new PermittedRecords<Row>(this.#source, await this.#source.among(given));
+  }
+
+  /**
+   * The same records, for a query that reads all of them, such as a count. On Postgres a large loop is
+   * then found once, and not followed from each row. That is slower for the first page of a list.
+   */
+  inBulk(): PermittedRecords<Row> {
+    return new PermittedRecords<Row>(this.#source, this.#among, true);
   }
 
   /**

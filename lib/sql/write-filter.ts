@@ -33,7 +33,7 @@ function relatedWriterOf(
   permitted: PermittedRecords,
   dialect: Dialect,
 ): RelatedWriter | undefined {
-  const { name, table, needsJoins } = recordTypeOf(permitted, caller);
+  const { name, table, needsJoins, isBulk } = recordTypeOf(permitted, caller);
   if (!needsJoins) return undefined;
   const ofSource = (table as Partial<SqlTable>).sql?.dialect;
   if (!ofSource) {
@@ -43,7 +43,7 @@ function relatedWriterOf(
   }
   const isOther = ([key, each]: [string, Dialect]): boolean =>
     each.name === dialect.name && key !== ofSource;
-  if (!Object.entries(DIALECTS).some(isOther)) return new RelatedWriter(ofSource);
+  if (!Object.entries(DIALECTS).some(isOther)) return new RelatedWriter(ofSource, isBulk);
   throw new ConfigurationError(
     `${caller} writes for ${dialect.name}, but the "recordSource" of "${name}" is on ${DIALECTS[ofSource].name}. Both must be for the database that has its table.`,
   );

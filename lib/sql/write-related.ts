@@ -34,8 +34,11 @@ export class RelatedWriter implements Statement {
   /** Set while a condition is being written whose cost Postgres will not count. */
   private isUncounted = false;
 
-  constructor(readonly dialect: DialectName) {
-    this.findsAll = dialect !== 'postgres';
+  constructor(
+    readonly dialect: DialectName,
+    isBulk = false,
+  ) {
+    this.findsAll = isBulk || dialect !== 'postgres';
   }
 
   /** For a list, whose own column is left for its adapter to spell. */

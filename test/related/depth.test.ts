@@ -129,6 +129,19 @@ describeEachDialect('A large tree', (dialect) => {
     expect(await listed()).toEqual([[], 1]);
   });
 
+  it('is found once for a query in bulk, and not from each row', async () => {
+    await stores.fill(fanOf(2500));
+    const permitted = await mia(stores.records('sql')).permittedRecords('folder:read');
+    const roundsOf = async (each) => {
+      await stores.list('toSql', 'folder', each);
+      const [text, params] = stores.statements.at(-1)!;
+      const plan = JSON.stringify(await stores.query(`EXPLAIN ANALYZE ${text}`, params));
+      return Number(/Recursive Union.*?loops=(\d+)/.exec(plan)![1]);
+    };
+    expect(await roundsOf(permitted.inBulk())).toBe(1);
+    expect(await roundsOf(permitted)).toBeGreaterThan(2000);
+  });
+
   it('is not estimated so costly that Postgres would compile the check of one record', async () => {
     const scopes = {
       ...SHAPES.folder.scopes,

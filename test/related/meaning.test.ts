@@ -102,6 +102,11 @@ describeEachDialect('Rules across relations mean the plain fixed point', (dialec
             if (!world.hasCase || pick(type) !== 'prisma')
               for (const adapter of ADAPTERS_OF[pick(type)])
                 agree(adapter, await stores.list(adapter, type, permitted));
+            if (pick(type) !== 'prisma')
+              agree(
+                'inBulk',
+                await stores.list(ADAPTERS_OF[pick(type)][0], type, permitted.inBulk()),
+              );
             const statuses = await Promise.all(
               world.rows[type].map(({ id }) => app.status(`/${type}/${action}/${id}`)),
             );

@@ -1,5 +1,11 @@
 import { hash } from 'node:crypto';
-import { cellsOf, labelOf, ruleOf, type AccessEntry, type AccessReport } from './access-report.js';
+import {
+  cellsOf,
+  labelOf,
+  relatedOf,
+  type AccessEntry,
+  type AccessReport,
+} from './access-report.js';
 
 const STYLE = `
 :root { color-scheme: light dark; --ink: #1c2430; --soft: #5a6675; --line: #dde2e8; --page: #fff;
@@ -82,10 +88,10 @@ ${entries.map((entry) => renderRow(entry, roles)).join('\n')}
 }
 
 function renderRow(entry: AccessEntry, roles: readonly string[]): string {
-  const { target, handler, chain, decorators } = entry;
-  const rule = ruleOf(entry);
+  const { target, handler, rule, chain, decorators } = entry;
+  const related = relatedOf(entry);
   const origin = [chain ?? [], decorators].flat().join(' · ');
-  const text = [labelOf(entry), target, handler, rule, origin].join(' ').toLowerCase();
+  const text = [labelOf(entry), target, handler, rule, origin, ...related].join(' ').toLowerCase();
   const cells = cellsOf(entry, roles).map(
     ({ access, records }) =>
       `<td class="who"><span class="${records === undefined ? access : 'scoped'}">${escape(records ?? WORDS[access])}</span></td>`,
@@ -93,7 +99,7 @@ function renderRow(entry: AccessEntry, roles: readonly string[]): string {
   return [
     `<tr data-text="${escape(text)}"${isOpen(entry) ? ' class="open"' : ''}>`,
     `<th scope="row"><b>${escape(labelOf(entry))}</b> ${escape(target)}<small>${escape(handler)}</small></th>`,
-    `<td>${isOpen(entry) ? `<strong>${escape(rule)}</strong>` : escape(rule)}<small>${escape(origin)}</small></td>`,
+    `<td>${isOpen(entry) ? `<strong>${escape(rule)}</strong>` : escape(rule)}${[origin, ...related].map((line) => `<small>${escape(line)}</small>`).join('')}</td>`,
     ...cells,
     '</tr>',
   ].join('');

@@ -36,9 +36,9 @@ export function labelOf({ kind, method }: AccessEntry): string {
   return method ?? { http: 'HTTP', graphql: 'GQL', websocket: 'WS', message: 'RPC' }[kind];
 }
 
-/** For the table and the page. */
-export function ruleOf({ rule, related }: AccessEntry): string {
-  return related ? `${rule}; may follow ${related.join(', ')}` : rule;
+/** A line for the table and the page, if it has relations. */
+export function relatedOf({ related }: AccessEntry): string[] {
+  return related ? [`may follow ${related.join(', ')}`] : [];
 }
 
 /** The answers of one entry, under the columns guest, user and each role. */

@@ -1,4 +1,4 @@
-import { cellsOf, labelOf, ruleOf, type AccessReport } from './access-report.js';
+import { cellsOf, labelOf, relatedOf, type AccessReport } from './access-report.js';
 
 const WORDS = { allowed: 'yes', denied: '-', depends: 'depends' };
 
@@ -9,7 +9,7 @@ export function renderTable({ roles, entries }: AccessReport): string {
       labelOf(entry),
       entry.target,
       ...cellsOf(entry, roles).map(({ access, records }) => records ?? WORDS[access]),
-      ruleOf(entry),
+      [entry.rule, ...relatedOf(entry)].join('; '),
     ]),
     // A role's name may come from a database, and must not steer the terminal.
   ].map((row) => row.map((cell) => cell.replace(/\p{Cc}/gu, '\ufffd')));

@@ -339,7 +339,7 @@ it('the access map and OpenAPI name the relations that a rule may follow', async
   for (const target of ['/docs', '/docs/:id'])
     expect(entries.find((entry) => entry.target === target)!.related).toEqual(related);
   for (const text of [await map.toTable(), await map.toHtml()])
-    expect(text).toContain(`permission doc:read:{id}; may follow ${related.join(', ')}`);
+    expect(text).toContain(`may follow ${related.join(', ')}`);
   const document = SwaggerModule.createDocument(app.app, new DocumentBuilder().build());
   expect(
     addSecurityToOpenApi(app.app, document).paths['/docs/{id}'].get!['x-related-records'],

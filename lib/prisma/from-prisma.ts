@@ -34,30 +34,36 @@ export function fromPrisma(client: object, model: PrismaModel | string): RecordS
           relationsOn(schema.text, schema.model, field),
         ]),
       );
+      const isExtended = hasExtension(client, propertyOf(schema.model));
       return {
         database: client,
         schema,
-        isExtended: isExtended(client, schema.model),
+        isExtended,
         ...(schema.provider === 'sqlite' && { maxIds: MAX_IDS_ON_SQLITE }),
         // Where text is compared loosely, one record's check reads the rows and compares them itself.
         canJoin: (node, isNarrow) =>
           node.op !== 'loop' && (schema.isExact || !isNarrow) && canFilterBy(node, schema),
         keysOf: (field) => keys.get(field)!,
-        select: (query) => selectRows(delegate, type, schema, query),
+        select: (query) => selectRows(delegate, type, schema, query, isExtended),
       };
     },
   };
 }
 
+/** The client, and so each extension, has the model `Page` as `page`. */
+function propertyOf(model: string): string {
+  return model.replace(/^./, (letter) => letter.toLowerCase());
+}
+
 function delegateOf(client: object, model: unknown): Delegate | undefined {
   if (typeof model !== 'string') return undefined;
-  const name = model.replace(/^./, (letter) => letter.toLowerCase());
+  const name = propertyOf(model);
   const delegate = (client as Record<string, Delegate | undefined> | undefined)?.[name];
   return typeof delegate?.findMany === 'function' ? delegate : undefined;
 }
 
 /** If a later Prisma no longer says, the model counts as extended. */
-function isExtended({ _extensions: extensions }: Internals, model: string): boolean {
+function hasExtension({ _extensions: extensions }: Internals, model: string): boolean {
   if (!extensions?.getAllQueryCallbacks || !extensions.getAllModelExtensions) return true;
   const hasCallback = extensions.getAllQueryCallbacks(model, 'findMany').length > 0;
   return hasCallback || 'findMany' in (extensions.getAllModelExtensions(model) ?? {});
@@ -73,8 +79,12 @@ function canFilterBy(node: Exists, { provider }: Schema): boolean {
   return op === 'exists' || field.isList;
 }
 
+function modelOf({ table }: LinkedType): string | undefined {
+  return (table as Partial<PrismaTable>).schema?.model;
+}
+
 /** A loop does not count, since it is replaced by ids. */
 function leadsTo(type: LinkedType, tree: RuleTree): boolean {
   if ('of' in tree) return tree.of.some((part) => leadsTo(type, part));
-  return 'link' in tree && (tree.link.to === type || leadsTo(type, tree.where));
+  return 'link' in tree && (modelOf(tree.link.to) === modelOf(type) || leadsTo(type, tree.where));
 }

@@ -26,6 +26,7 @@ export async function selectRows(
   type: TypeFields,
   schema: Schema,
   { fields, where, limit }: RowQuery,
+  isExtended: boolean,
 ): Promise<object[]> {
   const testsRows = !schema.isExact && isFlat(where);
   let count = 0;
@@ -40,15 +41,37 @@ export async function selectRows(
   const filter = foldRule(where, testsRows ? wider : writer);
   checkValueCount(count, schema);
   const selected = testsRows ? [...fields, ...fieldsOf(where)] : fields;
-  const rows = await delegate.findMany({
-    where: filter,
-    select: Object.fromEntries(selected.map((field) => [field, true])),
-    take: limit,
-  });
+  const select = Object.fromEntries(selected.map((field) => [field, true]));
+  const order = type.idField === undefined ? Object.keys(select) : [type.idField];
+  const rows = isExtended
+    ? await findInPages(delegate, { where: filter, select }, order, limit)
+    : await delegate.findMany({ where: filter, select, take: limit });
   // A full result has to stay full, or it would pass for the whole.
-  if (!testsRows || rows.length === limit) return rows;
+  if (!testsRows || rows.length >= limit) return rows;
   const matcher = new RecordMatcher(where as ConditionTree);
   return rows.filter((row) => matcher.includes(row));
+}
+
+/** An extension may set a largest page, and a row that is missing would let a record pass a `none`. */
+async function findInPages(
+  delegate: Delegate,
+  query: object,
+  order: readonly string[],
+  limit: number,
+): Promise<object[]> {
+  const orderBy = order.map((field) => ({ [field]: 'asc' }));
+  let rows: object[] = [];
+  while (rows.length < limit) {
+    const page = await delegate.findMany({
+      ...query,
+      orderBy,
+      skip: rows.length,
+      take: limit - rows.length,
+    });
+    if (page.length === 0) break;
+    rows = rows.concat(page);
+  }
+  return rows;
 }
 
 function isFlat(tree: RuleTree): boolean {

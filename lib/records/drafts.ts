@@ -12,9 +12,12 @@ import { bareName } from './spellings.js';
 /** The type's fields, as a record will hold them. One that is not known is `undefined`. */
 export type Draft = Readonly<Record<string, unknown>>;
 
-/** Without its id. */
+/** Without its id, unless that is also a link, as for a profile that shares its user's key. */
 export function draftOfNew(type: CompiledType, given: unknown): Draft {
-  const fields = fieldsBesideId(type);
+  const isLink = [...type.links.values()].some(
+    ({ kind, field }) => kind === 'by' && field === type.idField,
+  );
+  const fields = isLink ? [...type.fields] : fieldsBesideId(type);
   const draft = apply(type, fields, {}, recordOf(given, 'checkNew'), 'checkNew');
   const isEmpty = Object.values(draft).every((value) => value === undefined);
   if (fields.length === 0 || !isEmpty || type.scopes.size === 0) return draft;

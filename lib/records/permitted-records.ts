@@ -99,7 +99,7 @@ export class PermittedRecords<Row extends object = object> {
     const { type } = this.#source.rule;
     const fields = this.#complete(draftOfNew(type, draft), 'checkNew');
     const whole = this.#use('checkNew', fields);
-    const decision = this.#among?.().forNewRecord(draft) ?? forNewRecord(whole, type, draft);
+    const decision = this.#among?.().forNewRecord(fields) ?? forNewRecord(whole, type, fields);
     if (!decision.includes(fields)) throw this.#refuse(`as a new one, ${decision.whyNot(fields)}`);
   }
 

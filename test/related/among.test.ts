@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { ForbiddenException, UnauthorizedException } from '@nestjs/common';
 import { RecordMatcher } from 'nestjs-shiro/permissions';
+import { toSql } from 'nestjs-shiro/sql';
 import { createGuest, fromRows } from 'nestjs-shiro/testing';
 import { GRANTS, idsAmong, mia, SHAPES, someRows, typesWith } from './folders.js';
 
@@ -121,6 +122,8 @@ it('a new record that shares its key with a related one is judged by that one', 
   expect(() => among.checkNew(locked)).toThrow(ForbiddenException);
   expect(among.checkNew(open)).toBeUndefined();
   expect(() => among.checkNew({ folderId: null })).toThrow('lacks the field "id"');
+  expect(() => among.checkNew({ ...open, twin: { id: 1 } } as object)).toThrow('what "twin" does');
+  expect(() => among.checkNew({ ...open, id: 3 })).toThrow('has not seen');
 });
 
 it("a patch cannot move a record through its relation's name", async () => {
@@ -157,6 +160,16 @@ it('asks anew each time, and in as many queries for a hundred records as for one
   rows.share.pop();
   expect((await permitted.among(DOCS)).filter(DOCS)).toEqual([]);
   expect(await idsAmong(subject, 'folder:read', FOLDERS)).toEqual([]);
+});
+
+it('each permittedRecords of one subject looks its ids up anew', async () => {
+  const rows = someRows();
+  const subject = mia(typesWith({}, rows));
+  const idsOfList = async () =>
+    toSql(await subject.permittedRecords('doc:read'), { dialect: 'sqlite' }).params;
+  expect(await idsOfList()).toEqual([2, 3]);
+  rows.share[0].folderId = 3;
+  expect(await idsOfList()).toEqual([3]);
 });
 
 it('an unreadable link in a related row is an error, and does not pass a none', async () => {

@@ -3,11 +3,12 @@ import { afterEach, describe, expect, it } from '@jest/globals';
 import { Controller, Get, Param, Res, Sse } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { AccessMap, CurrentSubject, Logical, Permitted, RequiresPermissions } from 'nestjs-shiro';
-import { fromSql } from 'nestjs-shiro/sql';
+import { fromSql, toSql } from 'nestjs-shiro/sql';
 import { addSecurityToOpenApi } from 'nestjs-shiro/swagger';
 import { fromRows } from 'nestjs-shiro/testing';
 import { ADAPTERS, startApp, type TestApp } from '../support/app.js';
 import { delivers, events, streamOpener } from '../streams/streams.js';
+import { until } from '../transports/until.js';
 import { GRANTS, SHAPES, someRows, typesWith } from './folders.js';
 
 const DOCS = someRows().doc;
@@ -153,6 +154,23 @@ it.each(['read,edit', 'a*', '%20edit', 'a:b'])(
   },
 );
 
+it('a scope that asks for its own action opens no record, and keeps none from another action', async () => {
+  const doc = { scopes: { reader: () => ({ permits: 'read' }) } };
+  await start(typesWith({ doc }), { grants: ['doc:read:11', 'doc:read,edit:*:reader'] });
+  for (const route of ['docs', 'both'])
+    expect(await statusesOf(route)).toEqual([200, 403, 403, 403]);
+});
+
+it('explainRecord follows an invalidate', async () => {
+  const grants = [...GRANTS];
+  await start(typesWith(), { grants });
+  const subject = await app.security.subjectFor('mia');
+  expect((await subject.explainRecord('doc:read', DOCS[1])).permitted).toBe(true);
+  grants.length = 0;
+  await app.security.invalidate('mia');
+  expect((await subject.explainRecord('doc:read', DOCS[1])).permitted).toBe(false);
+});
+
 it('a source stands in for load, and a load beside it is still asked', async () => {
   const flat = {
     name: 'doc',
@@ -213,6 +231,49 @@ describe('in a stream', () => {
       return idsIn(first);
     });
     expect(result).toEqual(expected);
+  });
+
+  it('among and explainRecord wait for the new grants of a revoked user', async () => {
+    const grants = [...GRANTS];
+    await start(typesWith(), { grants });
+    const result = await resultOf(async (subject, readable) => {
+      grants.splice(0, Infinity, 'doc:read:11');
+      await app.security.invalidate('mia');
+      const ids = idsIn(await readable.among(DOCS));
+      grants.splice(0, Infinity, 'doc:read:12');
+      await app.security.invalidate('mia');
+      return [ids, (await subject.explainRecord('doc:read', DOCS[0])).permitted];
+    });
+    expect(result).toEqual([[11], false]);
+  });
+
+  it('explainRecord permits nothing once the stream has been refused', async () => {
+    const grants = [...GRANTS, 'stream:open'];
+    await start(typesWith(), { grants, chains: { '/stream': 'perms[stream:open]' } });
+    let permitted: unknown;
+    during = async (subject) => {
+      grants.pop();
+      await app.security.invalidate('mia');
+      ({ permitted } = await subject.explainRecord('doc:read', DOCS[1]));
+    };
+    await app.send('/stream').catch(() => undefined);
+    await until(() => permitted !== undefined);
+    expect(permitted).toBe(false);
+  });
+
+  it("an earlier user's list is kept within the present user's", async () => {
+    const rows = someRows();
+    rows.share.push({ folderId: 3, userName: 'eve' });
+    await start(typesWith({}, rows));
+    const result = await resultOf(async (subject, readable) => {
+      await subject.runAs('eve');
+      await subject.permittedRecords('doc:read');
+      return toSql(readable, { dialect: 'sqlite' });
+    });
+    expect(result).toEqual({
+      sql: '((`folderId` IN (?, ?)) AND (`folderId` IN (?)))',
+      params: [2, 3, 3],
+    });
   });
 
   it('the result of among does not pass to the user of a runAs', async () => {

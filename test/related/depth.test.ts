@@ -2,6 +2,7 @@
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { LimitExceededError } from 'nestjs-shiro';
 import { toSql } from 'nestjs-shiro/sql';
+import { fromRows } from 'nestjs-shiro/testing';
 import { describeEachDialect } from '../records/clients.js';
 import { GRANTS, idsAmong, mia, SHAPES, typesWith } from './folders.js';
 import { ADAPTERS_OF, openStores, type Stores } from './stores.js';
@@ -99,6 +100,18 @@ describeEachDialect('A large tree', (dialect) => {
     expect(await stores.list('toPrisma', 'folder', permitted)).toEqual(['7']);
   });
 
+  it('is still joined for many grants behind a relation to many rows', async () => {
+    await stores.fill(fanOf(30_005));
+    const related = { ...SHAPES.folder.related, children: { type: 'folder', on: 'parentId' } };
+    const scopes = { above: () => ({ children: { some: { parent: { permits: 'edit' } } } }) };
+    const types = TYPES.map((type) =>
+      type.name === 'folder' ? { ...type, related, scopes } : type,
+    );
+    const grants = Array.from({ length: 1001 }, (_, n) => `folder:edit:${n + 1}`);
+    const subject = mia(stores.records('sql', types), ['folder:read:*:above', ...grants]);
+    expect(await idsAmong(subject, 'folder:read', fanOf(2).folder)).toEqual([1]);
+  });
+
   if (dialect === 'mysql') return;
 
   it('takes one statement for among, however deep', async () => {
@@ -110,6 +123,12 @@ describeEachDialect('A large tree', (dialect) => {
   });
 
   if (dialect !== 'postgres') return;
+
+  it('with more parents than are read ahead is whole', async () => {
+    await stores.fill(treeOf(5000, (id) => (id <= 2501 ? 1 : id - 2500)));
+    const permitted = await mia(stores.records('sql')).permittedRecords('folder:read');
+    expect(await stores.list('toSql', 'folder', permitted)).toHaveLength(5000);
+  });
 
   it('is remembered to be large, which spares a statement and changes no answer', async () => {
     await stores.fill(fanOf(2500));
@@ -145,8 +164,8 @@ describeEachDialect('A large tree', (dialect) => {
   it('is not estimated so costly that Postgres would compile the check of one record', async () => {
     const scopes = {
       ...SHAPES.folder.scopes,
-      editor: () => ({ permits: 'edit' }),
-      admin: () => ({ permits: 'admin' }),
+      editor: () => ({ parent: { permits: 'edit' } }),
+      admin: () => ({ parent: { permits: 'admin' } }),
     };
     const types = TYPES.map((type) => (type.name === 'folder' ? { ...type, scopes } : type));
     const grants = [...GRANTS, 'folder:read:*:editor', 'folder:edit:*:admin'];
@@ -185,6 +204,29 @@ describe('ids that are looked up', () => {
     ],
   ])('fail a list past that, for %s', async (_, rows, changes, grants) => {
     await expect(listOf(rows, changes, grants)).rejects.toThrow(LimitExceededError);
+  });
+
+  it('fail among too, where a row that was left out would pass a none', async () => {
+    const ban = Array.from({ length: 30_002 }, (_, id) => ({ id, docId: id <= 30_000 ? 1 : 2 }));
+    const doc = { limits: { read: () => ({ bans: { none: true } }) } };
+    const subject = mia(typesWith({ doc }, { ...fanOf(1), ban }), ['*']);
+    await expect(idsAmong(subject, 'doc:read', [{ id: 1 }, { id: 2 }])).rejects.toThrow(
+      LimitExceededError,
+    );
+  });
+
+  it('are not read on, once a loop has passed that', async () => {
+    const rows = treeOf(90_000, (id) => Math.max(1, id - 20_000));
+    let read = 0;
+    const open = (type) => {
+      const table = fromRows(rows.folder).open(type);
+      const count = (found) => ((read += found.length), found);
+      return { ...table, select: (query) => table.select(query).then(count) };
+    };
+    await expect(listOf(rows, { folder: { recordSource: { open } } })).rejects.toThrow(
+      LimitExceededError,
+    );
+    expect(read).toBeLessThan(60_000);
   });
 
   it('still let that user work on one record', async () => {

@@ -51,6 +51,8 @@ describe('a condition on a relation', () => {
   ])('with a missing value, as in %j, widens neither some nor none', async (inner) => {
     expect(await docsIn({ bans: { some: inner } })).toEqual([]);
     expect(await docsIn({ bans: { none: inner } })).toEqual([11, 12]);
+    const isBanned = { bans: { some: inner } };
+    expect(await docsIn({ folder: { none: { docs: { some: isBanned } } } })).toEqual([11, 12]);
     expect(
       await docsIn({ folder: { none: { docs: { none: { bans: { some: inner } } } } } }),
     ).toEqual([]);
@@ -68,6 +70,14 @@ describe('a condition on a relation', () => {
     for (let level = 0; level < 10; level++) inner = { parent: { some: inner } };
     await expect(docsIn({ folder: { some: inner } })).rejects.toThrow(LimitExceededError);
   });
+});
+
+it('a long list is cut down only on the id that is asked about', async () => {
+  const many = Array.from({ length: 1500 }, (_, n) => n + 2);
+  expect(await docsIn({ folder: { some: { id: { notIn: many } } } })).toEqual([11]);
+  const condition = { folder: { some: { parentId: { in: many } } } };
+  const subject = mia(typesWith({ doc: { scopes: { folder: () => condition } } }));
+  expect(await idsAmong(subject, 'doc:read', [DOCS[2]])).toEqual([13]);
 });
 
 describe('a loop', () => {
@@ -180,6 +190,12 @@ describe('a loop', () => {
 });
 
 describe('permits', () => {
+  it('in a limitTo asks the owner, even for the same action of the same record', async () => {
+    const doc = { scopes: { ...SHAPES.doc.scopes, editor: () => ({ permits: 'edit' }) } };
+    const key = mia(typesWith({ doc }), GRANTS, { limitTo: { permissions: ['doc:*:*:editor'] } });
+    expect(await idsAmong(key, 'doc:edit', DOCS)).toEqual([12, 13]);
+  });
+
   it('needs no relation and no source, and a field of that name wins', async () => {
     const ids = async (fields: object) => {
       const records: any = [

@@ -249,17 +249,34 @@ describeWithPostgres('On Postgres', () => {
     expect(await listed({ some: { id: 4 } }, 'otherId')).toEqual([[1, 2], false]);
   });
 
-  it('fromPrisma does not join past an extension of the model, and knows the names of its relations', async () => {
-    const findMany = (args) =>
-      prisma.box.findMany({ ...args, where: { AND: [args.where, { id: { not: 3 } }] } });
-    const client = prisma.$extends({ model: { box: { findMany } } });
-    const records = notesIn(fromPrisma(client, 'note'), fromPrisma(client, 'box'), { some: true });
-    const readable = await mia(records, GRANT).permittedRecords<any>('note:read');
-    expect(sortedIds(await client.note.findMany({ where: toPrisma(readable) }))).toEqual([1, 2, 4]);
-    const among = await readable.among(NOTES);
-    expect(() => among.checkChange(NOTES[0], { home: { connect: { id: 3 } } })).toThrow(
-      'what "home" does',
-    );
+  it.each(['model', 'query'])(
+    'fromPrisma does not join past a %s extension, and knows the names of its relations',
+    async (kind) => {
+      const findMany = (args) =>
+        prisma.box.findMany({ ...args, where: { AND: [args.where, { id: { not: 3 } }] } });
+      const own = kind === 'model' ? findMany : ({ args }) => findMany(args);
+      const client = prisma.$extends({ [kind]: { box: { findMany: own } } });
+      const records = notesIn(fromPrisma(client, 'note'), fromPrisma(client, 'box'), {
+        some: true,
+      });
+      const readable = await mia(records, GRANT).permittedRecords<any>('note:read');
+      expect(sortedIds(await client.note.findMany({ where: toPrisma(readable) }))).toEqual([
+        1, 2, 4,
+      ]);
+      const among = await readable.among(NOTES);
+      expect(() => among.checkChange(NOTES[0], { home: { connect: { id: 3 } } })).toThrow(
+        'what "home" does',
+      );
+    },
+  );
+
+  it("fromPrisma reads on past an extension's largest page", async () => {
+    const findMany = ({ args, query }) => query({ ...args, take: 2 });
+    const client = prisma.$extends({ query: { box: { findMany } } });
+    const records = notesIn(fromPrisma(client, 'note'), fromPrisma(client, 'box'), {
+      none: { id: { lt: 4 } },
+    });
+    expect(await idsAmong(mia(records, GRANT), 'note:read', NOTES)).toEqual([4]);
   });
 
   it('fromPrisma refuses an unknown model or field', () => {
@@ -276,9 +293,12 @@ describeWithPostgres('On Postgres', () => {
   });
 
   it("fromDrizzle reads a view in a schema, and goes by the database's casing", async () => {
+    // It would answer every select with no rows.
+    const cache = { strategy: () => 'all', get: async () => [], put: async () => undefined };
     const hasCasing = npmVersion.startsWith('0.4');
     const { db, client } = await connectDrizzle('postgres', server.address, {
       casing: 'snake_case',
+      cache,
     });
     const { integer, text, date } = pgCore as any;
     const app = pgCore.pgSchema('app');
@@ -300,7 +320,8 @@ describeWithPostgres('On Postgres', () => {
         GRANT,
       );
       const where = toDrizzle(await subject.permittedRecords('note:read'), notes);
-      expect(sortedIds(await db.select().from(notes).where(where))).toEqual([1]);
+      const list = db.select().from(notes).where(where);
+      expect(sortedIds(await (list.$withCache?.(false) ?? list))).toEqual([1]);
       expect(await idsAmong(subject, 'note:read', NOTES)).toEqual([1]);
       const box = fromDrizzle(db, boxes);
       expect(() => mia(notesIn(fromDrizzle(db, notes), box, true, 'binId'))).toThrow(

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, it } from '@jest/globals';
 import { LimitExceededError } from 'nestjs-shiro';
 import { describeEachDialect } from '../records/clients.js';
 import { idsAmong, mia } from './folders.js';
-import { ADAPTERS_OF, openStores, type Stores } from './stores.js';
+import { ADAPTERS_OF, openStores, SOURCES, type Stores } from './stores.js';
 
 const TYPES = [
   {
@@ -12,6 +12,7 @@ const TYPES = [
     related: {
       org: { type: 'org', by: 'orgId' },
       parent: { type: 'doc', by: 'parentId' },
+      children: { type: 'doc', on: 'parentId' },
       holds: { type: 'hold', on: 'docId' },
     },
   },
@@ -64,6 +65,48 @@ describeEachDialect('A rule on relations', (dialect) => {
     },
   );
 
+  // A chain of seven documents, each the parent of the next. The fourth may differ.
+  const grandparent = { parent: { some: { parent: { permits: 'read' } } } };
+  it.each<[string, object, number, object, number[]]>([
+    ['every second parent', grandparent, 1, {}, [1, 3, 5, 7]],
+    [
+      'an unlocked parent',
+      { parent: { some: { locked: false, permits: 'read' } } },
+      1,
+      { locked: true },
+      [1, 2, 3, 4],
+    ],
+    ['a child', { children: { permits: 'read' } }, 5, {}, [1, 2, 3, 4, 5]],
+    [
+      'a parent, up to a deleted one',
+      { parent: { permits: 'read' } },
+      1,
+      { gone: true },
+      [1, 2, 3],
+    ],
+    ['every second parent, up to a deleted one', grandparent, 1, { gone: true }, [1, 3]],
+  ])('loops through %s', async (_, scope, granted, fourth, expected) => {
+    const doc = docsOf(
+      ...[0, 1, 2, 3, 4, 5, 6].map((n) => ({ parentId: n || null, ...(n === 3 && fourth) })),
+    );
+    const live = doc.filter((each) => !('gone' in each));
+    await stores.fill({ doc });
+    for (const source of SOURCES) {
+      const grants = [`doc:read:${granted}`, 'doc:read:*:loop'];
+      const subject = subjectOf(source, { scopes: { loop: () => scope } }, grants);
+      const listed = await stores.list(
+        ADAPTERS_OF[source][0],
+        'doc',
+        await subject.permittedRecords('doc:read'),
+      );
+      expect([source, listed.map(Number), await idsAmong(subject, 'doc:read', live)]).toEqual([
+        source,
+        expected,
+        expected,
+      ]);
+    }
+  });
+
   it('updates through a relation to the same table, with Prisma', async () => {
     await stores.fill({ doc: docsOf({ locked: true }, { parentId: 1 }, { parentId: 2 }) });
     const readable = await within('prisma', {
@@ -91,6 +134,29 @@ describeEachDialect('A rule on relations', (dialect) => {
 
   // This schema does not tell Prisma that Postgres has citext.
   if (dialect === 'postgres') return;
+
+  it('checks text exactly behind a second relation, with Prisma', async () => {
+    const doc = docsOf({}, {}, { parentId: 1 }, { parentId: 2 });
+    await stores.fill({
+      doc,
+      hold: [
+        { docId: 1, who: 'BOB' },
+        { docId: 2, who: 'bob' },
+      ],
+    });
+    const subject = within('prisma', { parent: { some: { holds: { some: { who: 'bob' } } } } });
+    expect(await idsAmong(subject, 'doc:read', doc)).toEqual([4]);
+  });
+
+  it('does not take a result that Prisma has cut short for the whole', async () => {
+    const hold = Array.from({ length: 30_002 }, (_, n) => ({
+      docId: 1,
+      who: n <= 30_000 ? 'BOB' : 'bob',
+    }));
+    await stores.fill({ doc: docsOf({}), hold });
+    const subject = within('prisma', { holds: { none: { who: 'bob' } } });
+    await expect(idsAmong(subject, 'doc:read', docsOf({}))).rejects.toThrow(LimitExceededError);
+  });
 
   it('checks "ne" exactly with Prisma', async () => {
     const doc = docsOf({}, {});

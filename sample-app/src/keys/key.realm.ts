@@ -7,7 +7,7 @@ export const KEY_HEADER = 'X-API-Key';
 
 /**
  * A full key has a limit too. With no role and no `account:manage`, no key can make another, end a
- * login or act as an admin. A full key was given out for documents, so it only reads folders.
+ * login or act as an admin. A full key was given out for documents, so it cannot make or share a folder.
  */
 const PERMISSIONS: Record<KeyAccess, string[]> = {
   read: ['doc:read', 'folder:read'],

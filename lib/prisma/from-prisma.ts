@@ -5,17 +5,17 @@ import {
   type RecordSource,
   type RuleTree,
 } from '../adapter/index.js';
+import {
+  findInPages,
+  isExtended,
+  refuseComputedFields,
+  type Delegate,
+  type FindRows,
+} from './extensions.js';
 import { schemaOf, type PrismaModel, type Schema } from './model.js';
 import { relationsOn } from './schema.js';
-import { selectRows, type Delegate } from './select-rows.js';
+import { selectRows } from './select-rows.js';
 import { relationOf, type PrismaTable } from './write-related.js';
-
-interface Internals {
-  readonly _extensions?: {
-    getAllQueryCallbacks?(model: string, operation: string): unknown[];
-    getAllModelExtensions?(model: string): object | undefined;
-  };
-}
 
 /** With room for the rest of a rule, below what `checkValueCount` allows there. */
 const MAX_IDS_ON_SQLITE = 900;
@@ -26,25 +26,31 @@ export function fromPrisma(client: object, model: PrismaModel | string): RecordS
     open(type): PrismaTable {
       const schema = schemaOf(delegateOf(client, model) ?? model, type, 'fromPrisma', 'second');
       const delegate = delegateOf(client, schema.model);
-      if (!delegate)
-        throw new ConfigurationError('The first argument of fromPrisma must be the client.');
+      if (!delegate || (typeof model !== 'string' && !Object.is(model, delegate)))
+        throw new ConfigurationError(
+          'The first argument of fromPrisma must be the client that the model is from.',
+        );
+      const property = propertyOf(schema.model);
+      refuseComputedFields(client, property, type);
+      const hasExtension = isExtended(client, property);
+      const findRows = (query: FindRows): PromiseLike<object[]> =>
+        hasExtension ? findInPages(delegate, type.idField, query) : delegate.findMany(query);
       const keys = new Map(
         [...type.fields.keys()].map((field) => [
           field,
           relationsOn(schema.text, schema.model, field),
         ]),
       );
-      const isExtended = hasExtension(client, propertyOf(schema.model));
       return {
         database: client,
         schema,
-        isExtended,
+        isExtended: hasExtension,
         ...(schema.provider === 'sqlite' && { maxIds: MAX_IDS_ON_SQLITE }),
         // Where text is compared loosely, one record's check reads the rows and compares them itself.
         canJoin: (node, isNarrow) =>
           node.op !== 'loop' && (schema.isExact || !isNarrow) && canFilterBy(node, schema),
         keysOf: (field) => keys.get(field)!,
-        select: (query) => selectRows(delegate, type, schema, query, isExtended),
+        select: (query) => selectRows(findRows, type, schema, query),
       };
     },
   };
@@ -60,13 +66,6 @@ function delegateOf(client: object, model: unknown): Delegate | undefined {
   const name = propertyOf(model);
   const delegate = (client as Record<string, Delegate | undefined> | undefined)?.[name];
   return typeof delegate?.findMany === 'function' ? delegate : undefined;
-}
-
-/** If a later Prisma no longer says, the model counts as extended. */
-function hasExtension({ _extensions: extensions }: Internals, model: string): boolean {
-  if (!extensions?.getAllQueryCallbacks || !extensions.getAllModelExtensions) return true;
-  const hasCallback = extensions.getAllQueryCallbacks(model, 'findMany').length > 0;
-  return hasCallback || 'findMany' in (extensions.getAllModelExtensions(model) ?? {});
 }
 
 function canFilterBy(node: Exists, { provider }: Schema): boolean {

@@ -34,7 +34,7 @@ export function joinRule({ AND = [], ...rest }: Where, rule: Where, onRead: () =
 
 function refuseLostRule(): never {
   throw new ConfigurationError(
-    'Something has replaced the AND that toPrisma() made, and the rule with it. In a query extension, keep it: AND: [args.where.AND ?? [], yours].flat().',
+    'Something has replaced the AND that toPrisma() made or fromPrisma() sent, and the rule with it. In a query extension, keep it: AND: [args.where.AND ?? [], yours].flat().',
   );
 }
 

@@ -9,24 +9,20 @@ import {
   type RuleTree,
   type TypeFields,
 } from '../adapter/index.js';
+import type { FindRows } from './extensions.js';
 import type { Schema } from './model.js';
 import { checkValueCount, maxValuesOf, ruleWriter } from './write-related.js';
 import type { Where } from './write-where.js';
-
-export interface Delegate {
-  findMany(args: object): PromiseLike<object[]>;
-}
 
 /** The values that are kept free for a rule's ranges. */
 const RANGES = 20;
 
 /** Where the database may compare text loosely, it only preselects, and the rows are tested here. */
 export async function selectRows(
-  delegate: Delegate,
+  findRows: (query: FindRows) => PromiseLike<object[]>,
   type: TypeFields,
   schema: Schema,
   { fields, where, limit }: RowQuery,
-  isExtended: boolean,
 ): Promise<object[]> {
   const testsRows = !schema.isExact && isFlat(where);
   let count = 0;
@@ -42,36 +38,11 @@ export async function selectRows(
   checkValueCount(count, schema);
   const selected = testsRows ? [...fields, ...fieldsOf(where)] : fields;
   const select = Object.fromEntries(selected.map((field) => [field, true]));
-  const order = type.idField === undefined ? Object.keys(select) : [type.idField];
-  const rows = isExtended
-    ? await findInPages(delegate, { where: filter, select }, order, limit)
-    : await delegate.findMany({ where: filter, select, take: limit });
+  const rows = await findRows({ where: filter, select, take: limit });
   // A full result has to stay full, or it would pass for the whole.
   if (!testsRows || rows.length >= limit) return rows;
   const matcher = new RecordMatcher(where as ConditionTree);
   return rows.filter((row) => matcher.includes(row));
-}
-
-/** An extension may set a largest page, and a row that is missing would let a record pass a `none`. */
-async function findInPages(
-  delegate: Delegate,
-  query: object,
-  order: readonly string[],
-  limit: number,
-): Promise<object[]> {
-  const orderBy = order.map((field) => ({ [field]: 'asc' }));
-  let rows: object[] = [];
-  while (rows.length < limit) {
-    const page = await delegate.findMany({
-      ...query,
-      orderBy,
-      skip: rows.length,
-      take: limit - rows.length,
-    });
-    if (page.length === 0) break;
-    rows = rows.concat(page);
-  }
-  return rows;
 }
 
 function isFlat(tree: RuleTree): boolean {

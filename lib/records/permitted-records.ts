@@ -94,7 +94,7 @@ export class PermittedRecords<Row extends object = object> {
     if (!decision.includes(record)) throw this.#refuse(decision.whyNot(record), record);
   }
 
-  /** Throws the denial unless a record with these fields would be permitted. Its id is ignored. */
+  /** Throws the denial unless a record with these fields would be permitted. No grant for its id counts. */
   checkNew(draft: Input<Row>): void {
     const { type } = this.#source.rule;
     const fields = this.#complete(draftOfNew(type, draft), 'checkNew');

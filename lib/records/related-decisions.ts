@@ -61,7 +61,7 @@ function answerFor(node: RelatedNode, answers?: Answers): RuleTree {
   ] as const);
 }
 
-/** For a record that has no id yet, and so no rows that point to it. */
+/** For a record that has no id yet, and so no rows that point to it, unless the `draft` keeps its id. */
 export function forNewRecord(
   decision: RecordDecision,
   { idField }: CompiledType,
@@ -70,7 +70,7 @@ export function forNewRecord(
 ): RecordDecision {
   const answer = (node: RelatedNode): RuleTree => {
     const { kind, field } = (node as Exists).link;
-    if (kind === 'on') return node.op === 'notExists' ? ALL : NONE;
+    if (kind === 'on' && !(idField in draft)) return node.op === 'notExists' ? ALL : NONE;
     const known = answerFor(node, answers) as ConditionTree;
     if (field !== idField) return known;
     // A profile may share its user's key. Then the draft's id is a link too, and counts as one.

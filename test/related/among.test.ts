@@ -126,6 +126,19 @@ it('a new record that shares its key with a related one is judged by that one', 
   expect(() => among.checkNew({ ...open, id: 3 })).toThrow('has not seen');
 });
 
+it('a new record with a shared key has the rows that point to that key', async () => {
+  const doc = {
+    related: { ...SHAPES.doc.related, twin: { type: 'folder', by: 'id' } },
+    ...NOT_BANNED,
+  };
+  const creatable = await mia(typesWith({ doc }), ['*'], { principal: 'eve' }).permittedRecords(
+    'doc:create',
+  );
+  const among = await creatable.among(DOCS);
+  expect(among.checkNew(OWN)).toBeUndefined();
+  expect(() => among.checkNew(DOCS[2])).toThrow(ForbiddenException);
+});
+
 it("a patch cannot move a record through its relation's name", async () => {
   const related = { ...SHAPES.doc.related, home: SHAPES.doc.related.folder };
   const among = await (

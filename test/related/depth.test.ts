@@ -178,7 +178,7 @@ describeEachDialect('A large tree', (dialect) => {
         'QUERY PLAN': [{ Plan }],
       },
     ] = await stores.query(`EXPLAIN (FORMAT JSON) ${text}`, params);
-    expect(Plan['Total Cost']).toBeLessThan(100_000);
+    expect(Plan['Total Cost']).toBeLessThan(1000);
   });
 });
 

@@ -249,13 +249,17 @@ describeWithPostgres('On Postgres', () => {
     expect(await listed({ some: { id: 4 } }, 'otherId')).toEqual([[1, 2], false]);
   });
 
-  it.each(['model', 'query'])(
+  it.each(['model', 'query', 'client'])(
     'fromPrisma does not join past a %s extension, and knows the names of its relations',
     async (kind) => {
       const findMany = (args) =>
         prisma.box.findMany({ ...args, where: { AND: [args.where, { id: { not: 3 } }] } });
-      const own = kind === 'model' ? findMany : ({ args }) => findMany(args);
-      const client = prisma.$extends({ [kind]: { box: { findMany: own } } });
+      const own = kind === 'query' ? ({ args }) => findMany(args) : findMany;
+      const box =
+        kind === 'client'
+          ? prisma.$extends({ model: { box: { findMany } } }).box
+          : { findMany: own };
+      const client = prisma.$extends({ [kind]: { box } });
       const records = notesIn(fromPrisma(client, 'note'), fromPrisma(client, 'box'), {
         some: true,
       });
@@ -277,6 +281,29 @@ describeWithPostgres('On Postgres', () => {
       none: { id: { lt: 4 } },
     });
     expect(await idsAmong(mia(records, GRANT), 'note:read', NOTES)).toEqual([4]);
+  });
+
+  it.each<[object, unknown]>([
+    [{ AND: [] }, expect.stringContaining('replaced the AND')],
+    [{ OR: [{ id: { gt: 0 } }], id: { gt: 0 } }, [1]],
+  ])('fromPrisma does not lose its filter to an extension that sets %j', async (keys, expected) => {
+    const findMany = ({ args, query }) => query({ ...args, where: { ...args.where, ...keys } });
+    const client = prisma.$extends({ query: { box: { findMany } } });
+    const condition = { some: { anyOf: [{ id: 1 }, { id: 9 }] } };
+    const records = notesIn(fromPrisma(client, 'note'), fromPrisma(client, 'box'), condition);
+    expect(
+      await idsAmong(mia(records, GRANT), 'note:read', NOTES).catch(({ message }) => message),
+    ).toEqual(expected);
+  });
+
+  it('fromPrisma refuses a computed field, and the model of another client', () => {
+    const label = { needs: { label: true }, compute: () => '***' };
+    const client = prisma.$extends({ result: { box: { label } } });
+    const note = fromPrisma(prisma, 'note');
+    expect(() => mia(notesIn(note, fromPrisma(client, 'box'), true))).toThrow('computes "label"');
+    expect(() => mia(notesIn(note, fromPrisma(prisma, client.box), true))).toThrow(
+      'that the model is from',
+    );
   });
 
   it('fromPrisma refuses an unknown model or field', () => {

@@ -8,9 +8,16 @@ import { ADAPTERS_OF, openStores, SOURCES, type Stores } from './stores.js';
 const TYPES = [
   {
     name: 'doc',
-    fields: { id: 'integer', orgId: 'string', parentId: 'integer', locked: 'boolean' },
+    fields: {
+      id: 'integer',
+      orgId: 'string',
+      copyId: 'integer',
+      parentId: 'integer',
+      locked: 'boolean',
+    },
     related: {
       org: { type: 'org', by: 'orgId' },
+      copy: { type: 'doc', by: 'copyId' },
       parent: { type: 'doc', by: 'parentId' },
       children: { type: 'doc', on: 'parentId' },
       holds: { type: 'hold', on: 'docId' },
@@ -21,7 +28,14 @@ const TYPES = [
 ];
 const SQL_SOURCES = ['sql', 'typeorm', 'drizzle'] as const;
 const docsOf = (...docs: object[]) =>
-  docs.map((doc, place) => ({ id: place + 1, orgId: null, parentId: null, locked: false, ...doc }));
+  docs.map((doc, place) => ({
+    id: place + 1,
+    orgId: null,
+    copyId: null,
+    parentId: null,
+    locked: false,
+    ...doc,
+  }));
 
 describeEachDialect('A rule on relations', (dialect) => {
   let stores: Stores;
@@ -105,6 +119,29 @@ describeEachDialect('A rule on relations', (dialect) => {
         expected,
       ]);
     }
+  });
+
+  it.each(SOURCES)("lists the parents of a loop's records, and of any, with %s", async (source) => {
+    await stores.fill({
+      doc: docsOf({}, { parentId: 1 }, { parentId: 2 }, { parentId: 3, copyId: 4 }),
+    });
+    const scopes = {
+      inherited: () => ({ parent: { permits: 'edit' } }),
+      above: () => ({ children: { permits: 'edit' } }),
+      any: () => ({ children: { some: true } }),
+    };
+    const subject = subjectOf(source, { scopes }, [
+      'doc:edit:3',
+      'doc:edit:*:inherited',
+      'doc:read:*:above',
+      'doc:see:*:any',
+    ]);
+    const listOf = async (action) =>
+      stores.list(ADAPTERS_OF[source][0], 'doc', await subject.permittedRecords(`doc:${action}`));
+    expect([await listOf('read'), await listOf('see')]).toEqual([
+      ['2', '3'],
+      ['1', '2', '3'],
+    ]);
   });
 
   it('updates through a relation to the same table, with Prisma', async () => {

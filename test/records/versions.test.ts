@@ -44,7 +44,9 @@ it.each([
     );
     suites.push('test/related/meaning', 'test/related/sources');
     const jest = ['npm', 'run', '--silent', 'test:all', '--', '--runInBand', '--json', ...suites];
-    const { success, numPassedTests } = JSON.parse(await run('env', [setting, ...jest], checkout));
+    const { success, numPassedTests } = JSON.parse(
+      await run('env', [setting, 'RUNS=4', ...jest], checkout),
+    );
     expect([success, numPassedTests > 100]).toEqual([true, true]);
   },
   INSTALL_TIMEOUT,

@@ -306,6 +306,22 @@ describeWithPostgres('On Postgres', () => {
     );
   });
 
+  it("fromSql works over Prisma's raw queries", async () => {
+    const query = (text: string, params: unknown[]) => prisma.$queryRawUnsafe(text, ...params);
+    const notes = fromSql({
+      dialect: 'postgres',
+      query,
+      table: 'Note',
+      columns: { boxId: 'box_id' },
+    });
+    const boxes = fromSql({ dialect: 'postgres', query, table: 'Box' });
+    const subject = mia(notesIn(notes, boxes, { some: { label: 'open' } }), GRANT);
+    expect(await idsAmong(subject, 'note:read', NOTES)).toEqual([1, 3]);
+    const readable = await subject.permittedRecords('note:read');
+    const { sql, params } = toSql(readable, { dialect: 'postgres', columns: { boxId: 'box_id' } });
+    expect(sortedIds(await query(`SELECT id FROM "Note" WHERE ${sql}`, params))).toEqual([1, 3]);
+  });
+
   it('fromPrisma refuses an unknown model or field', () => {
     const box = fromPrisma(prisma, 'box');
     expect(() => mia(notesIn(fromPrisma(prisma, 'nope'), box, true))).toThrow(

@@ -6,9 +6,9 @@ import {
   type ConditionVisitor,
   type ListComparison,
   type RowQuery,
-  type RuleTree,
   type TypeFields,
 } from '../adapter/index.js';
+import { hasRelation } from '../sql/has-relation.js';
 import type { FindRows } from './extensions.js';
 import type { Schema } from './model.js';
 import { checkValueCount, maxValuesOf, ruleWriter } from './write-related.js';
@@ -24,7 +24,7 @@ export async function selectRows(
   schema: Schema,
   { fields, where, limit }: RowQuery,
 ): Promise<object[]> {
-  const testsRows = !schema.isExact && isFlat(where);
+  const testsRows = !schema.isExact && !hasRelation(where);
   let count = 0;
   const writer = ruleWriter(type, schema, (values) => (count += values));
   // A loose `notIn` would leave out rows that meet the rule, and too many values cannot be sent.
@@ -43,8 +43,4 @@ export async function selectRows(
   if (!testsRows || rows.length >= limit) return rows;
   const matcher = new RecordMatcher(where as ConditionTree);
   return rows.filter((row) => matcher.includes(row));
-}
-
-function isFlat(tree: RuleTree): boolean {
-  return 'of' in tree ? tree.of.every(isFlat) : !('link' in tree);
 }

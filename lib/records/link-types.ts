@@ -1,5 +1,5 @@
 import type { Link } from '../conditions/rule-tree.js';
-import { ConfigurationError, quote } from '../errors.js';
+import { ConfigurationError, messageOf, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { isPlainObject, recordOf, shape, text } from '../foundation/option-checks.js';
 import { ID_TYPES, type DeclaredType } from './compile-type.js';
@@ -25,8 +25,7 @@ export function linkTypes(types: readonly DeclaredType[]): void {
       for (const [name, relation] of Object.entries(from.related))
         from.links.set(name, linkOf(name, relation as Relation, from, types));
     } catch (error) {
-      const { message } = error as Error;
-      throw new ConfigurationError(`In the record type ${quote(from.name)}: ${message}`);
+      throw new ConfigurationError(`In the record type ${quote(from.name)}: ${messageOf(error)}`);
     }
   }
 }

@@ -9,6 +9,13 @@ export type Comparison = ListComparison | RangeComparison;
 // Text is compared exactly, whatever the column's collation. Where that form cannot use an index,
 // the plain comparison stands before it.
 
+/** A text in the form in which only the very same text equals it. */
+export const EXACT: Readonly<Record<DialectName, (text: Piece) => Piece[]>> = {
+  postgres: (text) => [...cast(text, 'TEXT'), ' COLLATE "C"'],
+  mysql: (text) => ['CAST(CONVERT(', text, ' USING utf8mb4) AS BINARY)'],
+  sqlite: (text) => [text, ' COLLATE BINARY'],
+};
+
 /** Without a cast, a value that is too large for a `smallint` column makes the query fail. */
 const POSTGRES_CASTS: Partial<Record<FieldType, string>> = {
   string: 'TEXT',
@@ -29,7 +36,7 @@ const postgres: Dialect = {
     const right = [op === 'in' ? ' = ANY(' : ' <> ALL(', ...array, ')'];
     if (type !== 'string') return [{ column: field }, ...right];
     const text = cast({ column: field }, 'TEXT');
-    const exact = [...text, ' COLLATE "C"', ...right];
+    const exact = [...EXACT.postgres({ column: field }), ...right];
     return op === 'in' ? [...text, ...right, ' AND ', ...exact] : exact;
   },
   range: (comparison) =>
@@ -46,7 +53,7 @@ const mysql: Dialect = {
     const column = { column: comparison.field };
     const item = (value: FieldValue): Piece[] => bindScalar(comparison, value, 'SIGNED');
     if (comparison.type !== 'string') return writeList([column], comparison, item);
-    return exactList(['CAST(CONVERT(', column, ' USING utf8mb4) AS BINARY)'], comparison);
+    return exactList(EXACT.mysql(column), comparison);
   },
   range: (comparison) => writeRange(comparison, bindScalar(comparison, comparison.value, 'SIGNED')),
 };
@@ -56,7 +63,9 @@ const sqlite: Dialect = {
   maxParameters: 32_766,
   list: (comparison) =>
     writeList(
-      [{ column: comparison.field }, comparison.type === 'string' ? ' COLLATE BINARY' : ''],
+      comparison.type === 'string'
+        ? EXACT.sqlite({ column: comparison.field })
+        : [{ column: comparison.field }],
       comparison,
       (value) => bindScalar(comparison, value, 'INTEGER'),
     ),
@@ -75,6 +84,11 @@ const sqlite: Dialect = {
 };
 
 export const DIALECTS: Readonly<Record<DialectName, Dialect>> = { postgres, mysql, sqlite };
+
+/** SQLite takes a name in double quotes for text if there is no such column, and then `<>` holds. */
+export function quoteName(dialect: DialectName, name: string): string {
+  return dialect === 'postgres' ? `"${name}"` : `\`${name}\``;
+}
 
 export function bind({ field, type }: Comparison, value: FieldValue): Piece {
   return { field, value: type === 'date' ? new Date(value as string) : value };

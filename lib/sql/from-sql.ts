@@ -1,7 +1,7 @@
 import { ConfigurationError, type RecordSource, type TypeFields } from '../adapter/index.js';
 import { isObject } from './arguments.js';
 import { withDateRanges } from './date-ranges.js';
-import { DIALECTS, type DialectName } from './dialects.js';
+import { DIALECTS, quoteName, type DialectName } from './dialects.js';
 import { openTable } from './open-table.js';
 import { checkOptions, COLUMNS, DIALECT, isText, type OptionChecks } from './options.js';
 import { toText } from './pieces.js';
@@ -38,10 +38,9 @@ const OPTIONS: OptionChecks<FromSqlOptions> = {
 export function fromSql(options: FromSqlOptions): RecordSource {
   checkOptions('fromSql', options, OPTIONS, ['dialect', 'query', 'table']);
   const { dialect, query, table } = options;
-  const mark = dialect === 'postgres' ? '"' : '`';
   const quoted = (names: string): string =>
     names.replace(new RegExp(NAME, 'gu'), (name) =>
-      /^["`]/.test(name) ? name : mark + name + mark,
+      /^["`]/.test(name) ? name : quoteName(dialect, name),
     );
   return {
     open(type) {

@@ -5,7 +5,7 @@ import {
   type RecordTypeInfo,
 } from '../adapter/index.js';
 import { isObject } from './arguments.js';
-import { DIALECTS, type DialectName } from './dialects.js';
+import { DIALECTS, quoteName, type DialectName } from './dialects.js';
 import { checkOptions, COLUMNS, DIALECT, isText, type OptionChecks } from './options.js';
 import { toText } from './pieces.js';
 import { writeFilter } from './write-filter.js';
@@ -48,11 +48,9 @@ function columnsOf(
 ): Map<string, string> {
   const given = new Map(Object.entries(columns));
   for (const field of given.keys()) type.checkField(field, 'columns');
-  // SQLite takes a name in double quotes for text if there is no such column, and then `<>` holds.
-  const mark = dialect === 'postgres' ? '"' : '`';
   const sqlOf = (field: string): string => {
     if (given.has(field)) return `(${given.get(field)})`;
-    if (!field.includes('.')) return mark + field + mark;
+    if (!field.includes('.')) return quoteName(dialect, field);
     throw new ConfigurationError(
       `toSql cannot tell the column of "${field}". Name it in "columns".`,
     );

@@ -6,7 +6,8 @@ import {
   type RowQuery,
   type RuleTree,
 } from '../adapter/index.js';
-import type { DialectName } from './dialects.js';
+import { EXACT, type DialectName } from './dialects.js';
+import { hasRelation } from './has-relation.js';
 import { isBound, joinPieces, sql, type Piece } from './pieces.js';
 import { sqlOf } from './sql-table.js';
 import {
@@ -18,13 +19,6 @@ import {
   type Statement,
   type Use,
 } from './write-loop.js';
-
-/** A text in the form in which only the very same text equals it, whatever its column's collation. */
-const EXACT: Readonly<Record<DialectName, (text: Piece) => Piece[]>> = {
-  postgres: (text) => sql`CAST(${text} AS TEXT) COLLATE "C"`,
-  mysql: (text) => sql`CAST(CONVERT(${text} USING utf8mb4) AS BINARY)`,
-  sqlite: (text) => sql`${text} COLLATE BINARY`,
-};
 
 /** Writes the relations of one statement, in which each table has an alias of its own. */
 export class RelatedWriter implements Statement {
@@ -179,10 +173,6 @@ function writeComparisons(tree: RuleTree, row: SqlRow): Piece[] {
     if (!isBound(piece)) return row.column(piece.column);
     return { value: table.encode ? table.encode(piece.field!, piece.value) : piece.value };
   });
-}
-
-function hasRelation(tree: RuleTree): boolean {
-  return 'of' in tree ? tree.of.some(hasRelation) : 'link' in tree || tree.op === 'loop';
 }
 
 function hasLoop(tree: RuleTree): boolean {

@@ -78,7 +78,7 @@ export class GrantedAccess implements RecordAccess {
   get permits(): PermitsResolver {
     return (this.resolver ??=
       this.owner?.permits ??
-      new PermitsResolver((type, action) => this.written(this.types.ruleOf(type, action))));
+      new PermitsResolver((permission) => this.written(this.types.ruleFor(permission))));
   }
 
   private made(rule: RecordRule): Made {

@@ -144,7 +144,7 @@ it('holds for several actions, for every action, and under Logical.OR', async ()
   expect(await statusesOf('either')).toEqual([200, 200, 403, 403]);
 });
 
-it.each(['read,edit', 'a*', '%20edit', 'a:b'])(
+it.each(['read,edit', 'a*', '%20edit', 'a:b', '%7Bid%7D'])(
   "a client's action %s is denied, and is no mistake of the scope",
   async (action) => {
     await start();

@@ -47,6 +47,9 @@ export function recordFindings(
     ...[...handlers.map(ofHandler), ...ofRoutes].flatMap(({ uses }) => uses),
     ...chains.flatMap((chain) => usesOfChain(chain, 'POST', '')),
   ];
+  const reached = new Map(
+    records.list().map((type) => [type, new Set(linksFrom(type).map(({ to }) => to))]),
+  );
   return [
     ...served.flatMap((each) => [
       ...skippedLimits(records, each),
@@ -56,7 +59,7 @@ export function recordFindings(
     ...handlers.flatMap((handler) => sharedLimits(records, handler)),
     ...records.list().flatMap((type) => {
       const uses = all.filter((use) => use.type === type);
-      const indirect = all.filter((use) => linksFrom(use.type).some(({ to }) => to === type));
+      const indirect = all.filter((use) => reached.get(use.type)!.has(type));
       return [...unloadedScopes(type, uses), ...unusedLimits(type, uses, indirect)];
     }),
     ...separateDatabases(records),

@@ -52,12 +52,9 @@ export class RecordDecision {
     return new RecordDecision(this.plain, this.clauses, this.scopeCount, forList);
   }
 
-  /** The same, with more limits. `listed` gives those as a list needs them. */
-  within(
-    limits: readonly Clause[],
-    listed = (): RuleTree => allOf(limits.map(({ condition }) => condition)),
-  ): RecordDecision {
-    const forList = this.forList && ((): RuleTree => allOf([this.listed, listed()]));
+  /** The same, with more limits. `listed` gives those as a list needs them, if that differs. */
+  within(limits: readonly Clause[], listed?: () => RuleTree): RecordDecision {
+    const forList = listed && this.forList && ((): RuleTree => allOf([this.listed, listed()]));
     return new RecordDecision(this.plain, [...this.clauses, ...limits], this.scopeCount, forList);
   }
 

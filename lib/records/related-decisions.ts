@@ -100,7 +100,7 @@ async function lookUpList(
 ): Promise<RecordDecision> {
   try {
     const listed = await askSources(types.settings, type, (tables) =>
-      new ListLookup(tables, types.largeLoopsOf(user)).toJoinable(decision.listed),
+      new ListLookup(tables, types.largeLoopsOf(user)).toJoinable(decision.condition),
     );
     return decision.listedAs(() => listed);
   } catch (error) {

@@ -261,6 +261,19 @@ describe('in a stream', () => {
     expect(permitted).toBe(false);
   });
 
+  it('a review renews the ids of a list that the handler has kept', async () => {
+    const rows = someRows();
+    await start(typesWith({}, rows));
+    const result = await resultOf(async (_, readable) => {
+      const idsOfList = () => toSql(readable, { dialect: 'sqlite' }).params;
+      const before = idsOfList();
+      rows.share[0].folderId = 3;
+      await until(() => idsOfList().length < 2);
+      return [before, idsOfList()];
+    });
+    expect(result).toEqual([[2, 3], [3]]);
+  });
+
   it("an earlier user's list is kept within the present user's", async () => {
     const rows = someRows();
     rows.share.push({ folderId: 3, userName: 'eve' });

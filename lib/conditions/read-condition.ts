@@ -23,8 +23,7 @@ const MAX_DEPTH = 10;
 const MAX_ITERATED = 1_000_000;
 const OPERATORS = ['in', 'notIn', 'ne', 'lt', 'lte', 'gt', 'gte', 'isNull'];
 const ORDERED_TYPES: readonly FieldType[] = ['integer', 'bigint', 'number', 'date'];
-/** It becomes a part of a permission, and so may hold none of that grammar. */
-const ONE_ACTION = /^[^:,*{}]+$/;
+const ONE_ACTION = /^[^:,*]+$/;
 const NO_PATH: readonly string[] = [];
 
 /** Checks what a scope or limit gave. `source` names it, for errors. */

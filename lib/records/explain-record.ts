@@ -14,6 +14,7 @@ import {
 import { oneOf, valuesIn } from '../related/linked-values.js';
 import { NarrowLookup } from '../related/narrow-lookup.js';
 import type { Keys } from '../related/tables.js';
+import type { CompiledType } from './compile-type.js';
 import { askSources } from './failures.js';
 import { permissionOf, type Place } from './permits.js';
 import type { GrantedAccess, RecordAccess } from './record-access.js';
@@ -62,17 +63,16 @@ const MAX_ROWS_OF_RELATION = 10;
 export async function explainRecord(
   types: RecordTypes,
   access: RecordAccess,
-  rule: RecordRule,
+  { type, action }: RecordRule,
   record: object,
 ): Promise<RecordExplanation> {
-  const { type } = rule;
-  const whole = await access.decide(rule);
+  const whole = await access.decide(types.ruleOf(type, action));
   const decision = withAnswers(whole, await answersAmong(types, type, whole, [record]));
   const permitted = decision.includes(record);
   const place = { permission: undefined, isLimit: false };
   const tested = { type, record, isStored: false, place, open: [] };
   const owners = await askSources(types.settings, type, (tables) =>
-    new Explainer(types, access.base, new NarrowLookup(tables)).explain(rule, tested),
+    new Explainer(types, access.base, new NarrowLookup(tables)).explain(action, tested),
   );
   if (owners?.permitted === permitted) return owners;
   const limit = permitted ? undefined : decision.limitAgainst(record)?.name;
@@ -89,9 +89,9 @@ class Explainer {
     private readonly lookup: NarrowLookup,
   ) {}
 
-  async explain(rule: RecordRule, given: Tested): Promise<RecordExplanation | undefined> {
-    const { type, action } = rule;
-    const permission = permissionOf(rule);
+  async explain(action: string, given: Tested): Promise<RecordExplanation | undefined> {
+    const type = given.type as CompiledType;
+    const permission = permissionOf({ type, action });
     const [id = '*'] = valuesIn([given.record], type, type.idField);
     if (given.open.includes(`${permission}:${id}`)) return undefined;
     const open = [...given.open, `${permission}:${id}`];
@@ -100,7 +100,9 @@ class Explainer {
     const grantFor = (...scope: string[]): GrantOrigin | undefined =>
       explain(this.access.grants, [...type.path, action, String(id), ...scope]).grantedBy;
 
-    const { plain, clauses, scopeCount } = await this.access.written(rule);
+    const { plain, clauses, scopeCount } = await this.access.written(
+      this.types.ruleOf(type, action),
+    );
     for (const { name, condition } of clauses.slice(scopeCount)) {
       if (await this.holds(condition, inLimit)) continue;
       const related = await this.trace(condition, inLimit, false);
@@ -147,7 +149,7 @@ class Explainer {
     tested: Tested,
     isMet: boolean,
   ): Promise<RelatedRecord[] | undefined> {
-    const found = await this.explain(this.types.ruleFor(permissionOf({ type, action })), tested);
+    const found = await this.explain(action, tested);
     if (!found) return isMet ? undefined : [];
     const { related, ...reason } = found;
     return [{ ...nameOf(type, tested.record), action, ...reason }, ...related];

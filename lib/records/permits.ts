@@ -49,7 +49,9 @@ export class PermitsResolver {
   private readonly meanings = new Map<string, Meaning>();
 
   /** `decide` gives what the login's owner may do, as the scopes and limits wrote it. */
-  constructor(private readonly decide: (permission: string) => MaybePromise<RecordDecision>) {}
+  constructor(
+    private readonly decide: (type: CompiledType, action: string) => MaybePromise<RecordDecision>,
+  ) {}
 
   /** The result is for a record in hand. */
   resolve(tree: RuleTree, place: Place): MaybePromise<RuleTree> {
@@ -67,7 +69,7 @@ export class PermitsResolver {
       if (seen.has(permission) || this.meanings.has(permission)) return undefined;
       if (seen.add(permission).size > MAX_PERMISSIONS)
         throw tooLarge(permission, `${MAX_PERMISSIONS} other permissions`);
-      return after(this.decide(permission), (decision) => {
+      return after(this.decide(node.type as CompiledType, node.action), (decision) => {
         this.written.set(permission, decision);
         return this.load({ op: 'and', of: [decision.granted, decision.limited] }, seen);
       });

@@ -78,7 +78,7 @@ export class GrantedAccess implements RecordAccess {
   get permits(): PermitsResolver {
     return (this.resolver ??=
       this.owner?.permits ??
-      new PermitsResolver((permission) => this.written(this.types.ruleFor(permission))));
+      new PermitsResolver((type, action) => this.written(this.types.ruleOf(type, action))));
   }
 
   private made(rule: RecordRule): Made {

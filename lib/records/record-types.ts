@@ -116,11 +116,14 @@ export class RecordTypes {
   /** For a type and an action, such as `doc:edit`. */
   ruleFor(permission: Permission): RecordRule {
     const key = typeof permission === 'string' ? permission : JSON.stringify(partsOf(permission));
-    let rule = this.rules.get(key);
-    if (rule) return rule;
-    if (this.rules.size === MAX_RULES) this.rules.clear();
-    this.rules.set(key, (rule = this.createRule(permission)));
-    return rule;
+    return this.rules.get(key) ?? this.keep(key, this.createRule(permission));
+  }
+
+  /** For a `permits`, whose action may be a client's text, and so is never parsed. */
+  ruleOf(type: CompiledType, action: string): RecordRule {
+    // A plain word shares its rule with `ruleFor`, so that a user's grants are read once for both.
+    const key = `${type.name}${/^\w+$/.test(action) ? ':' : '\0'}${action}`;
+    return this.rules.get(key) ?? this.keep(key, new RecordRule(type, [...type.path, action]));
   }
 
   /** A grant for a scope that does not exist denies, with nothing else to show why. */
@@ -162,6 +165,12 @@ export class RecordTypes {
     linkTypes(declared);
     this.declared = declared;
     return declared.filter(hasId);
+  }
+
+  private keep(key: string, rule: RecordRule): RecordRule {
+    if (this.rules.size === MAX_RULES) this.rules.clear();
+    this.rules.set(key, rule);
+    return rule;
   }
 
   private *inspectAll(subject: SubjectGrants): Steps<void> {

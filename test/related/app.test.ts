@@ -144,7 +144,7 @@ it('holds for several actions, for every action, and under Logical.OR', async ()
   expect(await statusesOf('either')).toEqual([200, 200, 403, 403]);
 });
 
-it.each(['read,edit', 'a*', '%20edit', 'a:b', '%7Bid%7D'])(
+it.each(['read,edit', 'a*', '%20edit', 'a:b'])(
   "a client's action %s is denied, and is no mistake of the scope",
   async (action) => {
     await start();
@@ -169,6 +169,13 @@ it('explainRecord follows an invalidate', async () => {
   grants.length = 0;
   await app.security.invalidate('mia');
   expect((await subject.explainRecord('doc:read', DOCS[1])).permitted).toBe(false);
+});
+
+it("a client's action is not trimmed for the folder, past the document's limit", async () => {
+  const doc = { limits: { edit: () => false } };
+  await start(typesWith({ doc }), { grants: ['doc:*:*:folder', 'folder:edit:2'] });
+  for (const action of ['edit', '%01edit', 'edit%01'])
+    expect(await app.status(`/as/${action}/12`)).toBe(403);
 });
 
 it('a source stands in for load, and a load beside it is still asked', async () => {

@@ -1,5 +1,5 @@
 import { ConfigurationError, type TypeFields } from '../adapter/index.js';
-import { joinRule } from './lost-rule.js';
+import { guardRule } from './lost-rule.js';
 import type { Where } from './write-where.js';
 
 // What a source must allow for in a client with `$extends`. `model` is spelt as on the client: `page`.
@@ -38,7 +38,13 @@ export function isExtended(client: object, model: string): boolean {
 
 /** A rule would be tested against what the extension shows, and not what is stored. */
 export function refuseComputedFields(client: object, model: string, { fields }: TypeFields): void {
-  const computed = Object.keys(extensionsOf(client).getAllComputedFields?.(model) ?? {});
+  const extensions = extensionsOf(client);
+  if (!extensions.getAllComputedFields) {
+    throw new ConfigurationError(
+      'fromPrisma cannot see the extensions of its first argument. Give it the Prisma client itself, and not an object around it.',
+    );
+  }
+  const computed = Object.keys(extensions.getAllComputedFields(model) ?? {});
   const field = computed.find((each) => fields.has(each));
   if (field === undefined) return;
   throw new ConfigurationError(
@@ -56,19 +62,15 @@ export async function findInPages(
   { where, select, take }: FindRows,
 ): Promise<object[]> {
   const order = idField === undefined ? Object.keys(select) : [idField];
-  const query = {
-    select: { ...select, [order[0]!]: true },
-    orderBy: order.map((field) => ({ [field]: 'asc' })),
-  };
+  const orderBy = order.map((field) => ({ [field]: 'asc' }));
   let rows: object[] = [];
   while (rows.length < take) {
-    const last = rows.at(-1) as Where | undefined;
-    // By the id where there is one, since a row that is deleted meanwhile shifts an offset.
-    const rest = last && idField !== undefined ? [{ [idField]: { gt: last[idField] } }] : [];
+    // By an offset and not by the last id, since an extension may have changed the order too.
     const page = await delegate.findMany({
-      ...query,
-      where: joinRule({ AND: rest }, where, () => undefined),
-      skip: idField === undefined ? rows.length : 0,
+      where: guardRule({}, where, () => undefined),
+      select,
+      orderBy,
+      skip: rows.length,
       take: take - rows.length,
     });
     if (page.length === 0) break;

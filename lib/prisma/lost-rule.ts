@@ -10,7 +10,7 @@ type Where = Record<string, unknown>;
  * copying, and Prisma calls each `toJSON` as it sends the query. So one stands beside the rule, and
  * another under a key of its own, which vanishes if the first was called too and else throws.
  */
-export function joinRule({ AND = [], ...rest }: Where, rule: Where, onRead: () => void): Where {
+export function guardRule({ AND = [], ...rest }: Where, rule: Where, onRead: () => void): Where {
   let hasSeenRule = false;
   const besideRule = {
     toJSON(): Where {
@@ -27,7 +27,12 @@ export function joinRule({ AND = [], ...rest }: Where, rule: Where, onRead: () =
   // An extension may have moved `AND` to the end. Prisma calls this once it has read all keys.
   const later = { toJSON: (): undefined => (takeSeen() ? undefined : refuseLostRule()) };
   const check = { toJSON: (): object | undefined => (takeSeen() ? undefined : later) };
-  const joined = { ...rest, AND: [AND, rule, besideRule].flat(), $shiro: check };
+  return { ...rest, AND: [AND, rule, besideRule].flat(), $shiro: check };
+}
+
+/** The same for a filter that the app is handed, and that it must not spread. */
+export function joinRule(where: Where, rule: Where, onRead: () => void): Where {
+  const joined = guardRule(where, rule, onRead);
   // A spread reads symbols, and Prisma does not.
   return Object.defineProperty(joined, Symbol('spread'), { enumerable: true, get: refuseSpread });
 }

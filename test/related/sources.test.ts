@@ -322,6 +322,29 @@ describeWithPostgres('On Postgres', () => {
     expect(sortedIds(await query(`SELECT id FROM "Note" WHERE ${sql}`, params))).toEqual([1, 3]);
   });
 
+  it('fromPrisma reads every row past an extension that changes the order, or spreads the filter', async () => {
+    const reversed = ({ args, query }) => query({ ...args, take: 2, orderBy: { id: 'desc' } });
+    const spreading = (args) =>
+      prisma.box.findMany({ ...args, where: { ...args.where, id: { gt: 0 } } });
+    for (const extension of [
+      { query: { box: { findMany: reversed } } },
+      { model: { box: { findMany: spreading } } },
+    ]) {
+      const client = prisma.$extends(extension);
+      const records = notesIn(fromPrisma(client, 'note'), fromPrisma(client, 'box'), {
+        none: { id: { lt: 4 } },
+      });
+      expect(await idsAmong(mia(records, GRANT), 'note:read', NOTES)).toEqual([4]);
+    }
+  });
+
+  it('fromPrisma refuses an object around the client, whose extensions it cannot see', () => {
+    const box = fromPrisma({ box: prisma.box }, 'box');
+    expect(() => mia(notesIn(fromPrisma(prisma, 'note'), box, true))).toThrow(
+      'Give it the Prisma client itself',
+    );
+  });
+
   it('fromPrisma refuses an unknown model or field', () => {
     const box = fromPrisma(prisma, 'box');
     expect(() => mia(notesIn(fromPrisma(prisma, 'nope'), box, true))).toThrow(

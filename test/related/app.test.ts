@@ -171,13 +171,6 @@ it('explainRecord follows an invalidate', async () => {
   expect((await subject.explainRecord('doc:read', DOCS[1])).permitted).toBe(false);
 });
 
-it("a client's action is not trimmed for the folder, past the document's limit", async () => {
-  const doc = { limits: { edit: () => false } };
-  await start(typesWith({ doc }), { grants: ['doc:*:*:folder', 'folder:edit:2'] });
-  for (const action of ['edit', '%01edit', 'edit%01'])
-    expect(await app.status(`/as/${action}/12`)).toBe(403);
-});
-
 it('a source stands in for load, and a load beside it is still asked', async () => {
   const flat = {
     name: 'doc',

@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { ConfigurationError, LimitExceededError } from 'nestjs-shiro';
+import { ConfigurationError, LimitExceededError, permission } from 'nestjs-shiro';
 import { createSubject } from 'nestjs-shiro/testing';
 import { GRANTS, idsAmong, mia, SHAPES, someRows, typesWith } from './folders.js';
 
@@ -190,6 +190,17 @@ describe('a loop', () => {
 });
 
 describe('permits', () => {
+  it.each(['edit', '\x01edit', 'edit\0'])(
+    "does not trim the action %j for the folder, past the document's limit",
+    async (action) => {
+      const subject = mia(typesWith({ doc: { limits: { edit: () => false } } }), [
+        'doc:*:*:folder',
+        'folder:edit:2',
+      ]);
+      expect(await idsAmong(subject, permission`doc:${action}` as any, DOCS)).toEqual([]);
+    },
+  );
+
   it('in a limitTo asks the owner, even for the same action of the same record', async () => {
     const doc = { scopes: { ...SHAPES.doc.scopes, editor: () => ({ permits: 'edit' }) } };
     const key = mia(typesWith({ doc }), GRANTS, { limitTo: { permissions: ['doc:*:*:editor'] } });

@@ -15,7 +15,7 @@ const ROWS = [
     ...['options', 'ldap', 'ini', 'module', 'shiro.module'],
     ...['cli', 'jwt', 'oidc', 'redis', 'swagger', 'testing', 'adapter'],
   ],
-  ['sql', 'typeorm', 'prisma', 'drizzle'],
+  ['sql', 'typeorm', 'prisma', 'drizzle', 'kysely', 'mongoose'],
 ];
 const ORDER = ROWS.flat();
 const FRAMEWORK_FREE_ROWS = 3;

@@ -8,6 +8,7 @@ export const FIELD_TYPES = [
   'boolean',
   'date',
   'uuid',
+  'objectId',
 ] as const;
 export type FieldType = (typeof FIELD_TYPES)[number];
 
@@ -20,6 +21,7 @@ export type Comparable = FieldValue | bigint;
 const INTEGER = /^(?:0|-?[1-9]\d{0,19})$/;
 const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?$/;
 const UUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
+const OBJECT_ID = /^[\da-f]{24}$/;
 /** A time with no zone is left out: it means another moment on each machine. */
 const ISO_DATE = /^(\d{4}-\d\d-(\d\d))(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/;
 /** Postgres refuses a NUL, and a driver sends half a surrogate pair as another character. */
@@ -40,6 +42,9 @@ function convert(type: FieldType, value: unknown): Comparable | undefined {
       return idText(value);
     case 'uuid':
       return spelt(value, UUID);
+    case 'objectId':
+      // Mongoose's `populate` puts the whole document in the place of its id.
+      return spelt((value as { _id?: unknown } | null | undefined)?._id ?? value, OBJECT_ID);
     case 'integer': {
       const number = Number(spelt(value, INTEGER));
       return Number.isSafeInteger(number) ? number : undefined;
@@ -66,10 +71,8 @@ function convert(type: FieldType, value: unknown): Comparable | undefined {
 
 /** For a value in a condition or a grant. `undefined` if a column of the type cannot hold it. */
 export function toFieldValue(type: FieldType, given: unknown): FieldValue | undefined {
-  const value = readValue(
-    type,
-    type === 'uuid' && typeof given === 'string' ? given.toLowerCase() : given,
-  );
+  const isHex = (type === 'uuid' || type === 'objectId') && typeof given === 'string';
+  const value = readValue(type, isHex ? given.toLowerCase() : given);
   if (typeof value === 'bigint') return BigInt.asIntN(64, value) === value ? `${value}` : undefined;
   if (typeof value === 'string') return UNSTORABLE.test(value) ? undefined : value;
   if (typeof value !== 'number' || type === 'number') return value;

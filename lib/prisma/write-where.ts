@@ -6,6 +6,7 @@ import type {
   RangeComparison,
   TypeFields,
 } from '../adapter/index.js';
+import { isTextType } from '../sql/text-types.js';
 import type { Schema } from './model.js';
 
 export type Where = Record<string, unknown>;
@@ -22,6 +23,7 @@ const SOME_VALUE: Readonly<Record<FieldType, FieldValue>> = {
   boolean: false,
   date: '2000-01-01T00:00:00.000Z',
   uuid: SOME_UUID,
+  objectId: '0'.repeat(24),
 };
 
 /**
@@ -46,7 +48,7 @@ export function whereWriter(
     if (isRequired(field)) return where;
     if (schema) return schema.isMongoDb ? { AND: [where, notNull(field)] } : where;
     // Nothing says which database it is, so this makes the query fail if its ids are MongoDB's.
-    const mayBeMongoDb = fields.get(key) === 'string';
+    const mayBeMongoDb = isTextType(fields.get(key));
     return mayBeMongoDb ? { AND: [where, { [key]: { not: SOME_UUID } }] } : where;
   }
 

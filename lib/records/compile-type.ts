@@ -69,7 +69,7 @@ interface Given {
   load?: (id: unknown) => unknown;
 }
 
-export const ID_TYPES: readonly FieldType[] = ['string', 'integer', 'bigint', 'uuid'];
+export const ID_TYPES: readonly FieldType[] = ['string', 'integer', 'bigint', 'uuid', 'objectId'];
 const FIELD = /^[\p{ID_Start}_]\p{ID_Continue}*(?:\.[\p{ID_Start}_]\p{ID_Continue}*)*$/u;
 const WORD = /^[^\s:,*?{}]+$/;
 /** A class has other members too, so only these slips can be told from them. */
@@ -78,7 +78,7 @@ const OPTIONAL = ['limits', 'scopes', 'tenantField', 'idField'];
 const NEED_AN_ID = ['scopes', 'limits', 'tenantField'] as const;
 
 const checkSource = must(
-  'what fromSql, fromTypeOrm, fromPrisma or fromDrizzle gives',
+  'what a function such as fromSql or fromTypeOrm gives',
   (value) => typeof (value as RecordSource | null)?.open === 'function',
 );
 

@@ -1,5 +1,6 @@
 import type { FieldType, FieldValue, ListComparison, RangeComparison } from '../adapter/index.js';
 import type { Piece } from './pieces.js';
+import { isTextType } from './text-types.js';
 import { RANGE_SIGNS, writeList, type Dialect } from './write-sql.js';
 
 export type DialectName = 'postgres' | 'mysql' | 'sqlite';
@@ -19,6 +20,7 @@ export const EXACT: Readonly<Record<DialectName, (text: Piece) => Piece[]>> = {
 /** Without a cast, a value that is too large for a `smallint` column makes the query fail. */
 const POSTGRES_CASTS: Partial<Record<FieldType, string>> = {
   string: 'TEXT',
+  objectId: 'TEXT',
   integer: 'INTEGER',
   bigint: 'BIGINT',
 };
@@ -34,7 +36,7 @@ const postgres: Dialect = {
       return writeList([{ column: field }], comparison, (value) => [{ field, value }]);
     const array = cast({ field, value: values }, POSTGRES_CASTS[type]?.concat('[]'));
     const right = [op === 'in' ? ' = ANY(' : ' <> ALL(', ...array, ')'];
-    if (type !== 'string') return [{ column: field }, ...right];
+    if (!isTextType(type)) return [{ column: field }, ...right];
     const text = cast({ column: field }, 'TEXT');
     const exact = [...EXACT.postgres({ column: field }), ...right];
     return op === 'in' ? [...text, ...right, ' AND ', ...exact] : exact;
@@ -52,7 +54,7 @@ const mysql: Dialect = {
   list(comparison) {
     const column = { column: comparison.field };
     const item = (value: FieldValue): Piece[] => bindScalar(comparison, value, 'SIGNED');
-    if (comparison.type !== 'string') return writeList([column], comparison, item);
+    if (!isTextType(comparison.type)) return writeList([column], comparison, item);
     return exactList(EXACT.mysql(column), comparison);
   },
   range: (comparison) => writeRange(comparison, bindScalar(comparison, comparison.value, 'SIGNED')),
@@ -63,7 +65,7 @@ const sqlite: Dialect = {
   maxParameters: 32_766,
   list: (comparison) =>
     writeList(
-      comparison.type === 'string'
+      isTextType(comparison.type)
         ? EXACT.sqlite({ column: comparison.field })
         : [{ column: comparison.field }],
       comparison,

@@ -10,6 +10,7 @@ import { EXACT, type DialectName } from './dialects.js';
 import { hasRelation } from './has-relation.js';
 import { isBound, joinPieces, sql, type Piece } from './pieces.js';
 import { sqlOf } from './sql-table.js';
+import { isTextType } from './text-types.js';
 import {
   writeDownwards,
   writeLink,
@@ -55,8 +56,9 @@ export class RelatedWriter implements Statement {
         return [
           sql`CAST(${column} AS ${this.dialect === 'mysql' ? 'CHAR' : 'TEXT'}) AS k${`${place}`}`,
         ];
-      const exact =
-        kind === 'string' ? [sql`${EXACT[this.dialect](column)} AS exact${`${place}`}`] : [];
+      const exact = isTextType(kind)
+        ? [sql`${EXACT[this.dialect](column)} AS exact${`${place}`}`]
+        : [];
       return [[`${column} AS k${place}`], ...exact];
     });
     const distinct = fields.includes(type.idField!) ? '' : 'DISTINCT ';
@@ -93,7 +95,7 @@ export class RelatedWriter implements Statement {
   }
 
   equal(type: LinkedType, field: string, left: Piece, right: Piece): Piece[] {
-    if (type.fields.get(field) !== 'string') return sql`${left} = ${right}`;
+    if (!isTextType(type.fields.get(field))) return sql`${left} = ${right}`;
     const exact = EXACT[this.dialect];
     // Only the first can use an index.
     return sql`${left} = ${right} AND ${exact(left)} = ${exact(right)}`;
@@ -139,7 +141,7 @@ export class RelatedWriter implements Statement {
   private exists({ op, link, where }: Exists, own: Piece, use: Use): Piece[] {
     const row = this.open(link.to);
     const theirs = row.column(link.relatedField);
-    const isText = link.to.fields.get(link.relatedField) === 'string';
+    const isText = isTextType(link.to.fields.get(link.relatedField));
     const isPostgres = this.dialect === 'postgres';
     const inner = op === 'notExists' && use === 'whole' ? 'list' : use;
     // SQLite follows an EXISTS only from each outer row, and MariaDB takes a loop only outside of one.

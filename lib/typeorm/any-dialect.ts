@@ -1,6 +1,7 @@
 import type { FieldValue } from '../adapter/index.js';
 import { bind, DIALECTS, exactList, writeRange, type Comparison } from '../sql/dialects.js';
 import type { Piece } from '../sql/pieces.js';
+import { isTextType } from '../sql/text-types.js';
 import { writeList, type Dialect } from '../sql/write-sql.js';
 
 /** SQL that Postgres, MySQL and SQLite all take, since a `where` is never told which one it is for. */
@@ -9,7 +10,7 @@ export const ANY_DIALECT: Dialect = {
   maxParameters: DIALECTS.sqlite.maxParameters,
   list(comparison) {
     const column = { column: comparison.field };
-    if (comparison.type !== 'string')
+    if (!isTextType(comparison.type))
       return writeList([column], comparison, (value) => [literal(comparison, value)]);
     // CONCAT drops `citext` and SQLite's NOCASE. Only MySQL reads the comments, which make it exact there.
     const exact = [

@@ -60,9 +60,10 @@ export class GrantCache {
       sizeCalculation: () => 1,
       dispose: (entry) => this.release(entry),
     });
-    revocations.listen((principal) => {
-      if (principal === undefined) this.entries.clear();
-      else this.owners.get(principal)?.forEach((key) => this.entries.delete(key));
+    revocations.listen((revoked) => {
+      if (revoked === undefined) this.entries.clear();
+      else if (typeof revoked === 'string')
+        this.owners.get(revoked)?.forEach((key) => this.entries.delete(key));
     });
   }
 

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { LRUCache } from 'lru-cache';
 import type { Principals } from '../identity/principals.js';
+import { nameOfTenant, namesOf, type Revoked } from './revoked.js';
 
 /** Tells a login what others revoke while it is made. Its own realm may sync roles, and invalidate. */
 export interface LoginWatch {
@@ -38,13 +39,12 @@ export class LoginWatches {
   private started = 0;
   private readonly open = new Set<number>();
 
-  /** Without a principal, everyone was revoked. */
-  note(principal: string | undefined, mark: number): void {
+  note(revoked: Revoked, mark: number): void {
     if (this.open.size === 0) return;
     const by = this.running.getStore() ?? 0;
-    const last = { mark, by, markOfOthers: markFor(by, this.lastOf(principal)) };
-    if (principal === undefined) this.everyone = last;
-    else this.byPrincipal.set(principal, last);
+    const after = (last: Last): Last => ({ mark, by, markOfOthers: markFor(by, last) });
+    if (revoked === undefined) this.everyone = after(this.everyone);
+    else for (const name of namesOf(revoked)) this.byPrincipal.set(name, after(this.lastOf(name)));
   }
 
   /** Watches for the revocations after `mark`. */
@@ -55,7 +55,9 @@ export class LoginWatches {
       asOwn: (work) => this.running.run(watch, work),
       wasOvertaken: (principals) =>
         this.forgotten > mark ||
-        [undefined, ...principals.all()].some((each) => markFor(watch, this.lastOf(each)) > mark),
+        [undefined, nameOfTenant(principals), ...principals.all()].some(
+          (each) => markFor(watch, this.lastOf(each)) > mark,
+        ),
       end: () => {
         // While it is on, every promise of the process is slower.
         if (this.open.delete(watch) && this.open.size === 0) this.running.disable();

@@ -1,6 +1,7 @@
 import { startTimeout } from '../overload/deadline.js';
 import type { Principals } from '../identity/principals.js';
 import { LoginWatches, type LoginWatch } from './login-watches.js';
+import { nameOfTenant, namesOf, type Revoked } from './revoked.js';
 
 interface Revocation {
   readonly mark: number;
@@ -18,32 +19,34 @@ export class Revocations {
   mark = 0;
   private everyone: Revocation = { mark: 0, time: -Infinity };
   private readonly byPrincipal = new Map<string, Revocation>();
+  /** Most apps revoke no tenant, and so need not look for one. */
+  private hasTenants = false;
   private trustedUntil = Infinity;
-  private readonly listeners: ((principal: string | undefined) => void)[] = [];
+  private readonly listeners: ((revoked: Revoked) => void)[] = [];
   private readonly logins = new LoginWatches();
   private heartbeat: { readonly heard: Promise<void>; readonly resolve: () => void } | undefined;
 
   /** For freeing memory early. Whether something still holds is for `since` to say. */
-  listen(listener: (principal: string | undefined) => void): void {
+  listen(listener: (revoked: Revoked) => void): void {
     this.listeners.push(listener);
   }
 
-  /** Without a principal, revokes everyone. */
-  revoke(principal: string | undefined): void {
-    this.repeat(principal);
-    this.logins.note(principal, this.mark);
+  revoke(revoked: Revoked): void {
+    this.repeat(revoked);
+    this.logins.note(revoked, this.mark);
   }
 
   /** For a revocation of this instance's that comes back from the backend. It overtakes no login. */
-  repeat(principal: string | undefined): void {
+  repeat(revoked: Revoked): void {
     const revocation = { mark: ++this.mark, time: performance.now() };
-    if (principal !== undefined && this.byPrincipal.size < MAX_PRINCIPALS) {
-      this.byPrincipal.set(principal, revocation);
+    if (revoked !== undefined && this.byPrincipal.size < MAX_PRINCIPALS) {
+      for (const name of namesOf(revoked)) this.byPrincipal.set(name, revocation);
+      this.hasTenants ||= typeof revoked === 'object';
     } else {
       this.everyone = revocation;
       this.byPrincipal.clear();
     }
-    for (const listener of this.listeners) listener(principal);
+    for (const listener of this.listeners) listener(revoked);
   }
 
   since(mark: number, principals: Principals): boolean {
@@ -101,6 +104,7 @@ export class Revocations {
       const revocation = this.byPrincipal.get(principal);
       if (revocation && revocation.mark > latest.mark) latest = revocation;
     }
-    return latest;
+    const ofTenant = this.hasTenants && this.byPrincipal.get(nameOfTenant(principals));
+    return ofTenant && ofTenant.mark > latest.mark ? ofTenant : latest;
   }
 }

@@ -76,7 +76,7 @@ export function lookedUpRoles(
   });
   // One for all roles, since a subject's many small ones can come at the same moment.
   const pacer = new Pacer();
-  revocations.listen((principal) => principal === undefined && known.clear());
+  revocations.listen((revoked) => revoked === undefined && known.clear());
 
   function dropUnused(): void {
     for (;;) {

@@ -6,6 +6,7 @@ import type { Log } from '../foundation/reporter.js';
 import type { Principals } from '../identity/principals.js';
 import type { GrantList } from './grant-list.js';
 import type { Revocations } from './revocations.js';
+import type { Revoked } from './revoked.js';
 
 /** The part of a cache-manager `Cache` that is used. */
 export interface CacheStore {
@@ -62,7 +63,9 @@ export class StoredGrants {
     return { list, expiresAt };
   }
 
-  async invalidate(principal: string | undefined): Promise<void> {
+  /** A tenant has no stamp of its own, since an instance of an earlier release would not read it. */
+  async invalidate(revoked: Revoked): Promise<void> {
+    const principal = typeof revoked === 'string' ? revoked : undefined;
     await this.call(() => this.restamp(stampKey(principal)));
   }
 

@@ -36,7 +36,13 @@ export type SecurityEvent =
       during: 'authentication' | 'authorization';
       message: string;
     }
-  | { type: 'invalidation'; /** Unset for `invalidateAll`. */ principal?: string };
+  | {
+      type: 'invalidation';
+      /** Unset for `invalidateAll`. */
+      principal?: string;
+      /** Set if `invalidateAll` was given one. */
+      tenant?: string;
+    };
 
 export type LoginWay = 'login' | 'basic' | 'bearer' | 'remember-me';
 

@@ -68,8 +68,8 @@ export async function createRuntime(inputs: RuntimeInputs): Promise<Runtime> {
   const revocations = new Revocations();
   const backend = await options.backend?.open({
     log: reporter.log,
-    forget: (principal, isOwnNotice) =>
-      isOwnNotice ? revocations.repeat(principal) : revocations.revoke(principal),
+    forget: (revoked, isOwnNotice) =>
+      isOwnNotice ? revocations.repeat(revoked) : revocations.revoke(revoked),
     trustCacheUntil: (time) => revocations.trustUntil(time),
   });
   try {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { Revoked } from '../authorization/revoked.js';
 import type { BackendHost } from '../subject/backend.js';
 import { script, type Connection } from './connection.js';
 import type { Keys } from './keys.js';
@@ -32,7 +33,7 @@ interface Position {
 }
 
 interface Notice extends Position {
-  readonly principal: string | undefined;
+  readonly revoked: Revoked;
   readonly sender: unknown;
 }
 
@@ -49,9 +50,9 @@ export class Notices implements LinkWatcher {
     private readonly keys: Keys,
   ) {}
 
-  async announce(link: Link, principal: string | undefined): Promise<void> {
+  async announce(link: Link, revoked: Revoked): Promise<void> {
     try {
-      await link.use((connection) => this.publish(connection, principal));
+      await link.use((connection) => this.publish(connection, revoked));
     } catch (error) {
       this.hasUnsent = true;
       throw error;
@@ -108,7 +109,7 @@ export class Notices implements LinkWatcher {
     const notice = parseNotice(message);
     const { heard } = this;
     const isNext = heard && notice?.epoch === heard.epoch && notice.sequence === heard.sequence + 1;
-    if (isNext) this.host.forget(notice.principal, notice.sender === this.sender);
+    if (isNext) this.host.forget(notice.revoked, notice.sender === this.sender);
     else this.host.forget(undefined);
     this.heard = notice;
   }
@@ -124,23 +125,22 @@ export class Notices implements LinkWatcher {
     }
   }
 
-  private async publish(connection: Connection, principal: string | undefined): Promise<void> {
+  /** An earlier release knows only principals. It takes a tenant, as all that is no text, for everyone. */
+  private async publish(connection: Connection, revoked: Revoked): Promise<void> {
     const { channel } = this.keys;
-    const args = [randomUUID(), channel, `${JSON.stringify(principal ?? null)},"${this.sender}"`];
+    const args = [randomUUID(), channel, `${JSON.stringify(revoked ?? null)},"${this.sender}"`];
     await connection.run(ANNOUNCE, olderKeys(this.keys), args);
   }
 }
 
 function parseNotice(message: string): Notice | undefined {
   try {
-    const [epoch, sequence, principal, sender] = JSON.parse(message) as unknown[];
+    const [epoch, sequence, who, sender] = JSON.parse(message) as unknown[];
     if (typeof epoch !== 'string' || typeof sequence !== 'number') return undefined;
-    return {
-      epoch,
-      sequence,
-      sender,
-      principal: typeof principal === 'string' ? principal : undefined,
-    };
+    if (typeof who === 'string') return { epoch, sequence, sender, revoked: who };
+    const { tenant } = (who ?? {}) as { tenant?: unknown };
+    const revoked = typeof tenant === 'string' ? { tenant } : undefined;
+    return { epoch, sequence, sender, revoked };
   } catch {
     return undefined;
   }

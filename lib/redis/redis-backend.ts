@@ -24,7 +24,7 @@ export function redisBackend(options: RedisBackendOptions): Backend {
     return {
       sessions: new RedisSessionStore(link, keys),
       createLimiter: (settings, local) => createSharedLimiter(link, keys, settings, local),
-      announce: (principal) => notices.announce(link, principal),
+      announce: (revoked) => notices.announce(link, revoked),
       catchUp: shareNextRun(() => link.use((connection) => notices.catchUp(connection))),
       close: () => link.close(),
     };

@@ -1,4 +1,4 @@
-import { after, type MaybePromise } from '../foundation/maybe-promise.js';
+import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
 import { runAsLineOf, type Login, type LoginSession } from '../identity/login.js';
 import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import {
@@ -42,6 +42,9 @@ export interface StartedSession {
   /** Unless it is used before then. */
   readonly expiresAt: number;
 }
+
+/** How many sessions are ended at a time. */
+const BATCH = 100;
 
 export class Sessions {
   /** A busy session is written this often at most, and not on every request. */
@@ -130,6 +133,21 @@ export class Sessions {
     await this.store.deleteAll(tags.grants(principal));
   }
 
+  /** The same for one tenant, and for the logins that have none. No tag names a session's tenant. */
+  async endThoseWithGrantsIn(tenant: string): Promise<void> {
+    const { store } = this;
+    const tag = tags.grants(undefined);
+    const records = await (store.listSummaries?.(tag) ?? store.list(tag));
+    const due = records.filter((record) => (tenantIfReadable(record) ?? tenant) === tenant);
+    // By its series, a remember-me token ends together with any session that it has just started.
+    const end = async ({ id, fields: { kind, series } }: StoredSession): Promise<void> => {
+      const ofSeries = kind === 'token' ? id : series;
+      await (ofSeries === undefined ? store.delete(id) : store.deleteAll(tags.series(ofSeries)));
+    };
+    for (let start = 0; start < due.length; start += BATCH)
+      await Promise.all(due.slice(start, start + BATCH).map(end));
+  }
+
   private readAndKeep(record: StoredSession): Login | undefined {
     const login = this.read(record, readLogin);
     if (login) this.logins.set(record.fields, login);
@@ -154,6 +172,13 @@ export class Sessions {
     const { idleTimeout, absoluteTimeout } = this.settings;
     return Math.min(seenAt + idleTimeout, createdAt + absoluteTimeout, login.expiresAt ?? Infinity);
   }
+}
+
+function tenantIfReadable(record: StoredSession): string | undefined {
+  return attempt(
+    () => readListedLogin(record).principals.tenant,
+    () => undefined,
+  ) as string | undefined;
 }
 
 /** A session that a key has started is read from the store from then on, and not by the key. */

@@ -1,4 +1,5 @@
 import type { LoginLimiter, ThrottleSettings } from '../authentication/login-limiter.js';
+import type { Revoked } from '../authorization/revoked.js';
 import type { Log } from '../foundation/reporter.js';
 import type { SessionStore } from '../sessions/session-store.js';
 
@@ -14,8 +15,8 @@ export interface Backend {
 
 export interface BackendHost {
   readonly log: Log;
-  /** Drops what this instance has cached about a principal, or about everyone. */
-  forget(principal: string | undefined, isOwnNotice?: boolean): void;
+  /** Drops what this instance has cached about a principal, a tenant or everyone. */
+  forget(revoked: Revoked, isOwnNotice?: boolean): void;
   /** Until when, by `performance.now()`, no notice can have been missed. Past it the cache is unused. */
   trustCacheUntil(time: number): void;
 }
@@ -25,7 +26,7 @@ export interface BackendConnection {
   /** `fallback` counts in this process, for when the server cannot. */
   createLimiter(settings: ThrottleSettings, fallback: LoginLimiter): LoginLimiter;
   /** Makes the other instances `forget`. Rejects with an `UnavailableError` if it cannot. */
-  announce(principal: string | undefined): Promise<void>;
+  announce(revoked: Revoked): Promise<void>;
   /** Resolves once this instance has heard all that was announced before the call, and else rejects. */
   catchUp(): Promise<void>;
   close(): Promise<void>;

@@ -1,7 +1,9 @@
 import type { Observable } from 'rxjs';
 import type { Revocations } from '../authorization/revocations.js';
+import type { Revoked } from '../authorization/revoked.js';
 import type { StoredGrants } from '../authorization/stored-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
+import { idText } from '../foundation/id-text.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { describeValue, isRecord, must, shape, text } from '../foundation/option-checks.js';
 import type { SecurityEvent } from '../foundation/reporter.js';
@@ -139,8 +141,13 @@ export class SecurityManager {
     await this.#invalidate(names);
   }
 
-  async invalidateAll(): Promise<void> {
-    await this.#invalidate([undefined]);
+  /** The same for every user, or with a `tenant` for that one's users and for those who have none. */
+  async invalidateAll(options?: { tenant?: string | undefined }): Promise<void> {
+    // Whatever else is given drops everyone. An error here would leave the old grants in use.
+    const tenant = idText(options?.tenant);
+    if (!tenant) return this.#invalidate([undefined]);
+    await this.#revoke({ tenant }, () => this.#parts.sessions.endThoseWithGrantsIn(tenant));
+    this.#events.emit({ type: 'invalidation', tenant });
   }
 
   /**
@@ -213,12 +220,12 @@ export class SecurityManager {
   }
 
   /** This instance forgets first, so that it does even if nothing else can be reached. */
-  async #revoke(principal: string | undefined, endSessions: () => Promise<void>): Promise<void> {
+  async #revoke(revoked: Revoked, endSessions: () => Promise<void>): Promise<void> {
     const { revocations, stored, backend } = this.#parts;
-    revocations.revoke(principal);
+    revocations.revoke(revoked);
     // The notice goes out before the sessions end. A login on another instance stores its session
     // before it looks for notices. So either that session is ended here, or that login sees the notice.
-    const ended = backend ? backend.announce(principal).finally(endSessions) : endSessions();
-    await Promise.all([stored?.invalidate(principal), ended]);
+    const ended = backend ? backend.announce(revoked).finally(endSessions) : endSessions();
+    await Promise.all([stored?.invalidate(revoked), ended]);
   }
 }

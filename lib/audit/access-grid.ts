@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Grants } from '../authorization/grants.js';
 import type { Demand } from '../filters/step.js';
-import type { Parts } from '../permissions/parts.js';
+import { commonParts, parseParts, type Parts } from '../permissions/parts.js';
+import { hasHole } from '../permissions/template.js';
 import type { CompiledType } from '../records/compile-type.js';
 import { namesRecord, possibleLimits } from '../records/record-question.js';
 import type { RecordTypes } from '../records/record-types.js';
@@ -17,8 +18,9 @@ export type Cell = Access | { readonly records: string };
 
 const WITHIN_LIMITS: Cell = { records: 'within limits' };
 
-/** Someone who is logged in, and has one role or none. */
+/** A guest, or someone who is logged in and has one role or none. */
 export interface Persona {
+  readonly isGuest?: boolean;
   readonly grants: Grants;
   /** False if the role's permissions live in a realm that the map cannot list. */
   readonly isComplete: boolean;
@@ -27,7 +29,15 @@ export interface Persona {
   readonly records: RecordTypes | undefined;
 }
 
-/** With no persona, for a guest. */
+/** `undefined` in an app with no `guestPermissions`. */
+export function guestOf(
+  grants: Grants | undefined,
+  records: RecordTypes | undefined,
+): Persona | undefined {
+  return grants && { isGuest: true, grants, isComplete: true, isDecisive: true, records };
+}
+
+/** With no persona, for a guest who holds nothing. */
 export function accessOf(rule: AccessRule, persona: Persona | undefined): Cell {
   const onWay = ({ demands }: Way): Cell =>
     combine(
@@ -46,12 +56,14 @@ function meets(
   if (answers) return 'denied';
   if (varies) return 'depends';
   if (!requirement) return 'allowed';
-  if (requirement.kind === 'guest') return persona ? 'denied' : 'allowed';
+  if (requirement.kind === 'guest') return persona && !persona.isGuest ? 'denied' : 'allowed';
   if (!persona || requirement.kind === 'nobody') return 'denied';
   if (!('names' in requirement)) {
     const { permitted } = requirement;
-    if (permitted === undefined) return 'allowed';
-    const cell = holdsOnRecords([...writtenPartsOf(permitted), '*'], persona);
+    if (permitted === undefined) return persona.isGuest ? 'denied' : 'allowed';
+    const parts = [...writtenPartsOf(permitted), '*'];
+    if (persona.isGuest && !mayHold(persona.grants, parts)) return 'denied';
+    const cell = holdsOnRecords(parts, persona);
     return persona.isDecisive ? cell : 'depends';
   }
 
@@ -84,6 +96,8 @@ function isLimited(type: CompiledType, parts: Parts): boolean {
 function holdsPermission(permission: string, { route }: AccessRule, persona: Persona): Cell {
   const { names } = splitPlaceholders(permission);
   const parts = writtenPartsOf(permission);
+  if (persona.isGuest && (names.includes('principal') || !mayHold(persona.grants, parts)))
+    return 'denied';
   const type = persona.records?.typeOf(parts);
   const cell = type && namesRecord(type, parts) ? holdsOnRecords(parts, persona) : undefined;
   if (typeof cell === 'object') return cell;
@@ -93,6 +107,16 @@ function holdsPermission(permission: string, { route }: AccessRule, persona: Per
   const isAlwaysFilled = (name: string): boolean =>
     name === 'principal' || route?.params.includes(name) === true;
   return names.every(isAlwaysFilled) ? 'allowed' : 'depends';
+}
+
+/** For some value of each placeholder, and on some record. All of a guest's grants are known. */
+function mayHold({ sources }: Grants, written: Parts): boolean {
+  const parts = written.map((part) => (hasHole(part) ? '*' : part));
+  return sources.some(({ index }) =>
+    [...index.overlapping(parts)].some(
+      (grant) => grant !== undefined && commonParts(parseParts(grant), parts, index.caseSensitive),
+    ),
+  );
 }
 
 /** `parts` end in an id. */

@@ -1,9 +1,10 @@
 import type { GrantCompiler } from '../authorization/grant-compiler.js';
+import { Grants } from '../authorization/grants.js';
 import type { HandlerKind } from '../decorators/handler-kind.js';
 import type { AuthScheme } from '../filters/http-request.js';
 import { listOf, recordOf, shape, text } from '../foundation/option-checks.js';
 import type { RecordTypes } from '../records/record-types.js';
-import { accessOf, type Access, type Cell, type Persona } from './access-grid.js';
+import { accessOf, guestOf, type Access, type Cell, type Persona } from './access-grid.js';
 import { renderPage } from './access-page.js';
 import type { AccessEntry, AccessReport } from './access-report.js';
 import { describeRule, relationsOf, type AccessRule } from './access-rules.js';
@@ -30,6 +31,8 @@ export interface AccessFacts {
   readonly hasUnlistedRoles: boolean;
   readonly isOneRealmEnough: boolean;
   readonly compiler: GrantCompiler;
+  /** `guestPermissions`, if there are any. */
+  readonly ofEveryone: Grants | undefined;
   readonly records: RecordTypes | undefined;
   readonly authSchemes: readonly AuthScheme[];
   /** By the name of each scheme in OpenAPI, the header that brings a session token or an API key. */
@@ -78,20 +81,23 @@ export class AccessMap {
           .flatMap(([, permissions]) => permissions)
           .concat(options.everyUser ?? []),
       };
+      const own = await facts.compiler.compile(list, 'The "roles" of the access map');
+      const sources = own.sources.concat(facts.ofEveryone?.sources ?? []);
       return {
-        grants: await facts.compiler.compile(list, 'The "roles" of the access map'),
+        grants: new Grants(own.roles, sources, own.expiresAt, own.bytes),
         isComplete: role === undefined || definitions.length > 0 || !facts.hasUnlistedRoles,
         isDecisive: facts.isOneRealmEnough,
         records: facts.records,
       };
     };
+    const guest = guestOf(facts.ofEveryone, facts.records);
     const user = await personaOf();
     const personas = await Promise.all(roles.map(personaOf));
 
     const entries = facts.rules.map((rule): AccessEntry => {
       const { handler, method, target, usual } = rule;
       const related = relationsOf(rule, facts.records);
-      const ofUser = accessOf(rule, user);
+      const [ofGuest, ofUser] = [accessOf(rule, guest), accessOf(rule, user)];
       const cells = roles.map((role, index) => [role, accessOf(rule, personas[index])] as const);
       const records = cells.flatMap(([role, cell]) =>
         typeof cell === 'object' ? [[role, cell.records] as const] : [],
@@ -108,9 +114,10 @@ export class AccessMap {
           ...(handler.marks.allowsLimitedLogins ? ['@AllowsLimitedLogins()'] : []),
           ...handler.marks.requirements.map((mark) => mark.text),
         ],
-        guest: toAccess(accessOf(rule, undefined)),
+        guest: toAccess(ofGuest),
         user: toAccess(ofUser),
         roles: Object.fromEntries(cells.map(([role, cell]) => [role, toAccess(cell)])),
+        ...(typeof ofGuest === 'object' && { guestRecords: ofGuest.records }),
         ...(typeof ofUser === 'object' && { userRecords: ofUser.records }),
         ...(records.length > 0 && { records: Object.fromEntries(records) }),
         ...(related.length > 0 && { related }),

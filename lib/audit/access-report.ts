@@ -20,6 +20,8 @@ export interface AccessEntry {
   roles: Record<string, Access>;
   /** Set if the `'depends'` of `user` is about the record: its scopes, such as `own or dept`. */
   userRecords?: string;
+  /** The same for a guest, by `guestPermissions`. */
+  guestRecords?: string;
   /** The same, by role. */
   records?: Record<string, string>;
   /** The relations that its scopes and limits could follow, such as `page.space`. */
@@ -48,7 +50,7 @@ export function cellsOf(
 ): { access: Access; records?: string }[] {
   const records = new Map(Object.entries(entry.records ?? {}));
   return [
-    { access: entry.guest },
+    { access: entry.guest, records: entry.guestRecords },
     { access: entry.user, records: entry.userRecords },
     ...roles.map((role) => ({ access: entry.roles[role]!, records: records.get(role) })),
   ];

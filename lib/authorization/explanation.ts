@@ -1,7 +1,7 @@
 import { isUnavailableError } from '../errors.js';
 import { parseParts, partImplies, valuesOf, type Parts } from '../permissions/parts.js';
 import type { PermissionIndex } from '../permissions/permission-index.js';
-import { LOGIN_LIMIT, PARENT_LOGIN } from '../realms/named-realms.js';
+import { GUEST_GRANTS, LOGIN_LIMIT, PARENT_LOGIN } from '../realms/named-realms.js';
 import type { Grants } from './grants.js';
 import type { SubjectGrants } from './subject-grants.js';
 
@@ -16,7 +16,7 @@ export interface Explanation {
   /** `undefined` if it depends on a realm that failed. */
   permitted: boolean | undefined;
   grantedBy?: GrantOrigin;
-  /** What each realm says, in order, then the login that made a key, and then a `limitTo`. Empty for a guest. */
+  /** What each realm says, in order, then `guestPermissions`, the login that made a key, and a `limitTo`. */
   realms: { realm: string; outcome: 'granted' | 'denied' | 'unknown' | 'failed' }[];
   /** If it is not permitted, the grants that come closest. */
   nearest: GrantOrigin[];
@@ -40,6 +40,13 @@ export function explain(subject: SubjectGrants, required: Parts): Explanation {
     } else {
       realms.push({ realm, outcome: subject.answers[place] ? 'failed' : 'unknown' });
     }
+  }
+  const { ofEveryone } = subject;
+  if (ofEveryone) {
+    // First, since a realm's grant for the same may have been outvoted.
+    known.unshift([GUEST_GRANTS, ofEveryone]);
+    const outcome = ofEveryone.holds(required) ? 'granted' : 'denied';
+    realms.push({ realm: GUEST_GRANTS, outcome });
   }
   for (const parent of subject.parents) {
     const permits = decide(parent, required);

@@ -5,7 +5,12 @@ import type { Reporter } from '../foundation/reporter.js';
 import { KnownPermissions } from '../permissions/known-permissions.js';
 import type { Permission } from '../permissions/permission.js';
 import { bareLogin, type Login } from '../identity/login.js';
-import { LOGIN_GRANTS, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
+import {
+  GUEST_GRANTS,
+  LOGIN_GRANTS,
+  type NamedRealm,
+  type RealmSource,
+} from '../realms/named-realms.js';
 import {
   Principals,
   type PrincipalCollection,
@@ -30,6 +35,8 @@ export interface AuthorizerParts {
   readonly prefixes: PrincipalPrefixes;
   readonly strategy: Strategy;
   readonly compiler: GrantCompiler;
+  /** `guestPermissions`, if there are any. */
+  readonly ofEveryone: Grants | undefined;
   readonly limits: LimitCompiler;
   readonly limitedLogins: LimitedLogins;
   readonly cache: GrantCache | undefined;
@@ -42,6 +49,7 @@ export interface AuthorizerParts {
 
 interface Setup {
   readonly strategy: Strategy;
+  readonly ofEveryone: Grants | undefined;
   readonly realms: readonly AuthorizingRealm[];
   /** For a login that has grants of its own, which are asked first. */
   readonly loginAndRealms: readonly AuthorizingRealm[];
@@ -53,6 +61,7 @@ export class ModularRealmAuthorizer {
   readonly permissions = new KnownPermissions();
   readonly #source: () => AuthorizerParts;
   #setup: Setup | undefined;
+  #guest: SubjectGrants | null | undefined;
 
   /**
    * The parts come late, since the services behind `forRootAsync` may inject this.
@@ -89,17 +98,29 @@ export class ModularRealmAuthorizer {
     return this.#parts.limitedLogins;
   }
 
+  /**
+   * `undefined` in an app with no `guestPermissions`.
+   * @internal
+   */
+  get guestGrants(): SubjectGrants | undefined {
+    if (this.#guest === undefined) {
+      const { ofEveryone } = this.#parts;
+      this.#guest = ofEveryone ? SubjectGrants.holding(GUEST_GRANTS, ofEveryone) : null;
+    }
+    return this.#guest ?? undefined;
+  }
+
   /** @internal */
   grantsOf(login: Login): SubjectGrants {
     const setup = (this.#setup ??= this.#setUp());
     const limits = login.principals.limits?.map((limit) => this.#parts.limits.compile(limit));
     if (login.parents) return this.#withParents(login, limits, setup);
-    const { strategy, realms, loginAndRealms } = setup;
-    return new SubjectGrants(login.grants ? loginAndRealms : realms, strategy, login, limits);
+    const realms = login.grants ? setup.loginAndRealms : setup.realms;
+    return new SubjectGrants(realms, setup.strategy, login, setup.ofEveryone, limits);
   }
 
   #withParents(login: Login, limits: Grants[] | undefined, setup: Setup): SubjectGrants {
-    const { strategy, loginAndRealms } = setup;
+    const { strategy, ofEveryone, loginAndRealms } = setup;
     const realms = setup.realms.map(askingOnce);
     const realmsOf = ({ grants }: Login): AuthorizingRealm[] =>
       grants ? [loginAndRealms[0]!, ...realms] : realms;
@@ -108,7 +129,7 @@ export class ModularRealmAuthorizer {
       const principals =
         realm === undefined ? login.principals : this.prefixes.userOf(primary, tenant, realm);
       const parent = { ...login, principals, attributes, grants, parents: undefined };
-      return new SubjectGrants(realmsOf(parent), strategy, parent);
+      return new SubjectGrants(realmsOf(parent), strategy, parent, ofEveryone);
     });
     // A principal with another realm's prefix is nobody in the parent's realm, and holds nothing there.
     const home = this.prefixes.realmOf(primary);
@@ -118,7 +139,14 @@ export class ModularRealmAuthorizer {
     const nothing = hasLeft
       ? [this.#parts.limits.compile({ roles: [], permissions: [] })]
       : undefined;
-    return new SubjectGrants(realmsOf(login), strategy, login, nothing ?? limits, parents);
+    return new SubjectGrants(
+      realmsOf(login),
+      strategy,
+      login,
+      ofEveryone,
+      nothing ?? limits,
+      parents,
+    );
   }
 
   #ask(who: PrincipalInput | PrincipalCollection, question: Question): MaybePromise<boolean> {
@@ -127,7 +155,7 @@ export class ModularRealmAuthorizer {
   }
 
   #setUp(): Setup {
-    const { compiler, cache, strategy } = this.#parts;
+    const { compiler, cache, strategy, ofEveryone } = this.#parts;
     const realms = this.#parts
       .realms()
       .filter(({ realm }) => realm.getAuthorizationInfo !== undefined)
@@ -154,7 +182,7 @@ export class ModularRealmAuthorizer {
           : compile(principals);
       },
     };
-    return { strategy, realms, loginAndRealms: [login, ...realms] };
+    return { strategy, ofEveryone, realms, loginAndRealms: [login, ...realms] };
   }
 
   #load(

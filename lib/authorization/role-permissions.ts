@@ -6,7 +6,7 @@ import type { Log } from '../foundation/reporter.js';
 import { MAX_GRANTS, PermissionIndex } from '../permissions/permission-index.js';
 import { Pacer, type Steps } from '../realms/pacer.js';
 import { toStrings } from './grant-list.js';
-import type { GrantSource } from './grants.js';
+import { Grants, type GrantSource } from './grants.js';
 import { IndexedList } from './indexed-list.js';
 import type { Revocations } from './revocations.js';
 
@@ -28,19 +28,38 @@ export function fixedRoles(
 ): RoleResolver {
   const sources = new Map<string, RoleSource>();
   for (const [role, permissions] of Object.entries(table)) {
-    const index = new PermissionIndex(caseSensitive);
-    try {
-      let count = 0;
-      for (const permission of permissions) {
-        if (++count > MAX_GRANTS) throw new Error(`it has over ${MAX_GRANTS} permissions.`);
-        index.add(permission);
-      }
-    } catch (error) {
-      throw new ConfigurationError(`In rolePermissions, role ${quote(role)}: ${messageOf(error)}`);
-    }
+    const index = indexOf(permissions, caseSensitive, `rolePermissions, role ${quote(role)}`);
     sources.set(role, { role, index, list: undefined, expiresAt: Infinity });
   }
   return (role) => sources.get(role);
+}
+
+/** For the option `guestPermissions`. An empty list is the same as none. */
+export function guestGrantsOf(
+  permissions: readonly string[] | undefined,
+  caseSensitive: boolean,
+): Grants | undefined {
+  if (!permissions?.length) return undefined;
+  const index = indexOf(permissions, caseSensitive, 'guestPermissions');
+  return new Grants(new Set(), [{ role: undefined, index, list: undefined }], Infinity, 0);
+}
+
+function indexOf(
+  permissions: Iterable<string>,
+  caseSensitive: boolean,
+  place: string,
+): PermissionIndex {
+  const index = new PermissionIndex(caseSensitive);
+  try {
+    let count = 0;
+    for (const permission of permissions) {
+      if (++count > MAX_GRANTS) throw new Error(`it has over ${MAX_GRANTS} permissions.`);
+      index.add(permission);
+    }
+  } catch (error) {
+    throw new ConfigurationError(`In ${place}: ${messageOf(error)}`);
+  }
+  return index;
 }
 
 interface LookupSettings {

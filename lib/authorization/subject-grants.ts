@@ -34,7 +34,10 @@ export class SubjectGrants {
   constructor(
     readonly realms: readonly AuthorizingRealm[],
     private readonly strategy: Strategy,
-    readonly login: Login,
+    /** Unset for a guest. */
+    readonly login: Login | undefined,
+    /** `guestPermissions`. They have no vote, so no strategy can take them from a user. */
+    readonly ofEveryone?: Grants,
     /** Each must hold a question too. They have no vote, so no strategy can outweigh one. */
     readonly limits: readonly Grants[] = NO_LIMITS,
     /** What the realms grant each of the login's `parents`. Each must hold a question too. */
@@ -43,32 +46,29 @@ export class SubjectGrants {
     readonly answers: (MaybePromise<Answer> | undefined)[] = [],
   ) {}
 
-  /** Whether anything but the strategy has a say. */
+  /** For a subject that holds just these grants, with no realm to ask. */
+  static holding(name: string, grants: Grants, login?: Login): SubjectGrants {
+    const realms = [{ name, load: (): Grants => grants }];
+    const { any } = AUTHORIZATION_STRATEGIES;
+    return new SubjectGrants(realms, any, login, undefined, NO_LIMITS, NO_PARENTS, [grants]);
+  }
+
+  /** Whether anything but the strategy can deny. */
   get isRestricted(): boolean {
     return this.limits.length + this.parents.length > 0;
   }
 
   /** What the realms grant, whatever restricts the login. It shares their answers. */
   get owner(): SubjectGrants {
-    const { realms, strategy, login, answers } = this;
+    const { realms, strategy, login, ofEveryone, answers } = this;
     return this.isRestricted
-      ? new SubjectGrants(realms, strategy, login, NO_LIMITS, NO_PARENTS, answers)
+      ? new SubjectGrants(realms, strategy, login, ofEveryone, NO_LIMITS, NO_PARENTS, answers)
       : this;
   }
 
   /** Each limit, as a subject that holds just what it allows. */
   limitsAsSubjects(): SubjectGrants[] {
-    return this.limits.map((limit) => {
-      const realms = [{ name: LOGIN_LIMIT, load: (): Grants => limit }];
-      return new SubjectGrants(
-        realms,
-        AUTHORIZATION_STRATEGIES.any,
-        this.login,
-        NO_LIMITS,
-        NO_PARENTS,
-        [limit],
-      );
-    });
+    return this.limits.map((limit) => SubjectGrants.holding(LOGIN_LIMIT, limit, this.login));
   }
 
   /**
@@ -123,7 +123,7 @@ export class SubjectGrants {
     const isUnion =
       realms.length === 1 ? !strategy.needsVotes : strategy === AUTHORIZATION_STRATEGIES.any;
     if (!isUnion || realms.length === 0 || this.isRestricted) return null;
-    let first: Grants | undefined;
+    let first = this.ofEveryone;
     let sources: readonly GrantSource[] | undefined;
     for (let place = 0; place < realms.length; place++) {
       const answer = answers[place];
@@ -136,10 +136,11 @@ export class SubjectGrants {
     return first && !sources ? first.toUnion(known) : unionOf(sources ?? [], known);
   }
 
-  /** Those of each realm that has some, for the login and for its parents. */
+  /** Those of each realm that has some, for the login and for its parents, and everyone's. */
   loadedGrants(): Grants[] {
     const own = this.realms.flatMap((_, place) => this.grantsAt(place) ?? []);
-    return own.concat(this.parents.flatMap((parent) => parent.loadedGrants()));
+    const ofParents = this.parents.flatMap((parent) => parent.loadedGrants());
+    return own.concat(ofParents, this.ofEveryone ?? []);
   }
 
   /** Whether the login and its parents differ in having the role. Every realm must be loaded. */
@@ -147,7 +148,7 @@ export class SubjectGrants {
     const has = (side: SubjectGrants): boolean =>
       side.loadedGrants().some(({ roles }) => roles.has(role));
     if (has(this.owner)) return !this.parents.every(has);
-    return !leavesRolesToIdentify(this.login) && this.parents.some(has);
+    return !leavesRolesToIdentify(this.login!) && this.parents.some(has);
   }
 
   /** A denial by one of them stands, even if a realm that another needs has failed. */
@@ -176,7 +177,8 @@ export class SubjectGrants {
   ): Decision {
     const { realms } = this;
     if (question === undefined) return false;
-    if (realms.length === 0) throw noRealmError();
+    if (first === 0 && this.ofEveryone?.holds(question)) return true;
+    if (realms.length === 0 && !this.ofEveryone) throw noRealmError();
     for (let place = first; place < realms.length; place++) {
       const answer = this.answerOf(place);
       let outcome: Outcome;
@@ -222,7 +224,7 @@ export class SubjectGrants {
     const { answers } = this;
     const known = answers[place];
     if (known !== undefined) return known;
-    const answer = this.realms[place]!.load(this.login);
+    const answer = this.realms[place]!.load(this.login!);
     return (answers[place] = isPending(answer)
       ? answer.then((settled) => (answers[place] = settled))
       : answer);

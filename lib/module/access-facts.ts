@@ -30,6 +30,7 @@ export function accessFactsOf(installation: Installation): AccessFacts {
       authorizationStrategy === 'any' ||
       (typeof authorizationStrategy === 'string' && authorizing.length < 2),
     compiler: core.authorization.compiler,
+    ofEveryone: core.authorization.ofEveryone,
     records: core.records,
     authSchemes: options.authSchemes ?? [],
     tokenHeaders: new Map([

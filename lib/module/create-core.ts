@@ -12,7 +12,7 @@ import { LimitCompiler } from '../authorization/login-limits.js';
 import type { AuthorizerParts } from '../authorization/modular-realm-authorizer.js';
 import type { Revocations } from '../authorization/revocations.js';
 import { RoleHierarchy } from '../authorization/role-hierarchy.js';
-import { fixedRoles, lookedUpRoles } from '../authorization/role-permissions.js';
+import { fixedRoles, guestGrantsOf, lookedUpRoles } from '../authorization/role-permissions.js';
 import { StoredGrants } from '../authorization/stored-grants.js';
 import { AUTHORIZATION_STRATEGIES, checkedStrategy } from '../authorization/strategies.js';
 import type { Reporter } from '../foundation/reporter.js';
@@ -107,6 +107,7 @@ function createAuthorization(
     strategy:
       typeof strategy === 'string' ? AUTHORIZATION_STRATEGIES[strategy] : checkedStrategy(strategy),
     compiler: new GrantCompiler(roles, caseSensitive, log, hierarchy),
+    ofEveryone: guestGrantsOf(options.guestPermissions, caseSensitive),
     limits: new LimitCompiler(caseSensitive, log, hierarchy),
     limitedLogins: options.limitedLogins ?? 'pass',
     cache: cache ? new GrantCache({ ttl, max, maxBytes }, revocations, log) : undefined,

@@ -60,6 +60,7 @@ export const ROLE_OPTIONS = {
   rolePermissions: (value, path) =>
     typeof value === 'function' ? undefined : recordOf(permissions)(value, path),
   roleHierarchy: recordOf(listOf(text)),
+  guestPermissions: listOf(text),
 } satisfies Record<string, Check>;
 
 const COMPONENTS = {
@@ -82,6 +83,7 @@ const FIELDS: Record<keyof ShiroOptions, Check> = {
     (typeof value === 'string' ? oneOf('any', 'all', 'first') : withMethods('decide'))(value, path),
   authenticationStrategy: oneOf('any', 'first', 'all'),
   ...ROLE_OPTIONS,
+  catalogue: recordOf(text),
   caseSensitive: boolean,
   cache: orFalse(
     shape({ ttl: duration, max: count, maxBytes: count, store: withMethods('get', 'set') }),

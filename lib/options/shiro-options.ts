@@ -64,6 +64,10 @@ export interface ShiroOptions<Request = IncomingRequest> extends ShiroComponents
   rolePermissions?: RolePermissions;
   /** The roles that each role brings with it, for role checks and `rolePermissions`. */
   roleHierarchy?: Readonly<Record<string, readonly string[]>>;
+  /** Held by a guest and by every user, such as `page:read:*:published`. */
+  guestPermissions?: readonly string[];
+  /** Describes permissions for `catalogue()`, and adds those that only the app's own code asks for. */
+  catalogue?: Readonly<Record<string, string>>;
   /** For permissions; roles always are. Default: `true`, or `false` with `ini`. */
   caseSensitive?: boolean;
   /** `false` asks the realms on every request. */

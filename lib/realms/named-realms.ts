@@ -19,6 +19,9 @@ export const LOGIN_LIMIT = '(limitTo)';
 /** The name under which `explain` shows the login that made a key. */
 export const PARENT_LOGIN = '(parent login)';
 
+/** The name under which `explain` shows the option `guestPermissions`. */
+export const GUEST_GRANTS = '(guestPermissions)';
+
 export function nameRealms(realms: readonly Realm[], hasTenants: boolean): NamedRealm[] {
   const names = new Set<string>([LOGIN_GRANTS]);
   return realms.map((realm, index) => {

@@ -74,6 +74,12 @@ export class RecordRule {
     return after(known.ids, (ids) => (known.ids = ids));
   }
 
+  /** Whether a grant could give any record at all. No scope is run. */
+  isGrantedTo(subject: SubjectGrants): MaybePromise<boolean> {
+    const ids = this.recall(subject) ?? this.grantedTo(subject);
+    return after(ids, ({ plain, scoped }) => plain !== NONE || scoped.length > 0);
+  }
+
   private *ask(subject: SubjectGrants): Steps<GrantedIds> {
     const holds = (...rest: string[]): boolean => subject.holdsLoaded([...this.prefix, ...rest]);
     const holdsId = (id: FieldValue): boolean => holds(String(id));

@@ -1,7 +1,7 @@
 import { ConfigurationError, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { idText } from '../foundation/id-text.js';
-import type { Login } from '../identity/login.js';
+import type { SubjectState } from './subject-state.js';
 
 /** Where placeholders get their values. An Express or Fastify request is one as it stands. */
 export interface Inputs {
@@ -48,7 +48,7 @@ export function isOfLogin(placeholder: string): boolean {
 export function compilePlaceholder(
   name: string,
   { place, params, sources, hasTenants }: PlaceholderScope,
-): (login: Login, inputs: Inputs) => unknown {
+): (subject: SubjectState, inputs: Inputs) => unknown {
   const path = name.split('.');
   const [first, ...rest] = path as [string, ...string[]];
   const source = sources.find((each) => each === first);
@@ -59,8 +59,9 @@ export function compilePlaceholder(
     throw new ConfigurationError('The placeholder {tenant} needs the "tenant" option.');
   }
   if (isOfLogin(name)) {
-    return ({ principals }, inputs) => {
-      const own = name === 'tenant' ? principals.tenant : principals.primary;
+    return ({ login, call }, inputs) => {
+      const own =
+        name === 'tenant' ? (login?.principals ?? call).tenant : login?.principals.primary;
       // If the call names another, there is no telling which of the two its handler will act on.
       const named = dig(inputs.params, path) ?? dig(inputs.hosts, path) ?? own;
       return idText(named) === own ? own : '';

@@ -18,7 +18,7 @@ import { loadSubject } from './subject.js';
 /** Only `true` passes. A text is a denial, and says what about the record caused it. */
 export type Outcome = boolean | string;
 
-/** One permission of a requirement. Its functions are for a subject that has a login. */
+/** One permission of a requirement. Its functions are for a subject that has grants. */
 export interface RequiredPermission {
   readonly written: Parts;
   /** Set if a placeholder stands where the name of a record type could. */
@@ -32,7 +32,7 @@ export interface RequiredPermission {
 type Test = () => MaybePromise<Outcome>;
 
 /**
- * For a known user, in an app with record types. The type is found only now, since a placeholder
+ * For a subject that has grants, in an app with record types. The type is found only now, since a placeholder
  * may be what names it. Each record that is named must meet its limits, whichever permission passes.
  */
 export function holdsOnRecords(

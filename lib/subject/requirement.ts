@@ -22,7 +22,7 @@ import { deny, type Verdict } from './verdict.js';
 export type Requirement =
   | {
       readonly kind: 'authenticated' | 'user' | 'guest' | 'nobody';
-      /** The argument of `@Permitted`, which needs a user and no more. */
+      /** The argument of `@Permitted`, which needs a user, or a guest who has a grant for it. */
       readonly permitted?: string;
     }
   | {
@@ -50,12 +50,12 @@ export function compileRequirement(
     .map((name) => ({ name, read: compilePlaceholder(name, scope) }));
   // A remembered user who must authenticate is asked to log in, as a guest is.
   const refuse = (subject: SubjectState, inputs: Inputs, why: Outcome): Verdict => {
-    const { login } = subject;
-    const empty = login && placeholders.find(({ read }) => toLiteral(read(login, inputs)) === '');
+    const { login, grants } = subject;
+    const empty = login && placeholders.find(({ read }) => toLiteral(read(subject, inputs)) === '');
     const detail = empty ? `{${empty.name}} is missing or no exact id` : why;
     const whole = detail ? `${reason}, where ${detail}` : reason;
     const asked =
-      login && subject.records ? permissions.map(({ fill }) => fill(subject, inputs)) : [];
+      grants && subject.records ? permissions.map(({ fill }) => fill(subject, inputs)) : [];
     const parts = asked.map((each) => (each instanceof KnownPermission ? each.parts : each));
     return deny(
       requirement.kind === 'authenticated' ? undefined : login,
@@ -87,8 +87,12 @@ function compileTest(requirement: Requirement, permissions: readonly CompiledPer
   switch (requirement.kind) {
     case 'authenticated':
       return ({ login }) => login !== undefined && AUTHENTICATES[login.provedBy];
-    case 'user':
-      return ({ login }) => login !== undefined;
+    case 'user': {
+      const { permitted } = requirement;
+      if (permitted === undefined) return ({ login }) => login !== undefined;
+      return ({ login, grants, records }) =>
+        login !== undefined || (!!grants && records!.ruleFor(permitted).isGrantedTo(grants));
+    }
     case 'guest':
       return ({ login }) => login === undefined;
     case 'nobody':
@@ -101,8 +105,8 @@ function compileTest(requirement: Requirement, permissions: readonly CompiledPer
     return ({ grants }) => grants !== undefined && grants.holds(questions, needs);
   }
   return (subject, inputs) => {
-    const { login, grants, records } = subject;
-    if (!login || !grants) return false;
+    const { grants, records } = subject;
+    if (!grants) return false;
     if (records) return holdsOnRecords(subject, inputs, permissions, needs);
     const questions: Question[] = [];
     for (const { ask } of permissions) questions.push(ask(subject, inputs));
@@ -152,16 +156,17 @@ function compilePermission(text: string, scope: PlaceholderScope): CompiledPermi
   return {
     written,
     mayNameType: written.slice(0, -2).some(hasHole) && !isOfLogin(names[0]!),
-    fill: ({ login }, inputs) => template.fill(readers.map((read) => read(login!, inputs))),
-    isAbsent: ({ login }, inputs, place) =>
-      template.fillWith(readers.map((read) => (read(login!, inputs) == null ? '' : '?')))[place] ===
-      '',
-    ask({ login, authorizer }, inputs) {
+    fill: (subject, inputs) => template.fill(readers.map((read) => read(subject, inputs))),
+    isAbsent: (subject, inputs, place) =>
+      template.fillWith(readers.map((read) => (read(subject, inputs) == null ? '' : '?')))[
+        place
+      ] === '',
+    ask(subject, inputs) {
       const values: unknown[] = [];
-      for (const read of readers) values.push(read(login!, inputs));
+      for (const read of readers) values.push(read(subject, inputs));
       const literals = template.toLiterals(values);
       if (!literals) return undefined;
-      const wide = prefix === '' ? undefined : authorizer.permissions.get(prefix);
+      const wide = prefix === '' ? undefined : subject.authorizer.permissions.get(prefix);
       return (grants) =>
         (wide !== undefined && grants.holds(wide)) || grants.holds(template.fillWith(literals));
     },

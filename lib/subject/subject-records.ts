@@ -22,7 +22,7 @@ import { SubjectState } from './subject-state.js';
 
 // Each of these takes a state whose `Subject` has been loaded.
 
-/** `undefined` for a guest. */
+/** `undefined` for a guest in an app with no `guestPermissions`. */
 export function recordAccessOf(state: SubjectState): RecordAccess | undefined {
   const { loaded } = state;
   if (!loaded) return undefined;
@@ -54,8 +54,8 @@ export function recordAccessOf(state: SubjectState): RecordAccess | undefined {
   return (loaded.records = parents.length > 0 ? new LimitedAccess(own, parents) : own);
 }
 
-function callsFor({ records, view, loaded }: SubjectState): RecordCalls {
-  return new RecordCalls(records!, view!, loaded!.login.principals.tenant);
+function callsFor({ records, view, tenant }: SubjectState): RecordCalls {
+  return new RecordCalls(records!, view!, tenant);
 }
 
 function accessOf(

@@ -18,6 +18,8 @@ export interface Call {
   readonly target: string;
   /** The client's, for events. */
   readonly address?: string;
+  /** The one that the request names, which is a guest's. */
+  readonly tenant?: string | undefined;
   findLogin(): MaybePromise<Login | undefined>;
   /** The exception that gives this transport's client the refusal, or a 503. */
   toException(refusal: Refusal | Error): Error;
@@ -62,7 +64,8 @@ export interface StreamReview {
 }
 
 interface Loaded {
-  readonly login: Login;
+  /** Unset for a guest. */
+  readonly login: Login | undefined;
   readonly grants: SubjectGrants;
   /** For `isPermitted`, which sets it. `null` if it has to ask the strategy. */
   union: IndexUnion | null | undefined;
@@ -73,6 +76,7 @@ interface Loaded {
 export class SubjectState {
   /** Unset for a guest, and until `identify` is done. */
   login: Login | undefined = undefined;
+  /** A guest has them only in an app with `guestPermissions`. */
   grants: SubjectGrants | undefined = undefined;
   /** The latest login with every realm loaded. A `Subject` shows this one, as it cannot wait. */
   loaded: Loaded | undefined = undefined;
@@ -129,7 +133,10 @@ export class SubjectState {
     ));
   }
 
-  setLogin(login: Login | undefined, grants = login && this.authorizer.grantsOf(login)): void {
+  setLogin(
+    login: Login | undefined,
+    grants = login ? this.authorizer.grantsOf(login) : this.authorizer.guestGrants,
+  ): void {
     this.isIdentified = true;
     this.login = login;
     this.grants = grants;
@@ -157,8 +164,7 @@ export class SubjectState {
     const pending: PromiseLike<unknown> | undefined = this.identify() ?? this.grants?.loadAll();
     if (pending) return pending.then(() => this.load());
     const { login, grants } = this;
-    if (grants !== this.loaded?.grants)
-      this.loaded = login && grants && { login, grants, union: undefined };
+    if (grants !== this.loaded?.grants) this.loaded = grants && { login, grants, union: undefined };
     return undefined;
   }
 
@@ -194,6 +200,12 @@ export class SubjectState {
   /** Of the login that a `Subject` shows. */
   get userKey(): UserKey {
     return keyOf(this.loaded?.login);
+  }
+
+  /** Of that login too. A guest is in the tenant that the request names. */
+  get tenant(): string | undefined {
+    const login = this.loaded?.login;
+    return login ? login.principals.tenant : this.call.tenant;
   }
 
   get isLoading(): boolean {

@@ -56,6 +56,11 @@ export class Subject {
     return this.#login && realLoginOf(this.#login).principals.primary;
   }
 
+  /** That of its login. For a guest, the one that the request names. */
+  get tenant(): string | undefined {
+    return this.#state.tenant;
+  }
+
   get attributes(): Readonly<Record<string, unknown>> {
     return this.#login?.attributes ?? NO_ATTRIBUTES;
   }
@@ -189,7 +194,7 @@ export class Subject {
     return this.#state.loaded?.login;
   }
 
-  /** `undefined` for a guest. */
+  /** `undefined` for a guest in an app with no `guestPermissions`. */
   #read<T>(read: (grants: SubjectGrants) => T): T | undefined {
     const { stream } = this.#state;
     // In a stream, a revoked user holds nothing until the realms have been asked again.
@@ -210,7 +215,7 @@ export class Subject {
   #hasRoles(roles: readonly string[], needs: 'all' | 'any'): boolean {
     if (this.#holds(roles.map(holdsRole), needs)) return true;
     const { loaded } = this.#state;
-    if (loaded?.login.parents)
+    if (loaded?.login?.parents)
       this.#state.missedRole ??= roles.find((role) => loaded.grants.differsOnRole(role));
     return false;
   }

@@ -1,4 +1,5 @@
 import type { INestApplicationContext } from '@nestjs/common';
+import { accessOf, guestOf } from '../audit/access-grid.js';
 import { AccessMap, type AccessFacts } from '../audit/access-map.js';
 import { describeRule, relationsOf, type AccessRule } from '../audit/access-rules.js';
 import type { Requirement } from '../subject/requirement.js';
@@ -93,10 +94,11 @@ function addRequirements(
 
 function addSchemes(
   operation: Operation,
-  { usual }: AccessRule,
+  rule: AccessRule,
   facts: AccessFacts,
   document: OpenApiDocument,
 ): void {
+  const { usual } = rule;
   const needsUser = (requirement: Requirement | undefined): boolean =>
     requirement !== undefined && requirement.kind !== 'guest';
   const isClosed = usual.demands.some(({ requirement }) => needsUser(requirement));
@@ -115,10 +117,13 @@ function addSchemes(
   }
   const schemes = ((document.components ??= {}).securitySchemes ??= {});
   for (const name of names) schemes[name] ??= schemeOf(name, facts);
+  const guest = guestOf(facts.ofEveryone, facts.records);
+  const admitsGuests =
+    !isClosed || (guest && accessOf({ ...rule, exceptions: [] }, guest) !== 'denied');
   const ways = [
     ...(operation.security ?? []),
     ...[...names].map((name) => ({ [name]: [] })),
-    ...(isClosed ? [] : [{}]),
+    ...(admitsGuests ? [{}] : []),
   ];
   operation.security = [...new Map(ways.map((way) => [JSON.stringify(way), way])).values()];
 }

@@ -7,6 +7,7 @@ import { Revocations } from '../authorization/revocations.js';
 import { RoleHierarchy } from '../authorization/role-hierarchy.js';
 import {
   fixedRoles,
+  guestGrantsOf,
   type RolePermissions,
   type RoleResolver,
 } from '../authorization/role-permissions.js';
@@ -44,6 +45,8 @@ export interface TestSubjectOptions {
     Record<string, Iterable<string>> | ((role: string) => Iterable<string> | null | undefined);
   /** As the module's option. In a request, the app's own applies. */
   roleHierarchy?: Readonly<Record<string, readonly string[]>>;
+  /** As the module's option. In a request, the app's own applies. */
+  guestPermissions?: readonly string[];
   /** All that it may use of those grants. */
   limitTo?: { roles?: readonly string[]; permissions?: readonly string[] };
   /** As the module's option, for a service method. In a request, the app's own setting applies. */
@@ -102,7 +105,12 @@ export function createSubject(options: WithAnyLookup = {}): MaybePromise<Subject
   return subjectOf({ ...login, attributes, grants: { roles, permissions } }, options);
 }
 
-export function createGuest(options: Pick<TestSubjectOptions, 'records'> = {}): Subject {
+export function createGuest(
+  options: Pick<
+    TestSubjectOptions,
+    'records' | 'guestPermissions' | 'tenant' | 'caseSensitive'
+  > = {},
+): Subject {
   checkOptions(options, '');
   return subjectOf(undefined, options) as Subject;
 }
@@ -127,6 +135,7 @@ function subjectOf(login: Login | undefined, options: WithAnyLookup): MaybePromi
     prefixes: new PrincipalPrefixes(() => []),
     strategy: AUTHORIZATION_STRATEGIES.any,
     compiler: new GrantCompiler(roles, caseSensitive, reporter.log, hierarchy),
+    ofEveryone: guestGrantsOf(options.guestPermissions, caseSensitive),
     limits: new LimitCompiler(caseSensitive, reporter.log, hierarchy),
     limitedLogins,
     cache: undefined,
@@ -138,6 +147,7 @@ function subjectOf(login: Login | undefined, options: WithAnyLookup): MaybePromi
   const call = {
     target: 'a test',
     isPortable: true,
+    tenant: options.tenant,
     findLogin: () => login,
     toException: toHttpException,
   };

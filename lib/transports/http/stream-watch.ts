@@ -96,8 +96,10 @@ export class StreamWatch implements StreamReview {
   }
 
   private beginOrJoin(): MaybePromise<Verdict> {
-    this.decidedFor ??= this.askedOf(this.request.subject.login)?.principals.key;
-    if (this.decided !== true || this.decidedFor === undefined) return this.decided;
+    const { login, grants } = this.request.subject;
+    this.decidedFor ??= this.askedOf(login)?.principals.key;
+    // A guest has something to lose only by `guestPermissions`, as when a page is unpublished.
+    if (this.decided !== true || (this.decidedFor === undefined && !grants)) return this.decided;
     if (this.pending) return this.pending;
     const verdict = after(this.revocations.untilHeard(), () => this.decide());
     if (!isPending(verdict)) return verdict;

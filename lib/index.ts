@@ -5,6 +5,8 @@ export type { Explanation, GrantOrigin } from './authorization/explanation.js';
 export type { GrantSnapshot } from './authorization/listing.js';
 export { ModularRealmAuthorizer } from './authorization/modular-realm-authorizer.js';
 export type { AuthorizationStrategy, RealmVote } from './authorization/strategies.js';
+export type { Catalogue } from './catalogue/catalogue.js';
+export type { GrantProblem } from './catalogue/check-grant.js';
 export type { Asked, Condition, RelatedCondition } from './conditions/condition.js';
 export type { RecordSource } from './conditions/rule-tree.js';
 export { CurrentSubject } from './decorators/current-subject.decorator.js';
@@ -58,7 +60,7 @@ export type {
 export { SqlRealm, type SqlRealmOptions } from './realms/sql-realm.js';
 export { BearerToken, UsernamePasswordToken, type AuthenticationToken } from './realms/tokens.js';
 export type { RecordExplanation } from './records/explain-record.js';
-export { PermittedRecords } from './records/permitted-records.js';
+export { PermittedRecords, type FieldAccess } from './records/permitted-records.js';
 export type { SessionPage, SessionSummary } from './sessions/session-directory.js';
 export type {
   SessionChanges,

@@ -8,7 +8,7 @@ import { fileURLToPath } from 'node:url';
 const ROWS = [
   ['errors', 'foundation', 'conditions', 'permissions'],
   ['overload', 'identity', 'passwords', 'realms', 'sessions'],
-  ['authorization', 'related', 'records', 'authentication', 'subject'],
+  ['authorization', 'related', 'fields', 'records', 'catalogue', 'authentication', 'subject'],
   ['filters', 'chains', 'decorators'],
   ['logins', 'transports', 'gate', 'enforcement', 'audit'],
   [

@@ -4,12 +4,8 @@ import type { RecordTable, RuleTree } from '../conditions/rule-tree.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { describeValue } from '../foundation/option-checks.js';
-import {
-  LISTED,
-  sourceOf,
-  type PermittedRecords,
-  type PermittedSource,
-} from '../records/permitted-records.js';
+import { LISTED, sourceOf, type PermittedRecords } from '../records/permitted-records.js';
+import type { PermittedSource } from '../records/permitted-source.js';
 
 /** What is the same for every user, and so lets an adapter show a mistake to all of them. */
 export interface RecordTypeInfo {

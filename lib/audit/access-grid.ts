@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Grants } from '../authorization/grants.js';
+import { overlaps } from '../authorization/may-grant.js';
 import type { Demand } from '../filters/step.js';
-import { commonParts, parseParts, type Parts } from '../permissions/parts.js';
+import type { Parts } from '../permissions/parts.js';
 import { hasHole } from '../permissions/template.js';
 import type { CompiledType } from '../records/compile-type.js';
 import { namesRecord, possibleLimits } from '../records/record-question.js';
@@ -110,12 +111,10 @@ function holdsPermission(permission: string, { route }: AccessRule, persona: Per
 }
 
 /** For some value of each placeholder, and on some record. All of a guest's grants are known. */
-function mayHold({ sources }: Grants, written: Parts): boolean {
-  const parts = written.map((part) => (hasHole(part) ? '*' : part));
-  return sources.some(({ index }) =>
-    [...index.overlapping(parts)].some(
-      (grant) => grant !== undefined && commonParts(parseParts(grant), parts, index.caseSensitive),
-    ),
+function mayHold(grants: Grants, written: Parts): boolean {
+  return overlaps(
+    grants,
+    written.map((part) => (hasHole(part) ? '*' : part)),
   );
 }
 

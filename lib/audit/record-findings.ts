@@ -1,6 +1,8 @@
 import type { Chain } from '../chains/chain.js';
 import type { Handler } from '../enforcement/handler-table.js';
 import { quote } from '../errors.js';
+import { bareName } from '../foundation/bare-name.js';
+import { actionsOf } from '../fields/guarded-type.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { valuesOf } from '../permissions/parts.js';
 import { hasHole } from '../permissions/template.js';
@@ -8,7 +10,6 @@ import { limitsFor } from '../records/actions.js';
 import { fold, type CompiledType, type Limit } from '../records/compile-type.js';
 import { canLoad } from '../records/record-access.js';
 import type { RecordTypes } from '../records/record-types.js';
-import { bareName } from '../records/spellings.js';
 import { writtenPartsOf, type Requirement } from '../subject/requirement.js';
 import type { Finding } from './finding.js';
 import { checkRecordMarks, usesOf, type Use } from './record-checks.js';
@@ -141,7 +142,11 @@ function unusedLimits(
 ): Finding[] {
   const actionsUsed = [...uses, ...indirect].map((use) => use.parts[use.type.path.length]!);
   if (actionsUsed.length === 0 || actionsUsed.some(hasHole)) return [];
-  const used = [...new Set(actionsUsed.flatMap(valuesOf).map((action) => fold(action, type)))];
+  const named = [
+    ...actionsUsed.flatMap(valuesOf),
+    ...actionsOf(type.guardedFields, 'read', 'write'),
+  ];
+  const used = [...new Set(named.map((action) => fold(action, type)))];
   return type.limits.flatMap(({ actions = [], source }) =>
     actions.flatMap((action) => {
       if (used.includes(action)) return [];

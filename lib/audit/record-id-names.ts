@@ -1,5 +1,5 @@
+import { bareName } from '../foundation/bare-name.js';
 import type { CompiledType } from '../records/compile-type.js';
-import { bareName } from '../records/spellings.js';
 
 // These guess from names, to choose between a warning, a notice and none. They never decide a request.
 

@@ -1,13 +1,12 @@
 import type { Link, LinkedType } from '../conditions/rule-tree.js';
 import { quote } from '../errors.js';
+import { typesFrom } from '../fields/guarded-type.js';
 import type { RecordTypes } from '../records/record-types.js';
 import type { Finding } from './finding.js';
 
 /** Every relation that a rule of this type could follow, the nearest first. */
 export function linksFrom(type: LinkedType): Link[] {
-  const types = new Set([type]);
-  for (const each of types) for (const { to } of each.links.values()) types.add(to);
-  return [...types].flatMap(({ links }) => [...links.values()]);
+  return typesFrom(type).flatMap(({ links }) => [...links.values()]);
 }
 
 /** An arrow function for each `fromSql` looks like a database for each, and every join is then lost. */

@@ -1,11 +1,11 @@
 import { quote } from '../errors.js';
+import { bareName } from '../foundation/bare-name.js';
 import { isWildcard, type Part, type Parts } from '../permissions/parts.js';
 import { hasHole } from '../permissions/template.js';
 import { limitsFor } from '../records/actions.js';
 import type { CompiledType, Limit } from '../records/compile-type.js';
 import { mayBeOfType, namesRecord, possibleLimits } from '../records/record-question.js';
 import type { RecordTypes } from '../records/record-types.js';
-import { bareName } from '../records/spellings.js';
 import { isOfLogin, splitPlaceholders } from '../subject/placeholders.js';
 import { writtenPartsOf } from '../subject/requirement.js';
 import type { Finding } from './finding.js';

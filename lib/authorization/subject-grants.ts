@@ -58,6 +58,10 @@ export class SubjectGrants {
     return this.limits.length + this.parents.length > 0;
   }
 
+  get hasOwnStrategy(): boolean {
+    return this.strategy.needsVotes;
+  }
+
   /** What the realms grant, whatever restricts the login. It shares their answers. */
   get owner(): SubjectGrants {
     const { realms, strategy, login, ofEveryone, answers } = this;

@@ -6,6 +6,7 @@ import type {
 } from './condition-tree.js';
 import { readValue, type Comparable } from './field-types.js';
 import type { ConditionVisitor } from './fold.js';
+import { missingValueOf } from './mongoose-document.js';
 
 // Most requests test one record, so making a test must be cheap. An instance costs less than a closure.
 
@@ -25,7 +26,11 @@ const SEARCHES_BEFORE_INDEX = 8;
 
 /** `audit.createdBy` is a property of `audit`, or as in a row of SQL a key with that dot in it. */
 export function fieldOf(record: object, field: string): unknown {
-  if (!field.includes('.')) return (record as Row)[field];
+  const value = field.includes('.') ? nestedFieldOf(record, field) : (record as Row)[field];
+  return value === undefined ? missingValueOf(record, field) : value;
+}
+
+function nestedFieldOf(record: object, field: string): unknown {
   let value: unknown = record;
   for (const key of field.split('.')) {
     if (value === null) return null;
@@ -66,7 +71,8 @@ class ListTest implements Test {
   }
 
   on(record: Row): Answer {
-    const given = this.isNested ? fieldOf(record, this.list.field) : record[this.list.field];
+    const { field } = this.list;
+    const given = (this.isNested ? undefined : record[field]) ?? fieldOf(record, field);
     if (given === null) return false;
     const value = readValue(this.list.type, given);
     return value === undefined ? this.list : this.has(value) === this.isWanted;

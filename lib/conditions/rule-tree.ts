@@ -76,7 +76,10 @@ export interface RecordTable {
   readonly maxLoopIds?: number;
   /** Whether a query can hold this node. Any other is replaced by ids. Default: none can. */
   canJoin?(node: Exists | Loop, isNarrow: boolean): boolean;
-  /** The other keys by which the ORM lets a write set this field, such as the name of a relation. */
+  /**
+   * The other keys by which the ORM sets or shows this field, such as the name of a relation. It is
+   * also asked about guarded fields, which need not be in `fields`.
+   */
   keysOf?(field: string): readonly string[];
   select(query: RowQuery): PromiseLike<readonly object[]>;
 }

@@ -5,8 +5,11 @@ import { methodOf, methodRequirementsOf, type Method } from '../decorators/marks
 import { permittedBy } from '../decorators/permitted.decorator.js';
 import { standInFor } from '../decorators/protected-methods.js';
 import { ConfigurationError } from '../errors.js';
+import { guardsOf, linksToGuards } from '../fields/guarded-type.js';
+import { showsRelatedField } from '../fields/loaded-records.js';
 import { after } from '../foundation/maybe-promise.js';
 import { sourceOf } from '../records/permitted-records.js';
+import type { PermittedSource } from '../records/permitted-source.js';
 import { checkBeforeSending } from './check-before-sending.js';
 import type { Component } from './discovery.js';
 
@@ -41,27 +44,50 @@ function watch(owner: object, name: string, method: unknown, type: Type): void {
   function watcher(this: unknown, ...args: unknown[]): unknown {
     const called = this instanceof Object ? (this.constructor as Type) : type;
     const place = `${called.name}.${name}`;
-    const checkUse = (): void => {
-      const unused = args.map(sourceOf).find((source) => source?.isUsed === false);
-      if (!unused) return;
-      throw new ConfigurationError(
-        `${place} gave a result without using its @Permitted(${JSON.stringify(unused.rule.permission)}). Give that to the query, return its filter(records), or call its checkNew or checkChange.`,
-      );
-    };
+    const sources = args.flatMap((each) => sourceOf(each) ?? []);
+    const checkUse = (result: unknown): void => checkResult(place, sources, result);
     const run = (): unknown => (method as Method).apply(this, args);
     const { response, isAnswering } = responseOf(called, name, args);
-    if (response) checkBeforeSending(response, checkUse);
+    if (response) checkBeforeSending(response, () => checkUse(isJson(response) ? {} : undefined));
     if (isAnswering) return run();
     return after(run(), (result) => {
       if (isObservable(result) || isAsyncIterator(result)) return checkEachEvent(result, checkUse);
-      checkUse();
-      for (const each of args) sourceOf(each)?.endHandler(place);
+      checkUse(result);
+      for (const each of sources) each.endHandler(place);
       return result;
     });
   }
   const value = Object.assign(standInFor(method as Method, name, watcher), { [WATCHER]: true });
   Reflect.defineMetadata(WATCHER, true, value);
   Object.defineProperty(owner, name, { value, writable: true, configurable: true });
+}
+
+function checkResult(place: string, sources: readonly PermittedSource[], result: unknown): void {
+  const written = ({ rule }: PermittedSource): string =>
+    `@Permitted(${JSON.stringify(rule.permission)})`;
+  const unused = sources.find(({ isUsed }) => !isUsed);
+  if (unused) {
+    throw new ConfigurationError(
+      `${place} gave a result without using its ${written(unused)}. Give that to the query, return its filter(records), or call its checkNew or checkChange.`,
+    );
+  }
+  if (typeof result !== 'object' || result === null) return;
+  const unmasked = sources.find(({ expectsMask, rule: { type } }) => {
+    if (!expectsMask || type.guardedFields.length + type.links.size === 0) return false;
+    // A handler that changes a record may mask its answer with the records that may be read.
+    if (sources.some(({ hasMasked, rule }) => hasMasked && rule.type === type)) return false;
+    if (guardsOf(type, 'read').length > 0) return true;
+    return linksToGuards(type, 'read').length > 0 && showsRelatedField(type, result);
+  });
+  if (!unmasked) return;
+  throw new ConfigurationError(
+    `${place} gave an object without having called mask on its ${written(unmasked)}, so it may show guarded fields. Return mask(records). If it shows none, give the decorator { masks: false }.`,
+  );
+}
+
+/** What a handler sends by itself is known only by its headers. */
+function isJson(response: ServerResponse): boolean {
+  return /json/i.test(String(response.getHeader('Content-Type')));
 }
 
 /** The `@Res()` of a route, if it has one, and whether Nest then leaves the answer to the handler. */
@@ -81,13 +107,13 @@ function responseOf(
 /** A stream may use it only once there is an event, so it is judged as its events go out. */
 function checkEachEvent(
   result: Observable<unknown> | AsyncIterator<unknown>,
-  checkUse: () => void,
+  checkUse: (event: unknown) => void,
 ): unknown {
   if (isObservable(result)) return result.pipe(tap(checkUse));
   const next = result.next.bind(result);
   result.next = async (...args) => {
     const item = await next(...args);
-    if (!item.done) checkUse();
+    if (!item.done) checkUse(item.value);
     return item;
   };
   return result;

@@ -1,5 +1,6 @@
 import { accessRulesOf } from '../audit/access-rules.js';
 import { chainFindings } from '../audit/chain-findings.js';
+import { uncheckedFields, wildcardFields, type ListedGrants } from '../audit/field-findings.js';
 import { reportFindings, type Finding } from '../audit/finding.js';
 import { latePassportGuards, unmarkedHandlers } from '../audit/handler-findings.js';
 import { ownerlessKeys, unreadKeys } from '../audit/key-findings.js';
@@ -14,9 +15,11 @@ import {
 } from '../audit/realm-findings.js';
 import { recordFindings } from '../audit/record-findings.js';
 import { routeRulesOf } from '../audit/route-rules.js';
+import type { Grants } from '../authorization/grants.js';
 import type { AntPattern } from '../chains/ant-pattern.js';
 import type { ChainTable } from '../chains/chain-table.js';
 import type { Handler } from '../enforcement/handler-table.js';
+import { quote } from '../errors.js';
 import type { ExpressLayers } from '../gate/express/layers.js';
 import { graphqlPathOf } from './integrations/graphql.js';
 import type { Runtime } from './runtime.js';
@@ -63,6 +66,12 @@ export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): v
       : []),
     ...uninheritedPermissions(realms, options.roleHierarchy ?? {}),
     ...(core.records ? recordFindings(core.records, handlers, routeRules, rules.chains) : []),
+    ...(core.records?.list().some(({ guardedFields }) => guardedFields.length > 0)
+      ? [
+          ...uncheckedFields(core.records, handlers, routeRules),
+          ...wildcardFields(core.records, listedGrantsOf(runtime)),
+        ]
+      : []),
     ...(canIdentify ? [] : checksWithoutRealm(handlers, rules.chains)),
     ...more,
   ];
@@ -71,4 +80,23 @@ export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): v
     { strict: options.strict ?? false, ignore: options.audit?.ignore ?? [] },
     reporter.startUpLog,
   );
+}
+
+/** From their indexes, since the options may give iterables that can be read only once. */
+function listedGrantsOf({ options, core }: Runtime): ListedGrants[] {
+  const { rolePermissions = {}, guestPermissions = [] } = options;
+  const { compiler } = core.authorization;
+  const roles = typeof rolePermissions === 'function' ? [] : Object.keys(rolePermissions);
+  return [
+    { name: 'guestPermissions', label: '"guestPermissions"', grants: guestPermissions },
+    ...roles.map((name) => {
+      const { sources } = compiler.compile({ roles: [name], permissions: [] }, name, {
+        isAtOnce: true,
+      }) as Grants;
+      const grants = sources.flatMap(({ role, index }) =>
+        role === name ? [...index.grants()] : [],
+      );
+      return { name, label: `The role ${quote(name)}`, grants };
+    }),
+  ];
 }

@@ -21,6 +21,7 @@ import { watchPermittedUse } from '../enforcement/permitted-use.js';
 import { watchInterceptors } from '../enforcement/watch-interceptors.js';
 import { startRealms } from '../realms/start-up.js';
 import type { ChainDefinitions } from '../subject/security-manager.js';
+import { catalogueOf, type AppCatalogue } from './app-catalogue.js';
 import { audit, type AuditScope } from './auditor.js';
 import { ClassGuards } from './class-guards.js';
 import { createGate, type AdapterGate } from './create-gate.js';
@@ -38,6 +39,7 @@ export class Installation {
   private components: readonly Component[] = [];
   private handlers: readonly Handler[] | undefined;
   private audited: AuditScope | undefined;
+  private knownCatalogue: AppCatalogue | undefined;
   private findings: readonly Finding[] = [];
 
   constructor(readonly runtime: Runtime) {
@@ -60,7 +62,10 @@ export class Installation {
 
   watchLazyModules(loader: LazyModuleLoader): void {
     const { runtime } = this;
-    runtime.serviceMethods.watchLazyModules(loader, (all) => checkServiceMethods(runtime, all));
+    runtime.serviceMethods.watchLazyModules(loader, (all) => {
+      this.knownCatalogue = undefined;
+      checkServiceMethods(runtime, all);
+    });
   }
 
   /** As soon as there is an adapter. Nothing would catch an error here, so `mount` throws it. */
@@ -139,6 +144,14 @@ export class Installation {
     const chains = new ChainResolver(table, services.chains.settings);
     this.preparePlans(chains);
     services.chains = chains;
+    this.knownCatalogue = undefined;
+  }
+
+  /** It is kept only once start-up is over. */
+  get catalogue(): AppCatalogue {
+    const catalogue = this.knownCatalogue ?? catalogueOf(this.runtime, this.listHandlers());
+    if (this.audited) this.knownCatalogue = catalogue;
+    return catalogue;
   }
 
   /** Every handler. Before start-up it goes by the prefix and versioning that are set so far. */

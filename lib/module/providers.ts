@@ -183,5 +183,7 @@ function managerPartsOf(installation: Installation): ManagerParts {
       ),
     hasSubjectContext: () => gate.hasSubjectContext,
     replaceChains: (definitions) => installation.replaceChains(definitions),
+    catalogue: () => installation.catalogue.read(),
+    checkGrant: (grant) => installation.catalogue.checker.check(grant),
   };
 }

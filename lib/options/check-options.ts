@@ -1,5 +1,5 @@
 import { METHODS } from 'node:http';
-import { ConfigurationError } from '../errors.js';
+import { ConfigurationError, messageOf } from '../errors.js';
 import {
   boolean,
   count,
@@ -24,6 +24,7 @@ import {
   SESSION_COOKIE,
   type CookieOptions,
 } from '../logins/cookies.js';
+import { writtenPartsOf } from '../subject/requirement.js';
 import type { ShiroAsyncOptions, ShiroOptions } from './shiro-options.js';
 
 const matching = (expectation: string, pattern: RegExp): Check =>
@@ -56,6 +57,15 @@ const permissions = must(
 );
 const array = must('an array', Array.isArray);
 
+const descriptions: Check = (value, path) => {
+  recordOf(text)(value, path);
+  try {
+    Object.keys(value as object).forEach(writtenPartsOf);
+  } catch (error) {
+    throw new ConfigurationError(`In the option "${path}": ${messageOf(error)}`);
+  }
+};
+
 export const ROLE_OPTIONS = {
   rolePermissions: (value, path) =>
     typeof value === 'function' ? undefined : recordOf(permissions)(value, path),
@@ -83,7 +93,7 @@ const FIELDS: Record<keyof ShiroOptions, Check> = {
     (typeof value === 'string' ? oneOf('any', 'all', 'first') : withMethods('decide'))(value, path),
   authenticationStrategy: oneOf('any', 'first', 'all'),
   ...ROLE_OPTIONS,
-  catalogue: recordOf(text),
+  catalogue: descriptions,
   caseSensitive: boolean,
   cache: orFalse(
     shape({ ttl: duration, max: count, maxBytes: count, store: withMethods('get', 'set') }),

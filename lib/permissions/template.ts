@@ -67,6 +67,13 @@ export function hasHole(part: Part): boolean {
   return valuesOf(part).some((value) => value.includes(HOLE));
 }
 
+/** Whether a written value with holes, such as that of `report-{year}`, can come out as this text. */
+export function mayFill(written: string, text: string): boolean {
+  const pieces = written.split(HOLE);
+  const [start, end] = [pieces[0]!, pieces.at(-1)!];
+  return text.length > start.length + end.length && text.startsWith(start) && text.endsWith(end);
+}
+
 /** Pieces alternate between text and the number of a hole. */
 function join(pieces: readonly string[], literals: readonly string[]): string {
   let value = '';

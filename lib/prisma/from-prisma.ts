@@ -35,12 +35,11 @@ export function fromPrisma(client: object, model: PrismaModel | string): RecordS
       const hasExtension = isExtended(client, property);
       const findRows = (query: FindRows): PromiseLike<object[]> =>
         hasExtension ? findInPages(delegate, type.idField, query) : delegate.findMany(query);
-      const keys = new Map(
-        [...type.fields.keys()].map((field) => [
-          field,
-          relationsOn(schema.text, schema.model, field),
-        ]),
-      );
+      const keys = new Map<string, string[]>();
+      const keysOf = (field: string): string[] => {
+        if (!keys.has(field)) keys.set(field, relationsOn(schema.text, schema.model, field));
+        return keys.get(field)!;
+      };
       return {
         database: client,
         schema,
@@ -49,7 +48,7 @@ export function fromPrisma(client: object, model: PrismaModel | string): RecordS
         // Where text is compared loosely, one record's check reads the rows and compares them itself.
         canJoin: (node, isNarrow) =>
           node.op !== 'loop' && (schema.isExact || !isNarrow) && canFilterBy(node, schema),
-        keysOf: (field) => keys.get(field)!,
+        keysOf,
         select: (query) => selectRows(findRows, type, schema, query),
       };
     },

@@ -1,6 +1,6 @@
+import { bareName } from '../foundation/bare-name.js';
 import { isWildcard, valuesOf, type Part } from '../permissions/parts.js';
 import { fold, type CompiledType, type Limit, type NamedCondition } from './compile-type.js';
-import { bareName } from './spellings.js';
 
 /** A requirement for several actions, or for `*`, must meet the limits of each. */
 export function limitsFor(type: CompiledType, action: Part): Limit[] {

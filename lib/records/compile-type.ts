@@ -1,11 +1,12 @@
 import type { Asked } from '../conditions/condition.js';
-import { FIELD_TYPES, type FieldType } from '../conditions/field-types.js';
+import type { FieldType } from '../conditions/field-types.js';
 import type { Fields } from '../conditions/read-condition.js';
-import type { Link, LinkedType, RecordSource, RecordTable } from '../conditions/rule-tree.js';
+import type { Link, RecordSource, RecordTable } from '../conditions/rule-tree.js';
 import { ConfigurationError, messageOf, quote } from '../errors.js';
-import { didYouMean } from '../foundation/did-you-mean.js';
-import { func, isPlainObject, must, oneOf, recordOf, text } from '../foundation/option-checks.js';
+import type { GuardedField, GuardedType } from '../fields/guarded-type.js';
+import { func, isPlainObject, must, recordOf, text } from '../foundation/option-checks.js';
 import { isWildcard, parseParts, valuesOf, type Part } from '../permissions/parts.js';
+import { checkMembers, WORD, type Given } from './given-type.js';
 import { namesOfType } from './spellings.js';
 
 /** A scope or a limit. */
@@ -26,7 +27,7 @@ export interface NamedCondition {
 export type Limit = NamedCondition;
 
 /** A record type or a join table that has been checked, but for its relations. */
-export interface DeclaredType extends LinkedType {
+export interface DeclaredType extends GuardedType {
   /** As the app wrote it. `linkTypes` checks it, and fills `links`. */
   readonly related: unknown;
   readonly links: Map<string, Link>;
@@ -55,27 +56,8 @@ export interface TypeSettings {
   readonly needsTenantField: boolean;
 }
 
-type Give = (subject: object, asked: Asked) => unknown;
-
-interface Given {
-  name: string;
-  fields: Record<string, FieldType>;
-  idField?: string | false;
-  tenantField?: string | false;
-  recordSource?: RecordSource;
-  related?: unknown;
-  scopes?: Record<string, Give>;
-  limits?: Record<string, Give>;
-  load?: (id: unknown) => unknown;
-}
-
 export const ID_TYPES: readonly FieldType[] = ['string', 'integer', 'bigint', 'uuid', 'objectId'];
-const FIELD = /^[\p{ID_Start}_]\p{ID_Continue}*(?:\.[\p{ID_Start}_]\p{ID_Continue}*)*$/u;
-const WORD = /^[^\s:,*?{}]+$/;
-/** A class has other members too, so only these slips can be told from them. */
-const SLIPS = /^(?:limit|scope|tenantfield|idfield)s?$/i;
-const OPTIONAL = ['limits', 'scopes', 'tenantField', 'idField'];
-const NEED_AN_ID = ['scopes', 'limits', 'tenantField'] as const;
+const NEED_AN_ID = ['scopes', 'limits', 'guardedFields', 'tenantField'] as const;
 
 const checkSource = must(
   'what a function such as fromSql or fromTypeOrm gives',
@@ -135,6 +117,7 @@ function declare(given: Given, fields: Fields, idField: string | undefined): Dec
     idField,
     fields,
     related,
+    guardedFields: guardedFieldsOf(given),
     links: new Map(),
     hasSource: recordSource !== undefined,
     // Not at once, since an ORM may connect as late as `onModuleInit`.
@@ -159,23 +142,8 @@ function asJoinTable(given: Given, declared: DeclaredType): DeclaredType {
   );
 }
 
-function checkMembers(given: Given): void {
-  recordOf(oneOf(...FIELD_TYPES))(given.fields, 'fields');
-  if (given.load !== undefined) func(given.load, 'load');
-  const slip = Object.keys(given).find(
-    (key) => SLIPS.test(key) && !OPTIONAL.includes(key) && isUnset(given, key),
-  );
-  if (slip) throw new Error(`${quote(slip)} would be ignored. ${didYouMean(slip, OPTIONAL)}`);
-  const odd = Object.keys(given.fields).find((field) => field === 'anyOf' || !FIELD.test(field));
-  if (odd !== undefined)
-    throw new Error(
-      `${quote(odd)} cannot be a field. Name a property, as in "ownerId" or "audit.createdBy".`,
-    );
-}
-
-function isUnset(given: Given, slip: string): boolean {
-  const start = slip.slice(0, 2).toLowerCase();
-  return given[OPTIONAL.find((name) => name.startsWith(start)) as keyof Given] === undefined;
+function guardedFieldsOf({ guardedFields = {} }: Given): GuardedField[] {
+  return Object.entries(guardedFields).map(([field, { read, write }]) => ({ field, read, write }));
 }
 
 function idTypeOf(fields: Fields, field: string, option: string): FieldType {

@@ -1,11 +1,12 @@
 import { toFieldValue, type FieldType, type FieldValue } from '../conditions/field-types.js';
 import { fieldOf } from '../conditions/record-tests.js';
 import { ConfigurationError, quote } from '../errors.js';
+import { bareName } from '../foundation/bare-name.js';
 import { idText } from '../foundation/id-text.js';
 import { isPending } from '../foundation/maybe-promise.js';
 import { describeValue, isRecord } from '../foundation/option-checks.js';
 import type { CompiledType } from './compile-type.js';
-import { bareName } from './spellings.js';
+import type { PermittedSource } from './permitted-source.js';
 
 // What `checkNew` and `checkChange` judge. No grant is looked at here, so each error shows for every user.
 
@@ -47,6 +48,36 @@ export function draftOfChange(type: CompiledType, before: unknown, patch: unknow
   throw new ConfigurationError(
     `checkChange cannot tell whether the patch keeps ${quote(lost)}, since it sets the object around it. Give that field too.`,
   );
+}
+
+/**
+ * Which fields a scope needs is known only for those who hold it. So that an admin's test shows
+ * a missing field too, it is logged. The id and the tenant are needed for sure.
+ */
+export function completeDraft(
+  { rule, warn }: PermittedSource,
+  draft: Draft,
+  method: string,
+): Draft {
+  const { idField, tenantField, guardedFields } = rule.type;
+  const missing = Object.keys(draft).filter((field) => draft[field] === undefined);
+  const needed = missing.find((field) => field === idField || field === tenantField);
+  if (needed !== undefined) {
+    throw new ConfigurationError(
+      `The record given to ${method} lacks the field ${quote(needed)}. Give it as it is or will be stored.`,
+    );
+  }
+  // Most users must leave a guarded field out.
+  const unguarded = missing.filter(
+    (name) => !guardedFields.some(({ field, write }) => write && field === name),
+  );
+  if (unguarded.length === 0) return draft;
+  warn(
+    `${method} for ${quote(rule.permission)} was given a record that lacks some of the type's fields.`,
+    () =>
+      `It will fail for any user whose scope or limit needs ${unguarded.map(quote).join(' or ')}. Give each as it will be stored, and null for NULL.`,
+  );
+  return draft;
 }
 
 export function changesId(

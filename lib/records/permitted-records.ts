@@ -3,13 +3,17 @@ import { copyOf } from '../conditions/fold.js';
 import { fieldOf } from '../conditions/record-tests.js';
 import type { RuleTree } from '../conditions/rule-tree.js';
 import { ConfigurationError, quote } from '../errors.js';
+import { actionsOf, type GuardedField } from '../fields/guarded-type.js';
+import { warnOfMisspelt } from '../fields/misspelt-fields.js';
+import { fieldsUsedBy } from '../fields/used-fields.js';
+import { fieldsWrittenBy } from '../fields/written-fields.js';
 import { idText } from '../foundation/id-text.js';
-import { changesId, draftOfChange, draftOfNew, type Draft } from './drafts.js';
+import { changesId, completeDraft, draftOfChange, draftOfNew, type Draft } from './drafts.js';
+import { FieldDecisions, Narrowing } from './field-decisions.js';
+import type { PermittedSource } from './permitted-source.js';
 import type { RecordDecision } from './record-decision.js';
-import type { RecordRule } from './record-rule.js';
 import { toRecords, type RecordsAmong } from './records-among.js';
 import { forNewRecord } from './related-decisions.js';
-import type { WarnOnce } from './warn-once.js';
 
 /**
  * A symbol, so that parsed JSON cannot pose as one, and shared, so that two loaded copies agree.
@@ -20,37 +24,32 @@ export const SOURCE = Symbol.for('nestjs-shiro.permitted-records');
 /** @internal */
 export const LISTED = Symbol.for('nestjs-shiro.listed-records');
 
-/** @internal */
-export interface PermittedSource {
-  readonly rule: RecordRule;
-  readonly warn: WarnOnce;
-  isUsed: boolean;
-  /** In a stream, it follows the subject's grants. */
-  current(): RecordDecision;
-  /** Looks up the relations of these records. The function gives the result, for as long as it holds. */
-  among(records: readonly object[]): Promise<() => RecordsAmong>;
-  /** Reports a denial, and gives the exception to throw. */
-  refuse(why: string, recordId: string | undefined): Error;
-  /** Calls back once the handler has given its result, if it ever does. `place` names the handler. */
-  afterHandler(callback: (place: string) => void): void;
-  /** Runs those callbacks now. */
-  endHandler(place: string): void;
-}
-
 /** A value may be in any form that its field can be read from, such as ISO text for a date. */
 type Input<Row> = { readonly [Field in keyof Row]?: unknown };
+
+/** For each guarded field, whether the subject may read and write it on one record. */
+export type FieldAccess = Record<string, { read: boolean; write: boolean }>;
+
+/** What `among`, `inBulk` and `using` have said. Each keeps what the others did. */
+interface View {
+  readonly among?: () => RecordsAmong;
+  readonly isBulk?: boolean;
+  readonly using?: readonly string[];
+}
 
 /** The records of one type that a subject may do one action to. */
 export class PermittedRecords<Row extends object = object> {
   readonly #source: PermittedSource;
-  readonly #among: (() => RecordsAmong) | undefined;
-  readonly #isBulk: boolean;
+  readonly #view: View | undefined;
+  readonly #among: View['among'];
+  readonly #narrowing: Narrowing | undefined;
 
   /** @internal */
-  constructor(source: PermittedSource, among?: () => RecordsAmong, isBulk = false) {
+  constructor(source: PermittedSource, view?: View) {
     this.#source = source;
-    this.#among = among;
-    this.#isBulk = isBulk;
+    this.#view = view;
+    this.#among = view?.among;
+    this.#narrowing = view?.using?.length ? new Narrowing(view.using) : undefined;
   }
 
   /**
@@ -61,7 +60,7 @@ export class PermittedRecords<Row extends object = object> {
     return {
       rule: () => this.#current().listed,
       hasRelations: !this.#among && this.#source.rule.type.links.size > 0,
-      isBulk: this.#isBulk,
+      isBulk: this.#view?.isBulk ?? false,
     };
   }
 
@@ -97,22 +96,83 @@ export class PermittedRecords<Row extends object = object> {
   /** Throws the denial unless a record with these fields would be permitted. No grant for its id counts. */
   checkNew(draft: Input<Row>): void {
     const { type } = this.#source.rule;
-    const fields = this.#complete(draftOfNew(type, draft), 'checkNew');
-    const whole = this.#use('checkNew', fields);
-    const decision = this.#among?.().forNewRecord(fields) ?? forNewRecord(whole, type, fields);
-    if (!decision.includes(fields)) throw this.#refuse(`as a new one, ${decision.whyNot(fields)}`);
+    const fields = completeDraft(this.#source, draftOfNew(type, draft), 'checkNew');
+    const written = fieldsWrittenBy(type, draft, 'checkNew');
+    const refusal = this.#asNew('checkNew', fields).find((each) => !each.includes(fields));
+    if (refusal) throw this.#refuse(`as a new one, ${refusal.whyNot(fields)}`);
+    for (const guard of written) {
+      const decision = this.#fields().ofNew(guard.write!, fields);
+      if (!decision.includes(fields)) throw this.#refuse(whyNotWritten(guard, decision, fields));
+    }
   }
 
   /** Throws the denial unless the record is permitted as it is, and as it will be. The id must stay. */
   checkChange(before: Partial<Row> | null | undefined, patch: Input<Row>): void {
     const { type } = this.#source.rule;
     if (before === null || before === undefined) return this.check(before);
-    const changed = this.#complete(draftOfChange(type, before, patch), 'checkChange');
+    const changed = completeDraft(this.#source, draftOfChange(type, before, patch), 'checkChange');
+    const written = fieldsWrittenBy(type, patch, 'checkChange');
+    warnOfMisspelt(type, before, this.#source.warn);
     const decision = this.#use('checkChange', changed);
     this.check(before);
     if (changesId(type, before, patch)) throw this.#refuse('the patch changes the id', before);
     if (!decision.includes(changed))
       throw this.#refuse(`after the change, ${decision.whyNot(changed)}`, before);
+    for (const guard of written) {
+      const ofField = this.#fields().of(guard.write!);
+      const refused = [before, changed].find((each) => !ofField.includes(each));
+      if (refused) throw this.#refuse(whyNotWritten(guard, ofField, refused), before);
+    }
+  }
+
+  /**
+   * A copy of the same class, without the guarded fields that the subject may not read, also in the
+   * related records that were loaded with it. Throws the denial for a record that is not permitted.
+   */
+  mask<Each extends Partial<Row>>(records: readonly Each[]): Partial<Each>[];
+  mask<Each extends Partial<Row>>(record: Each | null | undefined): Partial<Each>;
+  mask(given: unknown): object {
+    const { rule, warn } = this.#source;
+    const all = (Array.isArray(given) ? given : [given]) as object[];
+    const [first] = toRecords(all, 'mask', 'a record or an array of records');
+    const decision = this.#use('mask');
+    const among = this.#among?.();
+    const masker = this.#fields().masker();
+    if (first) warnOfMisspelt(rule.type, first, warn);
+    const copies = Array.from(all, (record) => {
+      among?.refuseUnknown(record, 'mask');
+      if (!decision.includes(record)) throw this.#refuse(decision.whyNot(record), record);
+      return masker.mask(rule.type, record);
+    });
+    this.#source.hasMasked = true;
+    return Array.isArray(given) ? copies : copies[0]!;
+  }
+
+  /** Those whose guarded fields among these the subject may read, for a filter, search or sort by them. */
+  using(fields: readonly (string | null | undefined)[]): PermittedRecords<Row> {
+    const actions = actionsOf(fieldsUsedBy(this.#source.rule.type, fields), 'read');
+    const using = [...new Set([...(this.#view?.using ?? []), ...actions])];
+    return new PermittedRecords<Row>(this.#source, { ...this.#view, using });
+  }
+
+  /** Plain JSON, for a form to show and enable its fields. A record with no id is taken for a new one. */
+  fieldAccess(record: Input<Row>): FieldAccess {
+    const { type } = this.#source.rule;
+    const isNew = !!record && fieldOf(record, type.idField) === undefined;
+    const tested = isNew ? draftOfNew(type, record) : record;
+    const own = isNew ? this.#asNew('fieldAccess', tested) : [this.#use('fieldAccess', tested)];
+    const isPermitted = own.every((each) => each.includes(tested));
+    const fields = this.#fields();
+    const may = (action: string | undefined): boolean =>
+      isPermitted &&
+      (action === undefined ||
+        (isNew ? fields.ofNew(action, tested) : fields.of(action)).includes(tested));
+    return Object.fromEntries(
+      type.guardedFields.map(({ field, read, write }) => [
+        field,
+        { read: may(read), write: may(write) },
+      ]),
+    );
   }
 
   /**
@@ -121,7 +181,8 @@ export class PermittedRecords<Row extends object = object> {
    */
   async among(records: readonly (Input<Row> | null | undefined)[]): Promise<PermittedRecords<Row>> {
     const given = toRecords(records, 'among', 'an array of records');
-    return new PermittedRecords<Row>(this.#source, await this.#source.among(given));
+    const among = await this.#source.among(given);
+    return new PermittedRecords<Row>(this.#source, { ...this.#view, among });
   }
 
   /**
@@ -129,30 +190,20 @@ export class PermittedRecords<Row extends object = object> {
    * then found once, and not followed from each row. That is slower for the first page of a list.
    */
   inBulk(): PermittedRecords<Row> {
-    return new PermittedRecords<Row>(this.#source, this.#among, true);
+    return new PermittedRecords<Row>(this.#source, { ...this.#view, isBulk: true });
   }
 
-  /**
-   * Which fields a scope needs is known only for those who hold it. So that an admin's test shows
-   * a missing field too, it is logged. The id and the tenant are needed for sure.
-   */
-  #complete(draft: Draft, method: string): Draft {
-    const { rule, warn } = this.#source;
-    const { idField, tenantField } = rule.type;
-    const missing = Object.keys(draft).filter((field) => draft[field] === undefined);
-    const needed = missing.find((field) => field === idField || field === tenantField);
-    if (needed !== undefined) {
-      throw new ConfigurationError(
-        `The record given to ${method} lacks the field ${quote(needed)}. Give it as it is or will be stored.`,
-      );
-    }
-    if (missing.length === 0) return draft;
-    warn(
-      `${method} for ${quote(rule.permission)} was given a record that lacks some of the type's fields.`,
-      () =>
-        `It will fail for any user whose scope or limit needs ${missing.map(quote).join(' or ')}. Give each as it will be stored, and null for NULL.`,
-    );
-    return draft;
+  /** Each of these must include the draft. */
+  #asNew(method: string, draft: Draft): RecordDecision[] {
+    const whole = this.#use(method, draft);
+    const among = this.#among?.();
+    if (!among) return [forNewRecord(whole, this.#source.rule.type, draft)];
+    const using = this.#view!.using ?? [];
+    return [among.forNewRecord(draft), ...using.map((each) => this.#fields().ofNew(each, draft))];
+  }
+
+  #fields(): FieldDecisions {
+    return new FieldDecisions(this.#source, this.#among?.());
   }
 
   #refuse(why: string, record?: object | null): Error {
@@ -173,8 +224,17 @@ export class PermittedRecords<Row extends object = object> {
 
   #current(): RecordDecision {
     this.#source.isUsed = true;
-    return this.#among ? this.#among().decision : this.#source.current();
+    const decision = this.#among ? this.#among().decision : this.#source.current();
+    return this.#narrowing ? this.#narrowing.apply(decision, this.#fields()) : decision;
   }
+}
+
+function whyNotWritten(
+  { field, write }: GuardedField,
+  decision: RecordDecision,
+  record: object,
+): string {
+  return `the field ${quote(field)} needs the action ${quote(write!)}, and ${decision.whyNot(record)}`;
 }
 
 /** @internal */

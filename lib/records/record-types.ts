@@ -3,6 +3,8 @@ import type { Revocations } from '../authorization/revocations.js';
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import type { TypeFields } from '../conditions/rule-tree.js';
 import { ConfigurationError, quote } from '../errors.js';
+import { actionsOf, type FieldUse } from '../fields/guarded-type.js';
+import { bareName } from '../foundation/bare-name.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { attempt } from '../foundation/maybe-promise.js';
 import { describeValue } from '../foundation/option-checks.js';
@@ -23,7 +25,6 @@ import {
 } from './compile-type.js';
 import { linkTypes } from './link-types.js';
 import { RecordRule, timeToRead } from './record-rule.js';
-import { bareName } from './spellings.js';
 import { warningOnce, type WarnOnce } from './warn-once.js';
 
 export interface RecordSettings extends TypeSettings {
@@ -89,8 +90,8 @@ export class RecordTypes {
     this.rules.clear();
     this.openSources();
     for (const instance of this.instances()) {
-      const { scopes, limits } = instance as Record<string, unknown>;
-      [scopes, limits].forEach((each) => Object.preventExtensions(each));
+      const { scopes, limits, guardedFields } = instance as Record<string, unknown>;
+      [scopes, limits, guardedFields].forEach((each) => Object.preventExtensions(each));
     }
   }
 
@@ -124,6 +125,11 @@ export class RecordTypes {
     // A plain word shares its rule with `ruleFor`, so that a user's grants are read once for both.
     const key = `${type.name}${/^\w+$/.test(action) ? ':' : '\0'}${action}`;
     return this.rules.get(key) ?? this.keep(key, new RecordRule(type, [...type.path, action]));
+  }
+
+  /** For the actions that the type's guarded fields need. */
+  fieldRulesOf(type: CompiledType, ...uses: FieldUse[]): RecordRule[] {
+    return actionsOf(type.guardedFields, ...uses).map((action) => this.ruleOf(type, action));
   }
 
   /** A grant for a scope that does not exist denies, with nothing else to show why. */

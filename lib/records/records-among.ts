@@ -2,6 +2,7 @@ import { allOf } from '../conditions/condition-tree.js';
 import { toFieldValue, type FieldValue } from '../conditions/field-types.js';
 import { fieldOf } from '../conditions/record-tests.js';
 import { ConfigurationError, quote } from '../errors.js';
+import type { GuardedType } from '../fields/guarded-type.js';
 import { isPending } from '../foundation/maybe-promise.js';
 import { describeValue } from '../foundation/option-checks.js';
 import { oneOf, valuesIn } from '../related/linked-values.js';
@@ -32,6 +33,9 @@ export function toRecords(given: unknown, method: string, wanted: string): objec
   );
 }
 
+/** By type and action, the decisions for the guarded fields of some records and of their related ones. */
+export type FieldsAmong = ReadonlyMap<GuardedType, ReadonlyMap<string, RecordsAmong>>;
+
 /** A decision whose relations have been looked up for a few records, and that so can answer at once. */
 export class RecordsAmong {
   readonly decision: RecordDecision;
@@ -41,10 +45,17 @@ export class RecordsAmong {
     private readonly keys: KnownKeys,
     private readonly whole = new RecordDecision(),
     private readonly answers: Answers = new Map(),
+    private readonly fields?: FieldsAmong,
   ) {
     const flat = withAnswers(whole, answers);
     const ids = (): FieldValue[] => [...keys.get(type.idField)!];
     this.decision = flat.listedAs(() => allOf([oneOf(type, type.idField, ids()), flat.condition]));
+  }
+
+  /** It knows no record of a type that `among` has not met. */
+  ofField(type: GuardedType, action: string): RecordsAmong {
+    const known = this.fields?.get(type)?.get(action);
+    return known ?? new RecordsAmong(type as CompiledType, keysAmong(type as CompiledType, []));
   }
 
   forNewRecord(draft: object): RecordDecision {

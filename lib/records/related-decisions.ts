@@ -36,7 +36,7 @@ export async function isStoredWithin(
 export async function answersAmong(
   { settings }: RecordTypes,
   type: CompiledType,
-  { condition }: RecordDecision,
+  { condition }: Pick<RecordDecision, 'condition'>,
   records: readonly object[],
 ): Promise<Answers> {
   const nodes = relatedNodesOf(condition);

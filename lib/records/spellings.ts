@@ -1,12 +1,7 @@
-import { foldName } from '../foundation/fold-name.js';
+import { bareName } from '../foundation/bare-name.js';
 
 // A placeholder can name a type or an action, and the handler may take `Docs` for `doc`. No grant
 // for `doc` covers that spelling, but `*` does. So a limit holds in these spellings too.
-
-/** The same for `blogPost`, `blog-post` and `BLOG_POST`. */
-export function bareName(name: string): string {
-  return /^[a-z\d]*$/.test(name) ? name : foldName(name).replace(/[\s_.:-]/g, '');
-}
 
 /** The bare names of a record type, in the singular and the plural. */
 export function namesOfType(name: string): ReadonlySet<string> {

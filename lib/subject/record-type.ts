@@ -18,6 +18,12 @@ type Relations = Readonly<
   >
 >;
 
+/** The actions that reading and writing a field need on its record, such as `readSalary`. */
+interface FieldActions {
+  readonly read?: string;
+  readonly write?: string;
+}
+
 /** What scopes such as the `own` of `doc:edit:*:own` mean for one kind of record. */
 export interface RecordType<Row extends object = Record<string, unknown>> {
   /** The start of its permissions, such as `doc` or `system:user`. */
@@ -38,6 +44,8 @@ export interface RecordType<Row extends object = Record<string, unknown>> {
   readonly scopes?: Conditions<GivenCondition<Row>>;
   /** By action, as in `'edit,delete'`, or `'*'`. They hold for everyone, a holder of `*` too. */
   readonly limits?: Conditions<GivenCondition<Row>>;
+  /** For `mask`, `using`, `checkNew` and `checkChange`. A field here need not be in `fields`. */
+  readonly guardedFields?: { readonly [Field in keyof Row | Paths<Row>]?: FieldActions };
   /** For a requirement that ends in an id. The id has the type that `fields` gives it. */
   load?(id: string | number | bigint): MaybePromise<Partial<Row> | null | undefined>;
 }
@@ -52,5 +60,6 @@ export interface AnyRecordType {
   readonly tenantField?: string | false;
   readonly scopes?: Conditions<object | boolean>;
   readonly limits?: AnyRecordType['scopes'];
+  readonly guardedFields?: Readonly<Record<string, FieldActions | undefined>>;
   load?(id: string | number | bigint): unknown;
 }

@@ -2,6 +2,8 @@ import type { Observable } from 'rxjs';
 import type { Revocations } from '../authorization/revocations.js';
 import type { Revoked } from '../authorization/revoked.js';
 import type { StoredGrants } from '../authorization/stored-grants.js';
+import type { Catalogue } from '../catalogue/catalogue.js';
+import type { GrantProblem } from '../catalogue/check-grant.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { idText } from '../foundation/id-text.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
@@ -52,6 +54,8 @@ export interface ManagerParts {
   stateFor(login: Login | undefined): SubjectState;
   hasSubjectContext(): boolean;
   replaceChains(definitions: ChainDefinitions): void;
+  catalogue(): Catalogue;
+  checkGrant(grant: string): GrantProblem | undefined;
 }
 
 const checkSubjectOptions = shape({ tenant: text, realm: text });
@@ -204,6 +208,16 @@ export class SecurityManager {
     const names = prefixes.namesOf(who, 'The caller of logoutEverywhere');
     await Promise.all(names.map((name) => this.#revoke(name, () => sessions.endAllOf(name))));
     this.#events.emit({ type: 'logout', principal: names[0]!, everywhere: true });
+  }
+
+  /** The permissions that this app asks for, and each record type's actions and scopes. */
+  catalogue(): Catalogue {
+    return this.#parts.catalogue();
+  }
+
+  /** What is wrong with a grant that someone has typed, or `undefined`. For who may give it, ask `mayGrant`. */
+  checkGrant(grant: string): GrantProblem | undefined {
+    return this.#parts.checkGrant(grant);
   }
 
   /** Checks the rules and swaps them in at once, on this instance. A bad set changes nothing. */

@@ -1,6 +1,6 @@
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
-import { after, type MaybePromise } from '../foundation/maybe-promise.js';
+import { after, afterAll, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Parts } from '../permissions/parts.js';
 import { partsOf, type Permission } from '../permissions/permission.js';
 import { limitsFor } from '../records/actions.js';
@@ -107,14 +107,34 @@ export function permittedRecordsOf<Row extends object>(
   noteAsking(state);
   // A gateway's stream shows itself only with its first value, which this may already have chosen.
   if (call.isHandshake) call.watchStream?.();
+  const { guardedFields, links } = rule.type;
+  if (guardedFields.length + links.size === 0)
+    return after(takeAndKeep(state, rule), (source) => new PermittedRecords<Row>(source));
+
+  // `mask` and `using` cannot wait, so the actions of guarded fields are decided now too.
+  return afterAll(
+    [rule, ...state.records.fieldRulesOf(rule.type, 'read', 'write')],
+    (each) => takeAndKeep(state, each),
+    ([source, ...others]) => {
+      source!.fields = {
+        own: new Map(others.map((each) => [each.rule.action, each])),
+        decide: (other) => recordAccessOf(state)?.decide(other) ?? new RecordDecision(),
+      };
+      return new PermittedRecords<Row>(source!);
+    },
+  );
+}
+
+/** Kept, so that a stream's review can renew it. */
+function takeAndKeep(state: SubjectState, rule: RecordRule): MaybePromise<SubjectSource> {
   return after(takeNow(state, rule), (source) => {
-    if (call.watchStream) {
+    if (state.call.watchStream) {
       state.decisions ??= new KeptDecisions(state.records!.settings.revocations);
       state.decisions.set(rule, source, source.decision);
       // While its scopes ran, its user may have been released and revoked.
       state.decisions.dropOthers(state.userKey);
     }
-    return new PermittedRecords<Row>(source);
+    return source;
   });
 }
 

@@ -1,10 +1,12 @@
 import { explain, type Explanation } from '../authorization/explanation.js';
 import { permittedValues, snapshot, type GrantSnapshot } from '../authorization/listing.js';
+import { holdsAllOf } from '../authorization/may-grant.js';
 import { holdsRole, type Question } from '../authorization/questions.js';
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Session } from '../identity/session.js';
+import { parseParts, type Parts } from '../permissions/parts.js';
 import type { PermittedValues } from '../permissions/permission-index.js';
 import { partsOf, slotOf, type Permission } from '../permissions/permission.js';
 import { isAuthenticated, NO_ATTRIBUTES, realLoginOf, type Login } from '../identity/login.js';
@@ -122,6 +124,17 @@ export class Subject {
   /** Throws the denial that `@RequiresRoles` would give. */
   checkRoles(...roles: string[]): void {
     if (!this.hasAllRoles(...roles)) this.#deny('checkRoles', roles);
+  }
+
+  /** Whether it holds all that this grant would give, for an editor of roles. False if it is malformed. */
+  mayGrant(grant: string): boolean {
+    let parts: Parts;
+    try {
+      parts = parseParts(grant);
+    } catch {
+      return false;
+    }
+    return this.#login !== undefined && this.#read((grants) => holdsAllOf(grants, parts)) === true;
   }
 
   /** Which values may stand for the `?` in a query such as `doc:read:?`. It knows no scope or limit. */

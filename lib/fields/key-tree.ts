@@ -1,0 +1,68 @@
+import { bareName } from '../foundation/bare-name.js';
+import {
+  guardsOf,
+  keysOfField,
+  keysOfLink,
+  linksToGuards,
+  pathOf,
+  type GuardedType,
+} from './guarded-type.js';
+
+/** A record may have any keys, such as those of a client's JSON. */
+const MAX_REMEMBERED = 1000;
+
+/** What reading one key of a record takes, and the same for the keys inside its value. */
+export class KeyTree {
+  /** The subject needs each of them on the record. */
+  readonly actions = new Set<string>();
+  /** Those that some key inside it needs. */
+  readonly actionsInside = new Set<string>();
+  /** The value may be a loaded record of these types, or a list of them. */
+  readonly related = new Set<GuardedType>();
+  /** Each key that leads on from here, as the type spells it. */
+  readonly names = new Set<string>();
+  private readonly children = new Map<string, KeyTree>();
+  private readonly bySpelling = new Map<string, KeyTree | null>();
+
+  static of(type: GuardedType): KeyTree {
+    const root = new KeyTree();
+    for (const { field, read } of guardsOf(type, 'read')) {
+      for (const key of keysOfField(type, field))
+        for (const node of root.add(key, read)) node.actions.add(read!);
+    }
+    for (const link of linksToGuards(type, 'read')) {
+      for (const key of keysOfLink(link))
+        for (const node of root.add(key)) node.related.add(link.to as GuardedType);
+    }
+    return root;
+  }
+
+  /** `null` for a key that anyone who may read the record may read whole. */
+  at(key: string): KeyTree | null {
+    let child = this.bySpelling.get(key);
+    if (child !== undefined) return child;
+    child = this.children.get(bareName(key)) ?? null;
+    if (this.bySpelling.size < MAX_REMEMBERED) this.bySpelling.set(key, child);
+    return child;
+  }
+
+  /** `pay.salary` is inside `pay`, and in a row of SQL it is a key of its own. */
+  private add(key: string, action?: string): KeyTree[] {
+    const nested = key.split('.').reduce<KeyTree>((node, name) => {
+      if (action !== undefined) node.actionsInside.add(action);
+      node.names.add(name);
+      return node.childFor(bareName(name));
+    }, this);
+    return [nested, this.childFor(pathOf(key).join(''))];
+  }
+
+  private childFor(name: string): KeyTree {
+    if (!this.children.has(name)) this.children.set(name, new KeyTree());
+    return this.children.get(name)!;
+  }
+}
+
+/** Made at the first use, since a source may connect as late as `onModuleInit`. */
+export function keyTreeOf(type: GuardedType & { keyTree?: KeyTree }): KeyTree {
+  return (type.keyTree ??= KeyTree.of(type));
+}

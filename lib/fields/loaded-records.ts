@@ -1,0 +1,56 @@
+import type { GuardedType } from './guarded-type.js';
+import { keyTreeOf, type KeyTree } from './key-tree.js';
+import { hasProperties, propertiesOf } from './properties.js';
+
+/** By type, the records and those that have been loaded with them on the way to a guarded field. */
+export function withLoadedRecords(
+  type: GuardedType,
+  records: readonly object[],
+): Map<GuardedType, Set<object>> {
+  const found = new Map<GuardedType, Set<object>>();
+  const addRecord = (of: GuardedType, record: object): void => {
+    const known = found.get(of) ?? new Set();
+    if (known.has(record)) return;
+    found.set(of, known.add(record));
+    addInside(record, keyTreeOf(of));
+  };
+  const addInside = (object: object, keys: KeyTree): void => {
+    for (const [key, value] of keys.names.size > 0 ? Object.entries(propertiesOf(object)) : []) {
+      const node = keys.at(key);
+      for (const each of node ? [value].flat(Infinity).filter(hasProperties) : []) {
+        for (const related of node!.related) addRecord(related, each);
+        addInside(each, node!);
+      }
+    }
+  };
+  found.set(type, new Set());
+  for (const record of records) addRecord(type, record);
+  return found;
+}
+
+/** A handler's result may have its records in a list or two, as in `{ data: { items } }`. */
+const MAX_WRAPPERS = 3;
+
+/** Whether a result seems to hold a record of the type, with a related one that has a guarded field. */
+export function showsRelatedField(type: GuardedType, result: unknown): boolean {
+  const candidates: object[] = [];
+  let level = [result];
+  for (let depth = 0; depth <= MAX_WRAPPERS; depth++) {
+    const objects = [...new Set(level.flat())].filter(hasProperties);
+    for (const each of objects) candidates.push(each);
+    level = objects.flatMap((each) => Object.values(propertiesOf(each)));
+  }
+  return [...withLoadedRecords(type, candidates)].some(([of, records]) =>
+    [...records].some((record) => hasGuardedValue(record, keyTreeOf(of))),
+  );
+}
+
+function hasGuardedValue(object: unknown, keys: KeyTree): boolean {
+  if (keys.actionsInside.size === 0 || !hasProperties(object)) return false;
+  return Object.entries(propertiesOf(object)).some(([key, value]) => {
+    const node = value === undefined ? null : keys.at(key);
+    return (
+      node && (node.actions.size > 0 || [value].flat().some((each) => hasGuardedValue(each, node)))
+    );
+  });
+}

@@ -1,0 +1,101 @@
+import { ConfigurationError, quote } from '../errors.js';
+import { idText } from '../foundation/id-text.js';
+import { isPending } from '../foundation/maybe-promise.js';
+import { describeValue } from '../foundation/option-checks.js';
+import type { GuardedType } from './guarded-type.js';
+import { keyTreeOf, type KeyTree } from './key-tree.js';
+import { copyLike, hasProperties, propertiesOf, type Properties } from './properties.js';
+import { keyBehindGetter, refuseUnmaskable } from './unmaskable.js';
+
+export type MayDo = (type: GuardedType, action: string, record: object) => boolean;
+
+/** Copies records without the fields that one subject may not read. It serves one call of `mask`. */
+export class Masker {
+  /** So that a related record which points back leads to the copy, and the copying ends. */
+  private readonly copies = new Map<GuardedType, Map<object, object>>();
+
+  constructor(private readonly mayDo: MayDo) {}
+
+  mask(type: GuardedType, record: object): object {
+    const copies = type.links.size > 0 ? this.copiesOf(type) : undefined;
+    const known = copies?.get(record);
+    if (known) return known;
+    const keys = keyTreeOf(type);
+    refuseUnmaskable(type, keys, record);
+    return copyLike(record, (properties, copy) => {
+      copies?.set(record, copy);
+      this.fill(properties, record, keys, type, record);
+    });
+  }
+
+  /** `from` is the record, or an object that is embedded in it. */
+  private fill(
+    to: Properties,
+    from: object,
+    keys: KeyTree,
+    type: GuardedType,
+    record: object,
+  ): void {
+    const properties = propertiesOf(from);
+    for (const key of Object.keys(properties)) {
+      const node = keys.at(key);
+      const value = properties[key];
+      if (node === null) {
+        // Parsed JSON can have that key, and setting it would change the copy's class.
+        if (key !== '__proto__') to[key] = value;
+      } else if (value !== undefined && this.mayDoAll(type, node.actions, record)) {
+        const masked = this.maskValue(value, key, node, type, record);
+        if (masked !== undefined) to[key] = masked;
+      }
+    }
+  }
+
+  private maskValue(
+    value: unknown,
+    key: string,
+    node: KeyTree,
+    type: GuardedType,
+    record: object,
+  ): unknown {
+    if (value === null || node.related.size + node.names.size === 0) return value;
+    if (Array.isArray(value))
+      return Array.from(value, (each) => this.maskValue(each, key, node, type, record));
+    const isOpen = hasProperties(value) && !isPending(value);
+    if (!isOpen && node.related.size > 0 && isContainer(value)) {
+      throw new ConfigurationError(
+        `mask cannot look into ${describeValue(value)} under ${quote(key)} of a ${quote(type.name)}. Give the related record itself or an array of them, or leave it out.`,
+      );
+    }
+    // JSON as text, say. Nothing can be taken out of it, so it is shown whole or not at all.
+    if (!isOpen || keyBehindGetter(node, value) !== undefined)
+      return this.mayDoAll(type, node.actionsInside, record)
+        ? this.maskRelated(value, node)
+        : undefined;
+    const masked = this.maskRelated(value, node) as object;
+    if (node.names.size === 0) return masked;
+    return copyLike(masked, (properties) => this.fill(properties, masked, node, type, record));
+  }
+
+  private maskRelated(value: unknown, { related }: KeyTree): unknown {
+    if (!hasProperties(value)) return value;
+    let masked = value;
+    for (const type of related) masked = this.mask(type, masked);
+    return masked;
+  }
+
+  private mayDoAll(type: GuardedType, actions: ReadonlySet<string>, record: object): boolean {
+    for (const action of actions) if (!this.mayDo(type, action, record)) return false;
+    return true;
+  }
+
+  private copiesOf(type: GuardedType): Map<object, object> {
+    if (!this.copies.has(type)) this.copies.set(type, new Map());
+    return this.copies.get(type)!;
+  }
+}
+
+/** A promise, a `Set`, an ORM's collection and JSON as text may all hold records. An id does not. */
+function isContainer(value: unknown): boolean {
+  if (typeof value === 'string') return /^[\s[]*\{\s*"/.test(value);
+  return typeof value === 'object' && idText(value) === undefined && !ArrayBuffer.isView(value);
+}

@@ -12,6 +12,7 @@ import { functionsOfRequest, requests } from './http.js';
 import { largeSubject } from './large-subject.js';
 import type { Result } from './measure.js';
 import { cachedLists, cachedSubjects } from './memory.js';
+import { maskedFields } from './fields.js';
 import { recordRules } from './records.js';
 import { relatedRecords } from './related.js';
 import { TABLE_HEAD, toChart, toRow } from './report.js';
@@ -21,6 +22,7 @@ import { startUp } from './start-up.js';
 const SECTIONS: Record<string, (() => Promise<Result[]>)[]> = {
   checks: [firstChecks, repeatedChecks, newStrings, manyGrants],
   records: [recordRules],
+  fields: [maskedFields],
   related: [relatedRecords],
   chains: [chainLookup],
   express: [() => requests('express')],

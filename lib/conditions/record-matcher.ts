@@ -29,6 +29,14 @@ export class RecordMatcher {
         `A rule was given ${describeValue(record)} to test. Give it one record, and await a promise first.`,
       );
     }
+    return this.test(record);
+  }
+
+  /**
+   * For a caller that has made sure that it is one record.
+   * @internal
+   */
+  test(record: object): boolean {
     const answer = (this.#test ??= foldTree(this.#condition, TESTS)).on(record as Row);
     if (typeof answer === 'boolean') return answer;
     throw unreadable(answer.field, answer.type, fieldOf(record, answer.field));

@@ -14,13 +14,13 @@ const MAX_REMEMBERED = 1000;
 /** What reading one key of a record takes, and the same for the keys inside its value. */
 export class KeyTree {
   /** The subject needs each of them on the record. */
-  readonly actions = new Set<string>();
+  readonly actions: string[] = [];
   /** Those that some key inside it needs. */
-  readonly actionsInside = new Set<string>();
+  readonly actionsInside: string[] = [];
   /** The value may be a loaded record of these types, or a list of them. */
   readonly related = new Set<GuardedType>();
   /** Each key that leads on from here, as the type spells it. */
-  readonly names = new Set<string>();
+  readonly names: string[] = [];
   private readonly children = new Map<string, KeyTree>();
   private readonly bySpelling = new Map<string, KeyTree | null>();
 
@@ -28,7 +28,7 @@ export class KeyTree {
     const root = new KeyTree();
     for (const { field, read } of guardsOf(type, 'read')) {
       for (const key of keysOfField(type, field))
-        for (const node of root.add(key, read)) node.actions.add(read!);
+        for (const node of root.add(key, read)) addOnce(node.actions, read!);
     }
     for (const link of linksToGuards(type, 'read')) {
       for (const key of keysOfLink(link))
@@ -49,8 +49,8 @@ export class KeyTree {
   /** `pay.salary` is inside `pay`, and in a row of SQL it is a key of its own. */
   private add(key: string, action?: string): KeyTree[] {
     const nested = key.split('.').reduce<KeyTree>((node, name) => {
-      if (action !== undefined) node.actionsInside.add(action);
-      node.names.add(name);
+      if (action !== undefined) addOnce(node.actionsInside, action);
+      addOnce(node.names, name);
       return node.childFor(bareName(name));
     }, this);
     return [nested, this.childFor(pathOf(key).join(''))];
@@ -60,6 +60,10 @@ export class KeyTree {
     if (!this.children.has(name)) this.children.set(name, new KeyTree());
     return this.children.get(name)!;
   }
+}
+
+function addOnce(list: string[], item: string): void {
+  if (!list.includes(item)) list.push(item);
 }
 
 /** Made at the first use, since a source may connect as late as `onModuleInit`. */

@@ -15,7 +15,7 @@ export function withLoadedRecords(
     addInside(record, keyTreeOf(of));
   };
   const addInside = (object: object, keys: KeyTree): void => {
-    for (const [key, value] of keys.names.size > 0 ? Object.entries(propertiesOf(object)) : []) {
+    for (const [key, value] of keys.names.length > 0 ? Object.entries(propertiesOf(object)) : []) {
       const node = keys.at(key);
       for (const each of node ? [value].flat(Infinity).filter(hasProperties) : []) {
         for (const related of node!.related) addRecord(related, each);
@@ -46,11 +46,12 @@ export function showsRelatedField(type: GuardedType, result: unknown): boolean {
 }
 
 function hasGuardedValue(object: unknown, keys: KeyTree): boolean {
-  if (keys.actionsInside.size === 0 || !hasProperties(object)) return false;
+  if (keys.actionsInside.length === 0 || !hasProperties(object)) return false;
   return Object.entries(propertiesOf(object)).some(([key, value]) => {
     const node = value === undefined ? null : keys.at(key);
     return (
-      node && (node.actions.size > 0 || [value].flat().some((each) => hasGuardedValue(each, node)))
+      node &&
+      (node.actions.length > 0 || [value].flat().some((each) => hasGuardedValue(each, node)))
     );
   });
 }

@@ -5,6 +5,7 @@ import { describeValue } from '../foundation/option-checks.js';
 import type { GuardedType } from './guarded-type.js';
 import { keyTreeOf, type KeyTree } from './key-tree.js';
 import { copyLike, hasProperties, propertiesOf, type Properties } from './properties.js';
+import { Shape } from './shape.js';
 import { keyBehindGetter, refuseUnmaskable } from './unmaskable.js';
 
 export type MayDo = (type: GuardedType, action: string, record: object) => boolean;
@@ -13,6 +14,8 @@ export type MayDo = (type: GuardedType, action: string, record: object) => boole
 export class Masker {
   /** So that a related record which points back leads to the copy, and the copying ends. */
   private readonly copies = new Map<GuardedType, Map<object, object>>();
+  /** Of the last record of each type. */
+  private readonly shapes = new Map<GuardedType, Shape | undefined>();
 
   constructor(private readonly mayDo: MayDo) {}
 
@@ -20,6 +23,32 @@ export class Masker {
     const copies = type.links.size > 0 ? this.copiesOf(type) : undefined;
     const known = copies?.get(record);
     if (known) return known;
+    const shape = this.shapeOf(type, record);
+    if (!shape) return this.maskAny(type, record, copies);
+
+    const copy = Object.create(shape.prototype) as Properties;
+    copies?.set(record, copy);
+    const { nodes } = shape;
+    let place = 0;
+    // V8 reads a property in this form of loop several times as quickly as after `Object.keys`.
+    for (const key in record) {
+      const node = nodes[place++];
+      const value = (record as Properties)[key];
+      if (node === null) copy[key] = value;
+      else this.put(copy, key, value, node!, type, record);
+    }
+    return copy;
+  }
+
+  private shapeOf(type: GuardedType, record: object): Shape | undefined {
+    const last = this.shapes.get(type);
+    if (last?.fits(record)) return last;
+    const shape = Shape.of(record, type, keyTreeOf(type));
+    this.shapes.set(type, shape);
+    return shape;
+  }
+
+  private maskAny(type: GuardedType, record: object, copies?: Map<object, object>): object {
     const keys = keyTreeOf(type);
     refuseUnmaskable(type, keys, record);
     return copyLike(record, (properties, copy) => {
@@ -36,18 +65,25 @@ export class Masker {
     type: GuardedType,
     record: object,
   ): void {
-    const properties = propertiesOf(from);
-    for (const key of Object.keys(properties)) {
+    for (const [key, value] of Object.entries(propertiesOf(from))) {
       const node = keys.at(key);
-      const value = properties[key];
-      if (node === null) {
-        // Parsed JSON can have that key, and setting it would change the copy's class.
-        if (key !== '__proto__') to[key] = value;
-      } else if (value !== undefined && this.mayDoAll(type, node.actions, record)) {
-        const masked = this.maskValue(value, key, node, type, record);
-        if (masked !== undefined) to[key] = masked;
-      }
+      if (node) this.put(to, key, value, node, type, record);
+      // Parsed JSON can have that key, and setting it would change the copy's class.
+      else if (key !== '__proto__') to[key] = value;
     }
+  }
+
+  private put(
+    to: Properties,
+    key: string,
+    value: unknown,
+    node: KeyTree,
+    type: GuardedType,
+    record: object,
+  ): void {
+    if (value === undefined || !this.mayDoAll(type, node.actions, record)) return;
+    const masked = this.maskValue(value, key, node, type, record);
+    if (masked !== undefined) to[key] = masked;
   }
 
   private maskValue(
@@ -57,7 +93,7 @@ export class Masker {
     type: GuardedType,
     record: object,
   ): unknown {
-    if (value === null || node.related.size + node.names.size === 0) return value;
+    if (value === null || node.related.size + node.names.length === 0) return value;
     if (Array.isArray(value))
       return Array.from(value, (each) => this.maskValue(each, key, node, type, record));
     const isOpen = hasProperties(value) && !isPending(value);
@@ -72,7 +108,7 @@ export class Masker {
         ? this.maskRelated(value, node)
         : undefined;
     const masked = this.maskRelated(value, node) as object;
-    if (node.names.size === 0) return masked;
+    if (node.names.length === 0) return masked;
     return copyLike(masked, (properties) => this.fill(properties, masked, node, type, record));
   }
 
@@ -83,7 +119,7 @@ export class Masker {
     return masked;
   }
 
-  private mayDoAll(type: GuardedType, actions: ReadonlySet<string>, record: object): boolean {
+  private mayDoAll(type: GuardedType, actions: readonly string[], record: object): boolean {
     for (const action of actions) if (!this.mayDo(type, action, record)) return false;
     return true;
   }

@@ -31,7 +31,7 @@ export function keyBehindGetter(keys: KeyTree, object: object): string | undefin
     if (Object.hasOwn(object, name) || !(name in object)) continue;
     const node = keys.at(name)!;
     // The getter of a relation may be TypeORM's, which would send a query.
-    if (node.actions.size + node.actionsInside.size === 0) continue;
+    if (node.actions.length + node.actionsInside.length === 0) continue;
     if (Object.keys(propertiesOf(object)).some((key) => keys.at(key) === node)) continue;
     if (isMongooseDocument(object) && !object.schema.virtualpath(name)) continue;
     if ((object as Properties)[name] !== undefined) return name;
@@ -45,7 +45,7 @@ function keyAroundRecords(
   keys: KeyTree,
   record: object,
 ): string | undefined {
-  if (keys.names.size === 0 || (idField !== undefined && Object.hasOwn(record, idField)))
+  if (keys.names.length === 0 || (idField !== undefined && Object.hasOwn(record, idField)))
     return undefined;
   const properties = propertiesOf(record);
   if (idField !== undefined && Object.hasOwn(properties, idField)) return undefined;

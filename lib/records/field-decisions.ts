@@ -1,6 +1,6 @@
 import { allOf } from '../conditions/condition-tree.js';
 import { quote } from '../errors.js';
-import type { GuardedType } from '../fields/guarded-type.js';
+import { actionsOf, type GuardedType } from '../fields/guarded-type.js';
 import { Masker } from '../fields/masker.js';
 import type { Draft } from './drafts.js';
 import type { PermittedSource } from './permitted-source.js';
@@ -30,11 +30,15 @@ export class FieldDecisions {
 
   masker(): Masker {
     const { among } = this;
-    if (!among) return new Masker((_, action, record) => this.of(action).includes(record));
+    if (!among) {
+      const actions = actionsOf(this.source.rule.type.guardedFields, 'read');
+      const decisions = actions.map((action) => this.of(action));
+      return new Masker((_, action, record) => decisions[actions.indexOf(action)]!.test(record));
+    }
     return new Masker((type: GuardedType, action, record) => {
       const known = among.ofField(type, action);
       known.refuseUnknown(record, 'mask');
-      return known.decision.includes(record);
+      return known.decision.test(record);
     });
   }
 }

@@ -134,14 +134,15 @@ export class PermittedRecords<Row extends object = object> {
   mask(given: unknown): object {
     const { rule, warn } = this.#source;
     const all = (Array.isArray(given) ? given : [given]) as object[];
-    const [first] = toRecords(all, 'mask', 'a record or an array of records');
+    const records = toRecords(all, 'mask', 'a record or an array of records');
     const decision = this.#use('mask');
     const among = this.#among?.();
     const masker = this.#fields().masker();
-    if (first) warnOfMisspelt(rule.type, first, warn);
-    const copies = Array.from(all, (record) => {
+    if (records.length < all.length) throw this.#refuse(decision.whyNot(null));
+    if (records[0]) warnOfMisspelt(rule.type, records[0], warn);
+    const copies = records.map((record) => {
       among?.refuseUnknown(record, 'mask');
-      if (!decision.includes(record)) throw this.#refuse(decision.whyNot(record), record);
+      if (!decision.test(record)) throw this.#refuse(decision.whyNot(record), record);
       return masker.mask(rule.type, record);
     });
     this.#source.hasMasked = true;

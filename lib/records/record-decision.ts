@@ -1,4 +1,4 @@
-import { allOf, anyOf, NONE, type ConditionTree } from '../conditions/condition-tree.js';
+import { ALL, allOf, anyOf, NONE, type ConditionTree } from '../conditions/condition-tree.js';
 import { RecordMatcher } from '../conditions/record-matcher.js';
 import type { RuleTree } from '../conditions/rule-tree.js';
 import { attempt } from '../foundation/maybe-promise.js';
@@ -67,6 +67,13 @@ export class RecordDecision {
   /** Throws if the condition has a relation in it. */
   includes(record: object | null | undefined): boolean {
     return (this.matcher ??= new RecordMatcher(this.condition as ConditionTree)).includes(record);
+  }
+
+  /** The same for what is known to be one record. `mask` asks several times about each. */
+  test(record: object): boolean {
+    const { condition } = this;
+    if (condition === ALL || condition === NONE) return condition === ALL;
+    return (this.matcher ??= new RecordMatcher(condition as ConditionTree)).test(record);
   }
 
   /** The first limit that the record is known to be outside of. */

@@ -21,16 +21,18 @@ export function keysAmong(type: CompiledType, records: readonly object[]): Known
 
 /** What a caller gave, without the `null` of a record that was not found. */
 export function toRecords(given: unknown, method: string, wanted: string): object[] {
-  const records = (Array.isArray(given) ? (given as unknown[]) : []).filter(
-    (each) => each !== null && each !== undefined,
-  );
-  const isOdd = (each: unknown): boolean =>
-    typeof each !== 'object' || Array.isArray(each) || isPending(each);
-  const odd = Array.isArray(given) ? records.find(isOdd) : (given ?? null);
-  if (odd === undefined) return records;
-  throw new ConfigurationError(
-    `${method} was given ${describeValue(odd)}. Give it ${wanted}, and await a promise first.`,
-  );
+  const refuse = (odd: unknown): Error =>
+    new ConfigurationError(
+      `${method} was given ${describeValue(odd)}. Give it ${wanted}, and await a promise first.`,
+    );
+  if (!Array.isArray(given)) throw refuse(given ?? null);
+  const records: object[] = [];
+  for (const each of given as unknown[]) {
+    if (each === null || each === undefined) continue;
+    if (typeof each !== 'object' || Array.isArray(each) || isPending(each)) throw refuse(each);
+    records.push(each);
+  }
+  return records;
 }
 
 /** By type and action, the decisions for the guarded fields of some records and of their related ones. */

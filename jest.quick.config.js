@@ -3,6 +3,7 @@ import all from './jest.config.js';
 /** Under `test/`, the files with a suite that needs more than Node and `npm ci`. */
 const NEED_MORE = [
   // A server: Postgres, MariaDB, Redis, OpenLDAP or Samba.
+  'authorization/one-tenant.test',
   'ini/ldap.test',
   'ldap/(active-directory|connections|logins).test',
   'oidc/logout.test',

@@ -1,6 +1,7 @@
 import { asGranted, type CatalogueEntry } from '../catalogue/catalogue.js';
 import type { Chain } from '../chains/chain.js';
 import { actionsOf } from '../fields/guarded-type.js';
+import { hasHole } from '../permissions/template.js';
 import type { CompiledType } from '../records/compile-type.js';
 import { namesRecord } from '../records/record-question.js';
 import type { RecordTypes } from '../records/record-types.js';
@@ -35,7 +36,8 @@ export function catalogueEntriesOf(sources: CatalogueSources): CatalogueEntry[] 
     const isNew = !known.has(asGranted(text));
     entries.push({ ...(isOfRecords && isNew ? entryOf(`${text}:{id}`) : entry), description });
   }
-  return entries;
+  // One such as `{type}:{action}` names nothing to grant, and would let every slip pass.
+  return entries.filter(({ parts }) => !parts.every(hasHole));
 }
 
 function requirementsOf({ methods, links }: Chain): Requirement[] {

@@ -35,13 +35,11 @@ export class GrantChecker {
     entries: readonly CatalogueEntry[],
     private readonly caseSensitive: boolean,
   ) {
-    // One such as `{type}:{action}` would pass every slip.
-    const telling = entries.filter(({ parts }) => !parts.every(hasHole));
     const distinct = new Map(
-      telling.map((each) => [`${!each.type}${showParts(each.parts)}`, each]),
+      entries.map((each) => [`${!each.type}${showParts(each.parts)}`, each]),
     );
     this.shapes = [...distinct.values()].map((entry) => this.slotsOf(entry));
-    this.permissions = [...new Set(telling.map(({ text }) => asGranted(text)))];
+    this.permissions = [...new Set(entries.map(({ text }) => asGranted(text)))];
   }
 
   check(text: string): GrantProblem | undefined {

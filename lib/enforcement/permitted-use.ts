@@ -47,8 +47,8 @@ function watch(owner: object, name: string, method: unknown, type: Type): void {
     const sources = args.flatMap((each) => sourceOf(each) ?? []);
     const checkUse = (result: unknown): void => checkResult(place, sources, result);
     const run = (): unknown => (method as Method).apply(this, args);
-    const { response, isAnswering } = responseOf(called, name, args);
-    if (response) checkBeforeSending(response, () => checkUse(isJson(response) ? {} : undefined));
+    const { response, isJson, isAnswering } = responseOf(called, name, args);
+    if (response) checkBeforeSending(response, () => checkUse(isJson!() ? {} : undefined));
     if (isAnswering) return run();
     return after(run(), (result) => {
       if (isObservable(result) || isAsyncIterator(result)) return checkEachEvent(result, checkUse);
@@ -85,23 +85,25 @@ function checkResult(place: string, sources: readonly PermittedSource[], result:
   );
 }
 
-/** What a handler sends by itself is known only by its headers. */
-function isJson(response: ServerResponse): boolean {
-  return /json/i.test(String(response.getHeader('Content-Type')));
-}
-
 /** The `@Res()` of a route, if it has one, and whether Nest then leaves the answer to the handler. */
 function responseOf(
   type: Type,
   name: string,
   args: readonly unknown[],
-): { response?: ServerResponse; isAnswering?: boolean } {
+): { response?: ServerResponse; isJson?: () => boolean; isAnswering?: boolean } {
   const parameters = (Reflect.getMetadata('__routeArguments__', type, name) ?? {}) as object;
   const key = Object.keys(parameters).find((each) => each.startsWith('1:'));
   const given = key && (args[Number(key.slice(2))] as { raw?: unknown } | undefined);
   const response = given ? ((given.raw ?? given) as ServerResponse) : undefined;
   if (typeof response?.writeHead !== 'function') return {};
-  return { response, isAnswering: !Reflect.getMetadata('__responsePassthrough__', type, name) };
+  // What the handler sends is known only by its headers, which Fastify keeps on the reply.
+  const isJson = (): boolean =>
+    /json/i.test(String((given as ServerResponse).getHeader('Content-Type')));
+  return {
+    response,
+    isJson,
+    isAnswering: !Reflect.getMetadata('__responsePassthrough__', type, name),
+  };
 }
 
 /** A stream may use it only once there is an event, so it is judged as its events go out. */

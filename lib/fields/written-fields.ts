@@ -21,7 +21,7 @@ export function fieldsWrittenBy(type: GuardedType, input: object, method: Method
   refuseRelatedWrites(type, input, method);
   const guards = guardsOf(type, 'write');
   if (guards.length === 0) return guards;
-  const operator = givenKeys(input).find((key) => key.startsWith('$') || key === '__proto__');
+  const operator = givenKeys(input).find((key) => /(?:^|\.)(?:\$|__proto__$)/.test(key));
   if (operator !== undefined) {
     throw new ConfigurationError(
       `${method} cannot tell what ${quote(operator)} does to the guarded field ${quote(guards[0]!.field)}. Give each field as it will be stored, and leave ${quote(operator)} out.`,
@@ -48,8 +48,8 @@ function sets(object: object, names: readonly string[], method: Method): boolean
     const given = pathOf(key);
     if (value === undefined) return false;
     if (given.join('') === path.join('')) return true;
-    // MongoDB's `items.0.cost` and `items.$.cost` are in `items.cost`.
-    const named = given.filter((name) => !/^(?:\d+$|\$)/.test(name));
+    // MongoDB's `items.0.cost` is in `items.cost`.
+    const named = given.filter((name) => !/^\d+$/.test(name));
     if (!named.every((name, place) => name === (path[place] ?? name))) return false;
     // In a change, the object around the field may replace the stored one, and so erase the field.
     if (named.length >= path.length || method === 'checkChange') return true;

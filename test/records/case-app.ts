@@ -20,10 +20,14 @@ class Rows {
 }
 
 /** An app whose grants, scopes and limits are those of the case that it was last given. */
-export async function startCaseApp(strategy: keyof typeof STRATEGIES) {
+export async function startCaseApp(
+  strategy: keyof typeof STRATEGIES,
+  { guestPermissions, guardedFields }: { guestPermissions?: string[]; guardedFields?: any } = {},
+) {
   let given: Case;
   let limitTo: { permissions: string[] } | undefined;
   let asked: Subject;
+  let isGuest = false;
 
   @Controller()
   class Subjects {
@@ -50,7 +54,8 @@ export async function startCaseApp(strategy: keyof typeof STRATEGIES) {
     controllers: [Rows, Subjects],
     shiro: {
       cache: false,
-      identify: () => ({ principal: 'alice', limitTo }),
+      identify: () => (isGuest ? undefined : { principal: 'alice', limitTo }),
+      guestPermissions,
       realms: [0, 1].map((place) => ({
         name: `realm${place}`,
         getAuthorizationInfo: async () =>
@@ -70,6 +75,7 @@ export async function startCaseApp(strategy: keyof typeof STRATEGIES) {
         fields: FIELDS,
         scopes,
         limits,
+        guardedFields,
         load: async (id) => ROWS.find((row) => row[idField] === id),
       })),
     },
@@ -77,9 +83,16 @@ export async function startCaseApp(strategy: keyof typeof STRATEGIES) {
   return Object.assign(app, {
     async editableIn(next: Case, limit?: string[]) {
       given = next;
+      isGuest = false;
       limitTo = limit && { permissions: limit };
       if (limit) await app.send('/subject');
       else asked = await app.security.subjectFor('alice');
+      return asked.permittedRecords(`${given.type}:edit`);
+    },
+    /** Requests are a guest's too, until the next case. */
+    async editableByGuest(next: Case) {
+      [given, isGuest] = [next, true];
+      await app.send('/subject');
       return asked.permittedRecords(`${given.type}:edit`);
     },
     /** For a new subject, which asks for these at once. */

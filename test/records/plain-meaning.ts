@@ -202,12 +202,15 @@ export const cases = fc.constantFrom(...ID_FIELDS).chain((type) => {
     forRead: fc.record({ b: conditionOf(0), '*': fc.option(conditionOf(0), { freq: 2 }) }),
   });
 });
-export type Case = typeof cases extends fc.Arbitrary<infer Value> ? Value : never;
+export type Case = (typeof cases extends fc.Arbitrary<infer Value> ? Value : never) & {
+  guestPermissions?: string[];
+};
 
 type Strategy = keyof typeof STRATEGIES;
 export type Action = 'edit' | 'read';
 
 export function isPermitted(permission: string, given: Case, strategy: Strategy): boolean {
+  if (given.guestPermissions?.some((grant) => plainlyImplies(grant, permission, true))) return true;
   return STRATEGIES[strategy](
     given.realms.map((realm) =>
       realm?.own

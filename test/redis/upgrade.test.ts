@@ -83,6 +83,18 @@ describeWithCommit(FIRST_RELEASE)('an upgrade', () =>
       ]);
     });
 
+    it("has the old one drop its cache for one tenant's invalidation", async () => {
+      const grant = (permissions: string[]) =>
+        writeFileSync(join(folder, 'grants.json'), JSON.stringify({ tess: permissions }));
+      const read = async () => (await send(old.port, '/docs/1', { basic: 'tess:secret' })).status;
+      grant(['doc:read:1']);
+      expect(await read()).toBe(200);
+      grant([]);
+      expect(await read()).toBe(200);
+      await site.security.invalidateAll({ tenant: 'acme' });
+      await until(async () => (await read()) === 403);
+    });
+
     it('has the old one refuse a limited login, which it can still end', async () => {
       const name = site.accounts.add({ login: { limitTo: { permissions: ['doc:read'] } } });
       const jar = await site.loggedIn(name, { rememberMe: true });

@@ -1,0 +1,228 @@
+import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import { ForbiddenException, Logger } from '@nestjs/common';
+import { guarding, relatedFor, relatedTypes, STAFF, userOf, usersFor } from './people.js';
+
+const ADMIN = ['*'];
+const without = (record, ...keys: string[]) =>
+  Object.fromEntries(Object.entries(record).filter(([key]) => !keys.includes(key)));
+afterEach(() => jest.restoreAllMocks());
+
+describe('mask', () => {
+  it('copies a record or an array, and leaves the originals as they are', async () => {
+    const readable = await usersFor();
+    const rows = [1, 2].map((id) => Object.freeze(userOf(id, { role: 'staff' })));
+    expect(readable.mask(rows)).toStrictEqual([rows[0], without(rows[1], 'salary')]);
+    expect(readable.mask(rows[0])).not.toBe(rows[0]);
+    expect(readable.mask([])).toEqual([]);
+  });
+
+  it('throws the denial for a record that is missing or not permitted', async () => {
+    const readable = await usersFor(['user:read:1']);
+    for (const given of [userOf(2), [userOf(1), userOf(2)], null, undefined, [userOf(1), null]])
+      expect(() => readable.mask(given)).toThrow(ForbiddenException);
+  });
+
+  it('follows each change of keys, order or class within one list', async () => {
+    class Entity {}
+    const rows = [
+      { id: 2, name: 'a', salary: 1 },
+      { id: 2, salary: 1, name: 'a' },
+      { id: 2, salary: 1 },
+      Object.assign(new Entity(), { id: 2, salary: 1 }),
+      Object.assign(Object.create(null), { id: 2, salary: 1 }),
+      { id: 2, name: 'a' },
+      { id: 2, name: 'a', salary: 1 },
+    ];
+    const copies = (await usersFor()).mask(rows);
+    expect(copies.map((each) => ({ ...each }))).toEqual(
+      rows.map((each) => without(each, 'salary')),
+    );
+    expect(copies.map(Object.getPrototypeOf)).toEqual(rows.map(Object.getPrototypeOf));
+    expect(copies[3]).toBeInstanceOf(Entity);
+  });
+
+  it('runs no setter of the class, and no client can choose the class', async () => {
+    const set = jest.fn();
+    const prototype = Object.defineProperty({}, 'name', { set });
+    const entity = Object.setPrototypeOf(userOf(2), prototype);
+    const parsed = JSON.parse('{"id":2,"__proto__":{"isAdmin":true}}');
+    const [copy, other] = (await usersFor()).mask([entity, parsed]);
+    expect([copy.name, set.mock.calls, other.isAdmin]).toEqual(['User 2', [], undefined]);
+  });
+
+  it('does not ask about a field that the query has left out', async () => {
+    const readable = await usersFor(['user:read', 'user:readSalary:*:dept']);
+    expect(readable.mask([{ id: 2 }, { id: 2, salary: undefined }])).toStrictEqual([
+      { id: 2 },
+      { id: 2 },
+    ]);
+    expect(() => readable.mask({ id: 2, salary: 1 })).toThrow('lacks the field "deptId"');
+  });
+
+  it('keeps a limit on the action, for an admin too', async () => {
+    const readable = await usersFor(ADMIN, { limits: { readSalary: () => ({ deptId: 1 }) } });
+    expect(readable.mask([userOf(1), userOf(2)]).map(({ salary }) => salary)).toEqual([
+      100,
+      undefined,
+    ]);
+  });
+
+  it.each<[string, object, object]>([
+    ['baseSalary', { base_salary: 1, BASESALARY: 1, _baseSalary: 1, salary: 1 }, { salary: 1 }],
+    ['pay.salary', { pay: { salary: 1, unit: 'h' } }, { pay: { unit: 'h' } }],
+    ['pay.salary', { 'pay.salary': 1, pay_salary: 1, salary: 2 }, { salary: 2 }],
+    ['pay.salary', { pay: [{ salary: 1 }, [{ salary: 2, a: 1 }]] }, { pay: [{}, [{ a: 1 }]] }],
+    ['pay.salary', { pay: null }, { pay: null }],
+    ['pay.salary', { pay: '{"salary":1}' }, {}],
+    ['pay.salary', { pay: new Map([['salary', 1]]) }, {}],
+    ['pay.salary', { pay: Object.create({ salary: 1 }) }, {}],
+    ['a.b.c', { a: { b: { c: 1, d: 2 }, c: 3 } }, { a: { b: { d: 2 }, c: 3 } }],
+    ['pay', { pay: { salary: 1 } }, {}],
+  ])('takes %s out of %j', async (field, fields, left) => {
+    const readable = await guarding({ [field]: { read: 'readSalary' } });
+    expect(readable.mask({ id: 2, ...fields })).toStrictEqual({ id: 2, ...left });
+    expect(readable.mask({ id: 1, ...fields })).toEqual({ id: 1, ...fields });
+  });
+
+  it('hides a getter by its own property, and what is computed from that', async () => {
+    class Entity {
+      id = 2;
+      _salary = 120;
+      get salary() {
+        return this._salary;
+      }
+    }
+    const copy = (await usersFor()).mask(new Entity());
+    expect([copy.salary, JSON.stringify(copy)]).toEqual([undefined, '{"id":2}']);
+  });
+
+  class Wrapped {
+    id = 2;
+    data = { salary: 1 };
+    get salary() {
+      return this.data.salary;
+    }
+  }
+  it.each<[string, unknown, string]>([
+    ['a getter over other data', new Wrapped(), 'cannot take "salary" out'],
+    ['an inherited field', Object.assign(Object.create({ salary: 1 }), { id: 2 }), 'cannot take'],
+    ['a bound toJSON', { id: 2, salary: 1, toJSON: () => ({ salary: 1 }) }, 'cannot take'],
+    ['a page of records', { items: [userOf(2)], total: 1 }, 'under "items"'],
+    ["a join's row", { users: userOf(2), depts: {} }, 'under "users"'],
+    ['the result of findAndCount', [[userOf(2)], 1], 'was given an array'],
+    ['a promise', Promise.resolve(userOf(2)), 'await a promise first'],
+  ])('refuses %s, for every user', async (_, given, message) => {
+    for (const permissions of [ADMIN, ['user:read']]) {
+      const readable = await usersFor(permissions);
+      expect(() => readable.mask(given)).toThrow(message);
+    }
+  });
+
+  it.each([
+    ['salery', true],
+    ['slaary', true],
+    ['salary', false],
+    ['bonus', false],
+    ['Salary', false],
+  ])('warns once if the guarded %s looks misspelt: %s', async (field, warns) => {
+    const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation(() => undefined);
+    const readable = await guarding({ [field]: { read: 'readSalary' } });
+    for (const id of [1, 2]) readable.mask(userOf(id));
+    expect(warn.mock.calls).toEqual(warns ? [[expect.stringContaining('It has "salary"')]] : []);
+  });
+});
+
+describe('with related records', () => {
+  const person = (id: number, more: object = {}) =>
+    userOf(id, { managerId: id - 1 || null, ...more });
+  const maskAmong = async (permitted, records) => (await permitted.among(records)).mask(records);
+  const salariesIn = (value: unknown) => JSON.stringify(value).match(/(?<="salary":)\d+/g) ?? [];
+
+  it('judges a field by a scope that follows relations, and needs among', async () => {
+    const readable = await relatedFor('user:read', [
+      'user:read',
+      'user:readSalary:2',
+      'user:readSalary:*:below',
+    ]);
+    const rows = [1, 2, 3].map((id) => person(id));
+    expect(salariesIn(await maskAmong(readable, rows))).toEqual(['200', '300']);
+    expect(() => readable.mask(rows)).toThrow('among');
+    const among = await readable.among([rows[0]]);
+    expect(() => among.mask(rows)).toThrow('has not seen');
+    for (const usable of [
+      await readable.using(['salary']).among(rows),
+      (await readable.among(rows)).using(['salary']),
+    ])
+      expect(usable.filter(rows)).toEqual(rows.slice(1));
+  });
+
+  it.each<[string, string, object]>([
+    ['by its name', 'post', { authorId: 2, author: person(2, { manager: person(1) }) }],
+    ['in the link itself', 'post', { authorId: null, authorid: [person(2), person(1)] }],
+    [
+      "behind TypeORM's lazy getter",
+      'post',
+      { authorId: 2, __author__: person(2, { manager: person(1) }) },
+    ],
+    [
+      'through a join table',
+      'team',
+      { members: [1, 2].map((id) => ({ userId: id, user: person(id) })) },
+    ],
+  ])('masks a record that is loaded %s', async (_, type, fields) => {
+    const rows = [{ id: 7, ...fields }];
+    expect(salariesIn(await maskAmong(await relatedFor(`${type}:read`), rows))).toEqual(['100']);
+    expect(await maskAmong(await relatedFor(`${type}:read`, ADMIN), rows)).toEqual(rows);
+  });
+
+  it("finds one under the ORM's name, and by a link such as owner.id", async () => {
+    const recordSource = {
+      open: () => ({ database: {}, select: async () => [], keysOf: () => ['writer'] }),
+    };
+    const post = {
+      recordSource,
+      fields: { id: 'integer', authorId: 'integer', 'owner.id': 'integer' },
+      related: { author: { type: 'user', by: 'owner.id' } },
+    };
+    const readable = await relatedFor('post:read', STAFF, relatedTypes({ post }));
+    expect(
+      salariesIn(await maskAmong(readable, [{ id: 7, owner: person(2), writer: person(3) }])),
+    ).toEqual([]);
+  });
+
+  it("follows the related type's own relations, and leads a way back to the copy", async () => {
+    const grants = ['post:read', 'user:readSalary:2', 'user:readSalary:*:below'];
+    const posts = [1, 3].map((id): any => ({ id, authorId: id, author: person(id) }));
+    for (const post of posts) post.author.posts = [post];
+    const copies = await maskAmong(await relatedFor('post:read', grants), posts);
+    expect(copies.map(({ author }) => author.salary)).toEqual([undefined, 300]);
+    expect(copies[0].author.posts[0]).toBe(copies[0]);
+  });
+
+  it('hides the loaded relation with a guarded link, and the link with a guarded relation', async () => {
+    for (const field of ['authorId', 'author']) {
+      const records = relatedTypes({ post: { guardedFields: { [field]: { read: 'unmask' } } } });
+      const posts = [{ id: 7, authorId: 1, author: person(1) }];
+      expect(await maskAmong(await relatedFor('post:read', STAFF, records), posts)).toEqual([
+        { id: 7 },
+      ]);
+    }
+  });
+
+  it.each<[string, unknown]>([
+    ['a promise', Promise.resolve(person(2))],
+    ['a Set', new Set([person(2)])],
+    ['JSON text', JSON.stringify([person(2)])],
+    ['a reference', { entity: person(2) }],
+  ])('refuses a related record in %s', async (_, author) => {
+    const readable = await relatedFor('post:read', ADMIN);
+    await expect(maskAmong(readable, [{ id: 7, authorId: 2, author }])).rejects.toThrow(/^mask /);
+  });
+
+  it('refuses a related record that was loaded after among', async () => {
+    const post: any = { id: 7, authorId: 2 };
+    const among = await (await relatedFor('post:read', ADMIN)).among([post]);
+    post.author = person(2);
+    expect(() => among.mask(post)).toThrow('has not seen');
+  });
+});

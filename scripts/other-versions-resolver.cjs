@@ -5,7 +5,8 @@ const { join } = process.getBuiltinModule('node:path');
 
 module.exports = (specifier, options) => {
   const folder = process.env.OTHER_VERSIONS;
-  const [name] = /^(?:typeorm|drizzle-orm|postgres|@prisma\/[^/]+)(?=\/|$)/.exec(specifier) ?? [];
+  const [name] =
+    /^(?:typeorm|drizzle-orm|kysely|postgres|@prisma\/[^/]+)(?=\/|$)/.exec(specifier) ?? [];
   const isOther = name && existsSync(join(folder, 'node_modules', name));
   return options.defaultResolver(specifier, isOther ? { ...options, basedir: folder } : options);
 };

@@ -5,8 +5,8 @@ import type { Piece } from './pieces.js';
 /** How a record type's table is written in SQL. */
 export interface TableSql {
   readonly dialect: DialectName;
-  /** What stands after `FROM`. */
-  readonly name: string;
+  /** What stands after `FROM`. It is read each time that a statement names the table. */
+  readonly name: string | readonly Piece[];
   column(alias: string, field: string): string;
   /** What a row must meet to exist for the ORM, such as not being soft-deleted. */
   present?(alias: string): Piece[][];

@@ -19,7 +19,7 @@ export interface SqlRow {
 
 export interface AliasedRow extends SqlRow {
   /** What stands after `FROM`. */
-  readonly from: string;
+  readonly from: readonly Piece[];
   readonly present: readonly (readonly Piece[])[];
 }
 
@@ -133,7 +133,7 @@ export function writeLink(link: Link, own: Piece, row: SqlRow, statement: Statem
 }
 
 function writeTerm({ select, rows, conditions }: Term, ...before: string[]): Piece[] {
-  const tables = [...before, ...rows.map(({ from }) => from)].join(', ');
+  const tables = joinPieces([...before, ...rows.map(({ from }) => from)], ', ');
   return sql`SELECT ${select} FROM ${tables} WHERE ${joinPieces(conditions, ' AND ')}`;
 }
 

@@ -75,7 +75,7 @@ export class RelatedWriter implements Statement {
     const alias = this.alias();
     return {
       type,
-      from: `${table.name} ${alias}`,
+      from: sql`${table.name} ${alias}`,
       present: table.present?.(alias) ?? [],
       column: (field) => table.column(alias, field),
     };

@@ -28,6 +28,8 @@ const refused = [
   ['lib/sql/a.ts', `import '../conditions/condition-tree.js';`, /adapter\/index.js" alone/],
   ['lib/prisma/a.ts', `import '../adapter/fold-condition.js';`, /adapter\/index.js" alone/],
   ['lib/drizzle/a.ts', `import type { A } from '../errors.js';`, /adapter\/index.js" alone/],
+  ['lib/kysely/a.ts', `import '../records/permits.js';`, /adapter\/index.js" alone/],
+  ['lib/mongoose/a.ts', `import '../conditions/fold.js';`, /adapter\/index.js" alone/],
   ['lib/typeorm/a.ts', `import '../index.js';`, /adapter\/index.js" alone/],
   ['lib/utils/a.ts', `export {};`, /Give lib\/utils\/ a row/],
 ] as const;

@@ -17,8 +17,10 @@ import * as pgCore from 'drizzle-orm/pg-core';
 import { drizzle as drizzleSqlJs } from 'drizzle-orm/sql-js';
 import * as lite from 'drizzle-orm/sqlite-core';
 import { npmVersion } from 'drizzle-orm/version';
+import { CamelCasePlugin, sql as kyselySql } from 'kysely';
 import mysql from 'mysql2/promise';
 import { toDrizzle } from 'nestjs-shiro/drizzle';
+import { toKysely } from 'nestjs-shiro/kysely';
 import { toPrisma } from 'nestjs-shiro/prisma';
 import { toSql } from 'nestjs-shiro/sql';
 import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
@@ -26,6 +28,7 @@ import sqlite from 'node-sqlite3-wasm';
 import pg from 'pg';
 import initSqlJs from 'sql.js';
 import { DataSource, EntitySchema, LessThan, MoreThan } from 'typeorm';
+import { connectKysely } from '../kysely/connect.js';
 import { describeWithMariaDb, openMariaDb } from '../realms/databases.js';
 import { startPostgres } from '../support/postgres.js';
 import { describeWithPostgres } from '../support/system.js';
@@ -33,7 +36,14 @@ import { Folder, Memo } from './entities.js';
 import { FIELDS, ROWS, type Row } from './plain-meaning.js';
 
 export type Dialect = 'postgres' | 'mysql' | 'sqlite';
-export const CLIENTS = ['toSql', 'toTypeOrm', 'restrictQuery', 'toPrisma', 'toDrizzle'] as const;
+export const CLIENTS = [
+  'toSql',
+  'toTypeOrm',
+  'restrictQuery',
+  'toPrisma',
+  'toDrizzle',
+  'toKysely',
+] as const;
 
 /** The caller's own filter, which each client writes with an OR. */
 export const isAtEitherEnd = ({ id }: Row) => id < 15 || id > 25;
@@ -90,6 +100,7 @@ export async function openClients(dialect: Dialect) {
   const typeorm = await openTypeOrm(dialect, address);
   const prisma = await openPrisma(dialect, address, folder);
   const { db, table, close } = await openDrizzle(dialect, address);
+  const kysely = await openKysely(dialect, address);
   const repository = typeorm.getRepository<Row>('Doc');
   const list = {
     toSql(permitted, isFiltered?: boolean) {
@@ -120,6 +131,13 @@ export async function openClients(dialect: Dialect) {
         .select()
         .from(table)
         .where(toDrizzle(permitted, table, isFiltered ? sql`id < 15 OR id > 25` : undefined)),
+    toKysely(permitted, isFiltered?: boolean) {
+      const query = kysely
+        .selectFrom('byKysely')
+        .selectAll()
+        .$call(toKysely(permitted, 'byKysely'));
+      return (isFiltered ? query.where(kyselySql<boolean>`id < 15 OR id > 25`) : query).execute();
+    },
   };
   return {
     address,
@@ -127,13 +145,20 @@ export async function openClients(dialect: Dialect) {
     repository,
     prisma,
     drizzle: { db, table, argumentsFor },
+    kysely,
     rows: async (
       client: (typeof CLIENTS)[number],
       permitted,
       isFiltered?: boolean,
     ): Promise<Row[]> => (await list[client](permitted, isFiltered)).sort((a, b) => a.id - b.id),
     async close() {
-      await Promise.all([raw.close(), typeorm.destroy(), prisma.$disconnect(), close()]);
+      await Promise.all([
+        raw.close(),
+        typeorm.destroy(),
+        prisma.$disconnect(),
+        close(),
+        kysely.destroy(),
+      ]);
       await stop();
     },
   };
@@ -180,6 +205,21 @@ async function openRaw(dialect: Dialect, address) {
     await raw.query(`INSERT INTO by_sql VALUES (${marks})`, values);
   }
   return raw;
+}
+
+async function openKysely(dialect: Dialect, address) {
+  const db = connectKysely(dialect, address, [new CamelCasePlugin()]);
+  await kyselySql.raw(createTable(dialect, 'by_kysely')).execute(db);
+  const stored = (row: Row) =>
+    dialect === 'sqlite'
+      ? {
+          ...row,
+          flag: row.flag === null ? null : Number(row.flag),
+          at: row.at?.toISOString() ?? null,
+        }
+      : row;
+  await db.insertInto('byKysely').values(ROWS.map(stored)).execute();
+  return db;
 }
 
 export function connectTypeOrm(dialect: Dialect, address, entities: any[]) {

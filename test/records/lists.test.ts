@@ -6,6 +6,7 @@ import * as sqliteCore from 'drizzle-orm/sqlite-core';
 import fc from 'fast-check';
 import { LimitExceededError } from 'nestjs-shiro';
 import { toDrizzle } from 'nestjs-shiro/drizzle';
+import { toKysely } from 'nestjs-shiro/kysely';
 import { toPrisma } from 'nestjs-shiro/prisma';
 import { toSql } from 'nestjs-shiro/sql';
 import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
@@ -123,12 +124,12 @@ describeEachDialect('a list', (dialect) => {
     });
   });
 
-  it.each(['toTypeOrm', 'toPrisma', 'toDrizzle'] as const)(
+  it.each(['toTypeOrm', 'toPrisma', 'toDrizzle', 'toKysely'] as const)(
     'gives rows through %s that includes can read',
     async (client) => {
       const rows = await clients.rows(client, await permittedBy(['*']));
       // sql.js rounds a bigint, and includes refuses that.
-      const isRounded = dialect === 'sqlite' && client !== 'toPrisma';
+      const isRounded = dialect === 'sqlite' && client !== 'toPrisma' && client !== 'toKysely';
       for (const field of Object.keys(FIELDS).filter((each) => each !== 'big' || !isRounded)) {
         const permitted = await inScope({ [field]: ROWS.find((row) => row[field])![field] });
         expect([field, idsOf(permitted.filter(rows))]).toEqual([
@@ -374,7 +375,7 @@ describeEachDialect('a list', (dialect) => {
     it('takes 100 000 grants on text ids, through a restricted query too', async () => {
       const grants = range(100_000).map((id) => `doc:read:k${id + 19}`);
       const permitted = await permittedBy(grants, { idField: 'code' });
-      for (const client of ['toSql', 'restrictQuery', 'toDrizzle'] as const)
+      for (const client of ['toSql', 'restrictQuery', 'toDrizzle', 'toKysely'] as const)
         expect(idsOf(await clients.rows(client, permitted))).toEqual([39]);
       expect(() => toTypeOrm(permitted)).toThrow('restrictQuery');
     });
@@ -399,6 +400,7 @@ describe('an adapter', () => {
     restrictQuery: (permitted) => restrictQuery(permitted, undefined as any),
     toPrisma: (permitted) => toPrisma(permitted),
     toDrizzle: (permitted) => toDrizzle(permitted, {}),
+    toKysely: (permitted) => toKysely(permitted, 'docs'),
   };
 
   it.each(CLIENTS)('%s refuses what is no PermittedRecords', async (name) => {

@@ -6,6 +6,7 @@ import * as pgCore from 'drizzle-orm/pg-core';
 import { drizzle as drizzlePostgresJs } from 'drizzle-orm/postgres-js';
 import { CurrentSubject, Permitted, RequiresUser } from 'nestjs-shiro';
 import { toDrizzle } from 'nestjs-shiro/drizzle';
+import { toKysely } from 'nestjs-shiro/kysely';
 import { toPrisma } from 'nestjs-shiro/prisma';
 import { toSql } from 'nestjs-shiro/sql';
 import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
@@ -270,9 +271,10 @@ describeEachDialect('a query', (dialect) => {
   });
 
   it.each(ADAPTERS)('is named once in the log if it never read its filter, on %s', (adapter) => {
-    const { repository, prisma, drizzle } = clients;
+    const { repository, prisma, drizzle, kysely } = clients;
     const { db, table } = drizzle;
     const select = () => db.select().from(table);
+    const ids = kysely.selectFrom('byKysely').select('id');
     @Controller()
     class Lists {
       @Get('typeorm') typeorm(@Permitted('doc:read') readable) {
@@ -286,12 +288,18 @@ describeEachDialect('a query', (dialect) => {
         return (await select().where(toDrizzle(readable, table)).where(drizzleOrm.eq(table.id, 1)))
           .length;
       }
+      @Get('kysely') kysely(@Permitted('doc:read') readable) {
+        // The second call looks at the builder, which is no reading of the first one's filter.
+        ids.$call(toKysely(readable, 'byKysely')).$call(toKysely(readable, 'byKysely'));
+        return ids.execute();
+      }
       @Get('service') @RequiresUser() async service(@CurrentSubject() subject) {
         toTypeOrm(await subject.permittedRecords('doc:edit'));
       }
       @Get('sound') async sound(@Permitted('doc:read') readable, @CurrentSubject() subject) {
         await repository.countBy(toTypeOrm(await subject.permittedRecords('doc:edit')));
         await select().where(toDrizzle(readable, table));
+        await ids.$call(toKysely(readable, 'byKysely')).execute();
         return prisma.doc.count({ where: toPrisma(readable) });
       }
       @Get('fails') fails(@Permitted('doc:read') readable) {
@@ -308,13 +316,23 @@ describeEachDialect('a query', (dialect) => {
             (line) =>
               /(Lists\.\w+) has answered.*that (\w+) made/.exec(line)?.slice(1).join() ?? [],
           );
-        for (const path of ['sound', 'fails', 'typeorm', 'prisma', 'drizzle', 'typeorm', 'service'])
+        for (const path of [
+          'sound',
+          'fails',
+          'typeorm',
+          'prisma',
+          'drizzle',
+          'kysely',
+          'typeorm',
+          'service',
+        ])
           await app.send(`/${path}`, holding('doc:read:2'));
-        await until(() => named().length > 3);
+        await until(() => named().length > 4);
         expect(named()).toEqual([
           'Lists.typeorm,toTypeOrm',
           'Lists.prisma,toPrisma',
           'Lists.drizzle,toDrizzle',
+          'Lists.kysely,toKysely',
           'Lists.service,toTypeOrm',
         ]);
       },

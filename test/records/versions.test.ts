@@ -23,18 +23,19 @@ async function install(...packages: string[]): Promise<string> {
   return folder;
 }
 
-// The checkout has the newest TypeORM, Prisma client and stable Drizzle, on which these suites run too.
+// The checkout has the newest TypeORM, Prisma client and stable Drizzle, and Kysely 0.28, on which these suites run too.
 it.each([
   [
     'lowest',
     [
       'typeorm@0.3.23',
       'drizzle-orm@0.28.3',
+      'kysely@0.27.0',
       'postgres@3.4.0',
       ...PRISMA.map((name) => `${name}@6.16.1`),
     ],
   ],
-  ['newest', ['drizzle-orm@1.0.0-rc.6', 'postgres@4.4.0']],
+  ['newest', ['drizzle-orm@1.0.0-rc.6', 'kysely@0.29.10', 'postgres@4.4.0']],
 ])(
   "the adapters' suites pass on the %s versions",
   async (_, packages) => {
@@ -42,7 +43,12 @@ it.each([
     const suites = ['lists', 'queries', 'columns', 'entity-guess', 'enums', 'transformers'].map(
       (name) => `test/records/${name}`,
     );
-    suites.push('test/related/meaning', 'test/related/sources');
+    suites.push(
+      'test/related/meaning',
+      'test/related/sources',
+      'test/kysely/queries',
+      'test/kysely/sources',
+    );
     const jest = ['npm', 'run', '--silent', 'test:all', '--', '--runInBand', '--json', ...suites];
     const { success, numPassedTests } = JSON.parse(
       await run('env', [setting, 'RUNS=4', ...jest], checkout),
@@ -53,12 +59,18 @@ it.each([
 );
 
 it(
-  'an older TypeORM or Drizzle is refused at the import, from either kind of module',
+  'an older TypeORM, Drizzle or Kysely is refused at the import, from either kind of module',
   async () => {
-    const folder = await install('typeorm@0.3.22', 'drizzle-orm@0.28.2', (await pack()).tarball);
+    const folder = await install(
+      'typeorm@0.3.22',
+      'drizzle-orm@0.28.2',
+      'kysely@0.26.3',
+      (await pack()).tarball,
+    );
     for (const [name, message] of [
       ['typeorm', 'needs TypeORM 0.3.23 or later'],
       ['drizzle', 'this app has 0.28.2'],
+      ['kysely', 'needs Kysely 0.27 or later'],
     ])
       for (const load of ['import', 'require'])
         await expect(

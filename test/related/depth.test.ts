@@ -28,7 +28,7 @@ describeEachDialect('A large tree', (dialect) => {
   beforeAll(async () => void (stores = await openStores(dialect, TYPES)), 120_000);
   afterAll(() => stores?.close());
 
-  it.each(['sql', 'typeorm', 'drizzle'] as const)(
+  it.each(['sql', 'typeorm', 'drizzle', 'kysely'] as const)(
     'of 1 200 levels, with %s sources',
     async (source) => {
       const rows = chainOf(1200);
@@ -66,7 +66,7 @@ describeEachDialect('A large tree', (dialect) => {
   it('of 2 500 folders is whole with each source, or refused by Prisma on SQLite', async () => {
     const rows = fanOf(2500);
     await stores.fill(rows);
-    for (const source of ['sql', 'typeorm', 'drizzle', 'prisma'] as const) {
+    for (const source of ['sql', 'typeorm', 'drizzle', 'kysely', 'prisma'] as const) {
       const subject = mia(stores.records(source));
       expect(await idsAmong(subject, 'folder:read', rows.folder)).toHaveLength(2500);
       const docs = rows.folder.map(({ id }) => ({ id, folderId: id }));

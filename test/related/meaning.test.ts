@@ -122,7 +122,7 @@ describeEachDialect('Rules across relations mean the plain fixed point', (dialec
     600_000,
   );
 
-  it.each(SOURCES.slice(0, 4))(
+  it.each(SOURCES.filter((source) => source !== 'rows'))(
     'in an update and a delete, with %s sources',
     async (source) => {
       await forEachWorld(source, async (world, pick) => {

@@ -251,90 +251,107 @@ describeEachDialect('Models of related records', (dialect) => {
     await check().finally(() => stores.runEverywhere(undo));
   }
 
-  describe.each(['sql', 'typeorm', 'prisma', 'drizzle'] as const)('through %s', (source) => {
-    const useStored = (model: (typeof MODELS)[number]) =>
-      useModel(() => ({
-        ...model,
-        records: stores.records<any>(source, model.types),
-        rowsOf: (type) => ROWS[type],
-        list: (type, permitted) => stores.list(ADAPTERS_OF[source][0], type, permitted),
-      }));
+  describe.each(['sql', 'typeorm', 'prisma', 'drizzle', 'kysely'] as const)(
+    'through %s',
+    (source) => {
+      const useStored = (model: (typeof MODELS)[number]) =>
+        useModel(() => ({
+          ...model,
+          records: stores.records<any>(source, model.types),
+          rowsOf: (type) => ROWS[type],
+          list: (type, permitted) => stores.list(ADAPTERS_OF[source][0], type, permitted),
+        }));
 
-    describe('a code host', () => {
-      const app = useStored(codeHost);
+      describe('a code host', () => {
+        const app = useStored(codeHost);
 
-      // What each may read, triage, write, maintain and administer.
-      it.each([
-        ['a stranger only what is public', 'nobody', [[4], [], [], [], []]],
-        ['an outer team nothing of its inner teams', 'erin', [[1, 4], [], [], [], []]],
-        ['a writer the two levels below', 'ben', [[1, 3, 4], [1, 3], [1, 3], [], []]],
-        ['an inner team all that is above', 'stan', [[1, 2, 3, 4], [1, 2, 3], [1, 2, 3], [2], []]],
-        ['a user both her own and her team’s', 'sue', [[1, 4, 5], [1, 5], [5], [5], [5]]],
-        ['an owner all of his organisation', 'otto', Array(5).fill([4, 5])],
-        ['a grant on a team what a seat would', 'contractor', [[1, 3, 4], [1, 3], [1, 3], [], []]],
-      ])('gives %s', async (_, user, ids) => {
-        for (const [at, level] of LEVELS.entries())
-          await app.expectOnly(user, `repo:${level}`, ids[at]);
+        // What each may read, triage, write, maintain and administer.
+        it.each([
+          ['a stranger only what is public', 'nobody', [[4], [], [], [], []]],
+          ['an outer team nothing of its inner teams', 'erin', [[1, 4], [], [], [], []]],
+          ['a writer the two levels below', 'ben', [[1, 3, 4], [1, 3], [1, 3], [], []]],
+          [
+            'an inner team all that is above',
+            'stan',
+            [[1, 2, 3, 4], [1, 2, 3], [1, 2, 3], [2], []],
+          ],
+          ['a user both her own and her team’s', 'sue', [[1, 4, 5], [1, 5], [5], [5], [5]]],
+          ['an owner all of his organisation', 'otto', Array(5).fill([4, 5])],
+          [
+            'a grant on a team what a seat would',
+            'contractor',
+            [[1, 3, 4], [1, 3], [1, 3], [], []],
+          ],
+        ])('gives %s', async (_, user, ids) => {
+          for (const [at, level] of LEVELS.entries())
+            await app.expectOnly(user, `repo:${level}`, ids[at]);
+        });
+
+        it('lets nobody push to an archived repository', async () => {
+          await app.expectOnly('ben', 'repo:push', [1]);
+          await app.expectOnly('olga', 'repo:push', [1, 2]);
+          await app.expectOnly('root', 'repo:push', [1, 2, 4, 5]);
+        });
+
+        it('takes access from a team that is moved out', () =>
+          whileChanged(
+            'UPDATE t_team SET parent_id = NULL WHERE id = 3',
+            'UPDATE t_team SET parent_id = 2 WHERE id = 3',
+            () => app.expectOnly('stan', 'repo:read', [2, 4]),
+          ));
       });
 
-      it('lets nobody push to an archived repository', async () => {
-        await app.expectOnly('ben', 'repo:push', [1]);
-        await app.expectOnly('olga', 'repo:push', [1, 2]);
-        await app.expectOnly('root', 'repo:push', [1, 2, 4, 5]);
+      describe('expenses', () => {
+        const app = useStored(expenses);
+
+        it.each([
+          ['the top of the chain approve everyone below', 'ceo', [2, 3, 4, 5]],
+          ['a manager approve at any depth, but not upwards or sideways', 'vp', [3, 4]],
+          ['someone with no reports approve nothing', 'dev', []],
+          ['a manager in a cycle approve the others, but not her own', 'ring2', [6, 8, 9]],
+          ['someone below a cycle approve nothing', 'intern', []],
+          ['his own manager approve nothing', 'solo', []],
+          ['an admin approve all but his own', 'root', [1, 2, 3, 4, 6, 7, 8, 9, 10]],
+          ['a deputy for one employee approve that one and those below', 'deputy', [3, 4]],
+        ])('lets %s', (_, user, ids) => app.expectOnly(user, 'expense:approve', ids));
+
+        // Prisma compares by the collation, which ignores case in these tables.
+        if (source !== 'prisma')
+          it('does not take a name in another case for the manager', () =>
+            app.expectOnly('VP', 'expense:approve', []));
       });
 
-      it('takes access from a team that is moved out', () =>
-        whileChanged(
-          'UPDATE t_team SET parent_id = NULL WHERE id = 3',
-          'UPDATE t_team SET parent_id = 2 WHERE id = 3',
-          () => app.expectOnly('stan', 'repo:read', [2, 4]),
-        ));
-    });
+      describe('roles that each workspace defines', () => {
+        const app = useStored(workspaces);
 
-    describe('expenses', () => {
-      const app = useStored(expenses);
+        // What each may read, edit and delete.
+        it.each([
+          [
+            'what a role means in its own workspace, if that is active',
+            'eve',
+            [1, 2, 3],
+            [1, 2],
+            [],
+          ],
+          ['the sum of two roles', 'jan', [1, 2], [1, 2], [1, 2]],
+          ['nothing for an empty role, whatever other roles may do', 'nil', [], [], []],
+        ])('gives %s', async (_, user, read, edit, remove) => {
+          await app.expectOnly(user, 'task:read', read);
+          await app.expectOnly(user, 'task:edit', edit);
+          await app.expectOnly(user, 'task:delete', remove);
+        });
 
-      it.each([
-        ['the top of the chain approve everyone below', 'ceo', [2, 3, 4, 5]],
-        ['a manager approve at any depth, but not upwards or sideways', 'vp', [3, 4]],
-        ['someone with no reports approve nothing', 'dev', []],
-        ['a manager in a cycle approve the others, but not her own', 'ring2', [6, 8, 9]],
-        ['someone below a cycle approve nothing', 'intern', []],
-        ['his own manager approve nothing', 'solo', []],
-        ['an admin approve all but his own', 'root', [1, 2, 3, 4, 6, 7, 8, 9, 10]],
-        ['a deputy for one employee approve that one and those below', 'deputy', [3, 4]],
-      ])('lets %s', (_, user, ids) => app.expectOnly(user, 'expense:approve', ids));
-
-      // Prisma compares by the collation, which ignores case in these tables.
-      if (source !== 'prisma')
-        it('does not take a name in another case for the manager', () =>
-          app.expectOnly('VP', 'expense:approve', []));
-    });
-
-    describe('roles that each workspace defines', () => {
-      const app = useStored(workspaces);
-
-      // What each may read, edit and delete.
-      it.each([
-        ['what a role means in its own workspace, if that is active', 'eve', [1, 2, 3], [1, 2], []],
-        ['the sum of two roles', 'jan', [1, 2], [1, 2], [1, 2]],
-        ['nothing for an empty role, whatever other roles may do', 'nil', [], [], []],
-      ])('gives %s', async (_, user, read, edit, remove) => {
-        await app.expectOnly(user, 'task:read', read);
-        await app.expectOnly(user, 'task:edit', edit);
-        await app.expectOnly(user, 'task:delete', remove);
+        it('follows a change to a role with the next request', async () => {
+          await whileChanged(
+            "UPDATE t_ability SET verb = 'edit' WHERE role_id = 3",
+            "UPDATE t_ability SET verb = 'read' WHERE role_id = 3",
+            () => app.expectOnly('eve', 'task:edit', [1, 2, 3]),
+          );
+          await app.expectOnly('eve', 'task:edit', [1, 2]);
+        });
       });
-
-      it('follows a change to a role with the next request', async () => {
-        await whileChanged(
-          "UPDATE t_ability SET verb = 'edit' WHERE role_id = 3",
-          "UPDATE t_ability SET verb = 'read' WHERE role_id = 3",
-          () => app.expectOnly('eve', 'task:edit', [1, 2, 3]),
-        );
-        await app.expectOnly('eve', 'task:edit', [1, 2]);
-      });
-    });
-  });
+    },
+  );
 
   if (dialect !== 'postgres') return;
 

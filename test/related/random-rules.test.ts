@@ -100,7 +100,7 @@ describeEachDialect('Random rules across relations mean the plain fixed point', 
   beforeAll(async () => void (stores = await openStores(dialect, TYPES)), 120_000);
   afterAll(() => stores?.close());
 
-  it.each<Source>(['sql', 'typeorm', 'prisma', 'drizzle', 'mixed'])(
+  it.each<Source>(['sql', 'typeorm', 'prisma', 'drizzle', 'kysely', 'mixed'])(
     'in among, the route, an explanation, each list and a write, with %s sources',
     async (source) => {
       let telling = 0;

@@ -3,12 +3,15 @@ import { sql } from 'drizzle-orm';
 import * as my from 'drizzle-orm/mysql-core';
 import * as pgCore from 'drizzle-orm/pg-core';
 import * as lite from 'drizzle-orm/sqlite-core';
+import { CamelCasePlugin, sql as kyselySql, ParseJSONResultsPlugin } from 'kysely';
 import { fromDrizzle, toDrizzle } from 'nestjs-shiro/drizzle';
+import { fromKysely, toKysely } from 'nestjs-shiro/kysely';
 import { fromPrisma, toPrisma } from 'nestjs-shiro/prisma';
 import { fromSql, toSql } from 'nestjs-shiro/sql';
 import { fromRows } from 'nestjs-shiro/testing';
 import { fromTypeOrm, restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
 import { EntitySchema } from 'typeorm';
+import { connectKysely, hiding } from '../kysely/connect.js';
 import {
   connectDrizzle,
   connectPrisma,
@@ -18,7 +21,7 @@ import {
   type Dialect,
 } from '../records/clients.js';
 
-export const SOURCES = ['sql', 'typeorm', 'prisma', 'drizzle', 'rows'] as const;
+export const SOURCES = ['sql', 'typeorm', 'prisma', 'drizzle', 'kysely', 'rows'] as const;
 export type SourceName = (typeof SOURCES)[number];
 
 /** The adapters that go with each source. */
@@ -27,6 +30,7 @@ export const ADAPTERS_OF = {
   typeorm: ['toTypeOrm', 'restrictQuery'],
   prisma: ['toPrisma'],
   drizzle: ['toDrizzle', 'db.query'],
+  kysely: ['toKysely'],
   rows: ['toSql'],
 } as const;
 
@@ -70,11 +74,17 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
       },
     },
   });
+  const plainKysely = connectKysely(dialect, address, [
+    new CamelCasePlugin(),
+    new ParseJSONResultsPlugin(),
+  ]);
+  const hidingKysely = plainKysely.withPlugin(hiding());
   const runners = {
     sql: (text: string) => raw.query(text),
     typeorm: (text: string) => typeorm.query(text),
     prisma: (text: string) => plainPrisma.$executeRawUnsafe(text),
     drizzle: (text: string) => db[dialect === 'sqlite' ? 'run' : 'execute'](sql.raw(text)),
+    kysely: (text: string) => kyselySql.raw(text).execute(plainKysely),
   };
   // Each client of SQLite has a database of its own.
   const runEverywhere = async (text: string) => {
@@ -86,6 +96,7 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
 
   let rows: Rows = {};
   let prisma = plainPrisma;
+  let kysely = plainKysely;
   let hasLargeLoops = false;
   const statements: [string, any[]][] = [];
   const query = (text: string, params: any[]) => (
@@ -101,6 +112,7 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
     typeorm: (name) => fromTypeOrm(typeorm.getRepository(name)),
     prisma: (name) => fromPrisma(prisma, prisma[name]),
     drizzle: (name) => fromDrizzle(db, live[name]),
+    kysely: (name) => fromKysely(kysely, `t_${name}`),
     rows: (name) => fromRows((rows[name] ?? []).filter(({ gone }) => !gone)),
   };
   const sized = (source) => ({
@@ -122,6 +134,12 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
     toPrisma: (name, permitted) => prisma[name].findMany({ where: toPrisma(permitted) }),
     toDrizzle: (name, permitted) =>
       db.select().from(live[name]).where(toDrizzle(permitted, live[name])),
+    toKysely: (name, permitted) =>
+      kysely
+        .selectFrom(`t_${name}`)
+        .select('id')
+        .$call(toKysely(permitted, `t_${name}`))
+        .execute(),
     'db.query': (name, permitted) =>
       db._query || !db.query[name]
         ? lists.toDrizzle(name, permitted)
@@ -152,6 +170,13 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
       (isDelete ? db.delete(stored[name]) : db.update(stored[name]).set({ mark: 1 })).where(
         toDrizzle(permitted, stored[name]),
       ),
+    toKysely(name, permitted, isDelete) {
+      const table = `t_${name}`;
+      const write: any = isDelete
+        ? kysely.deleteFrom(table)
+        : kysely.updateTable(table).set({ mark: 1 });
+      return write.$call(toKysely(permitted, table)).execute();
+    },
   };
   const untouched = {
     toSql: (name) => raw.query(`SELECT id FROM live_${name} WHERE mark IS NULL`),
@@ -163,6 +188,8 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
         .select()
         .from(live[name])
         .where(sql`mark IS NULL`),
+    toKysely: (name) =>
+      plainKysely.selectFrom(`live_${name}`).select('id').where('mark', 'is', null).execute(),
   };
   const idsOf = (found: any[]) => found.map(({ id }) => String(id)).sort();
   return {
@@ -175,6 +202,7 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
       hasLargeLoops = areLoopsLarge;
       const hasDeleted = Object.values(rows).some((each) => each.some(({ gone }) => gone));
       prisma = hasDeleted ? hidingPrisma : plainPrisma;
+      kysely = hasDeleted ? hidingKysely : plainKysely;
       for (const type of types) {
         await runEverywhere(`DELETE FROM t_${type.name}`);
         if (rows[type.name]?.length) await runEverywhere(insertOf(type, rows[type.name]));
@@ -202,6 +230,7 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
         typeorm.destroy(),
         plainPrisma.$disconnect(),
         client.end?.(),
+        plainKysely.destroy(),
       ]);
       await stop();
     },
@@ -211,7 +240,13 @@ export async function openStores(dialect: Dialect, types: readonly TypeShape[]) 
 /** Text ignores case, and no foreign key is enforced. */
 function definitionOf(type: TypeShape, dialect: Dialect): string[] {
   const text = { postgres: 'citext', mysql: 'varchar(40)', sqlite: 'text COLLATE NOCASE' }[dialect];
-  const kinds = { string: text, integer: 'int', bigint: 'bigint', boolean: 'boolean' };
+  const kinds = {
+    string: text,
+    objectId: text,
+    integer: 'int',
+    bigint: 'bigint',
+    boolean: 'boolean',
+  };
   const columns = columnsOf(type).map(
     ([field, kind]) => `${snake(field)} ${kinds[kind]}${field === 'id' ? ' PRIMARY KEY' : ''}`,
   );
@@ -235,7 +270,13 @@ function insertOf(type: TypeShape, rows: any[]): string {
 }
 
 function entityOf(type: TypeShape, dialect: Dialect) {
-  const kinds = { string: String, integer: Number, bigint: 'bigint', boolean: Boolean };
+  const kinds = {
+    string: String,
+    objectId: String,
+    integer: Number,
+    bigint: 'bigint',
+    boolean: Boolean,
+  };
   const columns = columnsOf(type).map(([field, kind]) => [
     field,
     { type: kinds[kind], name: snake(field), primary: field === 'id', nullable: field !== 'id' },
@@ -249,7 +290,13 @@ function entityOf(type: TypeShape, dialect: Dialect) {
 }
 
 function modelsOf(types: readonly TypeShape[]): string {
-  const kinds = { string: 'String', integer: 'Int', bigint: 'BigInt', boolean: 'Boolean' };
+  const kinds = {
+    string: 'String',
+    objectId: 'String',
+    integer: 'Int',
+    bigint: 'BigInt',
+    boolean: 'Boolean',
+  };
   const keys = new Map<string, { holder: string; key: string; target: string }>();
   for (const { name, related = {} } of types) {
     for (const { type, by, on } of Object.values(related)) {
@@ -281,6 +328,7 @@ function drizzleTables(types: readonly TypeShape[], dialect: Dialect, prefix: st
   const liteBigint = lite.customType<any>({ dataType: () => 'bigint', toDriver: String });
   const kinds = {
     string: core.text,
+    objectId: core.text,
     integer,
     bigint: (name) => core.bigint?.(name, { mode: 'bigint' }) ?? liteBigint(name),
     boolean: (name) => core.boolean?.(name) ?? lite.integer(name, { mode: 'boolean' }),

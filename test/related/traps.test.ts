@@ -25,8 +25,13 @@ const TYPES = [
   },
   { name: 'org', fields: { id: 'string', locked: 'boolean' } },
   { name: 'hold', fields: { id: 'integer', docId: 'integer', who: 'string', level: 'integer' } },
+  {
+    name: 'post',
+    fields: { id: 'objectId', replyToId: 'objectId' },
+    related: { replyTo: { type: 'post', by: 'replyToId' } },
+  },
 ];
-const SQL_SOURCES = ['sql', 'typeorm', 'drizzle'] as const;
+const SQL_SOURCES = ['sql', 'typeorm', 'drizzle', 'kysely'] as const;
 const docsOf = (...docs: object[]) =>
   docs.map((doc, place) => ({
     id: place + 1,
@@ -142,6 +147,43 @@ describeEachDialect('A rule on relations', (dialect) => {
       ['2', '3'],
       ['1', '2', '3'],
     ]);
+  });
+
+  it.each(SOURCES)('lists and joins by an objectId, with %s', async (source) => {
+    // As numbers, the first two would be equal.
+    const ids = ['0e' + '1'.repeat(22), '0e' + '2'.repeat(22), 'ab'.repeat(12), 'cd'.repeat(12)];
+    const [first, second, third, fourth] = ids;
+    const post = ids.map((id, place) => ({ id, replyToId: [null, null, first, second][place] }));
+    await stores.fill({ post });
+    const scopes = {
+      thread: () => ({ replyTo: { permits: 'read' } }),
+      others: () => ({ replyToId: { ne: first } }),
+      answers: () => ({ replyTo: { some: { id: second.toUpperCase() } } }),
+    };
+    const records = stores.records(source, [{ ...TYPES[3], scopes }]);
+    for (const [grants, expected] of [
+      [[first, 'abc', '0'], [first]],
+      [
+        [first, '*:thread'],
+        [first, third],
+      ],
+      [['*:others'], [fourth]],
+      [['*:answers'], [fourth]],
+    ]) {
+      const subject = mia(
+        records,
+        grants.map((grant) => `post:read:${grant}`),
+      );
+      expect(await idsAmong(subject, 'post:read', post)).toEqual(expected);
+      for (const adapter of ADAPTERS_OF[source]) {
+        const listed = await stores.list(
+          adapter,
+          'post',
+          await subject.permittedRecords('post:read'),
+        );
+        expect([adapter, listed]).toEqual([adapter, expected]);
+      }
+    }
   });
 
   it('updates through a relation to the same table, with Prisma', async () => {

@@ -63,8 +63,8 @@ export function refuseOtherSchema(
       ...nodesOf<FromNode>(statement, 'FromNode').flatMap(({ froms }) => froms),
       ...nodesOf<JoinNode>(statement, 'JoinNode').map(({ table }) => table),
     ];
-    const stored = entries.map(tableOf).filter(isStored);
-    tables.push(...stored.filter((table) => nameOf(table) === nameOf(source)));
+    for (const table of entries.map(tableOf))
+      if (table && nameOf(table) === nameOf(source)) tables.push(table);
   }
   const other = tables.find((table) => schemaOf(table) !== schemaOf(source));
   if (!other) return;

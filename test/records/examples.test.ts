@@ -5,7 +5,7 @@ import { RecordMatcher } from 'nestjs-shiro/permissions';
 import { DataSource, EntitySchema } from 'typeorm';
 import { ADAPTERS, startApp } from '../support/app.js';
 import { importExample } from './examples.js';
-import { inScope, permittedBy, sortedIds } from './subjects.js';
+import { permittedBy, sortedIds } from './subjects.js';
 
 it.each(ADAPTERS)(
   'the page on records creates, reads, lists, changes and deletes, on %s',
@@ -86,24 +86,6 @@ describe('foldCondition', () => {
     'isNotNull',
   ];
   const visitor: any = Object.fromEntries(KINDS.map((kind) => [kind, () => kind]));
-
-  it('runs the adapter of the docs', async () => {
-    const { toQuery } = await importExample('adapters.md', 'toQuery');
-    const choices = [{ big: { ne: 1 } }, { at: { lt: '2024-05-01' } }, { flag: { isNull: true } }];
-    expect(toQuery(await inScope({ ownerId: '7', anyOf: choices }))).toEqual({
-      $and: [
-        { ownerId: { $in: [7] } },
-        {
-          $or: [
-            { big: { $nin: [null, 1n] } },
-            { at: { $lt: new Date('2024-05-01'), $ne: null } },
-            { flag: { $eq: null } },
-          ],
-        },
-      ],
-    });
-    expect(toQuery(await permittedBy([]))).toEqual({ _id: { $in: [] } });
-  });
 
   it.each(KINDS)('refuses a visitor without "%s", for an admin too', async (kind) => {
     const all = await permittedBy(['*']);

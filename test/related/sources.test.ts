@@ -4,7 +4,7 @@ import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { isNull } from 'drizzle-orm';
 import * as pgCore from 'drizzle-orm/pg-core';
 import { npmVersion } from 'drizzle-orm/version';
-import { foldCondition } from 'nestjs-shiro/adapter';
+import { foldCondition, foldRule } from 'nestjs-shiro/adapter';
 import { fromDrizzle, toDrizzle } from 'nestjs-shiro/drizzle';
 import { fromPrisma, toPrisma } from 'nestjs-shiro/prisma';
 import { fromSql, toSql } from 'nestjs-shiro/sql';
@@ -416,9 +416,11 @@ describeWithPostgres('On Postgres', () => {
       'toSql cannot write the relations of "note"',
     );
     expect(() => toSql(bySql, { dialect: 'mysql' })).toThrow('toSql writes for MySQL, but');
-    const { toQuery } = await importExample('adapters.md', 'toQuery');
-    expect(() => toQuery(bySql)).toThrow('no function for "related"');
-    expect(toQuery(await bySql.among([{ id: 1 }]))).toEqual({ id: { $in: [1] } });
+    const { toMikroOrm } = await importExample('adapters.md', 'toMikroOrm');
+    expect(() => toMikroOrm(bySql)).toThrow('no function for "related"');
+    expect(toMikroOrm(await bySql.among([{ id: 1 }]))).toEqual({
+      $and: [{ id: { $in: [1] } }, {}],
+    });
   });
 });
 
@@ -448,7 +450,7 @@ describe('fromSql', () => {
   });
 });
 
-it('the source of the page on adapters follows relations, and leaves a visitor no related node', async () => {
+it('a source that does no joins follows relations, and leaves a visitor no related node', async () => {
   const joined = (how: 'every' | 'some') => (tests) => (row) => tests[how]((test) => test(row));
   const unused = () => () => false;
   const visitor: any = {
@@ -461,11 +463,15 @@ it('the source of the page on adapters follows relations, and leaves a visitor n
       (row) =>
         values.includes(row[field]),
   };
-  const { fromCollection } = await importExample('adapters.md', 'fromCollection', { visitor });
   const rows = someRows();
   const records = typesWith().map((type) => ({
     ...type,
-    recordSource: fromCollection({ find: async (test) => rows[type.name].filter(test) }),
+    recordSource: {
+      open: () => ({
+        database: rows,
+        select: async ({ where }) => rows[type.name].filter(foldRule(where, visitor)),
+      }),
+    },
   }));
   const test = foldCondition<any>(await mia(records).permittedRecords('doc:read'), visitor);
   expect(sortedIds(rows.doc.filter(test))).toEqual([12, 13]);

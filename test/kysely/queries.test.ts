@@ -122,6 +122,25 @@ describeEachDialect('toKysely', (dialect) => {
     expect(await idsOf(derived.$call(toKysely(own, 'p')))).toEqual([1]);
   });
 
+  it('filters a subquery of a write, and one that is joined', async () => {
+    const spaces = db.selectFrom('spaces').select('spaces.id');
+    const inOwnSpace = (query) =>
+      query.where('spaceId', 'in', spaces).$call(toKysely(own, 'spaces'));
+    expect(
+      await reachedBy((tx) => inOwnSpace(tx.updateTable('wikiPages').set({ mark: 1 }))),
+    ).toEqual([3, 4]);
+    expect(await reachedBy((tx) => inOwnSpace(tx.deleteFrom('wikiPages')))).toEqual([3, 4]);
+    expect(await idsOf(mine(spaces.innerJoin(pages().as('p'), 'p.id', 'spaces.id')))).toEqual([1]);
+  });
+
+  it('takes the rules of two tables before they are joined', async () => {
+    const ofOthers = toKysely(await ofOwner(8), 'wikiPages');
+    const query = db.selectFrom('spaces').$call(ofOthers).$call(toKysely(own, 'spaces'));
+    expect(
+      await idsOf(query.innerJoin('wikiPages', 'spaceId', 'spaces.id').select('wikiPages.id')),
+    ).toEqual([3]);
+  });
+
   if (dialect !== 'sqlite')
     it('filters a table that a write only reads', async () => {
       const inOwnSpace = (query) =>
@@ -166,6 +185,19 @@ describeEachDialect('toKysely', (dialect) => {
   });
 
   if (dialect !== 'postgres') return;
+
+  it('leaves a lateral left join its rows too', async () => {
+    const inSpace = (eb) =>
+      eb.selectFrom('wikiPages').selectAll().whereRef('spaceId', '=', 'spaces.id').as('p');
+    const query = db
+      .selectFrom('spaces')
+      .leftJoinLateral(inSpace, (join) => join.onTrue())
+      .select('p.id');
+    expect(await query.orderBy('spaces.id').$call(toKysely(own, 'p')).execute()).toEqual([
+      { id: 1 },
+      { id: null },
+    ]);
+  });
 
   it('filters a write inside a "with"', async () => {
     const removal = (from) => from.deleteFrom('wikiPages').returning('id');

@@ -110,6 +110,43 @@ describeEachDialect('fromKysely', (dialect) => {
     await expectPermitted(subjectOn(db.withPlugin(replacing)), [1]);
   });
 
+  it('keeps a table that a plugin adds beside its own', async () => {
+    const empty = plain.selectFrom('notes').select('gone').where('id', '=', 0).as('tenants');
+    const adding = pluginOf((node) =>
+      node.from.froms[0].table?.identifier.name === 'note_boxes'
+        ? { ...node, from: { ...node.from, froms: [...node.from.froms, empty.toOperationNode()] } }
+        : node,
+    );
+    await expectPermitted(subjectOn(db.withPlugin(adding)), []);
+  });
+
+  if (dialect === 'postgres')
+    it('compares a related date by its milliseconds, as a loaded record has it', async () => {
+      await sql`CREATE VIEW dated AS SELECT id, timestamptz '2024-05-02T00:00:00.0005Z' AS at FROM note_boxes`.execute(
+        db,
+      );
+      const within = (at: object) =>
+        mia(
+          [
+            {
+              name: 'note',
+              recordSource: fromKysely(db, 'notes'),
+              fields: { id: 'integer', boxId: 'string' },
+              related: { box: { type: 'box', by: 'boxId' } },
+              limits: { read: () => ({ box: { some: { at } } }) },
+            },
+            {
+              name: 'box',
+              recordSource: fromKysely(db, 'dated'),
+              fields: { id: 'string', at: 'date' },
+            },
+          ],
+          ['*'],
+        );
+      await expectPermitted(within({ gt: '2024-05-02' }), []);
+      await expectPermitted(within({ gte: '2024-05-02' }), [1, 2, 3]);
+    });
+
   it('asks a plugin anew for each statement, and not at start-up', async () => {
     let hidden: string | undefined = undefined;
     const conditionOf = (table: string) =>

@@ -97,8 +97,9 @@ function isLimited(type: CompiledType, parts: Parts): boolean {
 function holdsPermission(permission: string, { route }: AccessRule, persona: Persona): Cell {
   const { names } = splitPlaceholders(permission);
   const parts = writtenPartsOf(permission);
-  if (persona.isGuest && (names.includes('principal') || !mayHold(persona.grants, parts)))
-    return 'denied';
+  // A parameter or an argument of that name takes the place of the principal.
+  const needsLogin = names.includes('principal') && route?.params.includes('principal') === false;
+  if (persona.isGuest && (needsLogin || !mayHold(persona.grants, parts))) return 'denied';
   const type = persona.records?.typeOf(parts);
   const cell = type && namesRecord(type, parts) ? holdsOnRecords(parts, persona) : undefined;
   if (typeof cell === 'object') return cell;
@@ -106,7 +107,7 @@ function holdsPermission(permission: string, { route }: AccessRule, persona: Per
   const isImplied = persona.grants.holds(parts);
   if (!isImplied) return names.length === 0 && persona.isComplete ? 'denied' : 'depends';
   const isAlwaysFilled = (name: string): boolean =>
-    name === 'principal' || route?.params.includes(name) === true;
+    (name === 'principal' && !persona.isGuest) || route?.params.includes(name) === true;
   return names.every(isAlwaysFilled) ? 'allowed' : 'depends';
 }
 

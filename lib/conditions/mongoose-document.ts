@@ -2,12 +2,23 @@
 export interface MongooseDocument {
   _doc: Record<string, unknown>;
   $$populatedVirtuals?: Record<string, unknown>;
-  /** `getters` holds the objects that it has made for nested paths. */
-  readonly $__: { getters?: unknown };
+  readonly $__: {
+    /** The query's projection. */
+    readonly selected?: Record<string, unknown>;
+    /** Set for a stored value that is not of the schema's type, which the document then lacks. */
+    readonly validationError?: { readonly errors: Record<string, unknown> };
+    /** These two are caches, of the objects for nested paths and of a subdocument's top document. */
+    getters?: unknown;
+    ownerDocument?: unknown;
+  };
   readonly schema: { path(name: string): unknown; virtualpath(name: string): unknown };
   get(path: string): unknown;
   isSelected(path: string): boolean;
+  /** The id that `populate` has replaced. */
+  populated(path: string): unknown;
   $clone(): MongooseDocument;
+  /** Only on a subdocument. */
+  $__setParent?(parent: MongooseDocument): void;
 }
 
 /** By a method, which no parsed JSON has. */
@@ -16,11 +27,23 @@ export function isMongooseDocument(record: object): record is MongooseDocument {
 }
 
 /**
- * What a field that reads as `undefined` means. MongoDB may store no value at all, which is NULL. Only
- * a document can tell that from a field which the query has left out, and which is unknown.
+ * What is stored in a field that reads as `null` or `undefined`. `populate` gives `null` for a link
+ * whose document it has not found. And MongoDB may store no value at all, which is NULL, but only a
+ * document can tell that from a field which the query has left out.
  */
-export function missingValueOf(record: object, field: string): null | undefined {
+export function storedValueOf(record: object, field: string, read: null | undefined): unknown {
+  if (!isMongooseDocument(record)) return read;
+  const link = record.populated(field);
+  if (link !== undefined || read === null) return link ?? null;
+  const { selected, validationError } = record.$__;
+  const isOnTheWay = (path: string): boolean => `${field}.`.startsWith(`${path}.`);
   const isUnset =
-    isMongooseDocument(record) && record.schema.path(field) && record.isSelected(field);
+    record.schema.path(field) &&
+    record.isSelected(field) &&
+    // `isSelected` takes `{ audit: { note: 1 } }` for all of `audit`.
+    !Object.entries(selected ?? {}).some(
+      ([path, how]) => isOnTheWay(path) && typeof how === 'object',
+    ) &&
+    !Object.keys(validationError?.errors ?? {}).some(isOnTheWay);
   return isUnset ? null : undefined;
 }

@@ -6,7 +6,7 @@ import type {
 } from './condition-tree.js';
 import { readValue, type Comparable } from './field-types.js';
 import type { ConditionVisitor } from './fold.js';
-import { missingValueOf } from './mongoose-document.js';
+import { storedValueOf } from './mongoose-document.js';
 
 // Most requests test one record, so making a test must be cheap. An instance costs less than a closure.
 
@@ -27,7 +27,7 @@ const SEARCHES_BEFORE_INDEX = 8;
 /** `audit.createdBy` is a property of `audit`, or as in a row of SQL a key with that dot in it. */
 export function fieldOf(record: object, field: string): unknown {
   const value = field.includes('.') ? nestedFieldOf(record, field) : (record as Row)[field];
-  return value === undefined ? missingValueOf(record, field) : value;
+  return value ?? storedValueOf(record, field, value as null | undefined);
 }
 
 function nestedFieldOf(record: object, field: string): unknown {

@@ -14,6 +14,8 @@ import { checkBeforeSending } from './check-before-sending.js';
 import type { Component } from './discovery.js';
 
 const WATCHER = Symbol.for('nestjs-shiro.permitted-use');
+/** Stands for the JSON that a handler sends by itself, which may hold anything. */
+const UNSEEN = {};
 
 /**
  * Makes a handler fail if it ignores its `@Permitted`, and so lists every record. It is wrapped,
@@ -48,9 +50,12 @@ function watch(owner: object, name: string, method: unknown, type: Type): void {
     const checkUse = (result: unknown): void => checkResult(place, sources, result);
     const run = (): unknown => (method as Method).apply(this, args);
     const { response, isJson, isAnswering } = responseOf(called, name, args);
-    if (response) checkBeforeSending(response, () => checkUse(isJson!() ? {} : undefined));
+    let hasReturned = false;
+    if (response)
+      checkBeforeSending(response, () => checkUse(!hasReturned && isJson!() ? UNSEEN : undefined));
     if (isAnswering) return run();
     return after(run(), (result) => {
+      hasReturned = true;
       if (isObservable(result) || isAsyncIterator(result)) return checkEachEvent(result, checkUse);
       checkUse(result);
       for (const each of sources) each.endHandler(place);
@@ -77,7 +82,10 @@ function checkResult(place: string, sources: readonly PermittedSource[], result:
     // A handler that changes a record may mask its answer with the records that may be read.
     if (sources.some(({ hasMasked, rule }) => hasMasked && rule.type === type)) return false;
     if (guardsOf(type, 'read').length > 0) return true;
-    return linksToGuards(type, 'read').length > 0 && showsRelatedField(type, result);
+    return (
+      linksToGuards(type, 'read').length > 0 &&
+      (result === UNSEEN || showsRelatedField(type, result))
+    );
   });
   if (!unmasked) return;
   throw new ConfigurationError(

@@ -12,12 +12,13 @@ import type { EnteredFilters } from '../filters/entered-filters.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import { checkStream } from '../overload/stream-check.js';
 import { subjectContext } from '../subject/subject-context.js';
+import { LOGIN_ENDED, type Verdict } from '../subject/verdict.js';
 import type { RequestContext } from '../transports/http/request-context.js';
 import type { RequestContexts } from '../transports/http/request-contexts.js';
 import { mayContinue } from '../transports/http/stream-watch.js';
 import { checkEachItem, checkEachValue } from './check-each-event.js';
 import type { ShiroGuard } from './shiro.guard.js';
-import type { SubjectResolver } from './subject-resolver.js';
+import type { Operation, SubjectResolver } from './subject-resolver.js';
 import { hasOwnRunAs, variablesOf } from './subscription-subjects.js';
 
 /** What must happen around a handler. It is installed only in an app that needs one of these. */
@@ -75,15 +76,27 @@ export class ShiroInterceptor implements NestInterceptor {
     const { subject } = this.subjects.ofField(context);
     const stream = subject.call.watchStream!();
     const { onEvent, onEnd } = this.subjects.subscriptions.add(context, variables, subject);
+    const needsLogin = subject.login !== undefined && subject.authorizer.guestGrants !== undefined;
     const decide = (): MaybePromise<boolean> =>
       after(!hasOwnRunAs(subject) || mayContinue(subject, stream), (lasts) => {
         if (!lasts) return false;
         onEvent();
-        return this.guard.decideField(context, this.subjects.newOperation(context));
+        const operation = this.subjects.newOperation(context);
+        return this.guard.decideField(context, needsLogin ? withLogin(operation) : operation);
       });
     const check = (): MaybePromise<boolean> => checkStream(decide, subject.reporter.log);
     return checkEachItem(value as AsyncIterable<unknown>, check, onEnd);
   }
+}
+
+function withLogin(operation: Operation): Operation {
+  const { subject } = operation;
+  const hasLogin = (): MaybePromise<Verdict> =>
+    after(subject.identify(), () => subject.login !== undefined || LOGIN_ENDED);
+  return {
+    ...operation,
+    admitted: after(operation.admitted, (verdict) => (verdict === true ? hasLogin() : verdict)),
+  };
 }
 
 function beginsSubscription(context: ExecutionContext): boolean {

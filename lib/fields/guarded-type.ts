@@ -33,10 +33,23 @@ export function typesFrom(type: LinkedType): GuardedType[] {
   return [...types] as GuardedType[];
 }
 
-/** The relations through which a guarded field can be reached. */
-export function linksToGuards(type: GuardedType, use: FieldUse): Link[] {
-  const hasGuards = (each: GuardedType): boolean => guardsOf(each, use).length > 0;
-  return [...type.links.values()].filter(({ to }) => typesFrom(to).some(hasGuards));
+/** Kept, since each write asks, and an app may have many related types. */
+const knownLinks = new WeakMap<GuardedType, Record<FieldUse | 'any', Link[]>>();
+
+/** The relations through which a field that is guarded for that use can be reached. */
+export function linksToGuards(type: GuardedType, use: FieldUse | 'any'): readonly Link[] {
+  if (!knownLinks.has(type)) {
+    const linksFor = (...uses: FieldUse[]): Link[] =>
+      [...type.links.values()].filter(({ to }) =>
+        typesFrom(to).some(({ guardedFields }) => actionsOf(guardedFields, ...uses).length > 0),
+      );
+    knownLinks.set(type, {
+      read: linksFor('read'),
+      write: linksFor('write'),
+      any: linksFor('read', 'write'),
+    });
+  }
+  return knownLinks.get(type)![use];
 }
 
 /** The keys that show or set a field: `managerId` is also in the loaded relation `manager`. */

@@ -66,7 +66,10 @@ function addOnce(list: string[], item: string): void {
   if (!list.includes(item)) list.push(item);
 }
 
+const trees = new WeakMap<GuardedType, KeyTree>();
+
 /** Made at the first use, since a source may connect as late as `onModuleInit`. */
-export function keyTreeOf(type: GuardedType & { keyTree?: KeyTree }): KeyTree {
-  return (type.keyTree ??= KeyTree.of(type));
+export function keyTreeOf(type: GuardedType): KeyTree {
+  if (!trees.has(type)) trees.set(type, KeyTree.of(type));
+  return trees.get(type)!;
 }

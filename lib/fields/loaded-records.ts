@@ -28,17 +28,16 @@ export function withLoadedRecords(
   return found;
 }
 
-/** A handler's result may have its records in a list or two, as in `{ data: { items } }`. */
-const MAX_WRAPPERS = 3;
-
-/** Whether a result seems to hold a record of the type, with a related one that has a guarded field. */
+/** Whether a result holds, at any depth, what seems to be a record with a related one's guarded field. */
 export function showsRelatedField(type: GuardedType, result: unknown): boolean {
+  const values = new Set([result]);
   const candidates: object[] = [];
-  let level = [result];
-  for (let depth = 0; depth <= MAX_WRAPPERS; depth++) {
-    const objects = [...new Set(level.flat())].filter(hasProperties);
-    for (const each of objects) candidates.push(each);
-    level = objects.flatMap((each) => Object.values(propertiesOf(each)));
+  // The loop also reaches the values that it adds.
+  for (const value of values) {
+    if (hasProperties(value)) candidates.push(value);
+    const inside = hasProperties(value) ? Object.values(propertiesOf(value)) : value;
+    if (Array.isArray(inside))
+      for (const each of inside) if (typeof each === 'object') values.add(each);
   }
   return [...withLoadedRecords(type, candidates)].some(([of, records]) =>
     [...records].some((record) => hasGuardedValue(record, keyTreeOf(of))),

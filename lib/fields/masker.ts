@@ -6,7 +6,7 @@ import type { GuardedType } from './guarded-type.js';
 import { keyTreeOf, type KeyTree } from './key-tree.js';
 import { copyLike, hasProperties, propertiesOf, type Properties } from './properties.js';
 import { Shape } from './shape.js';
-import { keyBehindGetter, refuseUnmaskable } from './unmaskable.js';
+import { keyBehindGetter, lazyRelationsOf, refuseUnmaskable } from './unmaskable.js';
 
 export type MayDo = (type: GuardedType, action: string, record: object) => boolean;
 
@@ -54,6 +54,7 @@ export class Masker {
     return copyLike(record, (properties, copy) => {
       copies?.set(record, copy);
       this.fill(properties, record, keys, type, record);
+      for (const name of lazyRelationsOf(keys, record)) properties[name] = undefined;
     });
   }
 

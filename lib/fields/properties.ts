@@ -1,6 +1,6 @@
 import { isMongooseDocument, type MongooseDocument } from '../conditions/mongoose-document.js';
 import { idText } from '../foundation/id-text.js';
-import { isRecord } from '../foundation/option-checks.js';
+import { isPlainObject, isRecord } from '../foundation/option-checks.js';
 
 export type Properties = Record<string, unknown>;
 
@@ -42,13 +42,23 @@ function copyDocument(
   const cloned = copy._doc;
   copy._doc = {};
   delete copy.$__.getters;
+  delete copy.$__.ownerDocument;
   for (const [key, value] of Object.entries(properties)) {
     // A subdocument that is not the clone's own would tell the original of each change.
     if (key in cloned) copy._doc[key] = value === document._doc[key] ? cloned[key] : value;
     else (copy.$$populatedVirtuals ??= {})[key] = value;
   }
+  adopt(copy._doc, copy);
   // A hidden field must not pass for NULL if the copy is tested against a rule.
   const isSelected = (path: string): boolean =>
     document.isSelected(path) && (copy.get(path) !== undefined || document.get(path) === undefined);
   return Object.defineProperty(copy, 'isSelected', { value: isSelected });
+}
+
+/** The copy of a subdocument has no parent, which its virtuals and `toJSON` may ask for. */
+function adopt(value: unknown, parent: MongooseDocument): void {
+  if (typeof value !== 'object' || value === null) return;
+  if (isMongooseDocument(value)) value.$__setParent?.(parent);
+  else if (Array.isArray(value) || isPlainObject(value))
+    for (const each of Object.values(value)) adopt(each, parent);
 }

@@ -1,5 +1,6 @@
 import type { GuardedType } from './guarded-type.js';
 import type { KeyTree } from './key-tree.js';
+import { isMikroOrmEntity } from './unmaskable.js';
 
 /**
  * The class and the keys of a record that has all of its fields as plain own properties. The rows of
@@ -25,6 +26,7 @@ export class Shape {
       prototype !== null &&
       keys.includes(idField!) &&
       !Object.hasOwn(record, 'toJSON') &&
+      !isMikroOrmEntity(record) &&
       // Such a name may be a getter or a setter of the class.
       ![...keys, ...tree.names].some((key) => key in prototype);
     const shape = isPlain ? new Shape(prototype, keys, tree) : undefined;

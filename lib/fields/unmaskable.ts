@@ -8,17 +8,27 @@ import { hasProperties, propertiesOf, type Properties } from './properties.js';
 // here, so each error shows for every user.
 
 export function refuseUnmaskable(type: GuardedType, keys: KeyTree, record: object): void {
+  if (isMikroOrmEntity(record)) {
+    throw new ConfigurationError(
+      `mask cannot copy a ${quote(type.name)} that MikroORM manages, since the copy would show related entities that the original does not. Give it wrap(entity).toObject().`,
+    );
+  }
   const hidden = keyBehindGetter(keys, record);
   if (hidden !== undefined) {
     throw new ConfigurationError(
       `mask cannot take ${quote(hidden)} out of this ${quote(type.name)}, since a getter or a "toJSON" of its own would still show it. Give it an object that has its fields as own properties, such as row.get({ plain: true }) in Sequelize.`,
     );
   }
-  const wrapper = keyAroundRecords(type, keys, record);
+  const wrapper = keyAroundFields(type, keys, record);
   if (wrapper === undefined) return;
   throw new ConfigurationError(
-    `mask was given an object that seems to hold its ${quote(type.name)} under ${quote(wrapper)}. Give it the record itself, or an array of records.`,
+    `mask was given an object that has no id, and seems to hold fields of a ${quote(type.name)} under ${quote(wrapper)}. Give it the record itself with its id, or an array of records.`,
   );
+}
+
+/** Or a reference to one. What it shows of its relations is kept outside of its properties. */
+export function isMikroOrmEntity(record: object): boolean {
+  return '__helper' in record && '__meta' in record;
 }
 
 /** A getter over an own `_salary` is no such key, since that property is left out. */
@@ -39,19 +49,36 @@ export function keyBehindGetter(keys: KeyTree, object: object): string | undefin
   return undefined;
 }
 
-/** As in `{ items, total }`, a row of a join, or a class that keeps its fields in `props`. */
-function keyAroundRecords(
+/** As in `{ items, total }`, a class that keeps its fields in `props`, or a raw row's `user_salary`. */
+function keyAroundFields(
   { idField }: GuardedType,
   keys: KeyTree,
   record: object,
 ): string | undefined {
-  if (keys.names.length === 0 || (idField !== undefined && Object.hasOwn(record, idField)))
-    return undefined;
   const properties = propertiesOf(record);
-  if (idField !== undefined && Object.hasOwn(properties, idField)) return undefined;
+  const names = Object.keys(properties);
+  if (keys.names.length === 0 || names.includes(idField!)) return undefined;
   const isOfType = (value: unknown): boolean =>
     hasProperties(value) && Object.keys(propertiesOf(value)).some((key) => keys.at(key) !== null);
-  return Object.keys(properties).find(
-    (key) => keys.at(key) === null && [properties[key]].flat().some(isOfType),
+  const hasAlias = (key: string): boolean =>
+    [...key.matchAll(/[_.]/g)].some(
+      ({ index }) => (keys.at(key.slice(index))?.actions.length ?? 0) > 0,
+    );
+  return names.find(
+    (key) => keys.at(key) === null && (hasAlias(key) || [properties[key]].flat().some(isOfType)),
   );
+}
+
+/** TypeORM's getters for relations that are not loaded. On the copy they would load them unmasked. */
+export function lazyRelationsOf(keys: KeyTree, record: object): string[] {
+  const loaded = Object.keys(record).map((key) => keys.at(key));
+  return keys.names.filter((name) => {
+    const node = keys.at(name)!;
+    return (
+      node.related.size > 0 &&
+      name in record &&
+      !loaded.includes(node) &&
+      !isMongooseDocument(record)
+    );
+  });
 }

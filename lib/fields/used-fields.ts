@@ -20,17 +20,18 @@ interface Spelling {
 }
 
 const WORDS = /(\p{ID_Continue}+)(\.(?=\p{ID_Continue}))?/gu;
+/** The pieces of `min_salary`, `minSalary` and `MIN_SALARY`. */
+const PIECES = /\p{Lu}+(?!\p{Ll})\p{N}*|[\p{L}\p{N}][^\p{Lu}\P{ID_Continue}_]*/gu;
+/** What clients and ORMs join to a field's name: a direction, an operator, or a table's short alias. */
+const AFFIX =
+  /^(?:.{1,2}|asc|desc|[gl]te|neq|not|nin|min|max|sum|avg|from|i?like|contains|between|sort|order)$/;
+const MAX_AFFIXES = 2;
 
 /** The guarded fields that a filter, search or sort by these names would read. */
-export function fieldsUsedBy(type: GuardedType, names: unknown): GuardedField[] {
-  const spellings = toNames(names).map((name) => {
-    const spelling = spellingOf(name);
-    refuseRelated(type, name, spelling);
-    return spelling;
-  });
-  return guardsOf(type, 'read').filter((guard) =>
-    spellings.some((spelling) => reads(spelling, type, guard)),
-  );
+export function fieldsUsedBy(type: GuardedType, given: unknown): GuardedField[] {
+  const names = toNames(given);
+  for (const name of names) refuseRelated(type, name);
+  return names.flatMap((name) => guardsReadBy(type, name));
 }
 
 function toNames(given: unknown): string[] {
@@ -42,41 +43,65 @@ function toNames(given: unknown): string[] {
   );
 }
 
-function spellingOf(name: string): Spelling {
+function guardsReadBy(type: GuardedType, name: string): GuardedField[] {
+  const { words, wholes } = spellingOf(name, type);
+  const isRead = (path: readonly string[]): boolean =>
+    words.has(path.at(-1)!) || words.has(path.join('')) || path.some((each) => wholes.has(each));
+  return guardsOf(type, 'read').filter(({ field }) =>
+    keysOfField(type, field).map(pathOf).some(isRead),
+  );
+}
+
+function spellingOf(name: string, type: GuardedType): Spelling {
   const whole = bareName(name);
   const [words, wholes] = [new Set([whole]), new Set([whole])];
   for (const [, word, dot] of name.matchAll(WORDS)) {
-    words.add(bareName(word!));
-    if (!dot) wholes.add(bareName(word!));
+    for (const each of withoutAffixes(word!, type)) {
+      words.add(each);
+      if (!dot) wholes.add(each);
+    }
   }
   return { words, wholes };
 }
 
-function reads({ words, wholes }: Spelling, type: GuardedType, { field }: GuardedField): boolean {
-  return keysOfField(type, field)
-    .map(pathOf)
-    .some(
-      (path) =>
-        words.has(path.at(-1)!) ||
-        words.has(path.join('')) ||
-        path.some((each) => wholes.has(each)),
-    );
+/** `user_salary_desc` is also `user_salary`, `salary_desc` and `salary`. */
+function withoutAffixes(word: string, { name }: GuardedType): string[] {
+  const pieces = (word.match(PIECES) ?? []).map(bareName);
+  const affixesIn = (inTurn: readonly string[]): number => {
+    const first = inTurn.findIndex((piece) => !AFFIX.test(piece) && piece !== bareName(name));
+    return Math.min(first === -1 ? inTurn.length : first, MAX_AFFIXES);
+  };
+  const [before, after] = [affixesIn(pieces), affixesIn(pieces.toReversed())];
+  const found = [bareName(word)];
+  for (let start = 0; start <= before; start++)
+    for (let cut = 0; cut <= after; cut++)
+      found.push(pieces.slice(start, pieces.length - cut).join(''));
+  return found;
 }
 
 /** Which records have a readable `author.salary` is a question for the other type's rule. */
-function refuseRelated(type: GuardedType, name: string, spelling: Spelling): void {
+function refuseRelated(type: GuardedType, name: string): void {
+  if (type.fields.has(name) || type.guardedFields.some(({ field }) => field === name)) return;
   for (const link of linksToGuards(type, 'read')) {
-    if (!keysOfLink(link).some((key) => spelling.words.has(pathOf(key).at(-1)!))) continue;
-    const own = new Set(keysOfLink(link).flatMap(pathOf));
-    const beyond = (words: ReadonlySet<string>): Set<string> =>
-      new Set([...words].filter((word) => !own.has(word)));
-    const rest = { words: beyond(spelling.words), wholes: beyond(spelling.wholes) };
-    for (const other of typesFrom(link.to)) {
-      const guard = guardsOf(other, 'read').find((each) => reads(rest, other, each));
-      if (!guard) continue;
-      throw new ConfigurationError(
-        `using was given ${quote(name)}, which reads the guarded ${quote(guard.field)} of a related ${quote(other.name)}. Do not let a client name it. To filter by it, restrict the related rows with using on the permitted records of ${quote(other.name)}.`,
-      );
+    for (const rest of keysOfLink(link).flatMap((key) => behind(pathOf(key).at(-1)!, name) ?? [])) {
+      for (const other of typesFrom(link.to)) {
+        const guard = guardsReadBy(other, rest)[0];
+        if (!guard) continue;
+        throw new ConfigurationError(
+          `using was given ${quote(name)}, which reads the guarded ${quote(guard.field)} of a related ${quote(other.name)}. Do not let a client name it. To filter by it, restrict the related rows with using on the permitted records of ${quote(other.name)}.`,
+        );
+      }
     }
   }
+}
+
+/** What follows the first mention of a relation, as `_salary` does in `manager_salary`. */
+function behind(relation: string, name: string): string | undefined {
+  let spelt = '';
+  for (const { 0: piece, index } of name.matchAll(PIECES)) {
+    const next = bareName(piece);
+    spelt = relation.startsWith(spelt + next) ? spelt + next : next;
+    if (spelt === relation) return name.slice(index + piece.length);
+  }
+  return undefined;
 }

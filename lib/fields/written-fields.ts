@@ -1,3 +1,4 @@
+import type { Link } from '../conditions/rule-tree.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { bareName } from '../foundation/bare-name.js';
 import {
@@ -65,27 +66,47 @@ function setsInside(object: object, names: readonly string[]): boolean {
   return sets(object, names, 'checkNew') || keysWithin(object).has(bareName(names.at(-1)!));
 }
 
-/** A cascade, or Prisma's nested `update`, would write the related record past its own rule. */
+/**
+ * A cascade, or Prisma's nested `update`, would write the related record past its own rule. The filter
+ * of a nested `connect` would tell whether a guess at a hidden value is right.
+ */
 function refuseRelatedWrites(type: GuardedType, input: object, method: Method): void {
-  for (const link of linksToGuards(type, 'write')) {
+  for (const link of linksToGuards(type, 'any')) {
     const names = keysOfLink(link).map((key) => pathOf(key)[0]);
     for (const key of givenKeys(input).filter((each) => names.includes(pathOf(each)[0]))) {
-      const stems = new Set(
-        [...keysWithin((input as Properties)[key]), ...pathOf(key).slice(1)].map(stemOf),
+      const inside = [...keysWithin((input as Properties)[key]), ...pathOf(key).slice(1)];
+      const found = guardReachedBy(link, new Set(inside.map(stemOf)));
+      if (!found) continue;
+      throw new ConfigurationError(
+        `${method} cannot check the guarded ${quote(found.field)} of a related ${quote(found.type.name)} under ${quote(key)}. Leave it out, and check that record with its own permitted records.`,
       );
-      for (const other of typesFrom(link.to)) {
-        const guard = guardsOf(other, 'write').find(({ field }) =>
-          keysOfField(other, field).some((each) =>
-            pathOf(each).some((name) => stems.has(stemOf(name))),
-          ),
-        );
-        if (!guard) continue;
-        throw new ConfigurationError(
-          `${method} cannot check the guarded ${quote(guard.field)} of a related ${quote(other.name)} under ${quote(key)}. Leave it out, and check that record with its own permitted records.`,
-        );
-      }
     }
   }
+}
+
+function guardReachedBy(
+  link: Link,
+  stems: ReadonlySet<string>,
+): { type: GuardedType; field: string } | undefined {
+  const types = typesFrom(link.to);
+  const isNamed = (key: string): boolean => pathOf(key).some((name) => stems.has(stemOf(name)));
+  // Setting a team's `members` sets the `teamId` of each.
+  const inverse = [
+    link,
+    ...types.flatMap(({ links }) => [...links.values()].filter(({ name }) => isNamed(name))),
+  ].filter(({ kind }) => kind === 'on');
+  for (const type of types) {
+    const guard = type.guardedFields.find(({ field, write }) => {
+      const keys = keysOfField(type, field);
+      const isSet = inverse.some(
+        ({ to, relatedField }) =>
+          to === type && keys.some((key) => stemOf(key) === stemOf(relatedField)),
+      );
+      return (write !== undefined && isSet) || keys.some(isNamed);
+    });
+    if (guard) return { type, field: guard.field };
+  }
+  return undefined;
 }
 
 /** The bare names of all keys, at any depth. */

@@ -22,6 +22,15 @@ export type Verdict = true | Refusal;
 
 export const ANSWERED: Refusal = { kind: 'answered' };
 
+/**
+ * A guest might pass the stream's rule by `guestPermissions`. But its handler has begun it for a user,
+ * and would go on sending what it chose for them.
+ */
+export const LOGIN_ENDED: Refusal = {
+  kind: 'unauthenticated',
+  reason: 'a stream that a user opened, whose login has ended',
+};
+
 /** A guest is asked to log in; someone who is known is refused. */
 export function deny(login: Login | undefined, reason: string, recordId?: string): Refusal {
   return { kind: login ? 'forbidden' : 'unauthenticated', reason, recordId };

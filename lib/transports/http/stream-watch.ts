@@ -17,7 +17,7 @@ import { subjectContext } from '../../subject/subject-context.js';
 import { renewDecisions } from '../../subject/subject-records.js';
 import type { StreamReview, SubjectState } from '../../subject/subject-state.js';
 import { loadSubject } from '../../subject/subject.js';
-import type { Verdict } from '../../subject/verdict.js';
+import { LOGIN_ENDED, type Verdict } from '../../subject/verdict.js';
 
 export interface StreamRequest extends HttpRequest {
   readonly passedChains: readonly Chain[];
@@ -121,7 +121,10 @@ export class StreamWatch implements StreamReview {
       () =>
         after(held && again.lookup.renew(held, this.mark, request.lookup.mark), (renewed) => {
           again.lookup.settleOn((asked = this.askedOf((now = renewed))));
-          return now !== undefined || !held?.previous || RUN_AS_ENDED;
+          if (now !== undefined) return true;
+          if (held?.previous) return RUN_AS_ENDED;
+          const wasUser = this.decidedFor !== undefined;
+          return wasUser && request.subject.authorizer.guestGrants ? LOGIN_ENDED : true;
         }),
       ...rulesOf(request, isThorough),
       () => {

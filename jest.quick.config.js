@@ -4,8 +4,10 @@ import all from './jest.config.js';
 const NEED_MORE = [
   // A server: Postgres, MariaDB, Redis, OpenLDAP or Samba.
   'authorization/one-tenant.test',
+  // A server: Postgres, MariaDB, MongoDB, Redis, OpenLDAP or Samba.
   'ini/ldap.test',
   'ldap/(active-directory|connections|logins).test',
+  'mongoose/',
   'oidc/logout.test',
   'realms/(ids|recipes|sql-realm).test',
   'records/(lists|queries|transformers).test',

@@ -1,0 +1,6 @@
+import { checkMongooseVersion } from './version.js';
+
+export { fromMongoose } from './from-mongoose.js';
+export { toMongoose } from './to-mongoose.js';
+
+checkMongooseVersion();

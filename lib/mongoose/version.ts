@@ -1,0 +1,12 @@
+import mongoose from 'mongoose';
+import { ConfigurationError } from '../adapter/index.js';
+
+/** The lowest on which the tests pass. */
+const LOWEST = '8.0.0';
+
+export function checkMongooseVersion(): void {
+  if (mongoose.version.localeCompare(LOWEST, 'en', { numeric: true }) >= 0) return;
+  throw new ConfigurationError(
+    `nestjs-shiro/mongoose needs Mongoose ${LOWEST} or later, and this app has ${mongoose.version}. Upgrade the package "mongoose".`,
+  );
+}

@@ -58,9 +58,10 @@ function problemAt({ schema, prefix, path, isField }: Stop, type: FieldType): st
     return `It is declared as '${type}', and the schema has a path of the type ${instance} there. ${fix} in "fields".`;
   }
   if (path.getters.length > 0 && !WRAPPED_KINDS.includes(instance))
-    return "It has a getter, so a check would see another value than a list. Move the getter to a virtual.";
+    return 'It has a getter, so a check would see another value than a list. Move the getter to a virtual.';
   const isAlwaysStored =
-    prefix === '' && ['_id', schema.discriminatorMapping?.key].some((key) => key && schema.paths[key] === path);
+    prefix === '' &&
+    ['_id', schema.discriminatorMapping?.key].some((key) => key && schema.paths[key] === path);
   if (!isAlwaysStored && fillsLoadedDocuments(path))
     return 'Mongoose fills in its default when it loads a document that lacks it, so a check would see a value that is not stored. Keep the default to new documents: default() { return this.isNew ? value : undefined; }';
   return undefined;

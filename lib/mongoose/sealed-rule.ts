@@ -36,7 +36,9 @@ class SealedRule {
     this.#onSend = onSend;
     // This is all that a deep copy keeps. MongoDB knows no such type, so it refuses the copy with this
     // text. The hash keeps users apart in a cache that goes by the filter.
-    const hash = createHash('sha256').update(base.mongo.BSON.EJSON.stringify(rule, { relaxed: false }));
+    const hash = createHash('sha256').update(
+      base.mongo.BSON.EJSON.stringify(rule, { relaxed: false }),
+    );
     const $type = `The filter of toMongoose() cannot be copied, or given by a function as a match. Pass it on as it is. (${hash.digest('base64url')})`;
     // It is not configurable, so `strictQuery` cannot drop it, and the rule with it.
     const value = base.trusted({ $type });

@@ -62,9 +62,11 @@ async function find(
   const documents = await query;
   const { limit: sentLimit, skip } = query.getOptions();
   const isCut = !!sentLimit && sentLimit < limit && documents.length >= sentLimit;
-  if (!isCut && !skip && documents.length === foundCount) return documents;
+  const hasAllKeys = (document: Row): boolean => fields.every((_, at) => keyAt(at) in document);
+  if (!isCut && !skip && documents.length === foundCount && documents.every(hasAllKeys))
+    return documents;
   throw new ConfigurationError(
-    `Middleware of the model ${model.modelName} has shortened what fromMongoose read, so a rule could miss a document. Hide documents only by adding to the filter, and keep the limit that a query has.`,
+    `Middleware of the model ${model.modelName} has shortened what fromMongoose read, so a rule could miss a document. Hide documents only by adding to the filter, and keep the limit and the projection that a query has.`,
   );
 }
 
@@ -72,11 +74,11 @@ async function find(
 function valueOf(top: unknown, field: string, columns: Columns): unknown {
   let value = top;
   for (const key of field.split('.').slice(1)) {
-    if (value === null) break;
+    if (value === null || value === undefined) break;
     if (!isEmbedded(value)) return undefined;
-    value = Object.hasOwn(value, key) ? value[key] : null;
+    value = Object.hasOwn(value, key) ? value[key] : undefined;
   }
-  return value === null || value === undefined ? value : columns.get(field)!.decode(value);
+  return value === null || value === undefined ? null : columns.get(field)!.decode(value);
 }
 
 /** Not an array, and no value of the driver, such as an `ObjectId`. */

@@ -14,6 +14,8 @@ export interface Storage {
   encode(value: FieldValue): unknown;
   /** The same value in another type that shares the field's range in an index. */
   encodeOtherwise?(value: FieldValue): unknown;
+  /** For text. A `RegExp` cannot hold the syntax of MongoDB's patterns. */
+  encodePattern?(pattern: string): unknown;
   /** From what the driver gave. `undefined`: it is not of the field's type. */
   decode(stored: unknown): unknown;
 }
@@ -31,7 +33,12 @@ export function storageOf(type: FieldType, kind: string, { mongo }: Mongoose): S
   const finite = { $gt: -Infinity, $lt: Infinity };
   switch (type) {
     case 'string':
-      return { ...ofType('string'), encode: String, decode: (stored) => only('string', stored) };
+      return {
+        ...ofType('string'),
+        encode: String,
+        encodePattern: (pattern) => new mongo.BSONRegExp(pattern),
+        decode: (stored) => only('string', stored),
+      };
     case 'boolean':
       return { ...ofType('bool'), encode: Boolean, decode: (stored) => only('boolean', stored) };
     case 'date':
@@ -54,7 +61,9 @@ export function storageOf(type: FieldType, kind: string, { mongo }: Mongoose): S
         otherTypes: [...ofType('binData').otherTypes, { $lt: first }, { $gt: last }],
         encode: (value) => new mongo.UUID(value as string),
         decode: (stored) =>
-          stored instanceof mongo.Binary && stored.sub_type === UUID_SUBTYPE && stored.length() === 16
+          stored instanceof mongo.Binary &&
+          stored.sub_type === UUID_SUBTYPE &&
+          stored.length() === 16
             ? stored.toUUID().toString()
             : undefined,
       };

@@ -6,12 +6,14 @@ import {
 } from '../adapter/index.js';
 import type { Columns } from './columns.js';
 import { waysTo } from './model.js';
-import type { Filter } from './storage.js';
+import type { Filter, Storage } from './storage.js';
 
 /** With values of a usual length, that stays well below the 16 MB that a query may have. */
 const MAX_VALUES = 100_000;
 /** In characters, of three bytes at most. MongoDB takes a pattern of 16 384 bytes. */
 const PATTERN_LENGTH = 4000;
+/** A pattern tries its texts one by one, so a document meets only the patterns of its own group. */
+const GROUP_LENGTH = 10 * PATTERN_LENGTH;
 
 /** Without it, MongoDB would match an array by any of its items. */
 const NO_ARRAY = { $not: { $type: 'array' } };
@@ -26,8 +28,10 @@ export function exactWriter(columns: Columns): ConditionVisitor<Filter> {
   const count = valueCounter();
   const oneOf = (list: ListComparison): Filter => {
     const { field, type, values } = count(list);
-    if (type === 'string' && values.length > 0) return oneOfTexts(field, values as string[]);
-    return { [field]: { $in: values.map((value) => columns.get(field)!.encode(value)) } };
+    const storage = columns.get(field)!;
+    if (type === 'string' && values.length > 0)
+      return oneOfTexts(field, values as string[], storage);
+    return { [field]: { $in: values.map((value) => storage.encode(value)) } };
   };
   return {
     all: () => ({}),
@@ -68,7 +72,9 @@ export function widerWriter(columns: Columns): ConditionVisitor<Filter> {
         storage.encode(value),
         ...(storage.encodeOtherwise ? [storage.encodeOtherwise(value)] : []),
       ]);
-      return { $or: [{ $in: spellings }, ...storage.otherTypes].map((test) => ({ [field]: test })) };
+      return {
+        $or: [{ $in: spellings }, ...storage.otherTypes].map((test) => ({ [field]: test })),
+      };
     },
     notIn: orUnreadable((node) => exact.notIn(node)),
     lt: range,
@@ -98,23 +104,32 @@ function isNull(field: string): Filter {
  * `$in` can use an index, but compares by the collation of the query or the collection, under which
  * 'Bob' may equal 'bob'. A pattern ignores the collation. Together they are quick and exact.
  */
-function oneOfTexts(field: string, texts: readonly string[]): Filter {
+function oneOfTexts(field: string, texts: readonly string[], storage: Storage): Filter {
+  const tests = inGroups(texts, GROUP_LENGTH).map((group) => {
+    const patterns = inGroups(group, PATTERN_LENGTH).map((some) => {
+      const choices = some.map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')).join('|');
+      // `$` would also match before a final line break.
+      return storage.encodePattern!(`^(?:${choices})\\z`);
+    });
+    // It is in the group, and meets a pattern. Written so, MongoDB tests the quick part first.
+    return { $nor: [{ [field]: { $nin: group } }, { $nor: [{ [field]: { $in: patterns } }] }] };
+  });
+  return { [field]: { $in: texts }, $or: tests };
+}
+
+/** `maxLength` counts the characters of a group's texts. */
+function inGroups(texts: readonly string[], maxLength: number): string[][] {
   const groups: string[][] = [];
   let length = Infinity;
   for (const text of texts) {
-    if (length + text.length >= PATTERN_LENGTH) {
+    if (length + text.length >= maxLength) {
       groups.push([]);
       length = 0;
     }
     groups.at(-1)!.push(text);
     length += text.length + 1;
   }
-  const tests = groups.map((group) => {
-    const choices = group.map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')).join('|');
-    // `$` would also match before a final line break.
-    return { [field]: { $in: group, $regex: `^(?:${choices})\\z` } };
-  });
-  return { $or: tests };
+  return groups;
 }
 
 function valueCounter(): (list: ListComparison) => ListComparison {

@@ -17,7 +17,8 @@ export function describeWithMongoDb(name: string, suite: (database: Database) =>
     let count = 0;
     const database = {
       async modelOf(given, documents = [], options = {}) {
-        const schema = given instanceof mongoose.Schema ? given : new mongoose.Schema(given as any, options);
+        const schema =
+          given instanceof mongoose.Schema ? given : new mongoose.Schema(given as any, options);
         const model = database.connection.model(`Model${++count}`, schema);
         await model.init();
         if (documents.length > 0) await model.collection.insertMany(documents);

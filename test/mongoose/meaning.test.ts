@@ -71,7 +71,9 @@ describeWithMongoDb('On MongoDB, a rule has its plain meaning', (database) => {
       if (expected.length > 0 && expected.length < ROWS.length) telling++;
       expect(await reachedBy(model, filter, idsOf)).toEqual(inEach(expected));
     });
-    await fc.assert(property, { seed: 20_270_102, numRuns: RUNS * 10, endOnFailure: true }).finally(app.close);
+    await fc
+      .assert(property, { seed: 20_270_102, numRuns: RUNS * 10, endOnFailure: true })
+      .finally(app.close);
     expect(telling).toBeGreaterThan(RUNS);
   });
 

@@ -28,6 +28,7 @@ export function joinRule(
 }
 
 class SealedRule {
+  readonly _id: object;
   readonly #rule: Filter;
   readonly #onSend: () => void;
 
@@ -40,9 +41,7 @@ class SealedRule {
       base.mongo.BSON.EJSON.stringify(rule, { relaxed: false }),
     );
     const $type = `The filter of toMongoose() cannot be copied, or given by a function as a match. Pass it on as it is. (${hash.digest('base64url')})`;
-    // It is not configurable, so `strictQuery` cannot drop it, and the rule with it.
-    const value = base.trusted({ $type });
-    Object.defineProperty(this, '_id', { value, enumerable: true, writable: true });
+    this._id = base.trusted({ $type });
   }
 
   toBSON(): Filter {

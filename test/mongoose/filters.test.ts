@@ -25,7 +25,7 @@ describeWithMongoDb('toMongoose', (database) => {
     const [id, otherId] = [new ObjectId(), new ObjectId()];
     const [uuid, otherUuid] = [new UUID(), new UUID()];
     const [day, otherDay] = [new Date('2024-05-01'), new Date('2024-05-02')];
-    const big = 2n ** 60n;
+    const big = 2n ** 60n + 1n;
 
     it.each<[string, unknown, unknown, unknown[], unknown[]]>([
       ['string', String, 'a', ['a', 'b'], [new BSONSymbol('a'), 7, /a/]],
@@ -311,6 +311,7 @@ describeWithMongoDb('toMongoose', (database) => {
           false,
           { owner: 'user-7' },
           { owner: { in: names(700) } },
+          { owner: { in: ['user-7', ...names(6000).map((name) => `other-${name}`)] } },
           { 'at.by': { lt: 5 } },
           { 'at.by': { isNull: true } },
           { anyOf: [{ _id: 3 }, { owner: 'user-7' }, { 'at.by': 9 }] },

@@ -209,6 +209,27 @@ describeWithMongoDb('fromMongoose', (database) => {
     await expect(select(table, ['audit.by'], where)).rejects.toThrow('cannot read "audit.by"');
   });
 
+  it('cannot read a double in a path of decimals', async () => {
+    const model = await database.modelOf({ price: 'Decimal128' }, [{ price: 0.1 }]);
+    const where = { op: 'in', field: 'price', type: 'number', values: [0.1] };
+    await expect(select(open(model, { price: 'number' }), ['price'], where)).rejects.toThrow(
+      'cannot read "price"',
+    );
+  });
+
+  it("reads outside of the session of a handler's transaction", async () => {
+    const model = await database.modelOf({ name: String }, [{ name: 'mia' }]);
+    const session = await database.connection.startSession();
+    await session.endSession();
+    mongoose.set('transactionAsyncLocalStorage', true);
+    await (mongoose as any).transactionAsyncLocalStorage
+      .run({ session }, async () => {
+        await expect(model.find().exec()).rejects.toThrow(/session/i);
+        expect(await select(open(model, { name: 'string' }), ['name'])).toEqual([{ name: 'mia' }]);
+      })
+      .finally(() => mongoose.set('transactionAsyncLocalStorage', false));
+  });
+
   it('refuses a connection that sanitizes each projection', async () => {
     const model = await database.modelOf({ name: String });
     for (const holder of [mongoose, database.connection] as any[]) {
@@ -326,6 +347,11 @@ describeWithMongoDb('fromMongoose', (database) => {
       expect(() => open(model, fields)).toThrow(text);
       const admin = await permittedBy(['*'], { idField: '_id', fields });
       expect(() => toMongoose(admin, model)).toThrow(text);
+    });
+
+    it("refuse a subdocument's generated id", async () => {
+      const model = await database.modelOf({ a: new Schema({}) });
+      expect(() => open(model, { 'a._id': 'objectId' })).toThrow('its default');
     });
 
     it('refuse a default that only a discriminator has', async () => {

@@ -2,15 +2,16 @@ import all from './jest.config.js';
 
 /** Under `test/`, the files with a suite that needs more than Node and `npm ci`. */
 const NEED_MORE = [
-  // A server: Postgres, MariaDB, Redis, OpenLDAP or Samba.
-  'authorization/one-tenant.test',
   // A server: Postgres, MariaDB, MongoDB, Redis, OpenLDAP or Samba.
+  'authorization/one-tenant.test',
+  'fields/lists.test',
   'ini/ldap.test',
+  'kysely/(queries|sources).test',
   'ldap/(active-directory|connections|logins).test',
   'mongoose/',
   'oidc/logout.test',
   'realms/(ids|recipes|sql-realm).test',
-  'records/(lists|queries|transformers).test',
+  'records/(adapter-example|lists|queries|transformers).test',
   'redis/',
   'related/(depth|meaning|models|random-rules|sources|traps).test',
   'sample-app/(api|folders|instances|keys|storage).test',

@@ -11,7 +11,11 @@ export interface MongooseDocument {
     getters?: unknown;
     ownerDocument?: unknown;
   };
-  readonly schema: { path(name: string): unknown; virtualpath(name: string): unknown };
+  readonly schema: {
+    readonly aliases: object;
+    path(name: string): unknown;
+    virtualpath(name: string): unknown;
+  };
   get(path: string): unknown;
   isSelected(path: string): boolean;
   /** The id that `populate` has replaced. */

@@ -27,7 +27,7 @@ const SEARCHES_BEFORE_INDEX = 8;
 /** `audit.createdBy` is a property of `audit`, or as in a row of SQL a key with that dot in it. */
 export function fieldOf(record: object, field: string): unknown {
   const value = field.includes('.') ? nestedFieldOf(record, field) : (record as Row)[field];
-  return value ?? storedValueOf(record, field, value as null | undefined);
+  return value ?? storedValueOf(record, field, value);
 }
 
 function nestedFieldOf(record: object, field: string): unknown {

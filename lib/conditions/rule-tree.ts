@@ -81,6 +81,8 @@ export interface RecordTable {
    * also asked about guarded fields, which need not be in `fields`.
    */
   keysOf?(field: string): readonly string[];
+  /** What the ORM would store if a write gave this value, as after a setter that trims it. */
+  toStored?(field: string, value: unknown): unknown;
   select(query: RowQuery): PromiseLike<readonly object[]>;
 }
 

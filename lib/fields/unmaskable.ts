@@ -1,4 +1,4 @@
-import { isMongooseDocument } from '../conditions/mongoose-document.js';
+import { isMongooseDocument, type MongooseDocument } from '../conditions/mongoose-document.js';
 import { ConfigurationError, quote } from '../errors.js';
 import type { GuardedType } from './guarded-type.js';
 import type { KeyTree } from './key-tree.js';
@@ -43,10 +43,15 @@ export function keyBehindGetter(keys: KeyTree, object: object): string | undefin
     // The getter of a relation may be TypeORM's, which would send a query.
     if (node.actions.length + node.actionsInside.length === 0) continue;
     if (Object.keys(propertiesOf(object)).some((key) => keys.at(key) === node)) continue;
-    if (isMongooseDocument(object) && !object.schema.virtualpath(name)) continue;
+    if (isMongooseDocument(object) && !isComputed(object, name)) continue;
     if ((object as Properties)[name] !== undefined) return name;
   }
   return undefined;
+}
+
+/** An alias is a virtual too, but shows nothing once its path is gone. */
+function isComputed({ schema }: MongooseDocument, name: string): boolean {
+  return !!schema.virtualpath(name) && !Object.hasOwn(schema.aliases, name);
 }
 
 /** As in `{ items, total }`, a class that keeps its fields in `props`, or a raw row's `user_salary`. */

@@ -1,4 +1,5 @@
 import { ConfigurationError, type FieldType, type TypeFields } from '../adapter/index.js';
+import { fixedDefaultOf } from './defaults.js';
 import { schemaOf, stopsOf, type AnyModel, type SchemaPath, type Stop } from './model.js';
 import { storageOf, type Storage } from './storage.js';
 
@@ -27,10 +28,12 @@ export function columnsOf(caller: string, { fields }: TypeFields, model: AnyMode
   const entries = [...fields].map(([field, type]): [string, Storage] => {
     const stops = stopsOf(schemaOf(model), field);
     const last = stops.findLast(({ isVariant }) => !isVariant)!;
+    const whenMissing = fixedDefaultOf(stops, field);
     const problem = last.path
-      ? stops.map((stop) => problemAt(stop, type)).find(Boolean)
+      ? stops.map((stop) => problemAt(stop, type, whenMissing !== undefined)).find(Boolean)
       : missingPath(last, field);
-    if (!problem) return [field, storageOf(type, last.path!.instance, model.base)];
+    if (!problem)
+      return [field, { ...storageOf(type, last.path!.instance, model.base), whenMissing }];
     throw new ConfigurationError(
       `${caller} cannot use the field "${field}" of the model ${model.modelName}. ${problem}`,
     );
@@ -47,7 +50,11 @@ function missingPath({ schema, prefix }: Stop, field: string): string {
   return 'The schema has no such path that holds one stored value. Add it, or give the model that has it.';
 }
 
-function problemAt({ schema, prefix, path, isField }: Stop, type: FieldType): string | undefined {
+function problemAt(
+  { schema, prefix, path, isField }: Stop,
+  type: FieldType,
+  hasFixedDefault: boolean,
+): string | undefined {
   if (!path) return undefined;
   const { instance } = path;
   if (instance.endsWith('Array'))
@@ -62,8 +69,8 @@ function problemAt({ schema, prefix, path, isField }: Stop, type: FieldType): st
   const isAlwaysStored =
     prefix === '' &&
     ['_id', schema.discriminatorMapping?.key].some((key) => key && schema.paths[key] === path);
-  if (!isAlwaysStored && fillsLoadedDocuments(path))
-    return 'Mongoose fills in its default when it loads a document that lacks it, so a check would see a value that is not stored. Keep the default to new documents: default() { return this.isNew ? value : undefined; }';
+  if (!isAlwaysStored && !hasFixedDefault && fillsLoadedDocuments(path))
+    return 'Mongoose fills in its default when it loads a document that lacks it, and a filter cannot know that value. Keep the default to new documents: default() { return this.isNew ? value : undefined; }';
   return undefined;
 }
 

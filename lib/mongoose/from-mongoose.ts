@@ -1,7 +1,7 @@
 import type { MongooseOptions } from 'mongoose';
 import { ConfigurationError, type RecordSource } from '../adapter/index.js';
 import { columnsOf } from './columns.js';
-import { modelOf, schemaOf, type AnyModel, type MongooseModel } from './model.js';
+import { modelOf, schemaOf, stopsOf, type AnyModel, type MongooseModel } from './model.js';
 import { otherKeysOf } from './other-keys.js';
 import { selectRows } from './select-rows.js';
 
@@ -15,10 +15,19 @@ export function fromMongoose(model: MongooseModel): RecordSource {
       return {
         database: checked.db,
         keysOf: (field) => otherKeysOf(schemaOf(checked), field),
+        toStored: (field, value) => afterSetters(checked, field, value),
         select: (query) => selectRows(checked, columns, query),
       };
     },
   };
+}
+
+/** With `lowercase`, the input 'ARCHIVED' must be judged as the 'archived' that it is stored as. */
+function afterSetters(model: AnyModel, field: string, value: unknown): unknown {
+  const { path } =
+    stopsOf(schemaOf(model), field).findLast(({ isField, isVariant }) => isField && !isVariant) ??
+    {};
+  return path?.setters.length ? path.applySetters(value, undefined) : value;
 }
 
 /** No query can turn it off again, and under it a hidden path would look like a missing one. */

@@ -23,9 +23,12 @@ export interface SchemaPath {
   /** Such as `String` or `Array`. */
   readonly instance: string;
   readonly getters: readonly unknown[];
+  readonly setters: readonly unknown[];
   readonly defaultValue?: unknown;
   /** Of a subdocument. */
   readonly schema?: Schema;
+  getDefault(document: undefined, isLoading: true): unknown;
+  applySetters(value: unknown, document: undefined): unknown;
 }
 
 /** One schema that a field's path leads through. `prefix` is the way to it, such as `audit.`. */

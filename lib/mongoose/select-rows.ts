@@ -7,6 +7,7 @@ import {
   type RowQuery,
 } from '../adapter/index.js';
 import type { Columns } from './columns.js';
+import { withDefaults } from './defaults.js';
 import type { AnyModel } from './model.js';
 import { joinRule } from './sealed-rule.js';
 import type { Filter } from './storage.js';
@@ -21,7 +22,13 @@ export async function selectRows(
   { fields, where, limit }: RowQuery,
 ): Promise<object[]> {
   const read = [...new Set([...fields, ...fieldsOf(where)])];
-  const documents = await find(model, foldRule(where, widerWriter(columns)), read, limit);
+  const rule = foldRule(where, withDefaults(widerWriter(columns), columns));
+  const documents = await find(
+    model,
+    rule,
+    read.map((field) => topOf(field, columns)),
+    limit,
+  );
   const matcher = new RecordMatcher(where as ConditionTree);
   return documents.flatMap((document) => {
     const row: Row = Object.fromEntries(
@@ -43,15 +50,22 @@ function keyAt(place: number): string {
   return `shiro${place}`;
 }
 
+/** An expression for what the first key of the field's path holds. It is never missing. */
+function topOf(field: string, columns: Columns): Filter {
+  const stored = `$${field.split('.')[0]}`;
+  const { whenMissing } = columns.get(field)!;
+  const value = { $ifNull: [stored, null] };
+  if (whenMissing === undefined) return value;
+  return { $cond: [{ $eq: [{ $type: stored }, 'missing'] }, { $literal: whenMissing }, value] };
+}
+
 async function find(
   model: AnyModel,
   rule: Filter,
-  fields: readonly string[],
+  values: readonly Filter[],
   limit: number,
 ): Promise<Row[]> {
-  const projection = Object.fromEntries(
-    fields.map((field, place) => [keyAt(place), { $ifNull: [`$${field.split('.')[0]}`, null] }]),
-  );
+  const projection = Object.fromEntries(values.map((value, place) => [keyAt(place), value]));
   let foundCount: number | undefined;
   const query = model
     // With no session, since the look-ups of one rule run at once, which a transaction does not allow.
@@ -62,7 +76,7 @@ async function find(
   const documents = await query;
   const { limit: sentLimit, skip } = query.getOptions();
   const isCut = !!sentLimit && sentLimit < limit && documents.length >= sentLimit;
-  const hasAllKeys = (document: Row): boolean => fields.every((_, at) => keyAt(at) in document);
+  const hasAllKeys = (document: Row): boolean => values.every((_, at) => keyAt(at) in document);
   if (!isCut && !skip && documents.length === foundCount && documents.every(hasAllKeys))
     return documents;
   throw new ConfigurationError(

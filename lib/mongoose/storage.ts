@@ -10,6 +10,8 @@ export interface Storage {
   readonly isOfType: Filter;
   /** Operators that find the values of other types, each of which has a range of its own in an index. */
   readonly otherTypes: readonly Filter[];
+  /** The schema's default, which a document without the field is loaded with. */
+  readonly whenMissing?: string | number | boolean | undefined;
   /** As the driver must be given it. */
   encode(value: FieldValue): unknown;
   /** The same value in another type that shares the field's range in an index. */

@@ -6,6 +6,7 @@ import {
   type PermittedRecords,
 } from '../adapter/index.js';
 import { columnsOf } from './columns.js';
+import { withDefaults } from './defaults.js';
 import { modelOf, type MongooseModel } from './model.js';
 import { joinRule } from './sealed-rule.js';
 import { exactWriter } from './write-filter.js';
@@ -31,7 +32,8 @@ export function toMongoose(
       'toMongoose takes a plain object as the filter, such as { _id: id }. Await a promise first.',
     );
   }
-  const rule = foldCondition(permitted, exactWriter(columnsOf('toMongoose', type, checked)));
+  const columns = columnsOf('toMongoose', type, checked);
+  const rule = foldCondition(permitted, withDefaults(exactWriter(columns), columns));
   const onRead = expectRead(permitted, 'toMongoose', ADVICE);
   return joinRule(checked.base, filter, { $and: [rule, NO_UPSERT] }, onRead);
 }

@@ -115,7 +115,7 @@ function apply(
         `${method} was given the key ${quote(field)}, which an ORM may ignore. Give it inside the object ${quote(field.split('.')[0]!)}.`,
       );
     }
-    const given = fieldOf(patch, field);
+    const given = toStored(type, field, fieldOf(patch, field));
     const value = given === undefined ? fieldOf(before, field) : storedAs(fieldType, given);
     // One ORM stores the text "false" as true, and another stores 1 as false.
     const isSure = fieldType === 'boolean' ? given === value : value !== undefined;
@@ -129,6 +129,14 @@ function apply(
     return [field, value];
   });
   return Object.fromEntries(entries);
+}
+
+/** A value that the field cannot hold is left for the caller to refuse, since an ORM may convert it. */
+function toStored(type: CompiledType, field: string, given: unknown): unknown {
+  const isPlain = given !== undefined && storedAs(type.fields.get(field)!, given) !== undefined;
+  return isPlain && type.hasSource && type.table.toStored
+    ? type.table.toStored(field, given)
+    : given;
 }
 
 function storedAs(type: FieldType, value: unknown): FieldValue | null | undefined {

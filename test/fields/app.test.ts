@@ -31,6 +31,9 @@ class Users {
     readable.check(userOf(2));
     response.send({ raw: userOf(2), text: 'text' }[how] ?? readable.mask(userOf(2)));
   }
+  @Get('count') count(@Permitted('user:read') readable, @Res({ passthrough: true }) _response) {
+    return readable.filter([]).length;
+  }
   @Sse('events/:how') watch(@Permitted('user:read') readable, @Param('how') how) {
     const usable = readable.using(['salary']);
     const [show, user] = [how === 'raw' ? 'filter' : 'mask', userOf(1)];
@@ -42,6 +45,9 @@ class Users {
 
 @Controller()
 class Posts {
+  @Get('sent') async sent(@Permitted('post:read') readable, @Res() response) {
+    response.json((await readable.among([])).filter([]));
+  }
   @Get('posts') posts(@Permitted('post:read') readable, @CurrentSubject() subject) {
     return give(readable, subject);
   }
@@ -78,11 +84,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect(app.logs.join()).toContain('Users.users gave an object without having called mask');
     expect(
       await Promise.all(
-        ['unmasked', 'two', 'own/raw', 'own/masked', 'own/text'].map((path) =>
+        ['unmasked', 'two', 'own/raw', 'own/masked', 'own/text', 'count'].map((path) =>
           app.status(`/${path}`),
         ),
       ),
-    ).toEqual([200, 200, 500, 200, 200]);
+    ).toEqual([200, 200, 500, 200, 200, 200]);
   });
 
   it("a stream's kept records follow a revocation of the field's action", async () => {
@@ -127,10 +133,13 @@ describe('where only a related type has guarded fields', () => {
     };
     expect([
       await statusFor((among) => among.filter([post])),
-      await statusFor((among) => ({ data: { items: among.filter([post]) } })),
+      await statusFor((among) => ({
+        data: { feed: { edges: [{ node: among.filter([post])[0] }] } },
+      })),
       await statusFor((among) => among.mask([post])),
       await statusFor((among) => among.filter([{ ...post, author: { id: 3 } }])),
-    ]).toEqual([500, 500, 200, 200]);
+      await app.status('/sent'),
+    ]).toEqual([500, 500, 200, 200, 500]);
   });
 
   it("records that were taken under runAs do not show the real user's fields", async () => {

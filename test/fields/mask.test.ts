@@ -1,5 +1,7 @@
 import { afterEach, describe, expect, it, jest } from '@jest/globals';
 import { ForbiddenException, Logger } from '@nestjs/common';
+import * as mikro from '@mikro-orm/postgresql';
+import { DataSource, EntitySchema } from 'typeorm';
 import { guarding, relatedFor, relatedTypes, STAFF, userOf, usersFor } from './people.js';
 
 const ADMIN = ['*'];
@@ -109,6 +111,12 @@ describe('mask', () => {
     ['a bound toJSON', { id: 2, salary: 1, toJSON: () => ({ salary: 1 }) }, 'cannot take'],
     ['a page of records', { items: [userOf(2)], total: 1 }, 'under "items"'],
     ["a join's row", { users: userOf(2), depts: {} }, 'under "users"'],
+    ['a raw row', { user_id: 2, user_salary: 1 }, 'under "user_salary"'],
+    [
+      'a wrapper with an id',
+      Object.defineProperty({ entity: userOf(2) }, 'id', { value: 2 }),
+      'under "entity"',
+    ],
     ['the result of findAndCount', [[userOf(2)], 1], 'was given an array'],
     ['a promise', Promise.resolve(userOf(2)), 'await a promise first'],
   ])('refuses %s, for every user', async (_, given, message) => {
@@ -224,5 +232,56 @@ describe('with related records', () => {
     const among = await (await relatedFor('post:read', ADMIN)).among([post]);
     post.author = person(2);
     expect(() => among.mask(post)).toThrow('has not seen');
+  });
+});
+
+describe('the entities of an ORM', () => {
+  it("TypeORM's lazy relation is masked if it is loaded, and else not loaded through the copy", async () => {
+    class Post {}
+    const id = { type: Number, primary: true };
+    const author = {
+      type: 'many-to-one',
+      target: 'User',
+      lazy: true,
+      joinColumn: { name: 'authorId' },
+    } as const;
+    const entities = [
+      new EntitySchema<any>({ name: 'User', columns: { id, salary: { type: Number } } }),
+      new EntitySchema<any>({
+        name: 'Post',
+        target: Post,
+        columns: { id, authorId: { type: Number } },
+        relations: { author },
+      }),
+    ];
+    const source = await new DataSource({
+      type: 'sqljs',
+      entities,
+      synchronize: true,
+    }).initialize();
+    await source.manager.insert('User', { id: 2, salary: 200 });
+    await source.manager.insert<any>(Post, { id: 7, authorId: 2 });
+    const posts: any[] = [
+      ...(await source.manager.find(Post)),
+      ...(await source.manager.find(Post)),
+    ];
+    await posts[0].author;
+    const copies = (await (await relatedFor('post:read')).among(posts)).mask(posts);
+    const authors = await Promise.all(copies.map((copy) => copy.author));
+    await source.destroy();
+    expect(authors).toEqual([{ id: 2 }, undefined]);
+  });
+
+  it("MikroORM's are refused, for an admin too, and their plain objects are masked", async () => {
+    class Person {}
+    const properties = { id: { type: 'number', primary: true }, salary: { type: 'number' } };
+    const entities = [new mikro.EntitySchema<any>({ class: Person, properties })];
+    const orm = mikro.MikroORM.initSync({ entities, dbName: 'unused', connect: false });
+    const entity = orm.em.fork().create<any>(Person, { id: 2, salary: 200 });
+    const [admin, staff] = [await usersFor(ADMIN), await usersFor()];
+    for (const given of [entity, mikro.ref(entity)])
+      expect(() => admin.mask(given)).toThrow('MikroORM');
+    expect(staff.mask(mikro.wrap(entity).toObject())).toEqual({ id: 2 });
+    await orm.close();
   });
 });

@@ -1,6 +1,6 @@
 import { expect, it } from '@jest/globals';
 import { recordTypeOf } from 'nestjs-shiro/adapter';
-import { guarding, relatedFor, userOf, usersFor } from './people.js';
+import { guarding, relatedFor, relatedTypes, STAFF, userOf, usersFor } from './people.js';
 
 const ROWS = [userOf(1), userOf(2)];
 const idsIn = (permitted) => permitted.filter(ROWS).map(({ id }) => id);
@@ -17,8 +17,17 @@ it.each([
       'salary.amount',
       'name,salary',
       'salary:asc',
+      ...[
+        'salary_desc',
+        'SALARY_DESC',
+        'salary__gte',
+        'salaryAsc',
+        'minSalary',
+        'u_salary',
+        'user_salary_not_in',
+      ],
     ],
-    ['name', 'salaryBand', 'role', ''],
+    ['name', 'salaryBand', 'base_salary', 'role', ''],
   ],
   ['baseSalary', ['base_salary', 'base-salary', 'sum(base_salary)'], ['base', 'salary']],
   [
@@ -67,9 +76,21 @@ it.each([
   ['post', 'author.salary'],
   ['post', '-author.manager.salary'],
   ['user', 'manager.salary'],
+  ['user', 'manager_salary_desc'],
+  ['post', 'p.author__salary'],
   ['team', 'members.user.salary'],
 ])("refuses a %s's %s, for an admin too", async (type, name) => {
   const readable = await relatedFor(`${type}:read`, ['*']);
   expect(() => readable.using([name])).toThrow('of a related "user"');
   expect(() => readable.using([name.replace('salary', 'name')])).not.toThrow();
+});
+
+it("refuses a related record's guarded link, and takes its own", async () => {
+  const records = relatedTypes({ user: { guardedFields: { managerId: { read: 'readSalary' } } } });
+  const readable = await relatedFor('user:read', STAFF, records);
+  for (const name of ['manager.managerId', 'manager.manager.name'])
+    expect(() => readable.using([name])).toThrow('of a related "user"');
+  const rows = ROWS.map((row) => ({ ...row, managerId: null }));
+  for (const name of ['managerId', 'manager.name'])
+    expect((await readable.using([name]).among(rows)).filter(rows)).toEqual([rows[0]]);
 });

@@ -141,6 +141,32 @@ describe('with related records', () => {
     expect(passes(() => among.checkChange(before, { writer: { id: 1 } }))).toBe(false);
   });
 
+  it.each<[object, object, boolean]>([
+    [{ authorId: { write: 'assign' } }, { posts: [{ id: 7 }] }, false],
+    [{ author: { write: 'assign' } }, { posts: { connect: { id: 7 } } }, false],
+    [{ authorId: { write: 'assign' } }, { posts: [] }, false],
+    [{ draft: { read: 'readDraft' } }, { posts: { connect: { id: 7, draft: 'a guess' } } }, false],
+    [{ authorId: { read: 'unmask' } }, { posts: [{ id: 7 }] }, true],
+  ])(
+    'where a post guards %j, a user patched with %j passes: %s',
+    async (guardedFields, patch, isPassed) => {
+      const before = userOf(1, { managerId: null });
+      const among = await (
+        await relatedFor('user:edit', ['*'], relatedTypes({ post: { guardedFields } }))
+      ).among([before]);
+      const check = () => among.checkChange(before, patch);
+      if (isPassed) expect(check).not.toThrow();
+      else expect(check).toThrow('of a related "post"');
+    },
+  );
+
+  it('a guarded link is not set from the other side of a relation further on', async () => {
+    const records = relatedTypes({ post: { guardedFields: { authorId: { write: 'assign' } } } });
+    const among = await (await relatedFor('team:edit', ['*'], records)).among([{ id: 7 }]);
+    const patch = { members: [{ user: { id: 1, posts: [{ id: 7 }] } }] };
+    expect(() => among.checkChange({ id: 7 }, patch)).toThrow('of a related "post"');
+  });
+
   it.each([
     { members: [{ user: { id: 2, role: 'admin' } }] },
     { members: { update: { data: { user: { update: { role_id: 1 } } } } } },

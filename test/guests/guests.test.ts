@@ -62,6 +62,7 @@ class Pages {
   @Get('news') @RequiresPermissions('news:read') readNews() {}
   @Get('news/:id') @RequiresPermissions('news:write:{id}') writeNews() {}
   @Get('own') @RequiresPermissions('news:read:{principal}') own() {}
+  @Get('profiles/:principal') @RequiresPermissions('news:read:{principal}') profile() {}
   @Get('role') @RequiresRoles('news:read') role() {}
   @Get('user') @RequiresUser() user() {}
   @Get('login') @RequiresAuthentication() login() {}
@@ -120,6 +121,7 @@ const STATUSES = {
   news: [200, 200],
   'news/1': [401, 403],
   own: [401, 200],
+  'profiles/eve': [200, 200],
   role: [401, 403],
   user: [401, 200],
   login: [401, 200],
@@ -152,6 +154,28 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect(await delivers(stream)).toBe(false);
   });
 });
+
+it.each([
+  [['news:read', 'page:read:1'], false],
+  [undefined, true],
+])(
+  "with the guestPermissions %j, a user's open stream outlives their login: %s",
+  async (guestPermissions, goesOn) => {
+    @Controller()
+    class Open {
+      @Sse('open') @Public() watch(@CurrentSubject() _subject) {
+        return events();
+      }
+    }
+    let user: string | undefined = 'mia';
+    await start({ controllers: [Open], guestPermissions, identify: () => user });
+    const stream = await open('/open');
+    expect(await delivers(stream)).toBe(true);
+    user = undefined;
+    await app.security.logoutEverywhere('mia');
+    expect(await delivers(stream)).toBe(goesOn);
+  },
+);
 
 it("a guest's kept records are renewed in a stream", async () => {
   let ids = [1];
@@ -283,6 +307,7 @@ it('the access map and OpenAPI show where a guest gets in', async () => {
     '/pages/:id': 'published or own',
     '/news': 'allowed',
     '/guest': 'allowed',
+    '/profiles/:principal': 'allowed',
     '/chain/open': 'allowed',
     ...Object.fromEntries(
       ['/editable', '/news/:id', '/own', '/role', '/user', '/login', '/chain/closed'].map(

@@ -3,6 +3,13 @@ import fc from 'fast-check';
 import mongoose from 'mongoose';
 import { fromMongoose, toMongoose } from 'nestjs-shiro/mongoose';
 import { createSubject } from 'nestjs-shiro/testing';
+import {
+  callers,
+  editableFor,
+  GUARDED_FIELDS,
+  GUEST_LISTS,
+  modelOf,
+} from '../fields/plain-fields.js';
 import { startCaseApp } from '../records/case-app.js';
 import { cases, comparisonsOf, FIELDS, mayEdit, ROWS } from '../records/plain-meaning.js';
 import { inScope } from '../records/subjects.js';
@@ -75,6 +82,70 @@ describeWithMongoDb('On MongoDB, a rule has its plain meaning', (database) => {
       .assert(property, { seed: 20_270_102, numRuns: RUNS * 10, endOnFailure: true })
       .finally(app.close);
     expect(telling).toBeGreaterThan(RUNS);
+  });
+
+  it('for a guest and a key too, through using, and in the mask of a document', async () => {
+    const documents = DOCUMENTS.map((each) => ({ ...each, secret: 'hidden' }));
+    const model = await database.modelOf(
+      { _id: Number, secret: String, ...pathsOf(FIELDS), uid: { type: 'UUID', get: String } },
+      documents,
+    );
+    const loaded = await model.find().sort('_id');
+    const guestPermissions = [...GUEST_LISTS[1]];
+    const app = await startCaseApp('all', { guestPermissions, guardedFields: GUARDED_FIELDS });
+    let telling = 0;
+    const property = fc.asyncProperty(callers, async (caller) => {
+      const may = modelOf(caller, 'all', guestPermissions);
+      const editable = await editableFor(app, caller);
+      const rows = ROWS.filter((row) => may('edit', row));
+      const open = rows.filter((row) => may('read', row)).map(({ id }) => id);
+      if (open.length > 0 && open.length < rows.length) telling++;
+      expect(idsOf(await model.find(toMongoose(editable.using(['secret']), model)))).toEqual(open);
+      expect(editable.mask(editable.filter(loaded)).map((each) => each.toObject().secret)).toEqual(
+        rows.map(({ id }) => (open.includes(id) ? 'hidden' : undefined)),
+      );
+    });
+    await fc.assert(property, { seed: 20_270_102, numRuns: 150 }).finally(app.close);
+    expect(telling).toBeGreaterThan(10);
+  });
+
+  it('with a default for each missing field, in a list, a source and a loaded document', async () => {
+    const defaults = { ownerId: 2, status: 'draft', flag: false, score: 0.1 };
+    const paths = Object.entries(defaults).map(([field, value]) => [
+      field,
+      { type: PATHS[FIELDS[field]], default: value },
+    ]);
+    const model = await database.modelOf(
+      { _id: Number, ...pathsOf(FIELDS), ...Object.fromEntries(paths) },
+      DOCUMENTS,
+    );
+    const [loaded, filled] = [
+      await model.find(),
+      DOCUMENTS.map((each) => ({ ...defaults, ...each })),
+    ];
+    const table = fromMongoose(model).open({
+      name: 'doc',
+      idField: 'id',
+      fields: new Map(Object.entries(FIELDS)),
+    });
+    for (const field of Object.keys(defaults)) {
+      for (const test of [...comparisonsOf(field), { isNull: true }, { isNull: false }]) {
+        const permitted = await inScope({ [field]: test });
+        const ids = idsOf(permitted.filter(filled));
+        const rows = await table.select({
+          fields: ['id'],
+          where: permitted.condition,
+          isNarrow: false,
+          limit: 100,
+        });
+        expect({
+          test,
+          list: idsOf(await model.find(toMongoose(permitted, model))),
+          source: idsOf(rows.map(({ id }: any) => ({ _id: id }))),
+          loaded: idsOf(permitted.filter(loaded)),
+        }).toEqual({ test, list: ids, source: ids, loaded: ids });
+      }
+    }
   });
 
   it('for each comparison of each type, in a list and in a source', async () => {

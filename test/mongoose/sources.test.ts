@@ -335,7 +335,7 @@ describeWithMongoDb('fromMongoose', (database) => {
       ['a.b', { a: String }, 'Name another path'],
       ['a', { a: 'ObjectId' }, "Declare it as 'objectId'"],
       ['a', { a: { type: String, get: (text) => text ?? 'draft' } }, 'has a getter'],
-      ['a', { a: { type: String, default: '' } }, 'its default'],
+      ['a.b', { a: { b: { type: String, default: '' } } }, 'its default'],
       ['a', { a: { type: String, default: () => undefined } }, 'its default'],
       ['a', { a: { type: String, default: (doc) => (doc.isNew ? 'x' : 'y') } }, 'its default'],
       ['a', { a: { type: String, default: (doc) => doc.get('b') } }, 'its default'],

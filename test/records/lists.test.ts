@@ -11,6 +11,13 @@ import { toPrisma } from 'nestjs-shiro/prisma';
 import { toSql } from 'nestjs-shiro/sql';
 import { restrictQuery, toTypeOrm } from 'nestjs-shiro/typeorm';
 import { And, MoreThan, Raw } from 'typeorm';
+import {
+  callers,
+  editableFor,
+  GUARDED_FIELDS,
+  GUEST_LISTS,
+  modelOf,
+} from '../fields/plain-fields.js';
 import { startCaseApp } from './case-app.js';
 import {
   CLIENTS,
@@ -49,6 +56,23 @@ describeEachDialect('a list', (dialect) => {
       expect(telling).toBeGreaterThan(15);
     },
   );
+
+  it('holds those for a guest and a key too, and through using', async () => {
+    const guestPermissions = [...GUEST_LISTS[1]];
+    const app = await startCaseApp('all', { guestPermissions, guardedFields: GUARDED_FIELDS });
+    let telling = 0;
+    const property = fc.asyncProperty(callers, async (caller) => {
+      const may = modelOf(caller, 'all', guestPermissions);
+      const usable = (await editableFor(app, caller)).using(['secret']);
+      const expected = idsOf(ROWS.filter((row) => may('edit', row) && may('read', row)));
+      if (expected.length > 0 && ROWS.some((row) => may('edit', row) && !may('read', row)))
+        telling++;
+      for (const client of CLIENTS)
+        expect([client, idsOf(await clients.rows(client, usable))]).toEqual([client, expected]);
+    });
+    await fc.assert(property, { seed: 20_270_102, numRuns: 150 }).finally(app.close);
+    expect(telling).toBeGreaterThan(10);
+  });
 
   describe.each(CLIENTS)('through %s', (client) => {
     const listed = async (permitted) => idsOf(await clients.rows(client, await permitted));

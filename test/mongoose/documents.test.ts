@@ -1,0 +1,192 @@
+// What the checks and the mask make of a document, which keeps its fields behind getters.
+import { beforeAll, expect, it } from '@jest/globals';
+import { ForbiddenException } from '@nestjs/common';
+import { Schema } from 'mongoose';
+import { fromMongoose } from 'nestjs-shiro/mongoose';
+import { createSubject } from 'nestjs-shiro/testing';
+import { inScope } from '../records/subjects.js';
+import { describeWithMongoDb } from './database.js';
+
+describeWithMongoDb('a document of Mongoose', (database) => {
+  let User: any, Post: any, boss: any, post: any;
+
+  beforeAll(async () => {
+    const bank = new Schema(
+      { iban: String, city: String },
+      { _id: false, toJSON: { virtuals: true } },
+    );
+    bank.virtual('holder').get(function (this: any) {
+      return this.parent().name;
+    });
+    const user = new Schema(
+      {
+        name: String,
+        salary: { type: Number, alias: 'wage', default: 1 },
+        pay: { bonus: Number, grade: Number },
+        bank,
+        banks: [bank],
+        card: { type: String, get: (number) => number?.slice(-2) },
+        passwordHash: String,
+        status: { type: String, lowercase: true },
+      },
+      {
+        id: false,
+        versionKey: false,
+        toJSON: { getters: true, transform: (_, { _id, passwordHash, ...rest }) => rest },
+      },
+    );
+    User = await database.modelOf(user);
+    const link = { type: 'ObjectId', ref: User.modelName };
+    const schema = new Schema(
+      { title: String, author: link, audit: { note: String, lockedBy: String } },
+      { toJSON: { virtuals: true } },
+    );
+    schema.virtual('writer', {
+      ref: User.modelName,
+      localField: 'author',
+      foreignField: '_id',
+      justOne: true,
+    });
+    Post = await database.modelOf(schema);
+    const account = { iban: 'SECRET', city: 'Bern' };
+    boss = await User.create({
+      ...{
+        name: 'Boss',
+        salary: 999,
+        pay: { bonus: 999, grade: 7 },
+        card: '123456',
+        passwordHash: 'SECRET',
+      },
+      ...{ bank: account, banks: [account] },
+    });
+    post = await Post.create({
+      title: 'News',
+      author: boss._id,
+      audit: { note: 'a', lockedBy: 'eve' },
+    });
+  });
+
+  const hidden = { read: 'readPay', write: 'setPay' };
+  const permittedFor = (permission: string, permissions = ['user,post:read,edit']) => {
+    const records: any[] = [
+      {
+        name: 'user',
+        idField: '_id',
+        recordSource: fromMongoose(User),
+        fields: { _id: 'objectId', status: 'string' },
+        limits: {
+          edit: () => ({ anyOf: [{ status: { isNull: true } }, { status: { ne: 'archived' } }] }),
+        },
+        guardedFields: {
+          salary: hidden,
+          'pay.bonus': hidden,
+          'bank.iban': hidden,
+          'banks.iban': hidden,
+        },
+      },
+      {
+        name: 'post',
+        idField: '_id',
+        recordSource: fromMongoose(Post),
+        fields: { _id: 'objectId', author: 'objectId' },
+        related: { creator: { type: 'user', by: 'author' } },
+      },
+    ];
+    return createSubject({ permissions, records }).permittedRecords<any>(permission);
+  };
+  const asJson = (value: unknown) => JSON.parse(JSON.stringify(value));
+
+  it("is masked as a document, whose schema's toJSON, getters and virtuals apply", async () => {
+    const loaded = await User.findById(boss._id);
+    expect(loaded.pay.bonus).toBe(999);
+    const copy = (await permittedFor('user:read')).mask(loaded);
+    const bank = { city: 'Bern', holder: 'Boss' };
+    expect(asJson(copy)).toMatchObject({
+      name: 'Boss',
+      pay: { grade: 7 },
+      card: '56',
+      bank,
+      banks: [bank],
+    });
+    expect(JSON.stringify([copy, copy.wage, copy.pay.bonus, copy.bank.iban])).not.toMatch(
+      /\b999\b|SECRET|salary/,
+    );
+    expect(asJson((await permittedFor('user:read', ['*'])).mask(loaded))).toEqual(asJson(loaded));
+    expect([copy instanceof User, loaded.salary, loaded.bank.parent() === loaded]).toEqual([
+      true,
+      999,
+      true,
+    ]);
+
+    const isNull = await inScope(
+      { salary: { isNull: true } },
+      { idField: '_id', fields: { _id: 'objectId', salary: 'integer' } },
+    );
+    expect(() => isNull.includes(copy)).toThrow('lacks the field');
+    await copy.save();
+    expect(await User.findById(boss._id).lean()).toMatchObject({
+      salary: 999,
+      bank: { iban: 'SECRET' },
+    });
+  });
+
+  it.each([
+    ['author', false],
+    ['author', true],
+    ['writer', false],
+    ['writer', true],
+  ])('is masked where populate has put it, in %s, with lean %s', async (path, isLean) => {
+    const posts = await Post.find().populate(path).lean(isLean);
+    const [copy] = asJson((await (await permittedFor('post:read')).among(posts)).mask(posts));
+    expect([copy[path].name, copy[path].salary, copy[path].pay]).toEqual([
+      'Boss',
+      undefined,
+      { grade: 7 },
+    ]);
+  });
+
+  it('is written through an alias and a setter only as the rule allows', async () => {
+    const editable = await permittedFor('user:edit');
+    const before = await User.findById(boss._id);
+    editable.checkChange(before, { status: 'DRAFT' });
+    for (const patch of [{ wage: 1 }, { status: 'ARCHIVED' }])
+      expect(() => editable.checkChange(before, patch)).toThrow(ForbiddenException);
+    expect(() => editable.checkChange(before, { status: {} })).toThrow('which is no string');
+  });
+
+  it('has NULL only where nothing is stored', async () => {
+    const fields = {
+      _id: 'objectId',
+      author: 'objectId',
+      'audit.lockedBy': 'string',
+      other: 'string',
+    };
+    const answerTo = async (field: string, query) => {
+      const [permitted, document] = [
+        await inScope({ [field]: { isNull: true } }, { idField: '_id', fields }),
+        await query,
+      ];
+      try {
+        return permitted.includes(document);
+      } catch (error: any) {
+        return /lacks the field/.test(error.message) ? 'unknown' : error;
+      }
+    };
+    const [bare, broken] = Object.values(
+      (await Post.collection.insertMany([{}, { audit: { lockedBy: ['eve'] } }])).insertedIds,
+    );
+    expect([
+      await answerTo('author', Post.findById(bare)),
+      await answerTo('audit.lockedBy', Post.findById(bare)),
+      await answerTo(
+        'author',
+        Post.findById(post._id).populate({ path: 'author', match: { name: 'Nobody' } }),
+      ),
+      await answerTo('author', Post.findById(bare).lean()),
+      await answerTo('author', Post.findById(post._id).select('title')),
+      await answerTo('audit.lockedBy', Post.findById(post._id).select({ audit: { note: 1 } })),
+      await answerTo('audit.lockedBy', Post.findById(broken)),
+      await answerTo('other', Post.findById(bare)),
+    ]).toEqual([true, true, false, ...Array(5).fill('unknown')]);
+  });
+});

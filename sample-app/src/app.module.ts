@@ -22,6 +22,9 @@ import { KeysModule } from './keys/keys.module.js';
 import { LoginApiController } from './login/login-api.controller.js';
 import { LoginPagesController } from './login/login-pages.controller.js';
 import { OnlinePagesController } from './online/online-pages.controller.js';
+import { PublishedModule } from './published/published.module.js';
+import { CATALOGUE } from './roles/catalogue.js';
+import { RolesModule } from './roles/roles.module.js';
 import type { Settings } from './settings.js';
 import { UsersModule } from './users/users.module.js';
 
@@ -38,15 +41,33 @@ const chains = {
   '/api/login': 'anon',
   '/api/logout': 'authcBasic, perms[account:manage]',
   '/api/account/**': 'authcBasic, perms[account:manage]',
+  // `permissive` lets a guest by, and still refuses a wrong password. The decorators decide the rest.
+  'GET /api/published/**': 'authcBasic[permissive]',
+  '/api/admin/users/**': 'authcBasic, perms[role:assign]',
   '/api/admin/**': 'authcBasic, roles[admin]',
   '/api/**': 'authcBasic',
   '/login': 'authc',
   '/logout': 'logout',
+  'GET /published/**': 'anon',
   // `user` admits someone who is only remembered; `authc` asks for the password again.
   '/account/**': 'authc, perms[account:manage]',
+  '/admin/roles/**': 'authc, perms[role:edit]',
+  '/admin/users/**': 'authc, perms[role:assign]',
   '/admin/**': 'authc, roles[admin]',
   '/**': 'user',
 };
+
+/** The audit names each handler that has a requirement on `doc` and no `@Permitted`. These are safe. */
+const checkedHandlers = [
+  // They call `checkNew`, `mask` or `fieldAccess` through `DocumentsService`.
+  'DocumentsApiController.create',
+  'DocumentPagesController.blank',
+  'DocumentPagesController.create',
+  // They neither show nor set a note.
+  'DocumentsApiController.share',
+  'DocumentPagesController.share',
+  'DocumentPagesController.delete',
+];
 
 @Module({})
 export class AppModule {
@@ -60,6 +81,8 @@ export class AppModule {
         FoldersModule,
         GroupsModule,
         KeysModule,
+        PublishedModule,
+        RolesModule,
         UsersModule,
         ShiroModule.forRootAsync({
           imports: [DocumentsModule, FoldersModule, GroupsModule, KeysModule],
@@ -80,6 +103,8 @@ export class AppModule {
               }),
             ],
             chains,
+            guestPermissions: ['doc:read:*:published'],
+            catalogue: CATALOGUE,
             limitedLogins: 'need-grant',
             loginUrl: '/login',
             successUrl: '/documents',
@@ -88,6 +113,7 @@ export class AppModule {
             session: { header: true },
             backend: settings.redisUrl ? redisBackend({ url: settings.redisUrl }) : undefined,
             strict: 'all',
+            audit: { ignore: checkedHandlers.map((name) => `unchecked-fields:${name}`) },
           }),
         }),
       ],

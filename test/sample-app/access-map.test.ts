@@ -8,10 +8,20 @@ import { embeddedStorage, startSample, type Sample, type Storage } from './sampl
 
 const ODD_ROLE = '<img src=x onerror="alert(1)">&amp;';
 const DRAFT = { title: 'A title', body: '' };
-const ROLES = [ODD_ROLE, 'admin', 'author', 'lead', 'reviewer'];
+const ROLES = [ODD_ROLE, 'admin', 'author', 'lead', 'manager', 'reviewer'];
 const ARCHIVED = 5;
+const PUBLISHED = 7;
+const REVIEWER = 5;
 const BOARD = 4;
 const NO_SUCH_FOLDER = 999_999;
+
+/** Where the map says "depends", since a user might hold a grant for one id or a limit might deny. */
+function exactAnswer({ handler }: any, role: string | undefined): string | undefined {
+  // These routes are tried with a published document.
+  if (handler.startsWith('Published') && role !== 'admin' && role !== 'reviewer') return 'allowed';
+  if (!handler.endsWith('.publish') || role === 'author' || role === 'manager') return undefined;
+  return role === 'admin' ? 'allowed' : 'denied';
+}
 
 describe("the sample app's access map", () => {
   let storage: Storage;
@@ -61,15 +71,23 @@ describe("the sample app's access map", () => {
       ...DRAFT,
       ...login,
       ...folders,
-      name: randomUUID(),
+      name: `n${randomUUID()}`,
       roles: ['reviewer'],
       access: 'read',
+      published: false,
+      typed: 'doc:read',
     };
-    let path = target.replace(':id', id).replace(':username', 'carol').replace(':groupId', '1');
+    let path = target
+      .replace(':id', id)
+      .replace(':username', 'carol')
+      .replace(':groupId', '1')
+      .replace(':roleId', REVIEWER);
     if (path.includes(':keyId')) path = path.replace(':keyId', (await app.key('dave', 'read')).id);
     if (path.includes(':loginId')) path = path.replace(':loginId', await newLoginId());
     const isList =
-      method === 'GET' && decorators.some((text: string) => text.startsWith('@Permitted'));
+      method === 'GET' &&
+      !target.includes(':id') &&
+      decorators.some((text: string) => text.startsWith('@Permitted'));
     const { status, headers, text } = await jar.send(
       isList ? `${path}?after=${id - 1}&limit=1` : path,
       {
@@ -84,7 +102,7 @@ describe("the sample app's access map", () => {
       return 'denied';
     // A list denies a document by leaving it out.
     if (isList && status === 200)
-      return new RegExp(`"id":${id},|"/(documents|folders)/${id}"`).test(text)
+      return new RegExp(`"id":${id},|"/(documents|folders|published)/${id}"`).test(text)
         ? 'allowed'
         : 'denied';
     if (status < 400 || (target === '/denied' && status === 403)) return 'allowed';
@@ -101,18 +119,26 @@ describe("the sample app's access map", () => {
     );
     const routes = map.entries.map(({ method, target }) => `${method} ${target}`);
     expect(routes.filter((route) => route.includes(' /api/')).sort()).toEqual(operations.sort());
-    expect(routes).toHaveLength(54);
+    expect(routes).toHaveLength(64);
   });
 
   it("names a role's scope, and the limit on an admin", () => {
     const recordsOf = (name: string) =>
       map.entries.find(({ handler }) => handler === `DocumentsApiController.${name}`).records;
     const reading = {
+      [ODD_ROLE]: 'own or folder or published',
+      author: 'own or folder or published',
+      lead: 'own or dept or folder or published',
+      manager: 'own or folder or published',
+    };
+    const editing = {
       [ODD_ROLE]: 'own or folder',
+      admin: 'within limits',
       author: 'own or folder',
       lead: 'own or dept or folder',
+      manager: 'own or folder',
+      reviewer: 'own or folder',
     };
-    const editing = { ...reading, admin: 'within limits', reviewer: 'own or folder' };
     expect([recordsOf('list'), recordsOf('read')]).toEqual([reading, reading]);
     expect(recordsOf('update')).toEqual(editing);
     expect(recordsOf('delete')).toEqual({
@@ -120,13 +146,16 @@ describe("the sample app's access map", () => {
       admin: 'within limits',
       author: 'own',
       lead: 'own',
+      manager: 'own',
       reviewer: 'own',
     });
   });
 
   it('agrees with real requests from a guest', async () => {
     for (const entry of map.entries) {
-      expect([entry.handler, await attempt(new BrowserJar(app), entry, 1)]).toEqual([
+      const answers = new Set<string>();
+      for (const id of [1, PUBLISHED]) answers.add(await attempt(new BrowserJar(app), entry, id));
+      expect([entry.handler, answers.size === 1 ? [...answers][0] : 'depends']).toEqual([
         entry.handler,
         entry.guest,
       ]);
@@ -143,14 +172,16 @@ describe("the sample app's access map", () => {
     for (const entry of map.entries) {
       const answers = new Set<string>();
       const documents = [own.pop()!, others.pop()!, ARCHIVED];
+      if (entry.handler.startsWith('Published')) documents.splice(0, 3, PUBLISHED);
       for (const id of entry.target.includes('/folders') ? folders : documents) {
         answers.add(await attempt(jar, entry, id));
         if (entry.target.includes('logout')) jar = await app.logIn('dave');
       }
-      expect([entry.handler, answers.size === 1 ? [...answers][0] : 'depends']).toEqual([
-        entry.handler,
-        role ? entry.roles[role] : entry.user,
-      ]);
+      const real = answers.size === 1 ? [...answers][0] : 'depends';
+      const mapped = role ? entry.roles[role] : entry.user;
+      const exact = exactAnswer(entry, role);
+      expect([entry.handler, real]).toEqual([entry.handler, exact ?? mapped]);
+      if (exact) expect([entry.handler, mapped]).toEqual([entry.handler, 'depends']);
     }
   });
 
@@ -184,7 +215,11 @@ describe("the sample app's access map", () => {
       await page.getByLabel('Only open ones').check();
       expect(await rows.allInnerTexts()).toEqual([
         expect.stringContaining('/api/login'),
+        expect.stringContaining('PublishedApiController.list'),
+        expect.stringContaining('PublishedApiController.read'),
         expect.stringContaining('LoginPagesController.login'),
+        expect.stringContaining('PublishedPagesController.list'),
+        expect.stringContaining('PublishedPagesController.read'),
       ]);
     });
 

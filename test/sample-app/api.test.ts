@@ -26,31 +26,39 @@ describeOnEachDatabase("the sample app's API", (createStorage) => {
     ).roles;
 
   it('lists for each user only what they may read', async () => {
-    expect(await listed('alice')).toEqual([1, 2, 3, 4, 5, 6]);
-    expect(await listed('bob')).toEqual([1, 3, 4, 5, 6]);
-    expect(await listed('carol')).toEqual([1, 2, 3, 4, 5, 6]);
-    expect(await listed('dave')).toEqual([1, 3, 6]);
-    expect(await listed('erin')).toEqual([3, 5, 6]);
+    expect(await listed('alice')).toEqual([1, 2, 3, 4, 5, 6, 7]);
+    expect(await listed('bob')).toEqual([1, 3, 4, 5, 6, 7]);
+    expect(await listed('carol')).toEqual([1, 2, 3, 4, 5, 6, 7]);
+    expect(await listed('dave')).toEqual([1, 3, 6, 7]);
+    expect(await listed('erin')).toEqual([3, 5, 6, 7]);
   });
 
   it("lists a plain array, with each document's department and no text", async () => {
     const bobs = { owner: 'bob', ownerId: 2, department: 'Engineering', folderId: null };
     const alices = { owner: 'alice', ownerId: 1, department: 'Management', folderId: 3 };
     expect((await app.call('erin', 'GET /api/documents')).body).toEqual([
-      { ...bobs, id: 3, title: 'Release checklist', archived: false },
-      { ...bobs, id: 5, title: 'Launch plan', archived: true },
-      { ...alices, id: 6, title: 'Ranking notes', archived: false },
+      { ...bobs, id: 3, title: 'Release checklist', archived: false, published: false },
+      { ...bobs, id: 5, title: 'Launch plan', archived: true, published: false },
+      { ...alices, id: 6, title: 'Ranking notes', archived: false, published: false },
+      {
+        ...alices,
+        id: 7,
+        title: 'Press release',
+        archived: false,
+        published: true,
+        folderId: null,
+      },
     ]);
   });
 
   it('fills each page with documents that the user may read', async () => {
     expect(await listed('bob', '?limit=2')).toEqual([1, 3]);
     expect(await listed('bob', '?limit=2&after=3')).toEqual([4, 5]);
-    expect(await listed('bob', '?limit=2&after=5')).toEqual([6]);
-    expect(await listed('bob', '?limit=2&after=6')).toEqual([]);
-    expect(await listed('bob', '?after=1')).toEqual([3, 4, 5, 6]);
+    expect(await listed('bob', '?limit=2&after=5')).toEqual([6, 7]);
+    expect(await listed('bob', '?limit=2&after=7')).toEqual([]);
+    expect(await listed('bob', '?after=1')).toEqual([3, 4, 5, 6, 7]);
     expect(await listed('erin', '?limit=1&after=0')).toEqual([3]);
-    expect(await listed('dave', '?limit=100&after=1')).toEqual([3, 6]);
+    expect(await listed('dave', '?limit=100&after=1')).toEqual([3, 6, 7]);
     expect(await listed('alice', '?after=2147483647')).toEqual([]);
   });
 
@@ -73,8 +81,8 @@ describeOnEachDatabase("the sample app's API", (createStorage) => {
   describeWithBinary('curl')('with curl', () => {
     it('prints curl lines that give the statuses printed above them', async () => {
       const lines = [...app.output().matchAll(/^# (\d{3}):.*\n(curl .*)/gm)];
-      expect(lines).toHaveLength(24);
-      expect(app.output().match(/^curl /gm)).toHaveLength(24);
+      expect(lines).toHaveLength(29);
+      expect(app.output().match(/^curl /gm)).toHaveLength(29);
       // In one shell, since some lines set a variable for those after them.
       const script = app
         .output()
@@ -90,7 +98,7 @@ describeOnEachDatabase("the sample app's API", (createStorage) => {
 
   it('prints passwords that work, and challenges a guest or a wrong password', async () => {
     const users = [...app.output().matchAll(/^ {2}(\w+) +(\S+-demo) /gm)];
-    expect(users).toHaveLength(5);
+    expect(users).toHaveLength(6);
     for (const [, name, password] of users) {
       expect((await app.send('/api/documents', { basic: `${name}:${password}` })).status).toBe(200);
     }
@@ -253,7 +261,10 @@ describeOnEachDatabase("the sample app's API", (createStorage) => {
       responses: { 401: {}, 403: {} },
       'x-required-permissions': [{ all: ['doc:edit:{id}'] }],
     });
-    expect(paths['/api/admin/users'].get['x-required-roles']).toEqual([{ all: ['admin'] }]);
+    expect(paths['/api/admin/users'].get['x-required-permissions']).toEqual([
+      { all: ['role:assign'] },
+    ]);
+    expect(paths['/api/admin/groups'].get['x-required-roles']).toEqual([{ all: ['admin'] }]);
   });
 
   it('describes paging as optional', async () => {
@@ -261,6 +272,7 @@ describeOnEachDatabase("the sample app's API", (createStorage) => {
     expect(paths['/api/documents'].get.parameters).toMatchObject([
       { name: 'limit', in: 'query', required: false },
       { name: 'after', in: 'query', required: false },
+      { name: 'note', in: 'query', required: false },
     ]);
   });
 

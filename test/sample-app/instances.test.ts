@@ -4,6 +4,7 @@ import { BrowserJar } from '../support/browser-jar.js';
 import { describeWithPostgres } from '../support/system.js';
 import { startRedis, type TestRedis } from '../support/redis.js';
 import { describeWithBinary } from '../support/system.js';
+import { saveRole } from './role-forms.js';
 import { serverStorage, startSample, type Sample, type Storage } from './sample.js';
 
 describeWithPostgres('two instances of the sample app on Postgres', () => {
@@ -34,7 +35,7 @@ describeWithPostgres('two instances of the sample app on Postgres', () => {
     }
 
     it('seed once, though they start together', async () => {
-      expect((await second.call('alice', 'GET /api/documents')).body).toHaveLength(6);
+      expect((await second.call('alice', 'GET /api/documents')).body).toHaveLength(7);
     });
 
     it('share a login and a logout', async () => {
@@ -64,6 +65,13 @@ describeWithPostgres('two instances of the sample app on Postgres', () => {
       await jar.send(endOldest, { method: 'POST' });
       await jar.send(`/account/keys/${id}/revoke`, { method: 'POST' });
       expect(await read()).toEqual([401, 401]);
+    });
+
+    it("share a change of a role's grants", async () => {
+      const read = () => second.status('erin', 'GET /api/documents/2');
+      expect(await read()).toBe(403);
+      await saveRole(await first.logIn('alice'), 'lead', 'doc:read');
+      await settlesOn(200, read);
     });
 
     it('share a revocation and a new grant', async () => {

@@ -39,7 +39,7 @@ describeOnEachDatabase("the sample app's API keys", (createStorage) => {
   it('lets a read-only key read what its owner may, and change nothing', async () => {
     const key = await app.key('bob', 'read');
     expect((await key.call('GET /api/documents')).body.map(({ id }: any) => id)).toEqual([
-      1, 3, 4, 5, 6,
+      1, 3, 4, 5, 6, 7,
     ]);
     expect(await key.status('GET /api/documents/3')).toBe(200);
     expect(await key.status('GET /api/documents/2')).toBe(403);
@@ -69,6 +69,10 @@ describeOnEachDatabase("the sample app's API keys", (createStorage) => {
     'GET /api/folders/:id',
     'GET /folders',
     'GET /folders/:id',
+    'GET /api/published',
+    'GET /api/published/:id',
+    'GET /published',
+    'GET /published/:id',
   ];
   const WRITING = [
     'POST /api/documents',

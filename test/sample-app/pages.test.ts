@@ -55,21 +55,24 @@ describeWithChromium("the sample app's pages", (chromium) => {
       'Roadmap alice Management Edit',
       'Launch plan Archived bob Engineering',
       'Ranking notes alice Management Edit',
+      'Press release Published alice Management',
     ]);
     expect(await buttonsOf(dave)).toEqual([
       'Team handbook alice Management',
       'Release checklist bob Engineering Edit',
       'Ranking notes alice Management',
+      'Press release Published alice Management',
     ]);
     expect(await buttonsOf(erin)).toEqual([
       'Release checklist bob Engineering Edit',
       'Launch plan Archived bob Engineering',
       'Ranking notes alice Management Edit',
+      'Press release Published alice Management',
     ]);
     expect(await bob.getByRole('navigation', { name: 'Pages' }).count()).toBe(0);
     expect(await bob.getByRole('link', { name: 'New document' }).count()).toBe(1);
     expect(
-      await dave.getByRole('link', { name: /New document|Users|Groups|Access map/ }).count(),
+      await dave.getByRole('link', { name: /New document|Users|Roles|Groups|Access map/ }).count(),
     ).toBe(0);
   });
 
@@ -125,16 +128,19 @@ describeWithChromium("the sample app's pages", (chromium) => {
     expect(await titles()).toHaveLength(20);
     expect(await links()).toEqual(['Next page']);
     await press(page, 'link', 'Next page');
-    expect(await titles()).toEqual(['Note 18', 'Note 19', 'Note 20', 'Note 21']);
+    expect(await titles()).toEqual(['Note 17', 'Note 18', 'Note 19', 'Note 20', 'Note 21']);
     expect(await links()).toEqual(['First page']);
     await press(page, 'link', 'First page');
-    expect(await titles()).toContain('Note 17');
+    expect(await titles()).toContain('Note 16');
 
     for (const id of ids) await app.call('bob', `DELETE /api/documents/${id}`);
     await page.goto('/documents?limit=2');
     await press(page, 'link', 'Next page');
-    expect([await titles(), await links()]).toEqual([['Ranking notes'], ['First page']]);
-    await page.goto('/documents?after=6');
+    expect([await titles(), await links()]).toEqual([
+      ['Ranking notes', 'Press release'],
+      ['First page'],
+    ]);
+    await page.goto('/documents?after=7');
     expect(await page.locator('.card').innerText()).toBe('There are no more documents.');
   });
 

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { rolesOn, saveRole } from './role-forms.js';
 import {
   describeOnEachDatabase,
   embeddedStorage,
@@ -7,6 +8,13 @@ import {
   type Sample,
   type Storage,
 } from './sample.js';
+
+/** frank's, in the databases of versions 5 and 6. */
+const keys = {
+  ownerless: 'shiro_key_yY3kq0Zr8d1Jw5pX-uVn7LhB2mTgC4sEoAiF6_cR9eM',
+  read: 'shiro_key_2_n-J6JkkN7kTb2agGKumsIZYn1cyLq06eYZDoFfmCE2M',
+  full: 'shiro_key_2_Iq0Wc9UicZICVliG9VWVnLV3VHtP7S45BNfg5ZJfI5U',
+};
 
 /** For frank, who has no role in any of these databases, and may read the document. */
 async function expectKeysToWork(app: Sample, documentId: number) {
@@ -29,6 +37,24 @@ async function expectFoldersToWork(app: Sample) {
   expect(await app.status('frank', `GET ${document}`)).toBe(403);
   expect(await app.status('erin', `PUT ${document}/folder`, { folderId: 1 })).toBe(200);
   expect(await app.status('frank', `GET ${document}`)).toBe(200);
+}
+
+/** For a database in which erin is an admin, who owns document 1 and has shared it with frank. */
+async function expectVersion7ToWork(app: Sample) {
+  const read = async (user: string) => (await app.call(user, 'GET /api/documents/1')).body;
+  expect((await app.send('/api/published')).body).toEqual([]);
+  expect(await read('erin')).toMatchObject({ note: '', published: false });
+  await app.call('erin', 'PUT /api/documents/1', { title: 'Minutes', body: '', note: 'Mine' });
+  expect([(await read('erin')).note, 'note' in (await read('frank'))]).toEqual(['Mine', false]);
+
+  const publish = () => app.status('frank', 'PUT /api/documents/2/published', { published: true });
+  expect(await publish()).toBe(403);
+  expect((await saveRole(await app.logIn('erin'), 'lead', 'doc:publish')).status).toBe(303);
+  expect(await app.status('erin', 'PUT /api/admin/users/frank/roles', { roles: ['lead'] })).toBe(
+    200,
+  );
+  expect(await publish()).toBe(200);
+  expect((await app.send('/api/published/2')).status).toBe(200);
 }
 
 describeOnEachDatabase('a database at schema version 1', (createStorage) => {
@@ -59,6 +85,14 @@ describeOnEachDatabase('a database at schema version 1', (createStorage) => {
   });
 
   it('gains keys', () => expectKeysToWork(app, 1));
+
+  it('gains notes, and publishes nothing', async () => {
+    expect((await app.call('erin', 'GET /api/documents/1')).body.note).toBe('');
+    expect((await app.send('/api/published')).body).toEqual([]);
+    expect(await app.status('erin', 'PUT /api/documents/1/published', { published: true })).toBe(
+      403,
+    );
+  });
 
   it('gains folders', async () => {
     const { id } = (await app.call('erin', 'POST /api/folders', { name: 'Notes' })).body;
@@ -185,6 +219,8 @@ describeOnEachDatabase('a database at schema version 2', (createStorage) => {
       await storage.execute('UPDATE documents SET archived = true WHERE id = 1');
       expect(await edit()).toBe(403);
     });
+  } else {
+    it('gains notes, publishing and the role editor', () => expectVersion7ToWork(app));
   }
 });
 
@@ -229,6 +265,8 @@ describeOnEachDatabase('a database at schema version 3', (createStorage) => {
   it('gains keys', () => expectKeysToWork(app, 2));
 
   it('gains folders', () => expectFoldersToWork(app));
+
+  it('gains notes, publishing and the role editor', () => expectVersion7ToWork(app));
 });
 
 describeOnEachDatabase('a database at schema version 4', (createStorage) => {
@@ -258,15 +296,12 @@ describeOnEachDatabase('a database at schema version 4', (createStorage) => {
   it('makes keys that have an owner', () => expectKeysToWork(app, 2));
 
   it('gains folders', () => expectFoldersToWork(app));
+
+  it('gains notes, publishing and the role editor', () => expectVersion7ToWork(app));
 });
 
 describeOnEachDatabase('a database at schema version 5', (createStorage) => {
   const draft = { title: 'A title', body: '' };
-  const keys = {
-    ownerless: 'shiro_key_yY3kq0Zr8d1Jw5pX-uVn7LhB2mTgC4sEoAiF6_cR9eM',
-    read: 'shiro_key_2_n-J6JkkN7kTb2agGKumsIZYn1cyLq06eYZDoFfmCE2M',
-    full: 'shiro_key_2_Iq0Wc9UicZICVliG9VWVnLV3VHtP7S45BNfg5ZJfI5U',
-  };
   let storage: Storage;
   let app: Sample;
   beforeAll(async () => {
@@ -318,7 +353,98 @@ describeOnEachDatabase('a database at schema version 5', (createStorage) => {
     expect(await key.status('PUT /api/documents/2', draft)).toBe(edit);
     expect(await key.status('POST /api/folders', { name: 'A name' })).toBe(403);
   });
+
+  it('gains notes, publishing and the role editor', () => expectVersion7ToWork(app));
 });
+
+describeOnEachDatabase('a database at schema version 6', (createStorage) => {
+  const draft = { title: 'A title', body: '' };
+  let storage: Storage;
+  let app: Sample;
+  beforeAll(async () => {
+    storage = await createStorage();
+    await storage.execute(readFileSync(new URL('schema-version-6.sql', import.meta.url), 'utf8'));
+  });
+  beforeAll(async () => {
+    app = await startSample(storage.env);
+  });
+  afterAll(async () => {
+    await app?.stop();
+    await storage?.remove();
+  });
+
+  it('opens with no warning, and keeps every role and document', async () => {
+    expect(app.output()).not.toMatch(/warn|error/i);
+    expect(await rolesOn(await app.logIn('erin'))).toEqual({
+      admin: ['*'],
+      lead: ['doc:read,edit:*:dept'],
+    });
+    const read = async (id: number) => (await app.call('erin', `GET /api/documents/${id}`)).body;
+    expect(await Promise.all((await app.listed('erin')).map(read))).toMatchObject(
+      [
+        { owner: 'erin', title: 'Minutes', body: 'For frank to read.' },
+        { owner: 'frank', title: 'Prices', body: 'For the department.', department: 'Sales' },
+        { owner: 'frank', title: 'Old prices', body: 'For the record.', archived: true },
+        { owner: 'erin', title: 'Plan', body: 'For the staff.', folderId: 2 },
+      ].map((document) => ({ ...document, note: '', published: false })),
+    );
+  });
+
+  it.each([
+    ['erin', [1, 2, 3, 4], [200, 200, 403, 200]],
+    ['frank', [1, 2, 3], [403, 200, 403, 403]],
+    ['grace', [2, 3, 4], [403, 200, 403, 200]],
+  ])('leaves %s the same documents to read and edit', async (user, listed, edits) => {
+    const edit = (id: number) => app.status(user, `PUT /api/documents/${id}`, draft);
+    expect(await app.listed(user)).toEqual(listed);
+    expect(await Promise.all([1, 2, 3, 4].map(edit))).toEqual(edits);
+  });
+
+  it('gains notes, publishing and the role editor', () => expectVersion7ToWork(app));
+
+  it.each([
+    ['ownerless', 403, undefined],
+    ['read', 403, undefined],
+    ['full', 200, ''],
+  ] as const)(
+    "keeps frank's %s key, which cannot publish though he can",
+    async (name, edit, note) => {
+      const key = app.client({ 'x-api-key': keys[name] });
+      const { status, body } = await key.call('GET /api/documents/2');
+      expect([status, body.note]).toEqual([200, note]);
+      expect(await key.status('PUT /api/documents/2', draft)).toBe(edit);
+      expect(await key.status('PUT /api/documents/3/published', { published: true })).toBe(403);
+    },
+  );
+});
+
+describeOnEachDatabase(
+  'a database at schema version 6 whose admins have no "*"',
+  (createStorage) => {
+    let storage: Storage;
+    let app: Sample;
+    beforeAll(async () => {
+      storage = await createStorage();
+      await storage.execute(`
+      ${readFileSync(new URL('schema-version-6.sql', import.meta.url), 'utf8')}
+      UPDATE permissions SET permission = 'doc:read,edit' WHERE permission = '*'`);
+    });
+    beforeAll(async () => {
+      app = await startSample(storage.env);
+    });
+    afterAll(async () => {
+      await app?.stop();
+      await storage?.remove();
+    });
+
+    it('leaves them the page of users, and opens it to nobody else', async () => {
+      const assign = (user: string) =>
+        app.status(user, 'PUT /api/admin/users/frank/roles', { roles: ['lead'] });
+      expect([await assign('grace'), await assign('erin')]).toEqual([403, 200]);
+      expect(await app.status('erin', 'DELETE /api/documents/2')).toBe(403);
+    });
+  },
+);
 
 describe("the sample app's settings", () => {
   it('names a PORT that is no port', async () => {

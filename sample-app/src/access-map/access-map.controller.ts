@@ -4,14 +4,14 @@ import { AccessMap, type AccessMapOptions } from 'nestjs-shiro';
 import { ACCOUNT_GRANT } from '../account/account.realm.js';
 import { OWNER_GRANT } from '../documents/share.realm.js';
 import { FOLDER_GRANTS } from '../folders/folder.realm.js';
-import { UsersService } from '../users/users.service.js';
+import { RolesService } from '../roles/roles.service.js';
 
 /** Both paths are under a chain that admits only admins. */
 @Controller()
 export class AccessMapController {
   constructor(
     private readonly accessMap: AccessMap,
-    private readonly users: UsersService,
+    private readonly roles: RolesService,
   ) {}
 
   @Get('api/admin/access-map')
@@ -28,8 +28,9 @@ export class AccessMapController {
 
   /** What the realms give, which the map cannot ask them. */
   private async grants(): Promise<AccessMapOptions> {
+    const roles = await this.roles.list();
     return {
-      roles: await this.users.roles(),
+      roles: Object.fromEntries(roles.map(({ name, grants }) => [name, grants])),
       everyUser: [OWNER_GRANT, ...FOLDER_GRANTS, ACCOUNT_GRANT],
     };
   }

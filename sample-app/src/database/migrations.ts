@@ -80,6 +80,21 @@ const MIGRATIONS: readonly (readonly string[])[] = [
     `CREATE INDEX ON folder_shares (group_id)`,
     `CREATE INDEX ON documents (folder_id)`,
   ],
+  [
+    // Every stored document stays private, and has no note.
+    `ALTER TABLE documents
+      ADD COLUMN note TEXT NOT NULL DEFAULT '',
+      ADD COLUMN published BOOLEAN NOT NULL DEFAULT false`,
+    `CREATE INDEX ON documents (id) WHERE published`,
+    // The page of users asked for the role `admin`, and now asks for a permission. An admin keeps
+    // that page even if the role has no `*`.
+    `INSERT INTO permissions (permission) VALUES ('role:edit,assign') ON CONFLICT DO NOTHING`,
+    `INSERT INTO role_permissions
+      SELECT r.id, p.id FROM roles r, permissions p
+      WHERE r.name = 'admin' AND p.permission = 'role:edit,assign' AND NOT EXISTS (
+        SELECT 1 FROM role_permissions rp JOIN permissions held ON held.id = rp.permission_id
+        WHERE rp.role_id = r.id AND held.permission IN ('*', p.permission))`,
+  ],
 ];
 
 export function migrate(database: Database): Promise<void> {

@@ -11,7 +11,9 @@ interface DemoDocument {
   title: string;
   body: string;
   shares: Record<string, 'read' | 'edit'>;
+  note?: string;
   archived?: boolean;
+  published?: boolean;
   folder?: string;
 }
 
@@ -23,10 +25,11 @@ interface DemoFolder {
 }
 
 export const ROLES = {
-  admin: '*',
-  author: 'doc:create',
-  lead: 'doc:read,edit:*:dept',
-  reviewer: 'doc:read',
+  admin: ['*'],
+  author: ['doc:create', 'doc:publish:*:own'],
+  lead: ['doc:read,edit:*:dept'],
+  manager: ['doc:create', 'doc:publish:*:own', 'role:assign', 'role:edit'],
+  reviewer: ['doc:read'],
 };
 
 export const USERS: DemoUser[] = [
@@ -42,7 +45,7 @@ export const USERS: DemoUser[] = [
     password: 'bob-demo',
     role: 'author',
     department: 'Engineering',
-    note: 'may create documents',
+    note: 'may create documents, and publish his own',
   },
   { username: 'carol', password: 'carol-demo', role: 'reviewer', note: 'may read every document' },
   { username: 'dave', password: 'dave-demo', note: 'has only what is shared with him' },
@@ -52,6 +55,12 @@ export const USERS: DemoUser[] = [
     role: 'lead',
     department: 'Engineering',
     note: "may read and edit her department's documents",
+  },
+  {
+    username: 'frank',
+    password: 'frank-demo',
+    role: 'manager',
+    note: 'may edit and assign roles, up to what he holds',
   },
 ];
 
@@ -83,6 +92,7 @@ export const DOCUMENTS: DemoDocument[] = [
     owner: 'bob',
     title: 'Release checklist',
     body: 'Run the tests, tag the commit, watch the graphs.',
+    note: 'Ask for a second reviewer next time.',
     shares: { dave: 'edit' },
   },
   {
@@ -104,5 +114,13 @@ export const DOCUMENTS: DemoDocument[] = [
     body: 'Open to the groups of the folders above it.',
     shares: {},
     folder: 'Designs',
+  },
+  {
+    owner: 'alice',
+    title: 'Press release',
+    body: 'Search is coming this spring.',
+    note: 'The date may slip.',
+    shares: {},
+    published: true,
   },
 ];

@@ -1,6 +1,7 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { PasswordService } from 'nestjs-shiro';
 import { Database, type Queries } from '../database/database.js';
+import { writeGrants } from '../roles/role-rows.js';
 import { DOCUMENTS, FOLDERS, GROUPS, ROLES, USERS } from './demo-data.js';
 
 /** Fills a database that has no users, and leaves any other as it is. */
@@ -25,13 +26,12 @@ export class DemoSeeder implements OnModuleInit {
   }
 
   private async addRoles(transaction: Queries): Promise<void> {
-    for (const [name, permission] of Object.entries(ROLES)) {
-      await transaction.query(
-        `WITH r AS (INSERT INTO roles (name) VALUES ($1) RETURNING id),
-              p AS (INSERT INTO permissions (permission) VALUES ($2) RETURNING id)
-         INSERT INTO role_permissions SELECT r.id, p.id FROM r, p`,
-        [name, permission],
+    for (const [name, grants] of Object.entries(ROLES)) {
+      const [role] = await transaction.query<{ id: number }>(
+        'INSERT INTO roles (name) VALUES ($1) RETURNING id',
+        [name],
       );
+      await writeGrants(transaction, role!.id, grants);
     }
   }
 
@@ -70,14 +70,15 @@ export class DemoSeeder implements OnModuleInit {
   }
 
   private async addDocuments(transaction: Queries): Promise<void> {
-    for (const { owner, title, body, shares, archived = false, folder } of DOCUMENTS) {
+    for (const { owner, title, body, shares, folder, ...more } of DOCUMENTS) {
+      const { note = '', archived = false, published = false } = more;
       await transaction.query(
-        `WITH d AS (INSERT INTO documents (owner_id, department, title, body, archived, folder_id)
-                    SELECT id, department, $2, $3, $4, (SELECT id FROM folders WHERE name = $6)
+        `WITH d AS (INSERT INTO documents (owner_id, department, title, body, archived, folder_id, note, published)
+                    SELECT id, department, $2, $3, $4, (SELECT id FROM folders WHERE name = $6), $7, $8
                     FROM users WHERE username = $1 RETURNING id)
          INSERT INTO shares SELECT d.id, u.id, s.value
          FROM d, json_each_text($5::text::json) s JOIN users u ON u.username = s.key`,
-        [owner, title, body, archived, JSON.stringify(shares), folder ?? null],
+        [owner, title, body, archived, JSON.stringify(shares), folder ?? null, note, published],
       );
     }
   }

@@ -18,6 +18,7 @@ export function welcome(url: string): string {
 
   return `
 Pages:       ${url}
+For guests:  ${url}/published
 Swagger UI:  ${url}/swagger
 
 These users and statuses are those of fresh demo data, which only an empty database gets.
@@ -58,6 +59,17 @@ ${curl('alice', '/admin/groups/2/members/dave', '-X DELETE ')}
 ${curl('dave', '/documents/6')}
 # 204: she puts him back
 ${curl('alice', '/admin/groups/2/members/dave', '-X PUT ')}
+
+# 200: a guest lists the published documents
+curl -i ${url}/api/published
+# 401: document 2 is not one of them
+curl -i ${url}/api/published/2
+# 200: bob finds his document by its private note
+${curl('bob', '/documents', '-G -d note=reviewer ')}
+# 403: dave may edit that document, but not its note
+${curl('dave', '/documents/3', put({ title: 'Release checklist', body: '', note: '' }))}
+# 403: frank may assign roles, but none that allows more than he may do
+${curl('frank', '/admin/users/dave/roles', put({ roles: ['reviewer'] }))}
 
 # bob logs in for a token
 TOKEN=$(curl -s ${json({ username: 'bob', password: 'bob-demo' })}${url}/api/login | ${pick('token')})

@@ -1,7 +1,10 @@
 import type { PermittedRecords, Subject } from 'nestjs-shiro';
 import type { DocumentRecord } from './document.records.js';
 
-export type Actions = Record<'edit' | 'delete' | 'share', PermittedRecords<DocumentRecord>>;
+export type Actions = Record<
+  'edit' | 'delete' | 'share' | 'publish',
+  PermittedRecords<DocumentRecord>
+>;
 
 /**
  * Not `isPermitted`, which would hide an owner's buttons and show an admin's on an archived document.
@@ -14,5 +17,6 @@ export async function actionsOf(subject: Subject, documents: DocumentRecord[]): 
     edit: await among('doc:edit'),
     delete: await among('doc:delete'),
     share: await among('doc:share'),
+    publish: await among('doc:publish'),
   };
 }

@@ -12,18 +12,23 @@ import { Page, PageController } from '../pages/page.decorator.js';
 import { asShareChange, ShareChange } from '../sharing/share-input.js';
 import { asUsername } from '../users/user-input.js';
 import { actionsOf } from './document-actions.js';
+import { editorPage, newDocumentPage } from './document-forms.js';
 import {
   asDocumentId,
   asDraft,
   asNewDraft,
   asOptionalPlace,
   asPlace,
+  asPublication,
+  asSearch,
   Draft,
   NewDraft,
   Place,
+  Publication,
+  Search,
 } from './document-input.js';
 import { listingOf } from './document-listing.js';
-import { documentPage, editorPage, listPage, newDocumentPage } from './document-views.js';
+import { documentPage, listPage } from './document-views.js';
 import type { DocumentRecord } from './document.records.js';
 import { DocumentsService } from './documents.service.js';
 
@@ -41,9 +46,12 @@ export class DocumentPagesController {
     @CurrentSubject() subject: Subject,
     @Permitted('doc:read') readable: PermittedRecords<DocumentRecord>,
     @Query(asPaging) paging: Paging,
+    @Query(asSearch) search: Search,
   ): Promise<string> {
-    const listing = await listingOf(subject, paging, (page) => this.documents.list(readable, page));
-    return listPage(subject, listing);
+    const listing = await listingOf(subject, paging, (page) =>
+      this.documents.list(readable, page, search),
+    );
+    return listPage(subject, listing, search);
   }
 
   @Get('new')
@@ -53,7 +61,9 @@ export class DocumentPagesController {
     @CurrentSubject() subject: Subject,
     @Query(asOptionalPlace) { folderId }: Place,
   ): Promise<string> {
-    return newDocumentPage(subject, await this.folders.destinations(subject), folderId);
+    const placeable = await subject.permittedRecords<DocumentRecord>('doc:place');
+    const fields = await this.documents.fieldAccess(placeable, await this.documents.blank(subject));
+    return newDocumentPage(subject, fields, await this.folders.destinations(subject), folderId);
   }
 
   @Post()
@@ -73,9 +83,10 @@ export class DocumentPagesController {
   @RequiresPermissions('doc:read:{id}')
   async read(
     @CurrentSubject() subject: Subject,
+    @Permitted('doc:read') readable: PermittedRecords<DocumentRecord>,
     @Param('id', asDocumentId) id: number,
   ): Promise<string> {
-    const document = await this.documents.get(id);
+    const document = await this.documents.get(readable, id);
     const actions = await actionsOf(subject, [document]);
     const folder = await this.folders.ifReadable(subject, document.folderId);
     if (!actions.share.includes(document)) return documentPage(subject, actions, document, folder);
@@ -90,19 +101,22 @@ export class DocumentPagesController {
   @RequiresPermissions('doc:edit:{id}')
   async edit(
     @CurrentSubject() subject: Subject,
+    @Permitted('doc:edit') editable: PermittedRecords<DocumentRecord>,
     @Param('id', asDocumentId) id: number,
   ): Promise<string> {
-    return editorPage(subject, await this.documents.get(id));
+    const document = await this.documents.get(editable, id);
+    return editorPage(subject, await this.documents.fieldAccess(editable, document), document);
   }
 
   @Post(':id/edit')
   @Redirect('/documents', 303)
   @RequiresPermissions('doc:edit:{id}')
   async update(
+    @Permitted('doc:edit') editable: PermittedRecords<DocumentRecord>,
     @Param('id', asDocumentId) id: number,
     @Body(asDraft) draft: Draft,
   ): Promise<{ url: string }> {
-    await this.documents.update(id, draft);
+    await this.documents.update(editable, id, draft);
     return { url: `/documents/${id}` };
   }
 
@@ -122,6 +136,18 @@ export class DocumentPagesController {
     @Body(asPlace) place: Place,
   ): Promise<{ url: string }> {
     await this.documents.move(placeable, id, place);
+    return { url: `/documents/${id}` };
+  }
+
+  @Post(':id/published')
+  @Redirect('/documents', 303)
+  @RequiresPermissions('doc:publish:{id}')
+  async publish(
+    @Permitted('doc:publish') publishable: PermittedRecords<DocumentRecord>,
+    @Param('id', asDocumentId) id: number,
+    @Body(asPublication) change: Publication,
+  ): Promise<{ url: string }> {
+    await this.documents.publish(publishable, id, change);
     return { url: `/documents/${id}` };
   }
 

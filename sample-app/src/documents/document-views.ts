@@ -7,7 +7,8 @@ import { layout } from '../pages/layout.js';
 import { pageLinks } from '../pages/page-links.js';
 import { sharing } from '../sharing/share-views.js';
 import type { Actions } from './document-actions.js';
-import { MAX_BODY, MAX_TITLE } from './document-input.js';
+import { folderChoice } from './document-forms.js';
+import { MAX_NOTE, type Search } from './document-input.js';
 import type { Listing } from './document-listing.js';
 import type { Document, DocumentSummary, Share } from './documents.service.js';
 
@@ -17,24 +18,37 @@ interface Access {
   destinations: FolderWithPath[];
 }
 
-export function listPage(subject: Subject, listing: Listing): string {
+export function listPage(subject: Subject, listing: Listing, { note }: Search): string {
+  const table =
+    note === undefined
+      ? documentTable(listing, '/documents', 'Nothing is shared with you yet.')
+      : documentTable(
+          listing,
+          `/documents?note=${encodeURIComponent(note)}`,
+          'No note that you may read has that text.',
+        );
   return layout({
     subject,
     title: 'Documents',
     tools:
       subject.isPermitted('doc:create') &&
       html`<a class="button primary" href="/documents/new">New document</a>`,
-    content: documentTable(listing, '/documents', 'Nothing is shared with you yet.'),
+    content: html`<form class="row search" role="search" action="/documents">
+        <label for="note">Search private notes</label>
+        <input id="note" name="note" type="search" value="${note}" maxlength="${MAX_NOTE}" />
+        <button>Search</button>
+      </form>
+      ${table}`,
   });
 }
 
-/** `path` is that of the page which shows it. */
+/** `path` is that of the page which shows it, with its search. */
 export function documentTable(listing: Listing, path: string, ifNone: string): Content {
   const rows = listing.documents.map(
     (document) =>
       html`<tr>
         <th scope="row">
-          <a href="/documents/${document.id}">${document.title}</a> ${badge(document)}
+          <a href="/documents/${document.id}">${document.title}</a> ${badges(document)}
         </th>
         <td>${document.owner}</td>
         <td>${document.department ?? ''}</td>
@@ -69,59 +83,33 @@ export function documentPage(
   return layout({
     subject,
     title: document.title,
-    tools: [badge(document), buttons(actions, document)],
+    tools: [badges(document), buttons(actions, document)],
     content: html`${ownerAndFolder(document.owner, folder)}
       <article class="card">${document.body}</article>
+      ${
+        !!document.note &&
+        html`<h2>Private note</h2>
+          <aside class="card">${document.note}</aside>`
+      }
+      ${actions.publish.includes(document) && publishing(document)}
       ${access && sharing(`/documents/${document.id}/shares`, 'username', access.shares)}
       ${access && moving(document, access.destinations)}`,
   });
 }
 
-export function newDocumentPage(
-  subject: Subject,
-  destinations: FolderWithPath[],
-  folderId: number | null,
-): string {
-  const content = editor('/documents', undefined, folderChoice(destinations, folderId));
-  return layout({ subject, title: 'New document', content });
-}
-
-export function editorPage(subject: Subject, document: Document): string {
-  const content = editor(`/documents/${document.id}/edit`, document);
-  return layout({ subject, title: 'Edit document', content });
-}
-
-function editor(action: string, document: Document | undefined, moreFields?: Html): Html {
-  // A browser drops a line break that comes straight after <textarea>.
-  const body = `\n${document?.body ?? ''}`;
-  return html`<form class="card stack" method="post" action="${action}">
-    <label for="title">Title</label>
-    <input
-      id="title"
-      name="title"
-      value="${document?.title}"
-      maxlength="${MAX_TITLE}"
-      pattern=".*\\S.*"
-      required
-      autofocus
-    />
-    <label for="body">Text</label>
-    <textarea id="body" name="body" rows="10" maxlength="${MAX_BODY}">${body}</textarea>
-    ${moreFields}
-    <div class="row"><button class="primary">Save</button> <a href="/documents">Cancel</a></div>
-  </form>`;
-}
-
 function links({ limit, isFirst, nextAfter }: Listing, path: string): Html | false {
-  const first = `${path}?limit=${limit}`;
+  const first = `${path}${path.includes('?') ? '&' : '?'}limit=${limit}`;
   return pageLinks({
     first: !isFirst && first,
     next: nextAfter !== undefined && `${first}&after=${nextAfter}`,
   });
 }
 
-function badge({ archived }: DocumentSummary): Html | false {
-  return archived && html`<span class="badge">Archived</span>`;
+function badges({ archived, published }: DocumentSummary): Content {
+  return [
+    archived && html`<span class="badge">Archived</span> `,
+    published && html`<span class="badge">Published</span>`,
+  ];
 }
 
 function buttons(actions: Actions, document: DocumentSummary): Html {
@@ -151,15 +139,15 @@ function moving({ id, folderId }: Document, destinations: FolderWithPath[]): Htm
     </div>`;
 }
 
-/** With each folder's owner, since anyone can make a folder of any name. */
-function folderChoice(destinations: FolderWithPath[], chosen: number | null): Html {
-  const options = destinations.map(
-    ({ id, path, owner }) =>
-      html`<option value="${id}" ${id === chosen && html`selected`}>${owner}: ${path}</option>`,
-  );
-  return html`<label for="folderId">Folder</label>
-    <select id="folderId" name="folderId">
-      <option value="">No folder</option>
-      ${options}
-    </select>`;
+function publishing({ id, published }: Document): Html {
+  const state = published
+    ? html`Anyone can read its title and text at <a href="/published/${id}">/published/${id}</a>.`
+    : 'Once it is published, anyone can read its title and text with no login.';
+  return html`<h2>Publishing</h2>
+    <form class="card" method="post" action="/documents/${id}/published">
+      <p>${state}</p>
+      <button name="published" value="${String(!published)}">
+        ${published ? 'Withdraw' : 'Publish'}
+      </button>
+    </form>`;
 }

@@ -4,13 +4,16 @@ import { Database } from '../database/database.js';
 import { RecordSources } from '../database/record-sources.js';
 import { userRowOf } from '../users/user-row.js';
 
-/** What the scopes and the limits need to know of a document. */
+/** What the rules need to know of a document. */
 export interface DocumentRecord {
   id: number;
   ownerId: number;
   department: string | null;
   archived: boolean;
   folderId: number | null;
+  published: boolean;
+  /** Missing in a list, and for a user who may not read it. */
+  note?: string;
 }
 
 type Rule = RelatedCondition<DocumentRecord, 'folder'>;
@@ -26,8 +29,10 @@ export class DocumentRecords implements RecordType<DocumentRecord> {
     department: 'string',
     archived: 'boolean',
     folderId: 'integer',
+    published: 'boolean',
   } as const;
   readonly related = { folder: { type: 'folder', by: 'folderId' } } as const;
+  readonly guardedFields = { note: { read: 'readNote', write: 'writeNote' } };
 
   readonly scopes = {
     // By id and not by name, so that a list can use the index on owner_id.
@@ -41,6 +46,8 @@ export class DocumentRecords implements RecordType<DocumentRecord> {
     folder: (_: Subject, { action }: Asked): Rule => ({
       folder: { permits: action },
     }),
+    // The only rule that runs for a guest, since `read` has no limit.
+    published: (): { published: boolean } => ({ published: true }),
   };
 
   readonly limits = {
@@ -51,6 +58,8 @@ export class DocumentRecords implements RecordType<DocumentRecord> {
       permits: 'share',
       anyOf: [{ folderId: { isNull: true } }, { folder: { permits: 'edit' } }],
     }),
+    // Without this, `doc:publish` would be a way to read every document.
+    publish: (): Rule => ({ permits: 'share' }),
   };
 
   constructor(

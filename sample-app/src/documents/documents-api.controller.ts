@@ -14,9 +14,13 @@ import {
   asDraft,
   asNewDraft,
   asPlace,
+  asPublication,
+  asSearch,
   Draft,
   NewDraft,
   Place,
+  Publication,
+  Search,
 } from './document-input.js';
 import type { DocumentRecord } from './document.records.js';
 import {
@@ -33,10 +37,11 @@ export class DocumentsApiController {
 
   @Get()
   list(
-    @Permitted('doc:read') readable: PermittedRecords<DocumentRecord>,
+    @Permitted('doc:read', { masks: false }) readable: PermittedRecords<DocumentRecord>,
     @Query(asPaging) paging: Paging,
+    @Query(asSearch) search: Search,
   ): Promise<DocumentSummary[]> {
-    return this.documents.list(readable, paging);
+    return this.documents.list(readable, paging, search);
   }
 
   @Post()
@@ -47,14 +52,21 @@ export class DocumentsApiController {
 
   @Get(':id')
   @RequiresPermissions('doc:read:{id}')
-  read(@Param('id', asDocumentId) id: number): Promise<Document> {
-    return this.documents.get(id);
+  read(
+    @Permitted('doc:read') readable: PermittedRecords<DocumentRecord>,
+    @Param('id', asDocumentId) id: number,
+  ): Promise<Document> {
+    return this.documents.get(readable, id);
   }
 
   @Put(':id')
   @RequiresPermissions('doc:edit:{id}')
-  update(@Param('id', asDocumentId) id: number, @Body(asDraft) draft: Draft): Promise<Document> {
-    return this.documents.update(id, draft);
+  update(
+    @Permitted('doc:edit') editable: PermittedRecords<DocumentRecord>,
+    @Param('id', asDocumentId) id: number,
+    @Body(asDraft) draft: Draft,
+  ): Promise<Document> {
+    return this.documents.update(editable, id, draft);
   }
 
   @Delete(':id')
@@ -69,9 +81,11 @@ export class DocumentsApiController {
   @RequiresPermissions('doc:create', 'doc:read:{id}')
   async copy(
     @CurrentSubject() subject: Subject,
+    @Permitted('doc:read') readable: PermittedRecords<DocumentRecord>,
     @Param('id', asDocumentId) id: number,
   ): Promise<Document> {
-    return this.documents.create(subject, { ...(await this.documents.get(id)), folderId: null });
+    const { title, body } = await this.documents.get(readable, id);
+    return this.documents.create(subject, { title, body, folderId: null });
   }
 
   /** A move changes who may read the document, so it is for those who may share it. */
@@ -83,6 +97,16 @@ export class DocumentsApiController {
     @Body(asPlace) place: Place,
   ): Promise<Document> {
     return this.documents.move(placeable, id, place);
+  }
+
+  @Put(':id/published')
+  @RequiresPermissions('doc:publish:{id}')
+  publish(
+    @Permitted('doc:publish') publishable: PermittedRecords<DocumentRecord>,
+    @Param('id', asDocumentId) id: number,
+    @Body(asPublication) change: Publication,
+  ): Promise<Document> {
+    return this.documents.publish(publishable, id, change);
   }
 
   @Put(':id/shares/:username')

@@ -1,11 +1,16 @@
 import { Injectable, NotFoundException } from '@nestjs/common';
-import { SecurityManager, type PermittedRecords, type Subject } from 'nestjs-shiro';
+import {
+  SecurityManager,
+  type FieldAccess,
+  type PermittedRecords,
+  type Subject,
+} from 'nestjs-shiro';
 import { toSql } from 'nestjs-shiro/sql';
 import { Database } from '../database/database.js';
 import type { Paging } from '../input/paging.js';
 import type { ShareChange } from '../sharing/share-input.js';
 import { userRowOf } from '../users/user-row.js';
-import type { Draft, NewDraft, Place } from './document-input.js';
+import type { Draft, NewDraft, Place, Publication, Search } from './document-input.js';
 import type { DocumentRecord } from './document.records.js';
 
 export interface DocumentSummary extends DocumentRecord {
@@ -22,9 +27,27 @@ export interface Share {
   access: 'read' | 'edit';
 }
 
-const SUMMARY = `d.id, d.title, u.username AS owner, d.owner_id AS "ownerId", d.department, d.archived,
-  d.folder_id AS "folderId"`;
+interface Filter extends Search {
+  folderId?: number;
+  published?: boolean;
+}
 
+type Documents = PermittedRecords<DocumentRecord>;
+
+/** It has no note, so a list needs no `mask`. */
+const SUMMARY = `d.id, d.title, u.username AS owner, d.owner_id AS "ownerId", d.department, d.archived,
+  d.folder_id AS "folderId", d.published`;
+
+const COLUMNS = {
+  id: 'd.id',
+  ownerId: 'd.owner_id',
+  department: 'd.department',
+  archived: 'd.archived',
+  folderId: 'd.folder_id',
+  published: 'd.published',
+};
+
+/** A whole document leaves this class only through `get`, which masks it. */
 @Injectable()
 export class DocumentsService {
   constructor(
@@ -34,76 +57,91 @@ export class DocumentsService {
 
   /** Filtered in SQL, so every page is full and a row that is not permitted is never loaded. */
   list(
-    permitted: PermittedRecords<DocumentRecord>,
+    permitted: Documents,
     { after = 0, limit }: Paging,
-    folderId?: number,
+    { folderId, note, published }: Filter,
   ): Promise<DocumentSummary[]> {
-    const { sql, params } = toSql(permitted, {
+    // Without `using`, a few searches would spell out a note that the user may not read.
+    const usable = permitted.using(note === undefined ? [] : ['note']);
+    const { sql, params } = toSql(usable, {
       dialect: 'postgres',
-      columns: {
-        id: 'd.id',
-        ownerId: 'd.owner_id',
-        department: 'd.department',
-        archived: 'd.archived',
-        folderId: 'd.folder_id',
-      },
-      firstParameter: 4,
+      columns: COLUMNS,
+      firstParameter: 6,
     });
     return this.database.query(
       `SELECT ${SUMMARY} FROM documents d JOIN users u ON u.id = d.owner_id
-       WHERE d.id > $1 AND ($3::int IS NULL OR d.folder_id = $3) AND ${sql}
+       WHERE d.id > $1 AND ($3::int IS NULL OR d.folder_id = $3)
+         AND ($4::text IS NULL OR strpos(lower(d.note), lower($4)) > 0)
+         AND ($5::boolean IS NULL OR d.published = $5) AND ${sql}
        ORDER BY d.id LIMIT $2`,
       // LIMIT NULL is no limit.
-      [after, limit ?? null, folderId ?? null, ...params],
+      [after, limit ?? null, folderId ?? null, note ?? null, published ?? null, ...params],
     );
   }
 
-  async get(id: number): Promise<Document> {
-    const [document] = await this.database.query<Document>(
-      `SELECT ${SUMMARY}, d.body FROM documents d JOIN users u ON u.id = d.owner_id WHERE d.id = $1`,
-      [id],
-    );
-    if (!document) throw new NotFoundException('There is no such document.');
-    return document;
+  async get(permitted: Documents, id: number): Promise<Document> {
+    const document = await this.load(id);
+    // `mask` makes every field optional in the type, but takes away only the note.
+    return (await permitted.among([document])).mask(document) as Document;
+  }
+
+  /** What a form may do with the note of this document, or with that of a new one. */
+  async fieldAccess(permitted: Documents, record: Partial<DocumentRecord>): Promise<FieldAccess> {
+    return (await permitted.among([record])).fieldAccess(record);
+  }
+
+  /** The fields that a new document gets from its owner, and never from a request. */
+  async blank(subject: Subject): Promise<Omit<DocumentRecord, 'id'>> {
+    const user = await userRowOf(this.database, subject);
+    if (!user) throw new NotFoundException('There is no such user.');
+    const { id: ownerId, department } = user;
+    return { ownerId, department, archived: false, published: false, folderId: null };
   }
 
   /** It needs no `invalidate`: the scope `own` covers the new document, and no grant changes. */
-  async create(subject: Subject, { title, body, folderId }: NewDraft): Promise<Document> {
-    const user = await userRowOf(this.database, subject);
-    if (!user) throw new NotFoundException('There is no such user.');
-    const draft = { ownerId: user.id, department: user.department, archived: false, folderId };
+  async create(subject: Subject, { title, body, note, folderId }: NewDraft): Promise<Document> {
+    const draft = { ...(await this.blank(subject)), folderId, note };
     const placeable = await subject.permittedRecords<DocumentRecord>('doc:place');
     (await placeable.among([draft])).checkNew(draft);
     const [created] = await this.database.query<{ id: number }>(
-      `INSERT INTO documents (owner_id, department, folder_id, title, body)
-       VALUES ($1, $2, $3, $4, $5) RETURNING id`,
-      [user.id, user.department, folderId, title, body],
+      `INSERT INTO documents (owner_id, department, folder_id, title, body, note)
+       VALUES ($1, $2, $3, $4, $5, $6) RETURNING id`,
+      [draft.ownerId, draft.department, folderId, title, body, note ?? ''],
     );
-    return { id: created!.id, ...draft, title, body, owner: subject.principal! };
+    return this.get(placeable, created!.id);
   }
 
-  async move(
-    placeable: PermittedRecords<DocumentRecord>,
-    id: number,
-    place: Place,
-  ): Promise<Document> {
+  async move(placeable: Documents, id: number, place: Place): Promise<Document> {
     // Judged as if it were in no folder, so that an owner can take it out of one they have lost.
-    const before = { ...(await this.get(id)), folderId: null };
+    const before = { ...(await this.load(id)), folderId: null };
     (await placeable.among([before, place])).checkChange(before, place);
     await this.database.query('UPDATE documents SET folder_id = $2 WHERE id = $1', [
       id,
       place.folderId,
     ]);
-    return this.get(id);
+    return this.get(placeable, id);
   }
 
-  async update(id: number, { title, body }: Draft): Promise<Document> {
-    await this.database.query('UPDATE documents SET title = $2, body = $3 WHERE id = $1', [
+  /** `checkChange` denies a draft that has a note, unless the user may write that too. */
+  async update(editable: Documents, id: number, draft: Draft): Promise<Document> {
+    const before = await this.load(id);
+    (await editable.among([before])).checkChange(before, draft);
+    await this.database.query(
+      'UPDATE documents SET title = $2, body = $3, note = COALESCE($4, note) WHERE id = $1',
+      [id, draft.title, draft.body, draft.note ?? null],
+    );
+    return this.get(editable, id);
+  }
+
+  /** It needs no `invalidate`: the scope `published` reads the row for each request. */
+  async publish(publishable: Documents, id: number, change: Publication): Promise<Document> {
+    const before = await this.load(id);
+    (await publishable.among([before])).checkChange(before, change);
+    await this.database.query('UPDATE documents SET published = $2 WHERE id = $1', [
       id,
-      title,
-      body,
+      change.published,
     ]);
-    return this.get(id);
+    return this.get(publishable, id);
   }
 
   /** Ids are never used again, so a cached grant on a deleted document opens nothing. */
@@ -123,7 +161,7 @@ export class DocumentsService {
   }
 
   async share(id: number, username: string, { access }: ShareChange): Promise<Share[]> {
-    await this.get(id);
+    await this.load(id);
     const [user] = await this.database.query<{ id: number }>(
       'SELECT id FROM users WHERE username = $1',
       [username],
@@ -144,5 +182,15 @@ export class DocumentsService {
     // A share is a grant, and grants are cached.
     await this.security.invalidate(username);
     return this.sharesOf(id);
+  }
+
+  private async load(id: number): Promise<Document> {
+    const [document] = await this.database.query<Document>(
+      `SELECT ${SUMMARY}, d.body, d.note FROM documents d JOIN users u ON u.id = d.owner_id
+       WHERE d.id = $1`,
+      [id],
+    );
+    if (!document) throw new NotFoundException('There is no such document.');
+    return document;
   }
 }

@@ -3,7 +3,7 @@ import type { AuthorizationInfo, PrincipalCollection, Realm } from 'nestjs-shiro
 import { Database } from '../database/database.js';
 
 /** Given here and not through a role, so that a user with no role keeps their documents. */
-export const OWNER_GRANT = 'doc:read,edit,delete,share:*:own';
+export const OWNER_GRANT = 'doc:read,edit,delete,share,readNote,writeNote:*:own';
 const ACTIONS = { edit: 'read,edit', read: 'read' };
 
 /** The owner's grant, and one such as `doc:read,edit:3` for each share. It logs nobody in: SqlRealm does. */

@@ -67,7 +67,7 @@ export class FolderPagesController {
       parent: await this.lists.ifReadable(subject, folder.parentId),
       subfolders: await this.lists.inside(await subject.permittedRecords('folder:read'), id),
       listing: await listingOf(subject, paging, async (page) =>
-        this.documents.list(await subject.permittedRecords('doc:read'), page, id),
+        this.documents.list(await subject.permittedRecords('doc:read'), page, { folderId: id }),
       ),
       mayEdit: await may('folder:edit'),
       shares: (await may('folder:share')) ? await this.folders.sharesOf(id) : undefined,

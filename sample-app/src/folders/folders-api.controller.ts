@@ -61,7 +61,9 @@ export class FoldersApiController {
     return {
       ...(await this.folders.get(id)),
       folders: await this.lists.inside(await subject.permittedRecords('folder:read'), id),
-      documents: await this.documents.list(await subject.permittedRecords('doc:read'), paging, id),
+      documents: await this.documents.list(await subject.permittedRecords('doc:read'), paging, {
+        folderId: id,
+      }),
     };
   }
 

@@ -13,6 +13,11 @@ export function text(value: unknown, name: string, maxLength: number): string {
   return value;
 }
 
+/** A browser counts a line break as one character, and sends it as two. */
+export function lines(value: unknown, name: string, maxLength: number): string {
+  return text(typeof value === 'string' ? value.replaceAll('\r\n', '\n') : value, name, maxLength);
+}
+
 /** Trimmed, and not empty. */
 export function filledText(value: unknown, name: string, maxLength: number): string {
   const trimmed = text(value, name, maxLength).trim();

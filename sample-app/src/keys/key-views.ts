@@ -32,10 +32,12 @@ export function keyForm(): Html {
     <label for="name">Name</label>
     <input id="name" name="name" maxlength="${MAX_KEY_NAME}" pattern=".*\\S.*" required />
     <label class="tick">
-      <input type="radio" name="access" value="read" checked /> Read-only: reads what you may read
+      <input type="radio" name="access" value="read" checked /> Read-only: reads what you may read,
+      but no private note
     </label>
     <label class="tick">
-      <input type="radio" name="access" value="full" /> Full: all that you may do to documents
+      <input type="radio" name="access" value="full" /> Full: all that you may do to documents,
+      except publish
     </label>
     <div class="row"><button class="primary">Make key</button></div>
   </form>`;

@@ -8,11 +8,12 @@ import {
   type HttpException,
 } from '@nestjs/common';
 import type { Response } from 'express';
+import { GrantRefusedException } from '../roles/may-give.js';
 import { html } from './html.js';
 import { layout } from './layout.js';
 
-/** Only these three: a denial is an exception too, and must keep its status and its redirect. */
-@Catch(BadRequestException, NotFoundException, ConflictException)
+/** Only these four: a denial is an exception too, and must keep its status and its redirect. */
+@Catch(BadRequestException, NotFoundException, ConflictException, GrantRefusedException)
 export class ErrorPageFilter implements ExceptionFilter {
   catch(exception: HttpException, host: ArgumentsHost): void {
     const page = layout({

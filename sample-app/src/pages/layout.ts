@@ -10,6 +10,9 @@ interface PageParts {
   isNarrow?: boolean;
 }
 
+const FOR_GUESTS = html`<nav class="row"><a href="/published">Published</a></nav>
+  <a class="push" href="/login">Log in</a>`;
+
 export function layout({ subject, title, tools, content, isNarrow }: PageParts): string {
   return html`<!doctype html>
     <html lang="en">
@@ -23,7 +26,7 @@ export function layout({ subject, title, tools, content, isNarrow }: PageParts):
       <body>
         <header class="row">
           <strong>nestjs-shiro sample</strong>
-          ${subject?.principal !== undefined && navigation(subject)}
+          ${subject && (subject.principal === undefined ? FOR_GUESTS : navigation(subject))}
         </header>
         <main class="${isNarrow && 'narrow'}">
           <div class="row heading">
@@ -37,13 +40,15 @@ export function layout({ subject, title, tools, content, isNarrow }: PageParts):
 }
 
 function navigation(subject: Subject): Html {
-  const forAdmins = html`<a href="/admin/users">Users</a>
-    <a href="/admin/groups">Groups</a>
+  const forAdmins = html`<a href="/admin/groups">Groups</a>
     <a href="/admin/online">Online</a>
     <a href="/admin/access-map">Access map</a>`;
   return html`<nav class="row">
       <a href="/documents">Documents</a>
       <a href="/folders">Folders</a>
+      <a href="/published">Published</a>
+      ${subject.isPermitted('role:assign') && html`<a href="/admin/users">Users</a>`}
+      ${subject.isPermitted('role:edit') && html`<a href="/admin/roles">Roles</a>`}
       ${subject.hasRole('admin') && forAdmins}
       <a href="/account">Account</a>
       <a href="/swagger">API</a>

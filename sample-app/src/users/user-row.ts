@@ -10,6 +10,7 @@ export async function userRowOf(
   database: Queries,
   { principal }: Subject,
 ): Promise<UserRow | undefined> {
+  if (principal === undefined) return undefined; // A guest.
   const [user] = await database.query<UserRow>(
     'SELECT id, department FROM users WHERE username = $1',
     [principal],

@@ -1,12 +1,15 @@
 import type { Subject } from 'nestjs-shiro';
+import { checkbox } from '../pages/checkbox.js';
 import { html, type Html } from '../pages/html.js';
 import { layout } from '../pages/layout.js';
+import { mayAssign } from '../roles/may-give.js';
+import type { Role } from '../roles/role-rows.js';
 import type { User } from './users.service.js';
 
 export function usersPage(
   subject: Subject,
   users: User[],
-  roles: string[],
+  roles: Role[],
   isSaved: boolean,
 ): string {
   return layout({
@@ -21,24 +24,21 @@ export function usersPage(
           </tr>
         </thead>
         <tbody>
-          ${users.map((user) => row(user, roles))}
+          ${users.map((user) => row(subject, user, roles))}
         </tbody>
       </table>`,
   });
 }
 
-function row({ username, roles: held }: User, roles: string[]): Html {
-  const boxes = roles.map(
-    (role) =>
-      html`<label class="tick">
-        <input
-          type="checkbox"
-          name="roles"
-          value="${role}"
-          ${held.includes(role) && html`checked`}
-        />
-        ${role}
-      </label>`,
+function row(subject: Subject, { username, roles: held }: User, roles: Role[]): Html {
+  const boxes = roles.map((role) =>
+    checkbox({
+      name: 'roles',
+      value: role.name,
+      label: role.name,
+      isTicked: held.includes(role.name),
+      isFixed: !mayAssign(subject, role),
+    }),
   );
   const action = `/admin/users/${encodeURIComponent(username)}/roles`;
   return html`<tr>

@@ -4,8 +4,10 @@ import {
   Injectable,
   NotFoundException,
 } from '@nestjs/common';
-import { SecurityManager } from 'nestjs-shiro';
+import { SecurityManager, type Subject } from 'nestjs-shiro';
 import { Database } from '../database/database.js';
+import { GrantRefusedException, mayAssign } from '../roles/may-give.js';
+import { ADMIN, lockRoles } from '../roles/role-rows.js';
 import type { RoleChange } from './user-input.js';
 
 export interface User {
@@ -29,23 +31,10 @@ export class UsersService {
     );
   }
 
-  /** Each role's name, with its permissions. */
-  async roles(): Promise<Record<string, string[]>> {
-    const rows = await this.database.query<{ name: string; permissions: string[] }>(
-      `SELECT r.name, ARRAY(
-         SELECT p.permission FROM role_permissions rp JOIN permissions p ON p.id = rp.permission_id
-         WHERE rp.role_id = r.id ORDER BY p.permission) AS permissions
-       FROM roles r ORDER BY r.name`,
-    );
-    return Object.fromEntries(rows.map(({ name, permissions }) => [name, permissions]));
-  }
-
-  async setRoles(username: string, { roles }: RoleChange): Promise<User> {
+  async setRoles(subject: Subject, username: string, { roles }: RoleChange): Promise<User> {
     await this.database.transaction(async (transaction) => {
       // The lock makes changes take turns, so two admins cannot each remove the other.
-      const known = await transaction.query<{ name: string }>(
-        'SELECT name FROM roles ORDER BY id FOR UPDATE',
-      );
+      const known = await lockRoles(transaction);
       const unknown = roles.find((role) => !known.some(({ name }) => name === role));
       if (unknown !== undefined) throw new BadRequestException(`There is no role "${unknown}".`);
       const [user] = await transaction.query<{ id: number }>(
@@ -54,13 +43,25 @@ export class UsersService {
       );
       if (!user) throw new NotFoundException('There is no such user.');
 
-      await transaction.query('DELETE FROM user_roles WHERE user_id = $1', [user.id]);
+      const before = await transaction.query<{ id: number }>(
+        'DELETE FROM user_roles WHERE user_id = $1 RETURNING role_id AS id',
+        [user.id],
+      );
+      const refused = known
+        .filter((role) => roles.includes(role.name) !== before.some(({ id }) => id === role.id))
+        .find((role) => !mayAssign(subject, role));
+      if (refused) {
+        throw new GrantRefusedException(
+          `You may not give or take away the role "${refused.name}", since it allows more than you may do.`,
+        );
+      }
       await transaction.query(
         'INSERT INTO user_roles SELECT $1, id FROM roles WHERE name = ANY($2)',
         [user.id, roles],
       );
       const admins = await transaction.query(
-        `SELECT 1 FROM user_roles ur JOIN roles r ON r.id = ur.role_id WHERE r.name = 'admin' LIMIT 1`,
+        `SELECT 1 FROM user_roles ur JOIN roles r ON r.id = ur.role_id WHERE r.name = $1 LIMIT 1`,
+        [ADMIN],
       );
       if (admins.length === 0) throw new ConflictException('At least one user must be an admin.');
     });

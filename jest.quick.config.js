@@ -14,13 +14,13 @@ const NEED_MORE = [
   'records/(adapter-example|lists|queries|transformers).test',
   'redis/',
   'related/(depth|meaning|models|random-rules|sources|traps).test',
-  'sample-app/(api|folders|instances|keys|storage).test',
+  'sample-app/(api|folders|instances|keys|notes|published|roles|storage).test',
   'sessions/syncing-realm.test',
   // A browser or a terminal.
   'cli/command.test',
   'oidc/browser.test',
   'proxies/base-path.test',
-  'sample-app/(access-map|account|folder-pages|online|pages).test',
+  'sample-app/(access-map|account|document-pages|folder-pages|online|pages|role-pages).test',
   // The npm registry.
   'libraries/',
   'records/versions.test',

@@ -75,3 +75,20 @@ it.each(Object.keys(STRATEGIES))(
     expect(granted).toBeGreaterThan(20);
   },
 );
+
+it.each([
+  [10, true],
+  [11, false],
+])(
+  "under an app's own strategy, %i realms that each hold a part give %s",
+  async (count, expected) => {
+    const realms = Array.from({ length: count + 1 }, (_, place) => ({
+      name: `${place}`,
+      getAuthorizationInfo: () => ({ permissions: [place ? `page:read:${place}` : 'page'] }),
+    }));
+    const authorizationStrategy = { decide: ([first]) => first.outcome === 'granted' } as any;
+    const app = await startApp({ shiro: { realms, authorizationStrategy } });
+    const subject = await app.security.subjectFor('mia').finally(app.close);
+    expect(subject.mayGrant('page:read')).toBe(expected);
+  },
+);

@@ -1,5 +1,5 @@
 import { afterEach, describe, expect, it } from '@jest/globals';
-import { Controller, Delete, Get, Param, Patch, Res, Sse } from '@nestjs/common';
+import { Controller, Delete, Get, Param, Patch, Res, Sse, UseInterceptors } from '@nestjs/common';
 import { CurrentSubject, Permitted, RequiresPermissions } from 'nestjs-shiro';
 import { map } from 'rxjs';
 import { delivers, events, streamOpener } from '../streams/streams.js';
@@ -30,6 +30,9 @@ class Users {
   @Get('own/:how') own(@Permitted('user:read') readable, @Res() response, @Param('how') how) {
     readable.check(userOf(2));
     response.send({ raw: userOf(2), text: 'text' }[how] ?? readable.mask(userOf(2)));
+  }
+  @Get('other') other(@Permitted('post:read') posts, @Permitted('user:read') users) {
+    return [posts.mask([]), users.filter([userOf(2)])];
   }
   @Get('count') count(@Permitted('user:read') readable, @Res({ passthrough: true }) _response) {
     return readable.filter([]).length;
@@ -84,11 +87,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect(app.logs.join()).toContain('Users.users gave an object without having called mask');
     expect(
       await Promise.all(
-        ['unmasked', 'two', 'own/raw', 'own/masked', 'own/text', 'count'].map((path) =>
+        ['unmasked', 'two', 'own/raw', 'own/masked', 'own/text', 'count', 'other'].map((path) =>
           app.status(`/${path}`),
         ),
       ),
-    ).toEqual([200, 200, 500, 200, 200, 200]);
+    ).toEqual([200, 200, 500, 200, 200, 200, 500]);
   });
 
   it("a stream's kept records follow a revocation of the field's action", async () => {
@@ -109,6 +112,29 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     await delivers(stream);
     expect(stream.data.join()).not.toContain('100');
   });
+});
+
+it('an async iterator that forgets to mask fails at its first object', async () => {
+  let seen: unknown;
+  @Controller()
+  class Rows {
+    @Get('rows') async *rows(@Permitted('user:read') readable) {
+      yield readable.filter([userOf(2)]).length;
+      yield userOf(2);
+    }
+  }
+  const drain = {
+    intercept: (_, next) =>
+      next.handle().pipe(
+        map(async (rows: any) => {
+          seen = (await rows.next()).value;
+          return rows.next();
+        }),
+      ),
+  };
+  UseInterceptors(drain)(Rows);
+  await start({ controllers: [Rows] });
+  expect([await app.status('/rows'), seen]).toEqual([500, 1]);
 });
 
 it("a login's limitTo holds for the field's action", async () => {
@@ -179,6 +205,12 @@ describe('start-up', () => {
     await expect(start({ controllers: [], records: [{ ...USER, ...changes }] })).rejects.toThrow(
       message,
     );
+  });
+
+  it('takes no guarded field after it has ended, since that would be ignored', async () => {
+    const guardedFields = { ...USER.guardedFields };
+    await start({ records: [{ ...USER, guardedFields }], controllers: [] });
+    expect(() => Object.assign(guardedFields, { bonus: { read: 'a' } })).toThrow('not extensible');
   });
 
   it('stops for a misspelt option of @Permitted', () => {

@@ -43,6 +43,14 @@ describe('mask', () => {
     expect(copies[3]).toBeInstanceOf(Entity);
   });
 
+  it('looks anew at a record with fewer keys, and copies no inherited property', async () => {
+    const readable = await usersFor(['user:read']);
+    const rows = [{ data: { salary: 1 }, id: 2 }, { data: { salary: 1 } }];
+    expect(() => readable.mask(rows)).toThrow('under "data"');
+    const copy = readable.mask(Object.assign(Object.create({ helper: 1 }), userOf(2)));
+    expect(Object.keys(copy)).toEqual(['id', 'deptId', 'name']);
+  });
+
   it('runs no setter of the class, and no client can choose the class', async () => {
     const set = jest.fn();
     const prototype = Object.defineProperty({}, 'name', { set });
@@ -227,6 +235,21 @@ describe('with related records', () => {
     await expect(maskAmong(readable, [{ id: 7, authorId: 2, author }])).rejects.toThrow(/^mask /);
   });
 
+  it('masks one that is loaded inside an embedded object', async () => {
+    const post = {
+      fields: { id: 'integer', authorId: 'integer', 'audit.by.id': 'integer' },
+      related: { creator: { type: 'user', by: 'audit.by.id' } },
+    };
+    const readable = await relatedFor('post:read', STAFF, relatedTypes({ post }));
+    const rows = [1, 2].map((id) => ({ id, audit: { by: person(id) } }));
+    expect(salariesIn(await maskAmong(readable, rows))).toEqual(['100']);
+  });
+
+  it('refuses a record that among has not seen, for an admin too', async () => {
+    const among = await (await relatedFor('post:read', ADMIN)).among([]);
+    expect(() => among.mask({ id: 7, authorId: 2 })).toThrow('has not seen');
+  });
+
   it('refuses a related record that was loaded after among', async () => {
     const post: any = { id: 7, authorId: 2 };
     const among = await (await relatedFor('post:read', ADMIN)).among([post]);
@@ -274,7 +297,10 @@ describe('the entities of an ORM', () => {
 
   it("MikroORM's are refused, for an admin too, and their plain objects are masked", async () => {
     class Person {}
-    const properties = { id: { type: 'number', primary: true }, salary: { type: 'number' } };
+    const properties = {
+      id: { type: 'number', primary: true },
+      salary: { type: 'number', trackChanges: false },
+    };
     const entities = [new mikro.EntitySchema<any>({ class: Person, properties })];
     const orm = mikro.MikroORM.initSync({ entities, dbName: 'unused', connect: false });
     const entity = orm.em.fork().create<any>(Person, { id: 2, salary: 200 });

@@ -32,7 +32,15 @@ it.each([
   ['baseSalary', ['base_salary', 'base-salary', 'sum(base_salary)'], ['base', 'salary']],
   [
     'pay.salary',
-    ['pay.salary', 'pay', 'u.pay desc', 'pay.*', "pay->>'salary'", 'paySalary'],
+    [
+      'pay.salary',
+      'pay',
+      'u.pay desc',
+      'pay.*',
+      "pay->>'salary'",
+      'paySalary',
+      'pay.salary.amount',
+    ],
     ['pay.unit'],
   ],
 ])('the names that count for %s', async (field, counting, others) => {
@@ -93,4 +101,10 @@ it("refuses a related record's guarded link, and takes its own", async () => {
   const rows = ROWS.map((row) => ({ ...row, managerId: null }));
   for (const name of ['managerId', 'manager.name'])
     expect((await readable.using([name]).among(rows)).filter(rows)).toEqual([rows[0]]);
+});
+
+it("takes a name that looks like a related record's field, if the type has declared it", async () => {
+  const guardedFields = { authorSalary: { read: 'readSalary' } };
+  const readable = await relatedFor('post:read', STAFF, relatedTypes({ post: { guardedFields } }));
+  expect((await readable.using(['authorSalary']).among([])).condition).toEqual({ op: 'none' });
 });

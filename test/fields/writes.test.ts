@@ -41,6 +41,7 @@ describe('a guarded field in a write', () => {
     ['pay.salary', { 'pay.salary': 1 }, false],
     ['pay.salary', { 'pay.0.salary': 1 }, false],
     ['pay.salary', { pay_salary: 1 }, false],
+    ['a.b.c', { a: { b_c: 1 } }, false],
     ['pay.salary', { 'pay.unit': 'h', salary: 1 }, true],
     ['pay.salary', { pay: { unit: 'h' } }, false, true],
     ['pay.salary', { pay: null }, false, true],
@@ -159,6 +160,13 @@ describe('with related records', () => {
       else expect(check).toThrow('of a related "post"');
     },
   );
+
+  it('a guess at a field that is only guarded for reading is refused too', async () => {
+    const records = relatedTypes({ user: { guardedFields: { salary: { read: 'readSalary' } } } });
+    const among = await (await relatedFor('team:edit', ['*'], records)).among([{ id: 7 }]);
+    const patch = { members: { connect: { user: { salary: { gte: 100 } } } } };
+    expect(() => among.checkChange({ id: 7 }, patch)).toThrow('of a related "user"');
+  });
 
   it('a guarded link is not set from the other side of a relation further on', async () => {
     const records = relatedTypes({ post: { guardedFields: { authorId: { write: 'assign' } } } });

@@ -3,6 +3,7 @@ import { Controller, Get, Injectable, Param, Sse } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import {
   AccessMap,
+  createApiKey,
   CurrentSubject,
   Logical,
   Permitted,
@@ -16,6 +17,8 @@ import {
 import { addSecurityToOpenApi } from 'nestjs-shiro/swagger';
 import { createGuest, createSubject } from 'nestjs-shiro/testing';
 import { map } from 'rxjs';
+import { keyTable } from '../keys/keys.js';
+import { startSite } from '../sessions/site.js';
 import { someRows, typesWith, idsAmong } from '../related/folders.js';
 import { delivers, events, streamOpener } from '../streams/streams.js';
 import { ADAPTERS, startApp, type TestApp } from '../support/app.js';
@@ -261,6 +264,22 @@ it("a login's limitTo narrows them", async () => {
     await app.status('/pages/1', key),
     await app.status('/news', key),
   ]).toEqual([[2], 403, 403]);
+});
+
+it('a key holds them, beside the login that made it', async () => {
+  const keys = keyTable({ header: 'X-Api-Key' });
+  const site = await startSite('express', {
+    realms: [keys.realm],
+    guestPermissions: ['news:read'],
+  });
+  app = site as any;
+  const jar = await site.loggedIn(site.accounts.add({ login: { roles: ['contractor'] } }));
+  const { key, hash, owner } = (await site.run(jar, createApiKey)).body.result;
+  keys.rows.set(hash, { owner });
+  const ask = (subject) => [subject.explain('news:read'), subject.isPermitted('news:write')];
+  const { body } = await site.run(site.browser(), ask, { headers: { 'x-api-key': key } });
+  expect(body.result).toMatchObject([{ permitted: true }, false]);
+  expect(body.result[0].realms).toContainEqual({ realm: '(parent login)', outcome: 'granted' });
 });
 
 it('they stand while a realm is down, and nothing else does', async () => {

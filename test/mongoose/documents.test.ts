@@ -25,6 +25,7 @@ describeWithMongoDb('a document of Mongoose', (database) => {
         pay: { bonus: Number, grade: Number },
         bank,
         banks: [bank],
+        office: new Schema({ room: Number }),
         card: { type: String, get: (number) => number?.slice(-2) },
         passwordHash: String,
         status: { type: String, lowercase: true },
@@ -57,7 +58,7 @@ describeWithMongoDb('a document of Mongoose', (database) => {
         card: '123456',
         passwordHash: 'SECRET',
       },
-      ...{ bank: account, banks: [account] },
+      ...{ bank: account, banks: [account], office: { room: 1 } },
     });
     post = await Post.create({
       title: 'News',
@@ -98,7 +99,8 @@ describeWithMongoDb('a document of Mongoose', (database) => {
 
   it("is masked as a document, whose schema's toJSON, getters and virtuals apply", async () => {
     const loaded = await User.findById(boss._id);
-    expect(loaded.pay.bonus).toBe(999);
+    // Mongoose keeps what these two have found.
+    expect([loaded.pay.bonus, loaded.bank.ownerDocument() === loaded]).toEqual([999, true]);
     const copy = (await permittedFor('user:read')).mask(loaded);
     const bank = { city: 'Bern', holder: 'Boss' };
     expect(asJson(copy)).toMatchObject({
@@ -117,6 +119,12 @@ describeWithMongoDb('a document of Mongoose', (database) => {
       999,
       true,
     ]);
+
+    expect([
+      copy.bank.ownerDocument() === copy,
+      copy.office.parent() === copy,
+      loaded.office.parent() === loaded,
+    ]).toEqual([true, true, true]);
 
     const isNull = await inScope(
       { salary: { isNull: true } },

@@ -354,6 +354,12 @@ describeWithMongoDb('fromMongoose', (database) => {
       expect(() => open(model, { 'a._id': 'objectId' })).toThrow('its default');
     });
 
+    it('refuse a default that a discriminator changes', async () => {
+      const model = await database.modelOf({ a: { type: String, default: 'x' } });
+      model.discriminator('Changed', new Schema({ a: { type: String, default: 'y' } }));
+      expect(() => open(model, { a: 'string' })).toThrow('its default');
+    });
+
     it('refuse a default that only a discriminator has', async () => {
       const model = await database.modelOf({ a: String });
       model.discriminator('Filled', new Schema({ a: { type: String, default: 'x' } }));

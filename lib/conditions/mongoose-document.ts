@@ -7,12 +7,15 @@ export interface MongooseDocument {
     readonly selected?: Record<string, unknown>;
     /** Set for a stored value that is not of the schema's type, which the document then lacks. */
     readonly validationError?: { readonly errors: Record<string, unknown> };
+    /** Which paths have been changed. */
+    readonly activePaths: unknown;
+    readonly populated?: object;
     /** These two are caches, of the objects for nested paths and of a subdocument's top document. */
-    getters?: unknown;
-    ownerDocument?: unknown;
+    readonly getters?: unknown;
+    readonly ownerDocument?: unknown;
   };
   readonly schema: {
-    readonly aliases: object;
+    readonly aliases: Readonly<Record<string, string>>;
     path(name: string): unknown;
     virtualpath(name: string): unknown;
   };
@@ -44,10 +47,8 @@ export function storedValueOf(record: object, field: string, read: null | undefi
   const isUnset =
     record.schema.path(field) &&
     record.isSelected(field) &&
-    // `isSelected` takes `{ audit: { note: 1 } }` for all of `audit`.
-    !Object.entries(selected ?? {}).some(
-      ([path, how]) => isOnTheWay(path) && typeof how === 'object',
-    ) &&
+    // `isSelected` misreads a projection that has a nested object or `$slice`.
+    !Object.values(selected ?? {}).some((how) => typeof how === 'object') &&
     !Object.keys(validationError?.errors ?? {}).some(isOnTheWay);
   return isUnset ? null : undefined;
 }

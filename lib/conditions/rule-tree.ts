@@ -81,8 +81,13 @@ export interface RecordTable {
    * also asked about guarded fields, which need not be in `fields`.
    */
   keysOf?(field: string): readonly string[];
-  /** What the ORM would store if a write gave this value, as after a setter that trims it. */
-  toStored?(field: string, value: unknown): unknown;
+  /** Keys whose setters may change any field, and that a checked write therefore must not have. */
+  readonly opaqueKeys?: readonly string[];
+  /**
+   * What the ORM would store if a write gave this value, as after a setter that trims it. `stored` is
+   * the present value, if the write is a change. Throws if that cannot be told.
+   */
+  toStored?(field: string, value: unknown, stored: unknown): unknown;
   select(query: RowQuery): PromiseLike<readonly object[]>;
 }
 

@@ -6,7 +6,7 @@ import { permittedBy } from '../decorators/permitted.decorator.js';
 import { standInFor } from '../decorators/protected-methods.js';
 import { ConfigurationError } from '../errors.js';
 import { guardsOf, linksToGuards } from '../fields/guarded-type.js';
-import { showsRelatedField } from '../fields/loaded-records.js';
+import { showsGuardedField } from '../fields/loaded-records.js';
 import { after } from '../foundation/maybe-promise.js';
 import { sourceOf } from '../records/permitted-records.js';
 import type { PermittedSource } from '../records/permitted-source.js';
@@ -84,7 +84,7 @@ function checkResult(place: string, sources: readonly PermittedSource[], result:
     if (guardsOf(type, 'read').length > 0) return true;
     return (
       linksToGuards(type, 'read').length > 0 &&
-      (result === UNSEEN || showsRelatedField(type, result))
+      (result === UNSEEN || showsGuardedField(type, result))
     );
   });
   if (!unmasked) return;

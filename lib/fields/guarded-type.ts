@@ -71,6 +71,13 @@ export function keysOfLink({ kind, name, from, field, to }: Link): string[] {
   return [name, ...relation, ...keysOfField(from as GuardedType, field)];
 }
 
+/** For an `on`, the guards of the link itself. A team's `members` show the `teamId` of each. */
+export function guardsOfInverse({ kind, to, relatedField }: Link): GuardedField[] {
+  const type = to as GuardedType;
+  const guards = kind === 'on' ? guardsOf(type, 'read') : [];
+  return guards.filter(({ field }) => keysOfField(type, field).includes(relatedField));
+}
+
 /** `base_salary`, `baseSalary` and `_baseSalary` have the same path. */
 export function pathOf(key: string): string[] {
   return key.split('.').map(bareName);

@@ -1,6 +1,8 @@
 import { bareName } from '../foundation/bare-name.js';
 import {
+  actionsOf,
   guardsOf,
+  guardsOfInverse,
   keysOfField,
   keysOfLink,
   linksToGuards,
@@ -17,8 +19,10 @@ export class KeyTree {
   readonly actions: string[] = [];
   /** Those that some key inside it needs. */
   readonly actionsInside: string[] = [];
-  /** The value may be a loaded record of these types, or a list of them. */
-  readonly related = new Set<GuardedType>();
+  /** The value may be a loaded record of these types, or a list of them. One is shown only by these actions on it. */
+  readonly related = new Map<GuardedType, readonly string[]>();
+  /** Set for a key such as `author_salary`, which has no record beside it to judge it by. */
+  flattened: GuardedType | undefined = undefined;
   /** Each key that leads on from here, as the type spells it. */
   readonly names: string[] = [];
   private readonly children = new Map<string, KeyTree>();
@@ -29,10 +33,20 @@ export class KeyTree {
     for (const { field, read } of guardsOf(type, 'read')) {
       for (const key of keysOfField(type, field))
         for (const node of root.add(key, read)) addOnce(node.actions, read!);
+      // As a join names its columns.
+      addOnce(root.childFor(bareName(type.name + field)).actions, read!);
     }
+    const own = new Set(
+      [...type.fields.keys(), ...type.guardedFields.map(({ field }) => field)].map(bareName),
+    );
     for (const link of linksToGuards(type, 'read')) {
-      for (const key of keysOfLink(link))
-        for (const node of root.add(key)) node.related.add(link.to as GuardedType);
+      const to = link.to as GuardedType;
+      const actions = actionsOf(guardsOfInverse(link), 'read');
+      for (const key of keysOfLink(link)) {
+        for (const node of root.add(key)) node.related.set(to, actions);
+        for (const name of guardsOf(to, 'read').map(({ field }) => bareName(key + field)))
+          if (!own.has(name)) root.childFor(name).flattened = to;
+      }
     }
     return root;
   }
@@ -41,7 +55,9 @@ export class KeyTree {
   at(key: string): KeyTree | null {
     let child = this.bySpelling.get(key);
     if (child !== undefined) return child;
-    child = this.children.get(bareName(key)) ?? null;
+    // A row of SQL has `pay.salary` as one key, which is guarded if all of `pay` is.
+    const around = this.children.get(bareName(key.split('.')[0]!));
+    child = this.children.get(bareName(key)) ?? (around?.actions.length ? around : null);
     if (this.bySpelling.size < MAX_REMEMBERED) this.bySpelling.set(key, child);
     return child;
   }

@@ -1,6 +1,10 @@
+import { LimitExceededError, quote } from '../errors.js';
 import type { GuardedType } from './guarded-type.js';
 import { keyTreeOf, type KeyTree } from './key-tree.js';
 import { hasProperties, propertiesOf } from './properties.js';
+
+/** Far below what would overflow the stack, here or in the copying. */
+const MAX_DEPTH = 200;
 
 /** By type, the records and those that have been loaded with them on the way to a guarded field. */
 export function withLoadedRecords(
@@ -8,17 +12,24 @@ export function withLoadedRecords(
   records: readonly object[],
 ): Map<GuardedType, Set<object>> {
   const found = new Map<GuardedType, Set<object>>();
+  let depth = 0;
   const addRecord = (of: GuardedType, record: object): void => {
     const known = found.get(of) ?? new Set();
     if (known.has(record)) return;
     found.set(of, known.add(record));
+    if (++depth > MAX_DEPTH) {
+      throw new LimitExceededError(
+        `A ${quote(type.name)} has been loaded with related records over ${MAX_DEPTH} levels deep, which is too many to mask. Give them as a flat list.`,
+      );
+    }
     addInside(record, keyTreeOf(of));
+    depth--;
   };
   const addInside = (object: object, keys: KeyTree): void => {
     for (const [key, value] of keys.names.length > 0 ? Object.entries(propertiesOf(object)) : []) {
       const node = keys.at(key);
       for (const each of node ? [value].flat(Infinity).filter(hasProperties) : []) {
-        for (const related of node!.related) addRecord(related, each);
+        for (const related of node!.related.keys()) addRecord(related, each);
         addInside(each, node!);
       }
     }
@@ -28,8 +39,8 @@ export function withLoadedRecords(
   return found;
 }
 
-/** Whether a result holds, at any depth, what seems to be a record with a related one's guarded field. */
-export function showsRelatedField(type: GuardedType, result: unknown): boolean {
+/** Whether a value holds, at any depth, what seems to be a record with a guarded field, or a related one's. */
+export function showsGuardedField(type: GuardedType, result: unknown): boolean {
   const values = new Set([result]);
   const candidates: object[] = [];
   // The loop also reaches the values that it adds.
@@ -45,12 +56,14 @@ export function showsRelatedField(type: GuardedType, result: unknown): boolean {
 }
 
 function hasGuardedValue(object: unknown, keys: KeyTree): boolean {
-  if (keys.actionsInside.length === 0 || !hasProperties(object)) return false;
+  if (keys.names.length === 0 || !hasProperties(object)) return false;
   return Object.entries(propertiesOf(object)).some(([key, value]) => {
     const node = value === undefined ? null : keys.at(key);
     return (
       node &&
-      (node.actions.length > 0 || [value].flat().some((each) => hasGuardedValue(each, node)))
+      (node.actions.length > 0 ||
+        node.flattened ||
+        [value].flat().some((each) => hasGuardedValue(each, node)))
     );
   });
 }

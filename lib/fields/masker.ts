@@ -82,7 +82,13 @@ export class Masker {
     type: GuardedType,
     record: object,
   ): void {
-    if (value === undefined || !this.mayDoAll(type, node.actions, record)) return;
+    if (value === undefined) return;
+    if (node.flattened) {
+      throw new ConfigurationError(
+        `mask cannot judge ${quote(key)} of a ${quote(type.name)}, which looks like a guarded field of a related ${quote(node.flattened.name)}. Load that record under its relation, or give this key an entry in "guardedFields".`,
+      );
+    }
+    if (!this.mayDoAll(type, node.actions, record)) return;
     const masked = this.maskValue(value, key, node, type, record);
     if (masked !== undefined) to[key] = masked;
   }
@@ -95,10 +101,12 @@ export class Masker {
     record: object,
   ): unknown {
     if (value === null || node.related.size + node.names.length === 0) return value;
-    if (Array.isArray(value))
-      return Array.from(value, (each) => this.maskValue(each, key, node, type, record));
+    if (Array.isArray(value)) {
+      const items = Array.from(value, (each) => this.maskValue(each, key, node, type, record));
+      return node.related.size > 0 ? items.filter((each) => each !== undefined) : items;
+    }
     const isOpen = hasProperties(value) && !isPending(value);
-    if (!isOpen && node.related.size > 0 && isContainer(value)) {
+    if (!isOpen && node.related.size > 0 && (isContainer(value) || showsLink(node))) {
       throw new ConfigurationError(
         `mask cannot look into ${describeValue(value)} under ${quote(key)} of a ${quote(type.name)}. Give the related record itself or an array of them, or leave it out.`,
       );
@@ -108,15 +116,18 @@ export class Masker {
       return this.mayDoAll(type, node.actionsInside, record)
         ? this.maskRelated(value, node)
         : undefined;
-    const masked = this.maskRelated(value, node) as object;
-    if (node.names.length === 0) return masked;
+    const masked = this.maskRelated(value, node) as object | undefined;
+    if (!masked || node.names.length === 0) return masked;
     return copyLike(masked, (properties) => this.fill(properties, masked, node, type, record));
   }
 
   private maskRelated(value: unknown, { related }: KeyTree): unknown {
     if (!hasProperties(value)) return value;
     let masked = value;
-    for (const type of related) masked = this.mask(type, masked);
+    for (const [type, actions] of related) {
+      if (!this.mayDoAll(type, actions, masked)) return undefined;
+      masked = this.mask(type, masked);
+    }
     return masked;
   }
 
@@ -129,6 +140,11 @@ export class Masker {
     if (!this.copies.has(type)) this.copies.set(type, new Map());
     return this.copies.get(type)!;
   }
+}
+
+/** Even a list of ids would then show the link of each, and an id alone cannot be judged. */
+function showsLink({ related }: KeyTree): boolean {
+  return [...related.values()].some(({ length }) => length > 0);
 }
 
 /** A promise, a `Set`, an ORM's collection and JSON as text may all hold records. An id does not. */

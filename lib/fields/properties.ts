@@ -36,29 +36,67 @@ function copyDocument(
   document: MongooseDocument,
   fill: (properties: Properties, copy: object) => void,
 ): object {
-  const copy = document.$clone();
+  const copy = emptyCloneOf(document);
   const properties: Properties = {};
   fill(properties, copy);
-  const cloned = copy._doc;
-  copy._doc = {};
-  delete copy.$__.getters;
-  delete copy.$__.ownerDocument;
   for (const [key, value] of Object.entries(properties)) {
-    // A subdocument that is not the clone's own would tell the original of each change.
-    if (key in cloned) copy._doc[key] = value === document._doc[key] ? cloned[key] : value;
-    else (copy.$$populatedVirtuals ??= {})[key] = value;
+    const holder = key in document._doc ? copy._doc : (copy.$$populatedVirtuals ??= {});
+    holder[key] = forParent(value, copy);
   }
-  adopt(copy._doc, copy);
   // A hidden field must not pass for NULL if the copy is tested against a rule.
   const isSelected = (path: string): boolean =>
     document.isSelected(path) && (copy.get(path) !== undefined || document.get(path) === undefined);
   return Object.defineProperty(copy, 'isSelected', { value: isSelected });
 }
 
-/** The copy of a subdocument has no parent, which its virtuals and `toJSON` may ask for. */
-function adopt(value: unknown, parent: MongooseDocument): void {
-  if (typeof value !== 'object' || value === null) return;
-  if (isMongooseDocument(value)) value.$__setParent?.(parent);
-  else if (Array.isArray(value) || isPlainObject(value))
-    for (const each of Object.values(value)) adopt(each, parent);
+/** `$clone` would copy all of the state, and that of a populated document holds its query's whole result. */
+function emptyCloneOf(document: MongooseDocument): MongooseDocument {
+  const { activePaths, getters, ownerDocument, populated, ...state } = document.$__;
+  const bare = Object.assign(Object.create(Object.getPrototypeOf(document.$__) as object), {
+    activePaths,
+  }) as object;
+  const view = Object.create(document, {
+    _doc: { value: {} },
+    $__: { value: bare },
+  }) as MongooseDocument;
+  const copy = view.$clone();
+  // By its named keys alone, since a symbol there makes each getter read the original.
+  Object.assign(
+    copy.$__,
+    Object.fromEntries(Object.entries(state)),
+    populated && { populated: { ...populated } },
+  );
+  // It leads to the records as they were loaded, and class-transformer would follow it there.
+  return Object.defineProperty(copy, '$__', { enumerable: false });
+}
+
+/** A document inside another knows its parent, which has to be the copy and not the original. */
+function forParent(value: unknown, parent: MongooseDocument): unknown {
+  if (Array.isArray(value)) return Array.from(value, (each) => forParent(each, parent));
+  if (value instanceof Map && '$__parent' in value) return mapForParent(value, parent);
+  if (!hasProperties(value)) return value;
+  if (isMongooseDocument(value)) {
+    const isCopy = !Object.prototype.propertyIsEnumerable.call(value, '$__');
+    const copy = isCopy
+      ? value
+      : copyDocument(value, (all) => Object.assign(all, propertiesOf(value)));
+    (copy as MongooseDocument).$__setParent?.(parent);
+    return copy;
+  }
+  if (!isPlainObject(value)) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, each]) => [key, forParent(each, parent)]),
+  );
+}
+
+function mapForParent(map: Map<unknown, unknown>, parent: MongooseDocument): object {
+  const copy = new Map([...map].map(([key, each]) => [key, forParent(each, parent)]));
+  const own = {
+    ...Object.getOwnPropertyDescriptors(map),
+    $__parent: { value: parent, writable: true },
+  };
+  return Object.setPrototypeOf(
+    Object.defineProperties(copy, own),
+    Object.getPrototypeOf(map) as object,
+  ) as object;
 }

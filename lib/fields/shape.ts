@@ -25,7 +25,7 @@ export class Shape {
     const isPlain =
       prototype !== null &&
       keys.includes(idField!) &&
-      !Object.hasOwn(record, 'toJSON') &&
+      !('toJSON' in record) &&
       !isMikroOrmEntity(record) &&
       // Such a name may be a getter or a setter of the class.
       ![...keys, ...tree.names].some((key) => key in prototype);

@@ -1,8 +1,10 @@
 import { isMongooseDocument, type MongooseDocument } from '../conditions/mongoose-document.js';
 import { ConfigurationError, quote } from '../errors.js';
-import type { GuardedType } from './guarded-type.js';
+import { isPlainObject } from '../foundation/option-checks.js';
+import { guardsOf, keysOfField, type GuardedType } from './guarded-type.js';
 import type { KeyTree } from './key-tree.js';
-import { hasProperties, propertiesOf, type Properties } from './properties.js';
+import { showsGuardedField } from './loaded-records.js';
+import { propertiesOf, type Properties } from './properties.js';
 
 // A copy of some objects would still hold what it was meant to leave out. No grant is looked at
 // here, so each error shows for every user.
@@ -13,10 +15,16 @@ export function refuseUnmaskable(type: GuardedType, keys: KeyTree, record: objec
       `mask cannot copy a ${quote(type.name)} that MikroORM manages, since the copy would show related entities that the original does not. Give it wrap(entity).toObject().`,
     );
   }
+  const alias = unresolvedAlias(type, record);
+  if (alias !== undefined) {
+    throw new ConfigurationError(
+      `${quote(type.name)} guards ${quote(alias)}, which is an alias in its schema. Guard the path that is stored, or give the type a "recordSource" of fromMongoose.`,
+    );
+  }
   const hidden = keyBehindGetter(keys, record);
   if (hidden !== undefined) {
     throw new ConfigurationError(
-      `mask cannot take ${quote(hidden)} out of this ${quote(type.name)}, since a getter or a "toJSON" of its own would still show it. Give it an object that has its fields as own properties, such as row.get({ plain: true }) in Sequelize.`,
+      `mask cannot take ${quote(hidden)} out of this ${quote(type.name)}, since a getter or a "toJSON" would still show it. Give it an object that has its fields as own properties, such as row.get({ plain: true }) in Sequelize.`,
     );
   }
   const wrapper = keyAroundFields(type, keys, record);
@@ -38,7 +46,9 @@ export function keyBehindGetter(keys: KeyTree, object: object): string | undefin
     Object.hasOwn(object, 'toJSON') && typeof (object as Properties).toJSON === 'function';
   for (const name of keys.names) {
     if (isBound) return name;
-    if (Object.hasOwn(object, name) || !(name in object)) continue;
+    if (Object.hasOwn(object, name)) continue;
+    if (mayShowFromInside(object, name)) return name;
+    if (!(name in object)) continue;
     const node = keys.at(name)!;
     // The getter of a relation may be TypeORM's, which would send a query.
     if (node.actions.length + node.actionsInside.length === 0) continue;
@@ -49,29 +59,40 @@ export function keyBehindGetter(keys: KeyTree, object: object): string | undefin
   return undefined;
 }
 
+/** A class may keep its fields in `props`, and bring them to the top only in its `toJSON`. */
+function mayShowFromInside(object: object, name: string): boolean {
+  if (typeof (object as Properties).toJSON !== 'function' || isMongooseDocument(object))
+    return false;
+  return Object.values(object).some((each) => isPlainObject(each) && each[name] !== undefined);
+}
+
 /** An alias is a virtual too, but shows nothing once its path is gone. */
 function isComputed({ schema }: MongooseDocument, name: string): boolean {
   return !!schema.virtualpath(name) && !Object.hasOwn(schema.aliases, name);
 }
 
-/** As in `{ items, total }`, a class that keeps its fields in `props`, or a raw row's `user_salary`. */
-function keyAroundFields(
-  { idField }: GuardedType,
-  keys: KeyTree,
-  record: object,
-): string | undefined {
+/** As in `{ items, total }`, a class that keeps its fields in `props`, or a raw row's `u_salary`. */
+function keyAroundFields(type: GuardedType, keys: KeyTree, record: object): string | undefined {
   const properties = propertiesOf(record);
   const names = Object.keys(properties);
-  if (keys.names.length === 0 || names.includes(idField!)) return undefined;
-  const isOfType = (value: unknown): boolean =>
-    hasProperties(value) && Object.keys(propertiesOf(value)).some((key) => keys.at(key) !== null);
+  if (keys.names.length === 0 || names.includes(type.idField!)) return undefined;
   const hasAlias = (key: string): boolean =>
     [...key.matchAll(/[_.]/g)].some(
       ({ index }) => (keys.at(key.slice(index))?.actions.length ?? 0) > 0,
     );
   return names.find(
-    (key) => keys.at(key) === null && (hasAlias(key) || [properties[key]].flat().some(isOfType)),
+    (key) => keys.at(key) === null && (hasAlias(key) || showsGuardedField(type, properties[key])),
   );
+}
+
+/** With no source, nothing has told the type which path an alias stands for. */
+function unresolvedAlias(type: GuardedType, record: object): string | undefined {
+  if (!isMongooseDocument(record)) return undefined;
+  const { aliases } = record.schema;
+  return guardsOf(type, 'read').find(
+    ({ field }) =>
+      Object.hasOwn(aliases, field) && !keysOfField(type, field).includes(aliases[field]!),
+  )?.field;
 }
 
 /** TypeORM's getters for relations that are not loaded. On the copy they would load them unmasked. */

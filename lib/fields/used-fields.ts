@@ -3,6 +3,7 @@ import { bareName } from '../foundation/bare-name.js';
 import { describeValue } from '../foundation/option-checks.js';
 import {
   guardsOf,
+  guardsOfInverse,
   keysOfField,
   keysOfLink,
   linksToGuards,
@@ -30,7 +31,10 @@ const MAX_AFFIXES = 2;
 /** The guarded fields that a filter, search or sort by these names would read. */
 export function fieldsUsedBy(type: GuardedType, given: unknown): GuardedField[] {
   const names = toNames(given);
-  for (const name of names) refuseRelated(type, name);
+  for (const name of names) {
+    refuseOperator(type, name);
+    refuseRelated(type, name);
+  }
   return names.flatMap((name) => guardsReadBy(type, name));
 }
 
@@ -39,7 +43,7 @@ function toNames(given: unknown): string[] {
   const odd = Array.isArray(given) ? (given as unknown[]).find(isOdd) : (given ?? null);
   if (odd === undefined) return (given as unknown[]).filter((each) => typeof each === 'string');
   throw new ConfigurationError(
-    `using was given ${describeValue(odd)}. Give it an array of field names, and validate a client's input first.`,
+    `using was given ${describeValue(odd)}${Array.isArray(given) ? ' in the place of a name' : ''}. Give it an array of field names, and validate a client's input first.`,
   );
 }
 
@@ -79,13 +83,23 @@ function withoutAffixes(word: string, { name }: GuardedType): string[] {
   return found;
 }
 
+/** `Object.keys(filter)` gives `$or` or Prisma's `OR` in the place of the fields inside it. */
+function refuseOperator(type: GuardedType, name: string): void {
+  if (!/^(?:\$|(?:AND|OR|NOT)$)/.test(name)) return;
+  if (guardsOf(type, 'read').length + linksToGuards(type, 'read').length === 0) return;
+  throw new ConfigurationError(
+    `using was given ${quote(name)}, which may hold a comparison of any field. Give it the names of the fields inside.`,
+  );
+}
+
 /** Which records have a readable `author.salary` is a question for the other type's rule. */
 function refuseRelated(type: GuardedType, name: string): void {
   if (type.fields.has(name) || type.guardedFields.some(({ field }) => field === name)) return;
   for (const link of linksToGuards(type, 'read')) {
     for (const rest of keysOfLink(link).flatMap((key) => behind(pathOf(key).at(-1)!, name) ?? [])) {
       for (const other of typesFrom(link.to)) {
-        const guard = guardsReadBy(other, rest)[0];
+        const guard =
+          (other === link.to && guardsOfInverse(link)[0]) || guardsReadBy(other, rest)[0];
         if (!guard) continue;
         throw new ConfigurationError(
           `using was given ${quote(name)}, which reads the guarded ${quote(guard.field)} of a related ${quote(other.name)}. Do not let a client name it. To filter by it, restrict the related rows with using on the permitted records of ${quote(other.name)}.`,

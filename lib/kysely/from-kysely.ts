@@ -5,6 +5,7 @@ import {
   type CompiledQuery,
   type Expression,
   type ExpressionBuilder,
+  type FunctionModule,
   type Kysely,
   type SelectQueryNode,
   type SqlBool,
@@ -46,7 +47,8 @@ const OPTIONS: OptionChecks<FromKyselyOptions<AnyTables, string>> = {
 
 /** A `recordSource` for a table or a view. A row that a plugin of `db` hides does not exist for a rule. */
 export function fromKysely<DB, Table extends keyof DB & string>(
-  db: Kysely<DB>,
+  // From a subclass of Kysely, TypeScript finds the tables only through this member.
+  db: Kysely<NoInfer<DB>> & { readonly fn: FunctionModule<DB, keyof DB> },
   table: Table,
   options?: FromKyselyOptions<DB, Table>,
 ): RecordSource;
@@ -101,7 +103,13 @@ export function fromKysely(
       });
       const storedTable = (): TableNode | undefined =>
         nodesOf<TableNode>((allRows().query as SelectQueryNode).from, 'TableNode')[0];
-      return { ...opened, kysely: { columns: options.columns, storedTable } } satisfies KyselyTable;
+      // Kysely's rows and writes have the column's name, and not the field's.
+      const keysOf = (field: string): string[] => (columns.has(field) ? [columns.get(field)!] : []);
+      return {
+        ...opened,
+        keysOf,
+        kysely: { columns: options.columns, storedTable },
+      } satisfies KyselyTable;
     },
   };
 }

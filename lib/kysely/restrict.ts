@@ -1,9 +1,11 @@
 import {
+  AliasNode,
   AndNode,
   ColumnNode,
   OnNode,
   OperationNodeTransformer,
   ParensNode,
+  RawNode,
   ReferenceNode,
   TableNode,
   WhereNode,
@@ -14,8 +16,9 @@ import {
   type SelectQueryNode,
   type UpdateQueryNode,
 } from 'kysely';
+import { ConfigurationError } from '../adapter/index.js';
 import type { Piece } from '../sql/pieces.js';
-import { aliasOf, nameOf, tableOf, toRawNode } from './nodes.js';
+import { aliasOf, nameOf, nodesOf, tableOf, toRawNode } from './nodes.js';
 import type { Spelling } from './probe.js';
 
 type FilteredNode = SelectQueryNode | UpdateQueryNode | DeleteQueryNode;
@@ -52,6 +55,7 @@ export class Restriction extends OperationNodeTransformer {
   }
 
   private restrict<Node extends FilteredNode>(node: Node): Node {
+    refuseUnfilterable(node, this.spelling.table);
     let where = node.where?.where;
     for (const entry of entriesOf(node))
       if (goesBy(entry, this.spelling.table)) where = this.withRule(where, entry);
@@ -75,6 +79,40 @@ export class Restriction extends OperationNodeTransformer {
 export function goesBy(entry: OperationNode, name: string): boolean {
   const table = tableOf(entry);
   return aliasOf(entry) === name || (table !== undefined && nameOf(table) === name);
+}
+
+function refuseUnfilterable(node: FilteredNode, name: string): void {
+  const joins = node.joins ?? [];
+  const entries = [...entriesOf({ ...node, joins: undefined }), ...joins.map(({ table }) => table)];
+  const raw = entries.filter(
+    (entry) => !goesBy(entry, name) && RawNode.is(AliasNode.is(entry) ? entry.node : entry),
+  );
+  // A subquery inside raw SQL has been filtered, so only a table that stands there alone counts.
+  const isNamedBy = (entry: OperationNode): boolean =>
+    nodesOf<RawNode>(entry, 'RawNode').some(({ parameters }) =>
+      parameters.some((each) => TableNode.is(each) && nameOf(each) === name),
+    );
+  if (raw.some(isNamedBy)) {
+    throw new ConfigurationError(
+      `toKysely cannot filter "${name}" inside sql.table(). Name the table as text, as in '${name} as other'.`,
+    );
+  }
+  // A rule in `WHERE` would drop the rows whose only partners are denied, and so show that those exist.
+  const last = joins.findLastIndex(
+    ({ joinType }) => joinType === 'RightJoin' || joinType === 'FullJoin',
+  );
+  if (last === -1) return;
+  const optional = [
+    ...(node.from?.froms ?? []),
+    ...joins
+      .slice(0, joins[last]!.joinType === 'FullJoin' ? last + 1 : last)
+      .filter((join) => !isLeftJoin(join))
+      .map(({ table }) => table),
+  ];
+  if (!optional.some((entry) => goesBy(entry, name))) return;
+  throw new ConfigurationError(
+    `toKysely cannot filter "${name}" on the optional side of a right or full join. Turn the query round into a left join.`,
+  );
 }
 
 function isLeftJoin({ joinType }: JoinNode): boolean {

@@ -150,8 +150,8 @@ export class LoginLookup implements HeaderLogins {
   }
 
   /** For that copy too. `authcBasic` and `authcBearer` then put no other login in its place. */
-  settleOn(login: Login | undefined): void {
-    this.#useOnly(() => login, login ? 'absent' : 'refused');
+  settleOn(login: Login | undefined, hadLogin = true): void {
+    this.#useOnly(() => login, login || !hadLogin ? 'absent' : 'refused');
     this.#request.subject.setLogin(login);
   }
 

@@ -64,6 +64,8 @@ function problemAt(
     const fix = isField && fitting ? `Declare it as '${fitting}'` : 'Name another path';
     return `It is declared as '${type}', and the schema has a path of the type ${instance} there. ${fix} in "fields".`;
   }
+  if (instance === 'Mixed' && isField && type === 'objectId')
+    return 'Its path is Mixed, so Mongoose would store an id as text. Give it the type Schema.Types.ObjectId, and not Types.ObjectId.';
   if (path.getters.length > 0 && !WRAPPED_KINDS.includes(instance))
     return 'It has a getter, so a check would see another value than a list. Move the getter to a virtual.';
   const isAlwaysStored =

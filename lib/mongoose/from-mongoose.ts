@@ -1,9 +1,10 @@
 import type { MongooseOptions } from 'mongoose';
 import { ConfigurationError, type RecordSource } from '../adapter/index.js';
 import { columnsOf } from './columns.js';
-import { modelOf, schemaOf, stopsOf, type AnyModel, type MongooseModel } from './model.js';
+import { modelOf, schemaOf, type AnyModel, type MongooseModel } from './model.js';
 import { otherKeysOf } from './other-keys.js';
 import { selectRows } from './select-rows.js';
+import { opaqueKeysOf, toStored } from './writes.js';
 
 /** A `recordSource` for a model. It reads through `find`, so the model's middleware applies. */
 export function fromMongoose(model: MongooseModel): RecordSource {
@@ -15,19 +16,12 @@ export function fromMongoose(model: MongooseModel): RecordSource {
       return {
         database: checked.db,
         keysOf: (field) => otherKeysOf(schemaOf(checked), field),
-        toStored: (field, value) => afterSetters(checked, field, value),
+        toStored: (field, value, stored) => toStored(checked, field, value, stored),
+        opaqueKeys: opaqueKeysOf(schemaOf(checked)),
         select: (query) => selectRows(checked, columns, query),
       };
     },
   };
-}
-
-/** With `lowercase`, the input 'ARCHIVED' must be judged as the 'archived' that it is stored as. */
-function afterSetters(model: AnyModel, field: string, value: unknown): unknown {
-  const { path } =
-    stopsOf(schemaOf(model), field).findLast(({ isField, isVariant }) => isField && !isVariant) ??
-    {};
-  return path?.setters.length ? path.applySetters(value, undefined) : value;
 }
 
 /** No query can turn it off again, and under it a hidden path would look like a missing one. */

@@ -14,9 +14,14 @@ export interface Schema {
   readonly paths: Readonly<Record<string, SchemaPath>>;
   readonly nested: Readonly<Record<string, boolean>>;
   readonly aliases: Readonly<Record<string, string>>;
-  readonly virtuals: Readonly<Record<string, { readonly options?: { localField?: unknown } }>>;
+  readonly virtuals: Readonly<Record<string, Virtual>>;
   readonly discriminators?: Readonly<Record<string, Schema>>;
   readonly discriminatorMapping?: { readonly key: string };
+}
+
+interface Virtual {
+  readonly options?: { localField?: unknown };
+  readonly setters: readonly unknown[];
 }
 
 export interface SchemaPath {
@@ -24,6 +29,7 @@ export interface SchemaPath {
   readonly instance: string;
   readonly getters: readonly unknown[];
   readonly setters: readonly unknown[];
+  readonly options: { readonly immutable?: unknown };
   readonly defaultValue?: unknown;
   /** Of a subdocument. */
   readonly schema?: Schema;

@@ -3,6 +3,13 @@ import { stopsOf, type Schema, type Stop } from './model.js';
 /** The aliases and virtuals that set or show a path, a part of it, or an object that holds it. */
 export function otherKeysOf(schema: Schema, field: string): string[] {
   const stops = stopsOf(schema, field);
+  // A guarded field may be named by its alias.
+  for (const { schema: own, prefix } of stops) {
+    const name = field.slice(prefix.length);
+    if (!Object.hasOwn(own.aliases, name)) continue;
+    const path = prefix + own.aliases[name];
+    return [path, ...otherKeysOf(schema, path)];
+  }
   if (!stops.some((stop) => isDeclared(stop, field))) return [];
   return [...new Set(stops.flatMap((stop) => keysAt(stop, field)))];
 }

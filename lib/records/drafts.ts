@@ -1,11 +1,12 @@
 import { toFieldValue, type FieldType, type FieldValue } from '../conditions/field-types.js';
+import { isMongooseDocument } from '../conditions/mongoose-document.js';
 import { fieldOf } from '../conditions/record-tests.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { bareName } from '../foundation/bare-name.js';
 import { idText } from '../foundation/id-text.js';
-import { isPending } from '../foundation/maybe-promise.js';
 import { describeValue, isRecord } from '../foundation/option-checks.js';
 import type { CompiledType } from './compile-type.js';
+import { inputOf, recordOf, refuseUnsetting } from './inputs.js';
 import type { PermittedSource } from './permitted-source.js';
 
 // What `checkNew` and `checkChange` judge. No grant is looked at here, so each error shows for every user.
@@ -14,16 +15,16 @@ import type { PermittedSource } from './permitted-source.js';
 export type Draft = Readonly<Record<string, unknown>>;
 
 /** Without its id, unless that is also a link, as for a profile that shares its user's key. */
-export function draftOfNew(type: CompiledType, given: unknown): Draft {
+export function draftOfNew(type: CompiledType, given: unknown, method = 'checkNew'): Draft {
   const isLink = [...type.links.values()].some(
     ({ kind, field }) => kind === 'by' && field === type.idField,
   );
   const fields = isLink ? [...type.fields] : fieldsBesideId(type);
-  const draft = apply(type, fields, {}, recordOf(given, 'checkNew'), 'checkNew');
+  const draft = apply(type, fields, {}, inputOf(type, given, method), method);
   const isEmpty = Object.values(draft).every((value) => value === undefined);
   if (fields.length === 0 || !isEmpty || type.scopes.size === 0) return draft;
   throw new ConfigurationError(
-    `checkNew was given none of the fields that the scopes of ${quote(type.name)} can name. Give ${fields.map(([field]) => quote(field)).join(', ')} as they will be stored, and null for NULL.`,
+    `${method} was given none of the fields that the scopes of ${quote(type.name)} can name. Give ${fields.map(([field]) => quote(field)).join(', ')} as they will be stored, and null for NULL.`,
   );
 }
 
@@ -35,7 +36,8 @@ export function draftOfChange(type: CompiledType, before: unknown, patch: unknow
       'checkChange was given one object as the record and as the patch. Call it before merge or Object.assign, which overwrite the record as it was.',
     );
   }
-  const changes = recordOf(patch, 'checkChange');
+  const changes = inputOf(type, patch, 'checkChange');
+  if (isMongooseDocument(stored)) refuseUnsetting(type, changes);
   const draft = apply(type, fieldsBesideId(type), stored, changes, 'checkChange');
   const id = fieldOf(stored, type.idField);
   if (id !== undefined) refuseOtherKeys(type, changes, type.idField, id, 'checkChange');
@@ -95,13 +97,6 @@ function fieldsBesideId({ fields, idField }: CompiledType): [string, FieldType][
   return [...fields].filter(([field]) => field !== idField);
 }
 
-function recordOf(given: unknown, method: string): object {
-  if (isRecord(given) && !isPending<unknown>(given)) return given;
-  throw new ConfigurationError(
-    `${method} was given ${describeValue(given)}. Give it the fields of one record, and await a promise first.`,
-  );
-}
-
 function apply(
   type: CompiledType,
   fields: readonly [string, FieldType][],
@@ -115,7 +110,7 @@ function apply(
         `${method} was given the key ${quote(field)}, which an ORM may ignore. Give it inside the object ${quote(field.split('.')[0]!)}.`,
       );
     }
-    const given = toStored(type, field, fieldOf(patch, field));
+    const given = toStored(type, field, fieldOf(patch, field), fieldOf(before, field));
     const value = given === undefined ? fieldOf(before, field) : storedAs(fieldType, given);
     // One ORM stores the text "false" as true, and another stores 1 as false.
     const isSure = fieldType === 'boolean' ? given === value : value !== undefined;
@@ -132,10 +127,10 @@ function apply(
 }
 
 /** A value that the field cannot hold is left for the caller to refuse, since an ORM may convert it. */
-function toStored(type: CompiledType, field: string, given: unknown): unknown {
+function toStored(type: CompiledType, field: string, given: unknown, stored: unknown): unknown {
   const isPlain = given !== undefined && storedAs(type.fields.get(field)!, given) !== undefined;
   return isPlain && type.hasSource && type.table.toStored
-    ? type.table.toStored(field, given)
+    ? type.table.toStored(field, given, stored)
     : given;
 }
 

@@ -5,6 +5,7 @@ import type { RuleTree } from '../conditions/rule-tree.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { actionsOf, type GuardedField } from '../fields/guarded-type.js';
 import { warnOfMisspelt } from '../fields/misspelt-fields.js';
+import { warnOfUndeclared } from '../fields/undeclared-records.js';
 import { fieldsUsedBy } from '../fields/used-fields.js';
 import { fieldsWrittenBy } from '../fields/written-fields.js';
 import { idText } from '../foundation/id-text.js';
@@ -132,19 +133,22 @@ export class PermittedRecords<Row extends object = object> {
   mask<Each extends Partial<Row>>(records: readonly Each[]): Partial<Each>[];
   mask<Each extends Partial<Row>>(record: Each | null | undefined): Partial<Each>;
   mask(given: unknown): object {
-    const { rule, warn } = this.#source;
+    const { rule, warn, types } = this.#source;
     const all = (Array.isArray(given) ? given : [given]) as object[];
     const records = toRecords(all, 'mask', 'a record or an array of records');
     const decision = this.#use('mask');
     const among = this.#among?.();
     const masker = this.#fields().masker();
     if (records.length < all.length) throw this.#refuse(decision.whyNot(null));
-    if (records[0]) warnOfMisspelt(rule.type, records[0], warn);
     const copies = records.map((record) => {
       among?.refuseUnknown(record, 'mask');
       if (!decision.test(record)) throw this.#refuse(decision.whyNot(record), record);
       return masker.mask(rule.type, record);
     });
+    if (records[0]) {
+      warnOfMisspelt(rule.type, records[0], warn);
+      warnOfUndeclared(rule.type, records[0], types, warn);
+    }
     this.#source.hasMasked = true;
     return Array.isArray(given) ? copies : copies[0]!;
   }
@@ -157,10 +161,10 @@ export class PermittedRecords<Row extends object = object> {
   }
 
   /** Plain JSON, for a form to show and enable its fields. A record with no id is taken for a new one. */
-  fieldAccess(record: Input<Row>): FieldAccess {
+  fieldAccess(record: Input<Row> | null | undefined): FieldAccess {
     const { type } = this.#source.rule;
     const isNew = !!record && fieldOf(record, type.idField) === undefined;
-    const tested = isNew ? draftOfNew(type, record) : record;
+    const tested = isNew ? draftOfNew(type, record, 'fieldAccess') : (record as Draft);
     const own = isNew ? this.#asNew('fieldAccess', tested) : [this.#use('fieldAccess', tested)];
     const isPermitted = own.every((each) => each.includes(tested));
     const fields = this.#fields();

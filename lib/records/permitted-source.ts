@@ -1,3 +1,4 @@
+import type { CompiledType } from './compile-type.js';
 import type { RecordDecision } from './record-decision.js';
 import type { RecordRule } from './record-rule.js';
 import type { RecordsAmong } from './records-among.js';
@@ -7,6 +8,8 @@ import type { WarnOnce } from './warn-once.js';
 export interface PermittedSource {
   readonly rule: RecordRule;
   readonly warn: WarnOnce;
+  /** All of the app's. */
+  readonly types: readonly CompiledType[];
   isUsed: boolean;
   hasMasked: boolean;
   /** Set by a `@Permitted` that has no `{ masks: false }`. */

@@ -21,15 +21,16 @@ export function keysAmong(type: CompiledType, records: readonly object[]): Known
 
 /** What a caller gave, without the `null` of a record that was not found. */
 export function toRecords(given: unknown, method: string, wanted: string): object[] {
-  const refuse = (odd: unknown): Error =>
+  const refuse = (what: string): Error =>
     new ConfigurationError(
-      `${method} was given ${describeValue(odd)}. Give it ${wanted}, and await a promise first.`,
+      `${method} was given ${what}. Give it ${wanted}, and await a promise first.`,
     );
-  if (!Array.isArray(given)) throw refuse(given ?? null);
+  if (!Array.isArray(given)) throw refuse(describeValue(given));
   const records: object[] = [];
   for (const each of given as unknown[]) {
     if (each === null || each === undefined) continue;
-    if (typeof each !== 'object' || Array.isArray(each) || isPending(each)) throw refuse(each);
+    if (typeof each !== 'object' || Array.isArray(each) || isPending(each))
+      throw refuse(`${describeValue(each)} in the place of a record`);
     records.push(each);
   }
   return records;

@@ -44,22 +44,25 @@ export function fromSql(options: FromSqlOptions): RecordSource {
     );
   return {
     open(type) {
-      const columns = new Map(
-        columnsOf(type, options).map(([field, name]) => [field, quoted(name)]),
-      );
+      const names = new Map(columnsOf(type, options));
+      const columns = new Map([...names].map(([field, name]) => [field, quoted(name)]));
       const sql = {
         dialect,
         name: table.startsWith('(') ? table : quoted(table),
         column: (alias: string, field: string) => `${alias}.${columns.get(field)}`,
         writer: withDateRanges(sqlWriter(DIALECTS[dialect])),
       };
-      return openTable(type, sql, {
+      const opened = openTable(type, sql, {
         database: query,
         async run(pieces) {
           const params: unknown[] = [];
           return toRows(await query(toText(pieces, dialect, params), params as never[]), type);
         },
       });
+      // A driver's rows have the column's name, and not the field's.
+      const keysOf = (field: string): string[] =>
+        names.has(field) ? [names.get(field)!.replace(/^["`]|["`]$/g, '')] : [];
+      return { ...opened, keysOf };
     },
   };
 }

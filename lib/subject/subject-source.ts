@@ -48,6 +48,10 @@ export class SubjectSource implements PermittedSource, DecidedFor {
     return this.state.records!.warn;
   }
 
+  get types(): readonly CompiledType[] {
+    return this.state.records!.list();
+  }
+
   current(action?: string): RecordDecision {
     if (action !== undefined) return this.fields!.own.get(action)!.current();
     const { state, rule } = this;

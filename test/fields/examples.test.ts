@@ -1,5 +1,8 @@
 // The recipes of the manual, run as they are printed.
 import { afterEach, describe, expect, it } from '@jest/globals';
+import { CacheModule } from '@nestjs/cache-manager';
+import { Controller, Get, UseInterceptors } from '@nestjs/common';
+import { Permitted } from 'nestjs-shiro';
 import { DataSource, EntitySchema } from 'typeorm';
 import { importExample } from '../records/examples.js';
 import { ADAPTERS, startApp, type TestApp } from '../support/app.js';
@@ -91,6 +94,32 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       { id: 1, salary: 120, monthlySalary: 10 },
       { id: 2 },
     ]);
+  });
+
+  it("the cache's key keeps a limited login from its owner's fields", async () => {
+    const { DocsCache } = await importExample('lists.md', 'DocsCache');
+    @Controller()
+    class Docs {
+      @Get('docs') @UseInterceptors(DocsCache) list(@Permitted('doc:read') readable) {
+        return readable.mask([{ id: 1, note: 'private' }]);
+      }
+    }
+    const identify = ({ headers }) => ({
+      principal: 1,
+      permissions: ['doc'],
+      limitTo: headers['x-key'] && { permissions: ['doc:read'] },
+    });
+    const records: any[] = [
+      { name: 'doc', fields: { id: 'integer' }, guardedFields: { note: { read: 'readNote' } } },
+    ];
+    app = await startApp({
+      adapter,
+      imports: [CacheModule.register()],
+      controllers: [Docs],
+      shiro: { identify, records, subjectContext: true },
+    });
+    expect((await app.send('/docs')).body).toEqual([{ id: 1, note: 'private' }]);
+    expect((await app.send('/docs', { headers: { 'x-key': '1' } })).body).toEqual([{ id: 1 }]);
   });
 
   it('a bulk request deletes all or nothing, or those that are permitted', async () => {

@@ -88,6 +88,8 @@ describe('mask', () => {
     ['pay.salary', { pay: Object.create({ salary: 1 }) }, {}],
     ['a.b.c', { a: { b: { c: 1, d: 2 }, c: 3 } }, { a: { b: { d: 2 }, c: 3 } }],
     ['pay', { pay: { salary: 1 } }, {}],
+    ['pay', { 'pay.salary': 1, payday: 1 }, { payday: 1 }],
+    ['salary', { user_salary: 1, userSalary: 1 }, {}],
   ])('takes %s out of %j', async (field, fields, left) => {
     const readable = await guarding({ [field]: { read: 'readSalary' } });
     expect(readable.mask({ id: 2, ...fields })).toStrictEqual({ id: 2, ...left });
@@ -106,6 +108,23 @@ describe('mask', () => {
     expect([copy.salary, JSON.stringify(copy)]).toEqual([undefined, '{"id":2}']);
   });
 
+  class Serialized {
+    toJSON(this: any) {
+      return { ...this.props, id: this.id };
+    }
+  }
+  it('leaves out an embedded object whose toJSON would show the field, and keeps a plain toJSON', async () => {
+    const readable = await guarding({
+      'pay.salary': { read: 'readSalary' },
+      bonus: { read: 'readSalary' },
+    });
+    const pay = Object.assign(new Serialized(), { props: { salary: 1 } });
+    const copy = readable.mask(
+      Object.assign(new Serialized(), { id: 2, bonus: 1, pay, props: { a: 1 } }),
+    );
+    expect([Object.keys(copy), JSON.stringify(copy)]).toEqual([['id', 'props'], '{"a":1,"id":2}']);
+  });
+
   class Wrapped {
     id = 2;
     data = { salary: 1 };
@@ -116,10 +135,16 @@ describe('mask', () => {
   it.each<[string, unknown, string]>([
     ['a getter over other data', new Wrapped(), 'cannot take "salary" out'],
     ['an inherited field', Object.assign(Object.create({ salary: 1 }), { id: 2 }), 'cannot take'],
+    [
+      'a toJSON over other data',
+      Object.assign(new Serialized(), { id: 2, props: { salary: 1 } }),
+      'cannot take',
+    ],
     ['a bound toJSON', { id: 2, salary: 1, toJSON: () => ({ salary: 1 }) }, 'cannot take'],
     ['a page of records', { items: [userOf(2)], total: 1 }, 'under "items"'],
     ["a join's row", { users: userOf(2), depts: {} }, 'under "users"'],
-    ['a raw row', { user_id: 2, user_salary: 1 }, 'under "user_salary"'],
+    ['a raw row', { u_id: 2, u_salary: 1 }, 'under "u_salary"'],
+    ['a connection', { data: { edges: [{ node: userOf(2) }] } }, 'under "data"'],
     [
       'a wrapper with an id',
       Object.defineProperty({ entity: userOf(2) }, 'id', { value: 2 }),
@@ -146,6 +171,22 @@ describe('mask', () => {
     for (const id of [1, 2]) readable.mask(userOf(id));
     expect(warn.mock.calls).toEqual(warns ? [[expect.stringContaining('It has "salary"')]] : []);
   });
+});
+
+it.each<[object, boolean]>([
+  [{ mentor: userOf(2) }, true],
+  [{ mentors: [userOf(2)] }, true],
+  [{ mentorData: { salary: 1 }, salary: undefined }, true],
+  [{ mentorNotes: [{ by: userOf(2) }] }, true],
+  [{ mentor: { id: 2 }, offer: { salary: 1 }, tags: [null] }, false],
+  [{ managerId: 1, manager: userOf(1, { managerId: null }) }, false],
+])('warns of a relation that is not declared in %j: %s', async (fields, warns) => {
+  const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation(() => undefined);
+  const rows = [JSON.parse(JSON.stringify(userOf(2, { managerId: 1, ...fields })))];
+  (await (await relatedFor('user:read')).among(rows)).mask(rows);
+  expect(warn.mock.calls).toEqual(
+    warns ? [[expect.stringContaining('Name the relation "mentor')]] : [],
+  );
 });
 
 describe('with related records', () => {
@@ -243,6 +284,39 @@ describe('with related records', () => {
     const readable = await relatedFor('post:read', STAFF, relatedTypes({ post }));
     const rows = [1, 2].map((id) => ({ id, audit: { by: person(id) } }));
     expect(salariesIn(await maskAmong(readable, rows))).toEqual(['100']);
+  });
+
+  it.each(['author_salary', 'author.salary', 'authorSalary'])(
+    'refuses the flat key %s, unless it has a rule of its own',
+    async (key) => {
+      const rows = [{ id: 7, authorId: 2, [key]: 200 }];
+      await expect(maskAmong(await relatedFor('post:read', ADMIN), rows)).rejects.toThrow(
+        'cannot judge',
+      );
+      const records = relatedTypes({ post: { guardedFields: { authorSalary: { read: 'edit' } } } });
+      expect(await maskAmong(await relatedFor('post:read', STAFF, records), rows)).toEqual(rows);
+    },
+  );
+
+  it('does not show a guarded link from its other side', async () => {
+    const records = relatedTypes({ post: { guardedFields: { authorId: { read: 'unmask' } } } });
+    const readable = await relatedFor('user:read', [...STAFF, 'post:unmask:8'], records);
+    const posts = [7, 8].map((id) => ({ id, authorId: 1 }));
+    expect((await maskAmong(readable, [person(1, { posts })]))[0].posts).toEqual([posts[1]]);
+    await expect(maskAmong(readable, [person(1, { posts: [7] })])).rejects.toThrow(
+      'cannot look into',
+    );
+    expect(() => readable.using(['posts.id'])).toThrow('guarded "authorId"');
+  });
+
+  it('takes a count or a join row with no id, and refuses a chain that is too long', async () => {
+    const team = { id: 7, members: [{ userId: 2, extra: { userId: 2 }, _count: { user: 1 } }] };
+    expect(await maskAmong(await relatedFor('team:read'), [team])).toEqual([team]);
+    const chainOf = (length: number) =>
+      person(1, { manager: length > 1 ? chainOf(length - 1) : null });
+    const readable = await relatedFor('user:read');
+    expect(salariesIn(await maskAmong(readable, [chainOf(200)]))).toHaveLength(200);
+    await expect(readable.among([chainOf(201)])).rejects.toThrow('over 200 levels');
   });
 
   it('refuses a record that among has not seen, for an admin too', async () => {

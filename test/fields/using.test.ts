@@ -108,3 +108,12 @@ it("takes a name that looks like a related record's field, if the type has decla
   const readable = await relatedFor('post:read', STAFF, relatedTypes({ post: { guardedFields } }));
   expect((await readable.using(['authorSalary']).among([])).condition).toEqual({ op: 'none' });
 });
+
+it.each(['$or', '$expr', 'OR', 'NOT'])(
+  'refuses the operator %s, if there is a field to hide',
+  async (name) => {
+    for (const readable of [await usersFor(['*']), await relatedFor('post:read', ['*'])])
+      expect(() => readable.using([name])).toThrow('the names of the fields inside');
+    expect(idsIn((await guarding({})).using([name]))).toEqual([1, 2]);
+  },
+);

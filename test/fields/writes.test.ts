@@ -86,6 +86,16 @@ describe('a guarded field in a write', () => {
     ]).toEqual([true, false, false, true]);
   });
 
+  it.each(['users.role', 'app.users.dept_id'])(
+    'cannot be told under the key %s, for an admin too',
+    async (key) => {
+      const editable = await usersFor(['*']);
+      expect(() => editable.checkChange(userOf(2), { [key]: 1 })).toThrow(
+        "without its table's name",
+      );
+    },
+  );
+
   it("counts no grant for a draft's id", async () => {
     const editable = await usersFor([...STAFF, 'user:setSalary:2', 'user:setSalary:*:dept']);
     expect([1, 2].map((id) => passes(() => editable.checkNew(userOf(id))))).toEqual([true, false]);
@@ -93,6 +103,8 @@ describe('a guarded field in a write', () => {
       true,
       false,
     ]);
+    expect(editable.fieldAccess(null).role).toEqual({ read: false, write: false });
+    expect(() => editable.fieldAccess({})).toThrow('fieldAccess was given none of the fields');
     expect(editable.fieldAccess(userOf(2))).toEqual({
       salary: { read: false, write: true },
       role: { read: true, write: false },
@@ -101,7 +113,7 @@ describe('a guarded field in a write', () => {
 
   it.each([
     { $set: { salary: 1 } },
-    { 'pay.$[].salary': 1 },
+    { 'pay.$[].amount': 1 },
     JSON.parse('{"__proto__":{"salary":1}}'),
   ])('cannot be told in %j, for an admin too', async (input) => {
     const editable = await usersFor(['*'], { fields: { id: 'integer' }, scopes: {} });

@@ -180,6 +180,12 @@ it.each([
   },
 );
 
+it("a guest's stream goes on behind a permissive filter, with a header of another scheme", async () => {
+  const realms = [{ supports: ({ kind }) => kind === 'bearer', getAuthenticationInfo: () => null }];
+  await start({ realms, chains: { '/**': 'authcBearer[permissive]' } });
+  expect(await delivers(await open('/events/1', { authorization: 'Basic YTpi' }))).toBe(true);
+});
+
 it("a guest's kept records are renewed in a stream", async () => {
   let ids = [1];
   await start({ records: [{ ...PAGE, scopes: { published: () => ({ id: { in: ids } }) } }] });

@@ -6,7 +6,11 @@ import { fromKysely, toKysely } from 'nestjs-shiro/kysely';
 type Page = { id: number; ownerId: number; deletedAt: Date | null };
 interface Tables {
   pages: Page;
+  links: { hash: string };
 }
+declare class Database extends Kysely<Tables> {}
+declare const provided: Database;
+fromKysely(provided, 'pages', { columns: { by: 'ownerId' } });
 declare const db: Kysely<Tables>, transaction: Transaction<Tables>;
 declare const permitted: PermittedRecords<Page>, untyped: PermittedRecords;
 

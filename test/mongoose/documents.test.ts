@@ -1,6 +1,7 @@
 // What the checks and the mask make of a document, which keeps its fields behind getters.
 import { beforeAll, expect, it } from '@jest/globals';
 import { ForbiddenException } from '@nestjs/common';
+import { instanceToPlain } from 'class-transformer';
 import { Schema } from 'mongoose';
 import { fromMongoose } from 'nestjs-shiro/mongoose';
 import { createSubject } from 'nestjs-shiro/testing';
@@ -18,6 +19,10 @@ describeWithMongoDb('a document of Mongoose', (database) => {
     bank.virtual('holder').get(function (this: any) {
       return this.parent().name;
     });
+    const office = new Schema({ room: Number });
+    office.virtual('share').get(function (this: any) {
+      return this.ownerDocument().salary;
+    });
     const user = new Schema(
       {
         name: String,
@@ -25,7 +30,8 @@ describeWithMongoDb('a document of Mongoose', (database) => {
         pay: { bonus: Number, grade: Number },
         bank,
         banks: [bank],
-        office: new Schema({ room: Number }),
+        office,
+        desks: { type: Map, of: office },
         card: { type: String, get: (number) => number?.slice(-2) },
         passwordHash: String,
         status: { type: String, lowercase: true },
@@ -58,7 +64,7 @@ describeWithMongoDb('a document of Mongoose', (database) => {
         card: '123456',
         passwordHash: 'SECRET',
       },
-      ...{ bank: account, banks: [account], office: { room: 1 } },
+      ...{ bank: account, banks: [account], office: { room: 1 }, desks: { a: { room: 2 } } },
     });
     post = await Post.create({
       title: 'News',
@@ -110,9 +116,17 @@ describeWithMongoDb('a document of Mongoose', (database) => {
       bank,
       banks: [bank],
     });
-    expect(JSON.stringify([copy, copy.wage, copy.pay.bonus, copy.bank.iban])).not.toMatch(
-      /\b999\b|SECRET|salary/,
-    );
+    expect(
+      JSON.stringify([
+        copy,
+        copy.salary,
+        copy.office.share,
+        copy.desks.get('a').share,
+        copy.wage,
+        copy.pay.bonus,
+        copy.bank.iban,
+      ]),
+    ).not.toMatch(/\b999\b|SECRET|salary/);
     expect(asJson((await permittedFor('user:read', ['*'])).mask(loaded))).toEqual(asJson(loaded));
     expect([copy instanceof User, loaded.salary, loaded.bank.parent() === loaded]).toEqual([
       true,
@@ -153,13 +167,162 @@ describeWithMongoDb('a document of Mongoose', (database) => {
     ]);
   });
 
+  it('holds no way back to what is hidden, and keeps an array that is populated', async () => {
+    const tag = await database.modelOf({ label: String }, [{ label: 'news' }]);
+    const paths = {
+      secret: String,
+      author: { type: 'ObjectId', ref: User.modelName },
+      tags: [{ type: 'ObjectId', ref: tag.modelName }],
+    };
+    const Note = await database.modelOf(paths);
+    await Note.create({ secret: 'SECRET', author: boss._id, tags: [await tag.findOne()] });
+    const notes = await Note.find().populate(['author', 'tags']);
+    const records: any[] = [
+      {
+        name: 'user',
+        idField: '_id',
+        recordSource: fromMongoose(User),
+        fields: { _id: 'objectId' },
+        guardedFields: { name: hidden },
+      },
+      {
+        name: 'note',
+        idField: '_id',
+        recordSource: fromMongoose(Note),
+        fields: { _id: 'objectId', author: 'objectId' },
+        related: { creator: { type: 'user', by: 'author' } },
+        guardedFields: { secret: hidden },
+      },
+    ];
+    const readable = await createSubject({ permissions: ['note:read'], records }).permittedRecords(
+      'note:read',
+    );
+    const [copy] = (await readable.among(notes)).mask(notes);
+    expect(asJson(copy).tags).toMatchObject([{ label: 'news' }]);
+    const dump = (value) => JSON.stringify(instanceToPlain(value, { enableCircularCheck: true }));
+    expect(dump(copy)).toContain('news');
+    expect(dump(copy)).not.toMatch(/Boss|"secret"/);
+  });
+
+  it('is masked and written by a guard that names an alias, or refused with no source', async () => {
+    const type = {
+      name: 'user',
+      idField: '_id',
+      fields: { _id: 'objectId' },
+      guardedFields: { wage: hidden },
+    };
+    const permittedWith = (more: object) =>
+      createSubject({
+        permissions: ['user:read'],
+        records: [{ ...type, ...more } as any],
+      }).permittedRecords<any>('user:read');
+    const [known, bare] = [
+      await permittedWith({ recordSource: fromMongoose(User) }),
+      await permittedWith({}),
+    ];
+    const loaded = await User.findById(boss._id);
+    expect([known.mask(loaded).salary, known.mask(loaded.toObject()).salary]).toEqual([
+      undefined,
+      undefined,
+    ]);
+    expect(() => known.checkChange(loaded, { salary: 1 })).toThrow(ForbiddenException);
+    expect(() => bare.mask(loaded)).toThrow('is an alias in its schema');
+  });
+
+  it('stands for its id where populate has put it in a link, also a number', async () => {
+    const Team = await database.modelOf({ _id: Number }, [{ _id: 7 }]);
+    const Task = await database.modelOf({ team: { type: Number, ref: Team.modelName } }, [
+      { team: 7 },
+    ]);
+    const permitted = await inScope(
+      { team: 7 },
+      { idField: '_id', fields: { _id: 'objectId', team: 'integer' } },
+    );
+    expect(permitted.includes(await Task.findOne().populate('team'))).toBe(true);
+  });
+
   it('is written through an alias and a setter only as the rule allows', async () => {
     const editable = await permittedFor('user:edit');
     const before = await User.findById(boss._id);
     editable.checkChange(before, { status: 'DRAFT' });
     for (const patch of [{ wage: 1 }, { status: 'ARCHIVED' }])
       expect(() => editable.checkChange(before, patch)).toThrow(ForbiddenException);
+    expect(() => editable.checkNew(new User({}))).toThrow('Give it the plain object');
     expect(() => editable.checkChange(before, { status: {} })).toThrow('which is no string');
+  });
+
+  it('is not changed in a way that the check has not seen', async () => {
+    const paths = {
+      status: String,
+      code: { type: String, immutable: true },
+      owner: { type: 'ObjectId', immutable: true },
+      slug: {
+        type: String,
+        set(this: any, text) {
+          return this.status + text;
+        },
+      },
+      note: { type: String, set: (text) => text || undefined },
+      banned: Boolean,
+    };
+    const schema = new Schema(paths, { discriminatorKey: 'kind' });
+    schema.virtual('published').set(function (this: any) {
+      this.status = 'published';
+    });
+    const Base = await database.modelOf(schema);
+    const Invoice = Base.discriminator(
+      'Invoice',
+      new Schema({ status: { type: String, lowercase: true } }),
+    );
+    const before = await Invoice.create({ status: 'draft', code: 'a', owner: boss._id });
+    const fields = {
+      _id: 'objectId',
+      status: 'string',
+      code: 'string',
+      owner: 'objectId',
+      slug: 'string',
+      kind: 'string',
+      note: 'string',
+    };
+    const records: any[] = [
+      {
+        name: 'doc',
+        idField: '_id',
+        recordSource: fromMongoose(Base),
+        fields,
+        guardedFields: { banned: { write: 'ban' } },
+      },
+    ];
+    const editable = await createSubject({ permissions: ['*'], records }).permittedRecords(
+      'doc:edit',
+    );
+    const refusals: [object, string][] = [
+      [{ status: undefined }, 'would erase'],
+      [{ banned: undefined }, 'would erase'],
+      [{ code: 'b' }, 'immutable'],
+      [{ kind: 'Note' }, 'immutable'],
+      [{ published: true }, 'the setter of "published"'],
+      [{ status: 'ARCHIVED' }, 'differ between discriminators'],
+      [{ note: '' }, 'gives undefined'],
+      [{ slug: 'a' }, 'Its setter has failed'],
+    ];
+    for (const [patch, message] of refusals)
+      expect(() => editable.checkChange(before, patch)).toThrow(message);
+    editable.checkChange(before, {
+      status: 'sent',
+      code: 'a',
+      owner: `${boss._id}`,
+      kind: 'Invoice',
+      title: undefined,
+    });
+    editable.checkNew({
+      status: 'sent',
+      code: 'b',
+      owner: null,
+      slug: undefined,
+      kind: 'Note',
+      note: 'a',
+    });
   });
 
   it('has NULL only where nothing is stored', async () => {
@@ -193,8 +356,9 @@ describeWithMongoDb('a document of Mongoose', (database) => {
       await answerTo('author', Post.findById(bare).lean()),
       await answerTo('author', Post.findById(post._id).select('title')),
       await answerTo('audit.lockedBy', Post.findById(post._id).select({ audit: { note: 1 } })),
+      await answerTo('author', Post.findById(post._id).select({ _id: 1, title: { $slice: 1 } })),
       await answerTo('audit.lockedBy', Post.findById(broken)),
       await answerTo('other', Post.findById(bare)),
-    ]).toEqual([true, true, false, ...Array(5).fill('unknown')]);
+    ]).toEqual([true, true, false, ...Array(6).fill('unknown')]);
   });
 });

@@ -49,7 +49,6 @@ describeWithMongoDb('toMongoose', (database) => {
         [`${uuid}`, new Binary(uuid.buffer, 3), new Binary(uuid.buffer, 128)],
       ],
       ['objectId', 'ObjectId', `${id}`, [id, otherId], [`${id}`, { _id: id }]],
-      ['objectId', 'Mixed', `${id}`, [id, otherId], [`${id}`]],
     ])(
       'lets no array or other type meet a comparison of a %s in %p',
       async (type, path, value, [same, other], odd) => {

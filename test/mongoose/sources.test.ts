@@ -354,6 +354,11 @@ describeWithMongoDb('fromMongoose', (database) => {
       expect(() => open(model, { 'a._id': 'objectId' })).toThrow('its default');
     });
 
+    it('refuse a Mixed path for an ObjectId, which it would store as text', async () => {
+      const model = await database.modelOf({ a: Schema.Types.Mixed });
+      expect(() => open(model, { a: 'objectId' })).toThrow('and not Types.ObjectId');
+    });
+
     it('refuse a default that a discriminator changes', async () => {
       const model = await database.modelOf({ a: { type: String, default: 'x' } });
       model.discriminator('Changed', new Schema({ a: { type: String, default: 'y' } }));

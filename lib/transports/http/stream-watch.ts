@@ -120,10 +120,10 @@ export class StreamWatch implements StreamReview {
     const steps: Step[] = [
       () =>
         after(held && again.lookup.renew(held, this.mark, request.lookup.mark), (renewed) => {
-          again.lookup.settleOn((asked = this.askedOf((now = renewed))));
+          const wasUser = this.decidedFor !== undefined;
+          again.lookup.settleOn((asked = this.askedOf((now = renewed))), wasUser);
           if (now !== undefined) return true;
           if (held?.previous) return RUN_AS_ENDED;
-          const wasUser = this.decidedFor !== undefined;
           return wasUser && request.subject.authorizer.guestGrants ? LOGIN_ENDED : true;
         }),
       ...rulesOf(request, isThorough),

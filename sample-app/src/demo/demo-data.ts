@@ -38,7 +38,7 @@ export const USERS: DemoUser[] = [
     password: 'alice-demo',
     role: 'admin',
     department: 'Management',
-    note: 'may do anything but change what is archived',
+    note: 'may do anything but edit or delete what is archived',
   },
   {
     username: 'bob',

@@ -26,7 +26,7 @@ export class Masker {
     const shape = this.shapeOf(type, record);
     if (!shape) return this.maskAny(type, record, copies);
 
-    const copy = Object.create(shape.prototype) as Properties;
+    const copy = new shape.Blank();
     copies?.set(record, copy);
     const { nodes } = shape;
     let place = 0;

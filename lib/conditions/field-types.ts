@@ -1,5 +1,4 @@
 import { idText } from '../foundation/id-text.js';
-import { isMongooseDocument } from './mongoose-document.js';
 
 export const FIELD_TYPES = [
   'string',
@@ -37,19 +36,15 @@ export function readValue(type: FieldType, value: unknown): Comparable | undefin
   return type === 'string' && typeof value === 'string' ? value : convert(type, value);
 }
 
-function convert(type: FieldType, given: unknown): Comparable | undefined {
-  // Mongoose's `populate` puts the whole document in the place of its id.
-  const isPopulated =
-    type === 'objectId' || (typeof given === 'object' && given && isMongooseDocument(given));
-  const value =
-    (isPopulated ? (given as { _id?: unknown } | null | undefined)?._id : undefined) ?? given;
+function convert(type: FieldType, value: unknown): Comparable | undefined {
   switch (type) {
     case 'string':
       return idText(value);
     case 'uuid':
       return spelt(value, UUID);
     case 'objectId':
-      return spelt(value, OBJECT_ID);
+      // In a lean object of Mongoose, `populate` has put the whole record in the place of its id.
+      return spelt((value as { _id?: unknown } | null | undefined)?._id ?? value, OBJECT_ID);
     case 'integer': {
       const number = Number(spelt(value, INTEGER));
       return Number.isSafeInteger(number) ? number : undefined;

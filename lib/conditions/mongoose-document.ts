@@ -19,13 +19,12 @@ export interface MongooseDocument {
     path(name: string): unknown;
     virtualpath(name: string): unknown;
   };
+  readonly $isSubdocument?: boolean;
   get(path: string): unknown;
   isSelected(path: string): boolean;
   /** The id that `populate` has replaced. */
   populated(path: string): unknown;
   $clone(): MongooseDocument;
-  /** Only on a subdocument. */
-  $__setParent?(parent: MongooseDocument): void;
 }
 
 /** By a method, which no parsed JSON has. */
@@ -34,21 +33,33 @@ export function isMongooseDocument(record: object): record is MongooseDocument {
 }
 
 /**
- * What is stored in a field that reads as `null` or `undefined`. `populate` gives `null` for a link
- * whose document it has not found. And MongoDB may store no value at all, which is NULL, but only a
- * document can tell that from a field which the query has left out.
+ * What is stored in a field that reads as an object or as nothing. `populate` puts a document in a
+ * link's place, or `null` if it has found none. And MongoDB may store no value at all, which is NULL,
+ * but only a document can tell that from a field which the query has left out.
  */
-export function storedValueOf(record: object, field: string, read: null | undefined): unknown {
+export function storedValueOf(record: object, field: string, read: unknown): unknown {
   if (!isMongooseDocument(record)) return read;
   const link = record.populated(field);
-  if (link !== undefined || read === null) return link ?? null;
-  const { selected, validationError } = record.$__;
+  if (link !== undefined || read !== undefined) return link ?? read;
+  const { validationError } = record.$__;
+  const selected = record.$__.selected ?? {};
   const isOnTheWay = (path: string): boolean => `${field}.`.startsWith(`${path}.`);
+  // `isSelected` alone misreads a projection that has a nested object, or `$slice` beside `_id`.
+  const named = Object.keys(selected).find(isOnTheWay);
+  const isLoaded =
+    named === undefined
+      ? Object.entries(selected).every(keepsOtherFields)
+      : selected[named] === 1 || selected[named] === true;
   const isUnset =
+    isLoaded &&
     record.schema.path(field) &&
     record.isSelected(field) &&
-    // `isSelected` misreads a projection that has a nested object or `$slice`.
-    !Object.values(selected ?? {}).some((how) => typeof how === 'object') &&
     !Object.keys(validationError?.errors ?? {}).some(isOnTheWay);
   return isUnset ? null : undefined;
+}
+
+/** Any other entry of a projection leaves out all that the projection does not name. */
+function keepsOtherFields([path, how]: [string, unknown]): boolean {
+  if (!how || path.startsWith('+')) return true;
+  return typeof how === 'object' && ('$meta' in how || '$slice' in how);
 }

@@ -27,7 +27,11 @@ const SEARCHES_BEFORE_INDEX = 8;
 /** `audit.createdBy` is a property of `audit`, or as in a row of SQL a key with that dot in it. */
 export function fieldOf(record: object, field: string): unknown {
   const value = field.includes('.') ? nestedFieldOf(record, field) : (record as Row)[field];
-  return value ?? storedValueOf(record, field, value);
+  return isScalar(value) ? value : storedValueOf(record, field, value);
+}
+
+function isScalar(value: unknown): boolean {
+  return typeof value !== 'object' && value !== undefined;
 }
 
 function nestedFieldOf(record: object, field: string): unknown {
@@ -72,7 +76,8 @@ class ListTest implements Test {
 
   on(record: Row): Answer {
     const { field } = this.list;
-    const given = (this.isNested ? undefined : record[field]) ?? fieldOf(record, field);
+    const read = this.isNested ? undefined : record[field];
+    const given = isScalar(read) ? read : fieldOf(record, field);
     if (given === null) return false;
     const value = readValue(this.list.type, given);
     return value === undefined ? this.list : this.has(value) === this.isWanted;

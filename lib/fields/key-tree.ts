@@ -33,8 +33,6 @@ export class KeyTree {
     for (const { field, read } of guardsOf(type, 'read')) {
       for (const key of keysOfField(type, field))
         for (const node of root.add(key, read)) addOnce(node.actions, read!);
-      // As a join names its columns.
-      addOnce(root.childFor(bareName(type.name + field)).actions, read!);
     }
     const own = new Set(
       [...type.fields.keys(), ...type.guardedFields.map(({ field }) => field)].map(bareName),

@@ -1,7 +1,7 @@
 import { LimitExceededError, quote } from '../errors.js';
 import type { GuardedType } from './guarded-type.js';
 import { keyTreeOf, type KeyTree } from './key-tree.js';
-import { hasProperties, propertiesOf } from './properties.js';
+import { hasProperties, isContainer, propertiesOf } from './properties.js';
 
 /** Far below what would overflow the stack, here or in the copying. */
 const MAX_DEPTH = 200;
@@ -55,15 +55,21 @@ export function showsGuardedField(type: GuardedType, result: unknown): boolean {
   );
 }
 
-function hasGuardedValue(object: unknown, keys: KeyTree): boolean {
-  if (keys.names.length === 0 || !hasProperties(object)) return false;
-  return Object.entries(propertiesOf(object)).some(([key, value]) => {
-    const node = value === undefined ? null : keys.at(key);
-    return (
-      node &&
-      (node.actions.length > 0 ||
-        node.flattened ||
-        [value].flat().some((each) => hasGuardedValue(each, node)))
-    );
-  });
+/** What cannot be looked into counts too: a getter, or JSON as text. */
+function hasGuardedValue(object: object, keys: KeyTree): boolean {
+  const properties = propertiesOf(object);
+  const isGetter = (name: string): boolean =>
+    keys.at(name)!.actions.length > 0 && name in properties && !Object.hasOwn(properties, name);
+  const shows = (value: unknown, node: KeyTree): boolean => {
+    if (value === undefined) return false;
+    if (node.actions.length > 0 || node.flattened) return true;
+    if (Array.isArray(value)) return value.some((each) => shows(each, node));
+    return hasProperties(value)
+      ? hasGuardedValue(value, node)
+      : value !== null && isContainer(value);
+  };
+  return (
+    keys.names.some(isGetter) ||
+    Object.entries(properties).some(([key, value]) => keys.at(key) && shows(value, keys.at(key)!))
+  );
 }

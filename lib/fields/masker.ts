@@ -1,10 +1,15 @@
 import { ConfigurationError, quote } from '../errors.js';
-import { idText } from '../foundation/id-text.js';
 import { isPending } from '../foundation/maybe-promise.js';
 import { describeValue } from '../foundation/option-checks.js';
 import type { GuardedType } from './guarded-type.js';
 import { keyTreeOf, type KeyTree } from './key-tree.js';
-import { copyLike, hasProperties, propertiesOf, type Properties } from './properties.js';
+import {
+  copyLike,
+  hasProperties,
+  isContainer,
+  propertiesOf,
+  type Properties,
+} from './properties.js';
 import { Shape } from './shape.js';
 import { keyBehindGetter, lazyRelationsOf, refuseUnmaskable } from './unmaskable.js';
 
@@ -145,10 +150,4 @@ export class Masker {
 /** Even a list of ids would then show the link of each, and an id alone cannot be judged. */
 function showsLink({ related }: KeyTree): boolean {
   return [...related.values()].some(({ length }) => length > 0);
-}
-
-/** A promise, a `Set`, an ORM's collection and JSON as text may all hold records. An id does not. */
-function isContainer(value: unknown): boolean {
-  if (typeof value === 'string') return /^[\s[]*\{\s*"/.test(value);
-  return typeof value === 'object' && idText(value) === undefined && !ArrayBuffer.isView(value);
 }

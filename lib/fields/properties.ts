@@ -16,6 +16,12 @@ export function hasProperties(value: unknown): value is object {
   return isRecord(value) && idText(value) === undefined && !(Symbol.iterator in value);
 }
 
+/** A promise, a `Set`, an ORM's collection and JSON as text may all hold records. An id does not. */
+export function isContainer(value: unknown): boolean {
+  if (typeof value === 'string') return /^[\s[]*\{\s*"/.test(value);
+  return typeof value === 'object' && idText(value) === undefined && !ArrayBuffer.isView(value);
+}
+
 /**
  * An object of the same class, which `fill` gives its properties. The class comes last, so that none
  * of its setters runs: an ORM's may change the entities that it manages.
@@ -72,7 +78,7 @@ function emptyCloneOf(document: MongooseDocument): MongooseDocument {
 
 /** A document inside another knows its parent, which has to be the copy and not the original. */
 function forParent(value: unknown, parent: MongooseDocument): unknown {
-  if (Array.isArray(value)) return Array.from(value, (each) => forParent(each, parent));
+  if (Array.isArray(value)) return arrayForParent(value, parent);
   if (value instanceof Map && '$__parent' in value) return mapForParent(value, parent);
   if (!hasProperties(value)) return value;
   if (isMongooseDocument(value)) {
@@ -80,13 +86,27 @@ function forParent(value: unknown, parent: MongooseDocument): unknown {
     const copy = isCopy
       ? value
       : copyDocument(value, (all) => Object.assign(all, propertiesOf(value)));
-    (copy as MongooseDocument).$__setParent?.(parent);
-    return copy;
+    if (!value.$isSubdocument) return copy;
+    const own = { configurable: true, writable: true, enumerable: false };
+    return Object.defineProperties(copy, {
+      $__parent: { ...own, value: parent },
+      $parent: { ...own, value: () => parent },
+    });
   }
   if (!isPlainObject(value)) return value;
   return Object.fromEntries(
     Object.entries(value).map(([key, each]) => [key, forParent(each, parent)]),
   );
+}
+
+/** Mongoose's arrays have methods that virtuals use, such as `id`, and an `includes` that knows ids. */
+function arrayForParent(items: readonly unknown[], parent: MongooseDocument): readonly unknown[] {
+  const copy = Array.from(items, (each) => forParent(each, parent));
+  if (copy.every((each, place) => each === items[place] && !hasProperties(each))) return items;
+  const id = (wanted: unknown): unknown =>
+    copy.find((each) => idText((each as Properties | null)?._id) === (idText(wanted) ?? null)) ??
+    null;
+  return Object.defineProperty(copy, 'id', { value: id });
 }
 
 function mapForParent(map: Map<unknown, unknown>, parent: MongooseDocument): object {

@@ -47,7 +47,7 @@ export function keyBehindGetter(keys: KeyTree, object: object): string | undefin
   for (const name of keys.names) {
     if (isBound) return name;
     if (Object.hasOwn(object, name)) continue;
-    if (mayShowFromInside(object, name)) return name;
+    if (showsFromInside(object, name)) return name;
     if (!(name in object)) continue;
     const node = keys.at(name)!;
     // The getter of a relation may be TypeORM's, which would send a query.
@@ -60,10 +60,13 @@ export function keyBehindGetter(keys: KeyTree, object: object): string | undefin
 }
 
 /** A class may keep its fields in `props`, and bring them to the top only in its `toJSON`. */
-function mayShowFromInside(object: object, name: string): boolean {
-  if (typeof (object as Properties).toJSON !== 'function' || isMongooseDocument(object))
-    return false;
-  return Object.values(object).some((each) => isPlainObject(each) && each[name] !== undefined);
+function showsFromInside(object: object, name: string): boolean {
+  const { toJSON } = object as Properties;
+  if (typeof toJSON !== 'function' || isMongooseDocument(object)) return false;
+  const isInside = Object.values(object).some(
+    (each) => isPlainObject(each) && each[name] !== undefined,
+  );
+  return isInside && (toJSON.call(object) as Properties | undefined)?.[name] !== undefined;
 }
 
 /** An alias is a virtual too, but shows nothing once its path is gone. */

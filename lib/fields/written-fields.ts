@@ -110,7 +110,7 @@ function guardReachedBy(
 }
 
 /** The bare names of all keys, at any depth. */
-function keysWithin(value: unknown): Set<string> {
+export function keysWithin(value: unknown): Set<string> {
   const keys = new Set<string>();
   const values = new Set([value]);
   for (const each of values) {

@@ -2,6 +2,7 @@ import { isMongooseDocument } from '../conditions/mongoose-document.js';
 import { fieldOf } from '../conditions/record-tests.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { keysOfField } from '../fields/guarded-type.js';
+import { keysWithin } from '../fields/written-fields.js';
 import { bareName } from '../foundation/bare-name.js';
 import { isPending } from '../foundation/maybe-promise.js';
 import { describeValue, isRecord } from '../foundation/option-checks.js';
@@ -26,26 +27,36 @@ export function inputOf(type: CompiledType, given: unknown, method: string): obj
   }
   refuseQualifiedKeys(type, input, method);
   const opaqueKeys = (type.hasSource && type.table.opaqueKeys) || [];
-  const opaque = opaqueKeys.find((key) => fieldOf(input, key) !== undefined);
+  const opaque = opaqueKeys.find((key) => hasKey(input, key));
   if (opaque === undefined) return input;
   throw new ConfigurationError(
     `${method} cannot tell which fields the setter of ${quote(opaque)} changes. Leave it out, and if it sets no field that a rule reads or guards, add it after the check.`,
   );
 }
 
-/** MySQL takes the key `users.role` for the column `role`. */
-function refuseQualifiedKeys(
-  { fields, guardedFields }: CompiledType,
-  input: object,
-  method: string,
-): void {
-  for (const key of Object.keys(input).filter((each) => each.includes('.'))) {
-    const known = [...fields.keys(), ...guardedFields.map(({ field }) => field)];
+/** `items.price` may stand in each item of an array, or be part of a key such as `items.0.price`. */
+function hasKey(input: object, path: string): boolean {
+  const [first, ...rest] = path.split('.');
+  return Object.entries(input).some(([key, value]) => {
+    if (value === undefined || key.split('.')[0] !== first) return false;
+    return rest.length === 0 || keysWithin({ [key]: value as unknown }).has(bareName(rest.at(-1)!));
+  });
+}
+
+/** MySQL takes the key `users.role` for the column `role`. In MongoDB it is a path, and sets no other. */
+function refuseQualifiedKeys(type: CompiledType, input: object, method: string): void {
+  const dotted =
+    type.idField === '_id' ? [] : Object.keys(input).filter((key) => key.includes('.'));
+  for (const key of dotted) {
+    const known = [...type.fields.keys(), ...type.guardedFields.map(({ field }) => field)];
+    if (known.includes(key)) continue;
     const last = bareName(key.slice(key.lastIndexOf('.') + 1));
-    const field = known.includes(key) ? undefined : known.find((each) => bareName(each) === last);
+    const field = known.find((each) =>
+      keysOfField(type, each).some((name) => bareName(name) === last),
+    );
     if (field === undefined) continue;
     throw new ConfigurationError(
-      `${method} cannot tell whether ${quote(key)} sets the field ${quote(field)}. Give a column without its table's name, and a nested value inside its object.`,
+      `${method} cannot tell whether ${quote(key)} sets the field ${quote(field)}. Give a column without its table's name.`,
     );
   }
 }

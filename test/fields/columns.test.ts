@@ -26,6 +26,7 @@ it.each([
   expect(permitted.mask({ id: 2, cents: 1 })).toEqual({ id: 2 });
   expect(permitted.using(['cents']).includes(row)).toBe(false);
   expect(() => permitted.checkChange(row, { cents: 1 })).toThrow(ForbiddenException);
+  expect(() => permitted.checkChange(row, { 'users.cents': 1 })).toThrow('sets the field "salary"');
   expect(() => permitted.checkChange(row, { unit: 1 })).toThrow(
     'what "unit" does to the field "deptId"',
   );

@@ -89,7 +89,7 @@ describe('mask', () => {
     ['a.b.c', { a: { b: { c: 1, d: 2 }, c: 3 } }, { a: { b: { d: 2 }, c: 3 } }],
     ['pay', { pay: { salary: 1 } }, {}],
     ['pay', { 'pay.salary': 1, payday: 1 }, { payday: 1 }],
-    ['salary', { user_salary: 1, userSalary: 1 }, {}],
+    ['name', { name: 'a', username: 'b', userName: 'c' }, { username: 'b', userName: 'c' }],
   ])('takes %s out of %j', async (field, fields, left) => {
     const readable = await guarding({ [field]: { read: 'readSalary' } });
     expect(readable.mask({ id: 2, ...fields })).toStrictEqual({ id: 2, ...left });
@@ -118,6 +118,14 @@ describe('mask', () => {
       'pay.salary': { read: 'readSalary' },
       bonus: { read: 'readSalary' },
     });
+    class Plain {
+      toJSON() {
+        return { ...this };
+      }
+    }
+    expect(readable.mask(Object.assign(new Plain(), { id: 2, notify: { bonus: true } })).id).toBe(
+      2,
+    );
     const pay = Object.assign(new Serialized(), { props: { salary: 1 } });
     const copy = readable.mask(
       Object.assign(new Serialized(), { id: 2, bonus: 1, pay, props: { a: 1 } }),
@@ -317,6 +325,14 @@ describe('with related records', () => {
     const readable = await relatedFor('user:read');
     expect(salariesIn(await maskAmong(readable, [chainOf(200)]))).toHaveLength(200);
     await expect(readable.among([chainOf(201)])).rejects.toThrow('over 200 levels');
+  });
+
+  it.each<[string, unknown]>([
+    ['JSON text', JSON.stringify(person(2))],
+    ['a getter', Object.assign(Object.create({ salary: 200 }), { id: 2 })],
+  ])('refuses a page of records whose related field is in %s', async (_, author) => {
+    const page = { items: [{ id: 7, authorId: 2, author }], total: 1 };
+    await expect(maskAmong(await relatedFor('post:read'), [page])).rejects.toThrow('under "items"');
   });
 
   it('refuses a record that among has not seen, for an admin too', async () => {

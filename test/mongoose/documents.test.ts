@@ -5,7 +5,7 @@ import { instanceToPlain } from 'class-transformer';
 import { Schema } from 'mongoose';
 import { fromMongoose } from 'nestjs-shiro/mongoose';
 import { createSubject } from 'nestjs-shiro/testing';
-import { inScope } from '../records/subjects.js';
+import { inScope, permittedBy } from '../records/subjects.js';
 import { describeWithMongoDb } from './database.js';
 
 describeWithMongoDb('a document of Mongoose', (database) => {
@@ -229,6 +229,34 @@ describeWithMongoDb('a document of Mongoose', (database) => {
     expect(() => bare.mask(loaded)).toThrow('is an alias in its schema');
   });
 
+  it('is judged by its stored link where populate has gone by another field', async () => {
+    const Request = await database.modelOf({ by: { type: String, ref: User.modelName } }, [
+      { by: 'Boss' },
+    ]);
+    const request = await Request.findOne().populate({ path: 'by', foreignField: 'name' });
+    const permitted = await inScope(
+      { by: { ne: 'Boss' } },
+      { idField: '_id', fields: { _id: 'objectId', by: 'string' } },
+    );
+    expect([request.by.name, permitted.includes(request)]).toEqual(['Boss', false]);
+  });
+
+  it('keeps the methods of its arrays in the copy', async () => {
+    const Album = await database.modelOf({
+      photos: [new Schema({ url: String })],
+      likes: ['ObjectId'],
+    });
+    const album = await Album.create({ photos: [{ url: 'a' }, { url: 'b' }], likes: [boss._id] });
+    const copy = (await permittedBy(['*'], { idField: '_id', fields: { _id: 'objectId' } })).mask(
+      album,
+    );
+    expect([
+      copy.photos.id(album.photos[1]._id).url,
+      copy.photos.id(undefined),
+      copy.likes.includes(`${boss._id}`),
+    ]).toEqual(['b', null, true]);
+  });
+
   it('stands for its id where populate has put it in a link, also a number', async () => {
     const Team = await database.modelOf({ _id: Number }, [{ _id: 7 }]);
     const Task = await database.modelOf({ team: { type: Number, ref: Team.modelName } }, [
@@ -252,6 +280,10 @@ describeWithMongoDb('a document of Mongoose', (database) => {
   });
 
   it('is not changed in a way that the check has not seen', async () => {
+    const item = new Schema({ cents: Number });
+    item.virtual('price').set(function (this: any, price) {
+      this.cents = price * 100;
+    });
     const paths = {
       status: String,
       code: { type: String, immutable: true },
@@ -264,6 +296,8 @@ describeWithMongoDb('a document of Mongoose', (database) => {
       },
       note: { type: String, set: (text) => text || undefined },
       banned: Boolean,
+      item,
+      items: [item],
     };
     const schema = new Schema(paths, { discriminatorKey: 'kind' });
     schema.virtual('published').set(function (this: any) {
@@ -303,6 +337,8 @@ describeWithMongoDb('a document of Mongoose', (database) => {
       [{ kind: 'Note' }, 'immutable'],
       [{ published: true }, 'the setter of "published"'],
       [{ status: 'ARCHIVED' }, 'differ between discriminators'],
+      [{ items: [{ price: 1 }] }, 'the setter of "items.price"'],
+      [{ 'items.0.price': 1 }, 'the setter of "items.price"'],
       [{ note: '' }, 'gives undefined'],
       [{ slug: 'a' }, 'Its setter has failed'],
     ];
@@ -315,6 +351,7 @@ describeWithMongoDb('a document of Mongoose', (database) => {
       kind: 'Invoice',
       title: undefined,
     });
+    editable.checkChange(before, { item: null, items: [{ cents: 1 }], 'payment.status': 'paid' });
     editable.checkNew({
       status: 'sent',
       code: 'b',
@@ -349,6 +386,9 @@ describeWithMongoDb('a document of Mongoose', (database) => {
     expect([
       await answerTo('author', Post.findById(bare)),
       await answerTo('audit.lockedBy', Post.findById(bare)),
+      await answerTo('author', Post.findById(bare).slice('title', 1)),
+      await answerTo('author', Post.findById(bare).select({ author: 1, audit: { note: 1 } })),
+      await answerTo('author', Post.findById(bare).select('-title')),
       await answerTo(
         'author',
         Post.findById(post._id).populate({ path: 'author', match: { name: 'Nobody' } }),
@@ -359,6 +399,6 @@ describeWithMongoDb('a document of Mongoose', (database) => {
       await answerTo('author', Post.findById(post._id).select({ _id: 1, title: { $slice: 1 } })),
       await answerTo('audit.lockedBy', Post.findById(broken)),
       await answerTo('other', Post.findById(bare)),
-    ]).toEqual([true, true, false, ...Array(6).fill('unknown')]);
+    ]).toEqual([true, true, true, true, true, false, ...Array(6).fill('unknown')]);
   });
 });

@@ -87,7 +87,7 @@ describeWithMongoDb('On MongoDB, a rule has its plain meaning', (database) => {
   it('for a guest and a key too, through using, and in the mask of a document', async () => {
     const documents = DOCUMENTS.map((each) => ({ ...each, secret: 'hidden' }));
     const model = await database.modelOf(
-      { _id: Number, secret: String, ...pathsOf(FIELDS), uid: { type: 'UUID', get: String } },
+      { _id: Number, secret: String, ...pathsOf(FIELDS) },
       documents,
     );
     const loaded = await model.find().sort('_id');

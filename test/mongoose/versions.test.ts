@@ -34,7 +34,9 @@ describeIf(findBinary('mongod') !== undefined, NEEDS_MONGODB)('Other versions of
   it(
     'the lowest passes the suites',
     async () => {
-      const result = JSON.parse(await runWith('8.10.0', ['app', 'filters', 'meaning', 'sources']));
+      const result = JSON.parse(
+        await runWith('8.10.0', ['app', 'documents', 'filters', 'meaning', 'sources']),
+      );
       expect([result.success, result.numPassedTests > 100]).toEqual([true, true]);
     },
     INSTALL_TIMEOUT,

@@ -60,7 +60,7 @@ export const ID_TYPES: readonly FieldType[] = ['string', 'integer', 'bigint', 'u
 const NEED_AN_ID = ['scopes', 'limits', 'guardedFields', 'tenantField'] as const;
 
 const checkSource = must(
-  'what a function such as fromSql or fromTypeOrm gives',
+  'what fromSql, fromTypeOrm or another source function gives',
   (value) => typeof (value as RecordSource | null)?.open === 'function',
 );
 

@@ -5,7 +5,8 @@ import { fromMongoose, toMongoose } from 'nestjs-shiro/mongoose';
 import { fromSql, toSql } from 'nestjs-shiro/sql';
 import { createGuest, createSubject } from 'nestjs-shiro/testing';
 import { describeWithMongoDb } from '../mongoose/database.js';
-import { connectRaw, describeEachDialect, startServer } from '../records/clients.js';
+import { importExample } from '../records/examples.js';
+import { connectPrisma, connectRaw, describeEachDialect, startServer } from '../records/clients.js';
 
 const COLUMNS = ['id', 'dept', 'boss', 'age', 'salary', 'bonus'] as const;
 const IDS = [1, 2, 3, 4, 5, 6, 7, 8];
@@ -159,6 +160,41 @@ describeEachDialect('hidden values', (dialect) => {
         );
       },
     }));
+});
+
+it("the manual's filter by a related record's field finds only those that may be read, on Prisma", async () => {
+  const { address, folder, stop } = await startServer('sqlite');
+  const models = `model User {\nid Int @id\nsalary Int\nposts Post[]\n}
+model Post {\nid Int @id\nauthorId Int\nauthor User @relation(fields: [authorId], references: [id])\n}`;
+  const prisma = await connectPrisma('sqlite', address, folder, models);
+  try {
+    await prisma.$executeRawUnsafe(
+      'CREATE TABLE User AS SELECT 1 AS id, 60000 AS salary UNION SELECT 2, 60000 UNION SELECT 3, 10',
+    );
+    await prisma.$executeRawUnsafe(
+      'CREATE TABLE Post AS SELECT id + 10 AS id, id AS authorId FROM User',
+    );
+    const subject = createSubject({
+      permissions: ['post,user:read', 'user:readSalary:1,3'],
+      records: [
+        { name: 'post', fields: { id: 'integer' } },
+        {
+          name: 'user',
+          fields: { id: 'integer' },
+          guardedFields: { salary: { read: 'readSalary' } },
+        },
+      ],
+    });
+    const [posts, users] = [
+      await subject.permittedRecords('post:read'),
+      await subject.permittedRecords('user:read'),
+    ];
+    const { where } = await importExample('fields-reference.md', 'where', { posts, users });
+    expect(await prisma.post.findMany({ where })).toEqual([{ id: 11, authorId: 1 }]);
+  } finally {
+    await prisma.$disconnect();
+    await stop();
+  }
 });
 
 describeWithMongoDb('hidden values on MongoDB', (database) => {

@@ -1,3 +1,5 @@
+import { idText } from '../foundation/id-text.js';
+
 /** What we use of a document of Mongoose, which keeps its fields in `_doc`, behind getters. */
 export interface MongooseDocument {
   _doc: Record<string, unknown>;
@@ -10,6 +12,10 @@ export interface MongooseDocument {
     /** Which paths have been changed. */
     readonly activePaths: unknown;
     readonly populated?: object;
+    /** Set on a document that stands in a link's place, with the link's value. */
+    readonly wasPopulated?: { readonly value?: unknown };
+    /** The document whose link that is. */
+    parent?: MongooseDocument;
     /** These two are caches, of the objects for nested paths and of a subdocument's top document. */
     readonly getters?: unknown;
     readonly ownerDocument?: unknown;
@@ -39,8 +45,11 @@ export function isMongooseDocument(record: object): record is MongooseDocument {
  */
 export function storedValueOf(record: object, field: string, read: unknown): unknown {
   if (!isMongooseDocument(record)) return read;
-  const link = record.populated(field);
-  if (link !== undefined || read !== undefined) return link ?? read;
+  // For a virtual, `populated` gives the value of another field.
+  const link = record.schema.virtualpath(field) ? undefined : record.populated(field);
+  if (link !== undefined && idText(read) === undefined)
+    return field.includes('.') ? nestedLinkOf(read, link) : link;
+  if (read !== undefined) return read;
   const { validationError } = record.$__;
   const selected = record.$__.selected ?? {};
   const isOnTheWay = (path: string): boolean => `${field}.`.startsWith(`${path}.`);
@@ -58,8 +67,17 @@ export function storedValueOf(record: object, field: string, read: unknown): unk
   return isUnset ? null : undefined;
 }
 
+/** A document forgets what it has populated when a link is set, but not for one inside a subdocument. */
+function nestedLinkOf(read: unknown, populated: unknown): unknown {
+  if (read === null || read === undefined) return undefined;
+  return isMongooseDocument(read) ? read.$__.wasPopulated?.value : populated;
+}
+
 /** Any other entry of a projection leaves out all that the projection does not name. */
 function keepsOtherFields([path, how]: [string, unknown]): boolean {
   if (!how || path.startsWith('+')) return true;
-  return typeof how === 'object' && ('$meta' in how || '$slice' in how);
+  if (typeof how !== 'object') return false;
+  // With anything but numbers, `$slice` is an expression.
+  const isSlice = '$slice' in how && [how.$slice].flat().every((each) => typeof each === 'number');
+  return isSlice || '$meta' in how;
 }

@@ -81,6 +81,8 @@ export interface RecordTable {
    * also asked about guarded fields, which need not be in `fields`.
    */
   keysOf?(field: string): readonly string[];
+  /** Set if a dot in a written key leads into a value, as in MongoDB, and never follows a table's name. */
+  readonly hasPaths?: boolean;
   /** Keys whose setters may change any field, and that a checked write therefore must not have. */
   readonly opaqueKeys?: readonly string[];
   /**

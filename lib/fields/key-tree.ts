@@ -28,8 +28,11 @@ export class KeyTree {
   private readonly children = new Map<string, KeyTree>();
   private readonly bySpelling = new Map<string, KeyTree | null>();
 
+  /** Only the tree of a whole record has the bare name of its type. */
+  private constructor(private readonly typeName?: string) {}
+
   static of(type: GuardedType): KeyTree {
-    const root = new KeyTree();
+    const root = new KeyTree(bareName(type.name));
     for (const { field, read } of guardsOf(type, 'read')) {
       for (const key of keysOfField(type, field))
         for (const node of root.add(key, read)) addOnce(node.actions, read!);
@@ -55,9 +58,19 @@ export class KeyTree {
     if (child !== undefined) return child;
     // A row of SQL has `pay.salary` as one key, which is guarded if all of `pay` is.
     const around = this.children.get(bareName(key.split('.')[0]!));
-    child = this.children.get(bareName(key)) ?? (around?.actions.length ? around : null);
+    child =
+      this.children.get(bareName(key)) ?? (around?.actions.length ? around : this.atColumn(key));
     if (this.bySpelling.size < MAX_REMEMBERED) this.bySpelling.set(key, child);
     return child;
+  }
+
+  /** A join names its columns `user_salary`. With no separator, `username` would count as `name`. */
+  private atColumn(key: string): KeyTree | null {
+    const separator = [...key.matchAll(/[_.]/g)].find(
+      ({ index }) => bareName(key.slice(0, index)) === this.typeName,
+    );
+    const child = separator && this.children.get(bareName(key.slice(separator.index + 1)));
+    return child?.actions.length ? child : null;
   }
 
   /** `pay.salary` is inside `pay`, and in a row of SQL it is a key of its own. */

@@ -86,6 +86,7 @@ function forParent(value: unknown, parent: MongooseDocument): unknown {
     const copy = isCopy
       ? value
       : copyDocument(value, (all) => Object.assign(all, propertiesOf(value)));
+    (copy as MongooseDocument).$__.parent = parent;
     if (!value.$isSubdocument) return copy;
     const own = { configurable: true, writable: true, enumerable: false };
     return Object.defineProperties(copy, {

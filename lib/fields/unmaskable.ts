@@ -59,14 +59,16 @@ export function keyBehindGetter(keys: KeyTree, object: object): string | undefin
   return undefined;
 }
 
-/** A class may keep its fields in `props`, and bring them to the top only in its `toJSON`. */
+/** A class may keep its fields in `props`, and its `toJSON` may show them under any name. */
 function showsFromInside(object: object, name: string): boolean {
   const { toJSON } = object as Properties;
   if (typeof toJSON !== 'function' || isMongooseDocument(object)) return false;
-  const isInside = Object.values(object).some(
-    (each) => isPlainObject(each) && each[name] !== undefined,
-  );
-  return isInside && (toJSON.call(object) as Properties | undefined)?.[name] !== undefined;
+  const holds = (value: unknown): boolean => isPlainObject(value) && value[name] !== undefined;
+  const holders = Object.keys(object).filter((key) => holds((object as Properties)[key]));
+  if (holders.length === 0) return false;
+  const shown = (toJSON.call(object) ?? {}) as Properties;
+  // What stays in its place is a key of another object, as in `notify.salary`.
+  return shown[name] !== undefined || !holders.every((key) => holds(shown[key]));
 }
 
 /** An alias is a virtual too, but shows nothing once its path is gone. */
@@ -80,7 +82,7 @@ function keyAroundFields(type: GuardedType, keys: KeyTree, record: object): stri
   const names = Object.keys(properties);
   if (keys.names.length === 0 || names.includes(type.idField!)) return undefined;
   const hasAlias = (key: string): boolean =>
-    [...key.matchAll(/[_.]/g)].some(
+    [...key.matchAll(/[_.A-Z]/g)].some(
       ({ index }) => (keys.at(key.slice(index))?.actions.length ?? 0) > 0,
     );
   return names.find(

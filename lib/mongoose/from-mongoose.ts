@@ -17,6 +17,7 @@ export function fromMongoose(model: MongooseModel): RecordSource {
         database: checked.db,
         keysOf: (field) => otherKeysOf(schemaOf(checked), field),
         toStored: (field, value, stored) => toStored(checked, field, value, stored),
+        hasPaths: true,
         opaqueKeys: opaqueKeysOf(schemaOf(checked)),
         select: (query) => selectRows(checked, columns, query),
       };

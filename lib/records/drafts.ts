@@ -36,7 +36,7 @@ export function draftOfChange(type: CompiledType, before: unknown, patch: unknow
       'checkChange was given one object as the record and as the patch. Call it before merge or Object.assign, which overwrite the record as it was.',
     );
   }
-  const changes = inputOf(type, patch, 'checkChange');
+  const changes = inputOf(type, patch, 'checkChange', stored);
   if (isMongooseDocument(stored)) refuseUnsetting(type, changes);
   const draft = apply(type, fieldsBesideId(type), stored, changes, 'checkChange');
   const id = fieldOf(stored, type.idField);

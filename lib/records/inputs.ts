@@ -17,7 +17,12 @@ export function recordOf(given: unknown, method: string): object {
   );
 }
 
-export function inputOf(type: CompiledType, given: unknown, method: string): object {
+export function inputOf(
+  type: CompiledType,
+  given: unknown,
+  method: string,
+  stored: object = {},
+): object {
   const input = recordOf(given, method);
   // A document has its defaults too, and does not show which of its fields a client has set.
   if (isMongooseDocument(input)) {
@@ -25,7 +30,10 @@ export function inputOf(type: CompiledType, given: unknown, method: string): obj
       `${method} was given a Mongoose document as the fields to write. Give it the plain object that you would make the document from.`,
     );
   }
-  refuseQualifiedKeys(type, input, method);
+  const hasPaths = type.hasSource
+    ? type.table.hasPaths
+    : type.idField === '_id' || isMongooseDocument(stored);
+  if (!hasPaths) refuseQualifiedKeys(type, input, method);
   const opaqueKeys = (type.hasSource && type.table.opaqueKeys) || [];
   const opaque = opaqueKeys.find((key) => hasKey(input, key));
   if (opaque === undefined) return input;
@@ -43,11 +51,9 @@ function hasKey(input: object, path: string): boolean {
   });
 }
 
-/** MySQL takes the key `users.role` for the column `role`. In MongoDB it is a path, and sets no other. */
+/** MySQL takes the key `users.role` for the column `role`. */
 function refuseQualifiedKeys(type: CompiledType, input: object, method: string): void {
-  const dotted =
-    type.idField === '_id' ? [] : Object.keys(input).filter((key) => key.includes('.'));
-  for (const key of dotted) {
+  for (const key of Object.keys(input).filter((each) => each.includes('.'))) {
     const known = [...type.fields.keys(), ...type.guardedFields.map(({ field }) => field)];
     if (known.includes(key)) continue;
     const last = bareName(key.slice(key.lastIndexOf('.') + 1));
@@ -56,7 +62,7 @@ function refuseQualifiedKeys(type: CompiledType, input: object, method: string):
     );
     if (field === undefined) continue;
     throw new ConfigurationError(
-      `${method} cannot tell whether ${quote(key)} sets the field ${quote(field)}. Give a column without its table's name.`,
+      `${method} cannot tell whether ${quote(key)} sets the field ${quote(field)}. Give a column without its table's name, and a nested value inside its object.`,
     );
   }
 }

@@ -89,6 +89,7 @@ describe('mask', () => {
     ['a.b.c', { a: { b: { c: 1, d: 2 }, c: 3 } }, { a: { b: { d: 2 }, c: 3 } }],
     ['pay', { pay: { salary: 1 } }, {}],
     ['pay', { 'pay.salary': 1, payday: 1 }, { payday: 1 }],
+    ['salary', { user_salary: 1, 'User.salary': 1, team_salary: 1 }, { team_salary: 1 }],
     ['name', { name: 'a', username: 'b', userName: 'c' }, { username: 'b', userName: 'c' }],
   ])('takes %s out of %j', async (field, fields, left) => {
     const readable = await guarding({ [field]: { read: 'readSalary' } });
@@ -133,6 +134,22 @@ describe('mask', () => {
     expect([Object.keys(copy), JSON.stringify(copy)]).toEqual([['id', 'props'], '{"a":1,"id":2}']);
   });
 
+  it.each<[string, (props) => object]>([
+    ['renames', ({ salary }) => ({ pay: salary })],
+    ['nests', (props) => ({ attributes: props })],
+    ['repeats', (props) => ({ ...props, props })],
+  ])('refuses a class whose toJSON %s what it keeps in props', async (_, show) => {
+    class Entity {
+      id = 2;
+      props = { salary: 1 };
+      toJSON() {
+        return { id: this.id, ...show(this.props) };
+      }
+    }
+    const readable = await usersFor();
+    expect(() => readable.mask(new Entity())).toThrow('would still show it');
+  });
+
   class Wrapped {
     id = 2;
     data = { salary: 1 };
@@ -151,6 +168,7 @@ describe('mask', () => {
     ['a bound toJSON', { id: 2, salary: 1, toJSON: () => ({ salary: 1 }) }, 'cannot take'],
     ['a page of records', { items: [userOf(2)], total: 1 }, 'under "items"'],
     ["a join's row", { users: userOf(2), depts: {} }, 'under "users"'],
+    ['a raw row in camel case', { userId: 2, userSalary: 1 }, 'under "userSalary"'],
     ['a raw row', { u_id: 2, u_salary: 1 }, 'under "u_salary"'],
     ['a connection', { data: { edges: [{ node: userOf(2) }] } }, 'under "data"'],
     [

@@ -1,5 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { ForbiddenException, Logger } from '@nestjs/common';
+import { fromSql } from 'nestjs-shiro/sql';
+import { permittedBy } from '../records/subjects.js';
 import { guarding, relatedFor, relatedTypes, STAFF, USER, userOf, usersFor } from './people.js';
 
 Logger.overrideLogger(false);
@@ -95,6 +97,17 @@ describe('a guarded field in a write', () => {
       );
     },
   );
+
+  it('cannot be told under such a key in a table whose id is _id either', async () => {
+    const editable = await permittedBy(['*'], {
+      idField: '_id',
+      fields: { _id: 'string', role: 'string' },
+      recordSource: fromSql({ dialect: 'mysql', table: 'users', query: async () => [] }),
+    });
+    expect(() => editable.checkChange({ _id: 'a', role: 'a' }, { 'users.role': 'b' })).toThrow(
+      "without its table's name",
+    );
+  });
 
   it("counts no grant for a draft's id", async () => {
     const editable = await usersFor([...STAFF, 'user:setSalary:2', 'user:setSalary:*:dept']);

@@ -241,6 +241,81 @@ describeWithMongoDb('a document of Mongoose', (database) => {
     expect([request.by.name, permitted.includes(request)]).toEqual(['Boss', false]);
   });
 
+  it('is judged by the link that its subdocument has now, also if it was populated', async () => {
+    const other = await User.create({ name: 'Other' });
+    const assignment = new Schema({ to: { type: 'ObjectId', ref: User.modelName } });
+    const Task = await database.modelOf({ assignment });
+    await Task.create({ assignment: { to: boss._id } });
+    const permitted = await inScope(
+      { 'assignment.to': `${boss._id}` },
+      { idField: '_id', fields: { _id: 'objectId', 'assignment.to': 'string' } },
+    );
+    const after = async (change: (task) => unknown, options = {}) => {
+      const task = await Task.findOne().populate({ path: 'assignment.to', options });
+      change(task);
+      return permitted.includes(task);
+    };
+    expect([
+      await after(() => {}),
+      await after(() => {}, { lean: true }),
+      await after((task) => (task.assignment.to = other._id)),
+      await after((task) => (task.assignment.to = other)),
+      await after((task) => (task.assignment.to = { _id: other._id, name: 'Other' })),
+      await after((task) => task.set({ assignment: { to: other._id } })),
+    ]).toEqual([true, true, false, false, false, false]);
+    await expect(after((task) => (task.assignment.to = null))).rejects.toThrow('lacks the field');
+    await expect(after((task) => (task.assignment = undefined))).rejects.toThrow('lacks the field');
+  });
+
+  it('is not judged by the local field of a virtual that populate has left empty', async () => {
+    const permitted = await inScope(
+      { writer: { isNull: false } },
+      { idField: '_id', fields: { _id: 'objectId', writer: 'objectId' } },
+    );
+    const loaded = await Post.findById(post._id).populate({
+      path: 'writer',
+      match: { name: 'Nobody' },
+    });
+    expect(permitted.includes(loaded)).toBe(false);
+  });
+
+  it('is the parent of its populated documents only as the copy', async () => {
+    const agent = new Schema({}, { toJSON: { virtuals: true } });
+    agent.virtual('fee').get(function (this: any) {
+      return `${this.$parent().title} ${this.parent().price}`;
+    });
+    const Agent = await database.modelOf(agent);
+    const link = { type: 'ObjectId', ref: Agent.modelName };
+    const Deal = await database.modelOf({ title: String, price: Number, one: link, all: [link] });
+    const { _id } = await Agent.create({});
+    await Deal.create({ title: 'Flat', price: 9, one: _id, all: [_id] });
+    const readable = await createSubject({
+      permissions: ['deal:read'],
+      records: [
+        {
+          name: 'deal',
+          idField: '_id',
+          fields: { _id: 'objectId' },
+          guardedFields: { price: { read: 'readPrice' } },
+        },
+      ],
+    }).permittedRecords<any>('deal:read');
+    const deal = await Deal.findOne().populate(['one', 'all']);
+    const copy: any = readable.mask(deal);
+    expect([copy.one.fee, copy.all[0].fee, deal.one.fee]).toEqual([
+      'Flat undefined',
+      'Flat undefined',
+      'Flat 9',
+    ]);
+  });
+
+  it('takes a path in a patch, also if its type goes by the virtual id', async () => {
+    const editable = await permittedBy(['*'], { fields: { id: 'string', title: 'string' } });
+    const patch = { 'audit.title': 'a' };
+    editable.checkChange(post, patch);
+    expect(() => editable.checkChange({ id: 'a', title: 'b' }, patch)).toThrow("table's name");
+  });
+
   it('keeps the methods of its arrays in the copy', async () => {
     const Album = await database.modelOf({
       photos: [new Schema({ url: String })],
@@ -397,8 +472,9 @@ describeWithMongoDb('a document of Mongoose', (database) => {
       await answerTo('author', Post.findById(post._id).select('title')),
       await answerTo('audit.lockedBy', Post.findById(post._id).select({ audit: { note: 1 } })),
       await answerTo('author', Post.findById(post._id).select({ _id: 1, title: { $slice: 1 } })),
+      await answerTo('author', Post.findById(post._id).select({ title: { $slice: [['a'], 1] } })),
       await answerTo('audit.lockedBy', Post.findById(broken)),
       await answerTo('other', Post.findById(bare)),
-    ]).toEqual([true, true, true, true, true, false, ...Array(6).fill('unknown')]);
+    ]).toEqual([true, true, true, true, true, false, ...Array(7).fill('unknown')]);
   });
 });

@@ -10,7 +10,7 @@ import type { Columns } from './columns.js';
 import { withDefaults } from './defaults.js';
 import type { AnyModel } from './model.js';
 import { joinRule } from './sealed-rule.js';
-import type { Filter } from './storage.js';
+import { isPlainObject, type Filter } from './storage.js';
 import { widerWriter } from './write-filter.js';
 
 type Row = Record<string, unknown>;
@@ -89,15 +89,10 @@ function valueOf(top: unknown, field: string, columns: Columns): unknown {
   let value = top;
   for (const key of field.split('.').slice(1)) {
     if (value === null || value === undefined) break;
-    if (!isEmbedded(value)) return undefined;
+    if (!isPlainObject(value)) return undefined;
     value = Object.hasOwn(value, key) ? value[key] : undefined;
   }
   return value === null || value === undefined ? null : columns.get(field)!.decode(value);
-}
-
-/** Not an array, and no value of the driver, such as an `ObjectId`. */
-function isEmbedded(value: unknown): value is Row {
-  return typeof value === 'object' && Object.getPrototypeOf(Object.getPrototypeOf(value)) === null;
 }
 
 /** `undefined`: the answer depends on a field that cannot be read. */

@@ -1,5 +1,6 @@
 import type { Mongoose } from 'mongoose';
 import type { FieldType, FieldValue } from '../adapter/index.js';
+import { isDate } from '../sql/arguments.js';
 
 /** A filter of MongoDB, or the operators for one of its fields. */
 export type Filter = Record<string, unknown>;
@@ -118,6 +119,9 @@ function textOf(stored: unknown, type: { prototype: object }): string | undefine
   return isOfType ? (stored as { toString(): string }).toString() : undefined;
 }
 
-function isDate(value: unknown): boolean {
-  return Object.prototype.toString.call(value) === '[object Date]';
+/** Not an array, and no value of the driver, such as an `ObjectId`. */
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }

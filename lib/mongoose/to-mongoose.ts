@@ -9,6 +9,7 @@ import { columnsOf } from './columns.js';
 import { withDefaults } from './defaults.js';
 import { modelOf, type MongooseModel } from './model.js';
 import { joinRule } from './sealed-rule.js';
+import { isPlainObject } from './storage.js';
 import { exactWriter } from './write-filter.js';
 
 const ADVICE = 'Give it as the filter of the query, and do not call setQuery() afterwards.';
@@ -27,6 +28,7 @@ export function toMongoose(
 ): { $and: object[] } {
   const type = recordTypeOf(permitted, 'toMongoose');
   const checked = modelOf(model, 'toMongoose', 'toMongoose(permitted, Page, filter)');
+  // The driver would take most other objects, such as a promise, for no filter at all.
   if (!isPlainObject(filter)) {
     throw new ConfigurationError(
       'toMongoose takes a plain object as the filter, such as { _id: id }. Await a promise first.',
@@ -36,11 +38,4 @@ export function toMongoose(
   const rule = foldCondition(permitted, withDefaults(exactWriter(columns), columns));
   const onRead = expectRead(permitted, 'toMongoose', ADVICE);
   return joinRule(checked.base, filter, { $and: [rule, NO_UPSERT] }, onRead);
-}
-
-/** The driver would take most other objects, such as a promise, for no filter at all. */
-function isPlainObject(value: unknown): boolean {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }

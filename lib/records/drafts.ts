@@ -2,6 +2,7 @@ import { toFieldValue, type FieldType, type FieldValue } from '../conditions/fie
 import { isMongooseDocument } from '../conditions/mongoose-document.js';
 import { fieldOf } from '../conditions/record-tests.js';
 import { ConfigurationError, quote } from '../errors.js';
+import { keysOfField } from '../fields/guarded-type.js';
 import { bareName } from '../foundation/bare-name.js';
 import { idText } from '../foundation/id-text.js';
 import { describeValue, isRecord } from '../foundation/option-checks.js';
@@ -146,11 +147,7 @@ function refuseOtherKeys(
   method: string,
 ): void {
   const { fields } = type;
-  const relations = [...type.links.values()].filter(
-    (link) => link.kind === 'by' && link.field === field,
-  );
-  const ofOrm = (type.hasSource && type.table.keysOf?.(field)) || [];
-  const names = [field, ...relations.map(({ name }) => name), ...ofOrm];
+  const names = keysOfField(type, field);
   const [other] =
     entriesAround(field, patch, '').find(
       (entry) => !fields.has(entry[0]) && setsOtherwise(entry, names, fields.get(field)!, checked),

@@ -1,23 +1,14 @@
-import { afterAll, afterEach, beforeAll, expect, it } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import type { Browser, Page } from 'playwright-core';
-import { describeWithChromium, launchChromium } from '../support/chromium.js';
+import { describeWithChromium } from '../support/chromium.js';
 import { logIn, MARKUP, press } from './browser.js';
-import { embeddedStorage, startSample, type Sample, type Storage } from './sample.js';
+import { withSampleInBrowser } from './sample-in-browser.js';
+import type { Sample } from './sample.js';
 
 describeWithChromium("the sample app's pages for folders", (chromium) => {
-  let storage: Storage;
   let app: Sample;
   let browser: Browser;
-  beforeAll(async () => {
-    storage = await embeddedStorage();
-    browser = await launchChromium(chromium);
-    app = await startSample(storage.env);
-  });
-  afterEach(() => Promise.all(browser.contexts().map((context) => context.close())));
-  afterAll(async () => {
-    await Promise.all([browser?.close(), app?.stop()]);
-    await storage?.remove();
-  });
+  withSampleInBrowser(chromium, (started) => ({ app, browser } = started));
 
   const as = (user: string) => logIn(browser, app.url, user);
   const foldersOn = (page: Page) =>

@@ -1,31 +1,22 @@
-import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from '@jest/globals';
+import { afterEach, beforeEach, expect, it } from '@jest/globals';
 import type { Browser, Page } from 'playwright-core';
-import { describeWithChromium, launchChromium } from '../support/chromium.js';
+import { describeWithChromium } from '../support/chromium.js';
 import { endLogin, logIn, loginsOn, logInRemembered, MARKUP, press } from './browser.js';
-import { embeddedStorage, startSample, type Sample, type Storage } from './sample.js';
+import { withSampleInBrowser } from './sample-in-browser.js';
+import type { Sample } from './sample.js';
 
 describeWithChromium("the sample app's page of who is online", (chromium) => {
-  let storage: Storage;
   let app: Sample;
   let browser: Browser;
   let page: Page;
-  beforeAll(async () => {
-    storage = await embeddedStorage();
-    browser = await launchChromium(chromium);
-    app = await startSample(storage.env);
-  });
+  withSampleInBrowser(chromium, (started) => ({ app, browser } = started));
   beforeEach(async () => {
     page = await logIn(browser, app.url, 'alice');
   });
   afterEach(async () => {
-    await Promise.all(browser.contexts().map((context) => context.close()));
     for (const user of ['alice', 'bob', 'dave']) {
       await (await app.logIn(user)).send('/account/logout-everywhere', { method: 'POST' });
     }
-  });
-  afterAll(async () => {
-    await Promise.all([browser?.close(), app?.stop()]);
-    await storage?.remove();
   });
 
   const links = () =>

@@ -1,26 +1,17 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { afterAll, afterEach, beforeAll, expect, it } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import type { Browser, Page } from 'playwright-core';
-import { describeWithChromium, launchChromium } from '../support/chromium.js';
+import { describeWithChromium } from '../support/chromium.js';
 import { logIn, navigate, openPage, press, submitLogin } from './browser.js';
-import { embeddedStorage, startSample, type Sample, type Storage } from './sample.js';
+import { withSampleInBrowser } from './sample-in-browser.js';
+import type { Sample } from './sample.js';
 
 describeWithChromium("the sample app's pages", (chromium) => {
-  let storage: Storage;
   let app: Sample;
   let browser: Browser;
-  beforeAll(async () => {
-    storage = await embeddedStorage();
-    browser = await launchChromium(chromium);
-    app = await startSample(storage.env);
-  });
-  afterEach(() => Promise.all(browser.contexts().map((context) => context.close())));
-  afterAll(async () => {
-    await Promise.all([browser?.close(), app?.stop()]);
-    await storage?.remove();
-  });
+  withSampleInBrowser(chromium, (started) => ({ app, browser } = started));
 
   const as = (user: string) => logIn(browser, app.url, user);
   const placeOf = (page: Page) => page.url().slice(app.url.length);

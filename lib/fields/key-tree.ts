@@ -70,7 +70,7 @@ export class KeyTree {
       ({ index }) => bareName(key.slice(0, index)) === this.typeName,
     );
     const child = separator && this.children.get(bareName(key.slice(separator.index + 1)));
-    return child?.actions.length ? child : null;
+    return child && child.actions.length + child.actionsInside.length > 0 ? child : null;
   }
 
   /** `pay.salary` is inside `pay`, and in a row of SQL it is a key of its own. */

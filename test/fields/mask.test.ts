@@ -90,6 +90,7 @@ describe('mask', () => {
     ['pay', { pay: { salary: 1 } }, {}],
     ['pay', { 'pay.salary': 1, payday: 1 }, { payday: 1 }],
     ['salary', { user_salary: 1, 'User.salary': 1, team_salary: 1 }, { team_salary: 1 }],
+    ['pay.salary', { user_pay: { salary: 1, grade: 2 } }, { user_pay: { grade: 2 } }],
     ['name', { name: 'a', username: 'b', userName: 'c' }, { username: 'b', userName: 'c' }],
   ])('takes %s out of %j', async (field, fields, left) => {
     const readable = await guarding({ [field]: { read: 'readSalary' } });

@@ -4,6 +4,7 @@ import all from './jest.config.js';
 const NEED_MORE = [
   // A server: Postgres, MariaDB, MongoDB, Redis, OpenLDAP or Samba.
   'authorization/one-tenant.test',
+  'factors/instances.test',
   'fields/lists.test',
   'ini/ldap.test',
   'kysely/(queries|sources).test',
@@ -14,13 +15,14 @@ const NEED_MORE = [
   'records/(adapter-example|enums|lists|queries|transformers).test',
   'redis/',
   'related/(depth|meaning|models|random-rules|sources|traps).test',
-  'sample-app/(api|folders|instances|keys|notes|published|roles|storage).test',
+  'sample-app/(api|factors|folders|instances|keys|notes|published|roles|storage).test',
   'sessions/syncing-realm.test',
   // A browser or a terminal.
   'cli/command.test',
+  'factors/passkey.test',
   'oidc/browser.test',
   'proxies/base-path.test',
-  'sample-app/(access-map|account|document-pages|folder-pages|online|pages|role-pages).test',
+  'sample-app/(access-map|account|document-pages|factor-pages|folder-pages|online|pages|role-pages).test',
   // The npm registry.
   'libraries/',
   'records/versions.test',

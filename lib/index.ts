@@ -17,6 +17,7 @@ export {
   Logical,
   Public,
   RequiresAuthentication,
+  RequiresFactor,
   RequiresGuest,
   RequiresPermissions,
   RequiresRoles,

@@ -12,8 +12,8 @@ const ROWS = [
   ['filters', 'chains', 'decorators'],
   ['logins', 'transports', 'gate', 'enforcement', 'audit'],
   [
-    ...['options', 'ldap', 'ini', 'module', 'shiro.module'],
-    ...['cli', 'jwt', 'oidc', 'redis', 'swagger', 'testing', 'adapter'],
+    ...['options', 'realm-hooks', 'ldap', 'ini', 'module', 'shiro.module'],
+    ...['cli', 'jwt', 'oidc', 'totp', 'redis', 'swagger', 'testing', 'adapter'],
   ],
   ['sql', 'typeorm', 'prisma', 'drizzle', 'kysely', 'mongoose'],
 ];
@@ -21,6 +21,10 @@ const ORDER = ROWS.flat();
 const FRAMEWORK_FREE_ROWS = 3;
 const WIRING_ROW = 6;
 const ADAPTER_ROW = 7;
+/** These use the contract that anyone can use, and helpers that know nothing of the module. */
+const REALMS = ['ldap', 'jwt', 'oidc', 'totp'];
+const OPEN_TO_REALMS =
+  /^(realm-hooks\/index|errors|foundation\/(?!reporter\.).*|overload\/(deadline|fair-queue))\.ts$/;
 const NEST_OR_HTTP =
   /^(@nestjs|@fastify|express|fastify|cookie|graphql|socket\.io|ws|(node:)?http[s2]?)(\/|$)/;
 const LIB = fileURLToPath(new URL('../lib', import.meta.url));
@@ -66,6 +70,10 @@ function problemWith(specifier, file) {
     const isPublic = sourceOf(specifier, file) === resolve(LIB, 'adapter/index.ts');
     if (from.row === ADAPTER_ROW && to.row !== ADAPTER_ROW && !isPublic) {
       return `"${from.name}" is an adapter like anyone's, so it must import from "../adapter/index.js" alone.`;
+    }
+    const target = relative(LIB, sourceOf(specifier, file)).replaceAll(sep, '/');
+    if (REALMS.includes(from.name) && !REALMS.includes(to.name) && !OPEN_TO_REALMS.test(target)) {
+      return `"${from.name}" is a realm like anyone's, so it must import from "../realm-hooks/index.js" and plain helpers alone.`;
     }
     if (to.rank <= from.rank) return circleThrough(specifier, file);
     if (to.row === from.row) {

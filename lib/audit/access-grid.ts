@@ -59,6 +59,7 @@ function meets(
   if (!requirement) return 'allowed';
   if (requirement.kind === 'guest') return persona && !persona.isGuest ? 'denied' : 'allowed';
   if (!persona || requirement.kind === 'nobody') return 'denied';
+  if (requirement.kind === 'factor') return persona.isGuest ? 'denied' : 'depends';
   if (!('names' in requirement)) {
     const { permitted } = requirement;
     if (permitted === undefined) return persona.isGuest ? 'denied' : 'allowed';

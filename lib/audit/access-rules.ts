@@ -113,6 +113,11 @@ function describeWay({ chain, demands }: Way): string {
 }
 
 function describeRequirement(requirement: Requirement): string {
+  if (requirement.kind === 'factor') {
+    const { factors, within } = requirement;
+    const age = within === undefined ? '' : ` within ${describeDuration(within)}`;
+    return `factor ${factors.join(' or ')}${age}`;
+  }
   if (!('names' in requirement)) {
     if (requirement.permitted !== undefined) return `records of ${requirement.permitted}`;
     const phrases = {
@@ -125,4 +130,9 @@ function describeRequirement(requirement: Requirement): string {
   }
   const { kind, names, needs } = requirement;
   return `${names.length > 1 ? kind : kind.slice(0, -1)} ${names.join(needs === 'all' ? ' and ' : ' or ')}`;
+}
+
+function describeDuration(milliseconds: number): string {
+  if (milliseconds % 3_600_000 === 0) return `${milliseconds / 3_600_000} h`;
+  return milliseconds % 60_000 === 0 ? `${milliseconds / 60_000} min` : `${milliseconds / 1000} s`;
 }

@@ -47,6 +47,7 @@ function requirementsOf({ methods, links }: Chain): Requirement[] {
 }
 
 function permissionsOf(requirement: Requirement): readonly string[] {
+  if (requirement.kind === 'factor') return [];
   if ('names' in requirement) return requirement.kind === 'permissions' ? requirement.names : [];
   return requirement.permitted === undefined ? [] : [`${requirement.permitted}:{id}`];
 }

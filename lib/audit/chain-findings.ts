@@ -2,7 +2,7 @@ import { covers, isGlob, splitPath, type AntPattern } from '../chains/ant-patter
 import type { ChainTable } from '../chains/chain-table.js';
 import type { Chain } from '../chains/chain.js';
 import { quote } from '../errors.js';
-import { withoutQuery } from '../filters/http-request.js';
+import { withoutQuery } from '../foundation/urls.js';
 import type { Finding } from './finding.js';
 import { describeRoute, rulesMetBy, turnsGuestsAway, type RouteRule } from './route-rules.js';
 

@@ -2,7 +2,7 @@ import { quote } from '../errors.js';
 import type { AuthScheme } from '../filters/http-request.js';
 import { ApiKeyRealm } from '../realms/api-key-realm.js';
 import type { NamedRealm } from '../realms/named-realms.js';
-import { limitedTokensOf } from '../realms/tokens.js';
+import { hooksOf } from '../realms/realm-hooks.js';
 import { asksOnlyForLogin } from '../subject/limited-logins.js';
 import type { AccessRule, Way } from './access-rules.js';
 import type { Finding } from './finding.js';
@@ -10,7 +10,7 @@ import type { Finding } from './finding.js';
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'SEARCH', 'QUERY', 'PROPFIND'];
 
 /**
- * Routes and mutations that a read-only key can call. It knows the built-in realms only, since
+ * Routes and mutations that a read-only key can call. It knows the realms that say so in their hooks, since
  * nothing shows at start-up whether `identify` or a realm of the app's gives a `limitTo`.
  */
 export function openToLimitedLogins(
@@ -23,7 +23,7 @@ export function openToLimitedLogins(
       authSchemes.includes('bearer') || demands.some(({ scheme }) => scheme === 'bearer');
     return realms.find(({ realm }) => {
       if (realm instanceof ApiKeyRealm) return realm.header !== undefined || readsBearer;
-      const tokens = limitedTokensOf(realm);
+      const tokens = hooksOf(realm).limitedLogins?.(realm);
       return tokens === 'cookie' || (tokens === 'bearer' && readsBearer);
     });
   };

@@ -4,7 +4,7 @@ import { quote } from '../errors.js';
 import { keyRealmsOf, realmsOfUsers } from '../realms/api-key-realm.js';
 import { InMemoryRealm } from '../realms/in-memory-realm.js';
 import type { NamedRealm } from '../realms/named-realms.js';
-import { idPrefixOf } from '../realms/principal-prefixes.js';
+import { idPrefixOf } from '../realms/realm-hooks.js';
 import type { Requirement } from '../subject/requirement.js';
 import type { Finding } from './finding.js';
 

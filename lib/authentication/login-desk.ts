@@ -1,11 +1,11 @@
 import type { LoginWatch } from '../authorization/login-watches.js';
 import { quote, type LoginFailureReason } from '../errors.js';
-import type { LoginWay, Reporter } from '../foundation/reporter.js';
-import type { Login } from '../identity/login.js';
+import type { Log, LoginWay, Reporter } from '../foundation/reporter.js';
+import type { Login, ProvedLogin } from '../identity/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
 import { isTooLong } from '../passwords/password-service.js';
 import type { LoginClient, LoginQueue } from './login-queue.js';
-import { attemptKey, type LoginThrottle } from './login-throttle.js';
+import { attemptKey, type LoginThrottle, type Passed } from './login-throttle.js';
 import {
   UnfinishedGuessError,
   type ModularRealmAuthenticator,
@@ -23,9 +23,15 @@ export function isFailure(result: LoginResult): result is LoginFailure {
   return 'reason' in result;
 }
 
-type RealmsAnswer = Login | LoginFailureReason;
-/** A number is the milliseconds for which the login is throttled. */
-type Answer = RealmsAnswer | number;
+/** A number is the milliseconds for which the attempt is throttled. */
+type Refused = LoginFailureReason | number;
+type RealmsAnswer = ProvedLogin | LoginFailureReason;
+
+export function toFailure(refused: Refused): LoginFailure {
+  return typeof refused === 'number'
+    ? { reason: 'throttled', retryAfter: refused }
+    : { reason: refused };
+}
 
 const MAX_NAME_LENGTH = 1024;
 
@@ -36,22 +42,44 @@ export class LoginDesk {
     private readonly queue: LoginQueue,
     private readonly throttle: LoginThrottle | undefined,
     private readonly reporter: Reporter,
+    private readonly adviceLog: Log,
   ) {}
 
+  /** For a login that serves one request. Nothing could keep it while it waits for a factor. */
   async attempt(
     token: AuthenticationToken,
     via: LoginWay,
     client: LoginClient,
-    watch?: LoginWatch,
   ): Promise<LoginResult> {
+    const result = await this.run(token, via, client, async () => {
+      const answer = await this.askRealms(token, via, client);
+      if (typeof answer === 'string' || answer.needs.length === 0) return answer;
+      this.adviceLog.warn(
+        `A login of ${quote(answer.login.principals.primary)} was refused, since its realm gave "requiresFactor" and it starts no session. Have such a client use an API key, or loginForToken and verify.`,
+      );
+      return isPasswordToken(token) ? 'incorrect-credentials' : 'invalid-token';
+    });
+    return 'login' in result ? result.login : result;
+  }
+
+  /** For a login that starts a session, which may be a pending one. */
+  attemptForSession(
+    token: AuthenticationToken,
+    client: LoginClient,
+    watch: LoginWatch,
+  ): Promise<ProvedLogin | LoginFailure> {
+    const askRealms = (): Promise<RealmsAnswer> => this.askRealms(token, 'login', client);
+    return this.run(token, 'login', client, () => watch.asOwn(askRealms));
+  }
+
+  private async run(
+    token: AuthenticationToken,
+    via: LoginWay,
+    client: LoginClient,
+    check: () => Promise<RealmsAnswer>,
+  ): Promise<ProvedLogin | LoginFailure> {
     const { tenant } = token;
-    const askRealms = (): Promise<RealmsAnswer> => this.askRealms(token, via, client);
-    const result = await this.admit(
-      token,
-      via,
-      client,
-      () => watch?.asOwn(askRealms) ?? askRealms(),
-    ).catch((error: unknown) => {
+    const result = await this.admit(token, via, client, check).catch((error: unknown) => {
       if (!(error instanceof UnfinishedGuessError)) throw error;
       if (error.reason) this.reportFailure(error.reason, token, via, client);
       else if (this.throttle) {
@@ -63,11 +91,16 @@ export class LoginDesk {
     });
 
     if (typeof result === 'object') {
-      this.reporter.emit({ type: 'login', principal: result.principals.primary, tenant, via });
+      const principal = result.login.principals.primary;
+      const [factors] = result.needs;
+      this.reporter.emit(
+        factors
+          ? { type: 'login-pending', principal, tenant, factors: [...factors] }
+          : { type: 'login', principal, tenant, via },
+      );
       return result;
     }
-    const failure: LoginFailure =
-      typeof result === 'number' ? { reason: 'throttled', retryAfter: result } : { reason: result };
+    const failure = toFailure(result);
     this.reportFailure(failure.reason, token, via, client);
     return failure;
   }
@@ -91,20 +124,18 @@ export class LoginDesk {
     this.reporter.emit({ type: 'login-failure', reason, username, tenant, address, via });
   }
 
-  private askRealms(
-    token: AuthenticationToken,
-    via: LoginWay,
-    client: LoginClient,
-  ): Promise<RealmsAnswer> {
+  /** Call it only inside `admit`, or it is neither queued nor throttled. */
+  askRealms(token: AuthenticationToken, via: LoginWay, client: LoginClient): Promise<RealmsAnswer> {
     return this.authenticator.authenticate(token, via, this.queue.hashesOf(client));
   }
 
-  private async admit(
+  /** Runs `check` when its turn comes, unless the token is a password that is throttled. */
+  async admit<Result extends Passed>(
     token: AuthenticationToken,
     via: LoginWay,
     client: LoginClient,
-    check: () => Promise<RealmsAnswer>,
-  ): Promise<Answer> {
+    check: () => Promise<Result | Refused>,
+  ): Promise<Result | Refused> {
     const { queue, throttle } = this;
     // A bearer token comes with every request of its client, and costs no slow hash.
     if (!isPasswordToken(token))

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { foldName } from '../foundation/fold-name.js';
-import type { Login } from '../identity/login.js';
+import type { Principals } from '../identity/principals.js';
 import type { Account, KnownClients } from '../sessions/known-clients.js';
 import type { LoginLimiter } from './login-limiter.js';
 import type { LoginClient, LoginQueue } from './login-queue.js';
@@ -12,8 +12,13 @@ export function attemptKey({ username, tenant }: Account, address: string): stri
   return keyOf(foldName(username), tenant, networkOf(address));
 }
 
-function keyOf(...parts: (string | undefined)[]): string {
+export function keyOf(...parts: (string | undefined)[]): string {
   return hash('sha256', JSON.stringify(parts), 'base64url');
+}
+
+/** A check that has passed, and for whom. */
+export interface Passed {
+  readonly login: { readonly principals: Principals };
 }
 
 /** For `throttle.maxAccountFailures`. */
@@ -31,7 +36,7 @@ export class LoginThrottle {
   ) {}
 
   /** `check` gives a string for a failure. Resolves to its result, or to the milliseconds to wait. */
-  run<Result extends Login | string>(
+  run<Result extends Passed | string | number>(
     account: Account,
     client: LoginClient,
     check: () => Promise<Result>,
@@ -42,7 +47,7 @@ export class LoginThrottle {
       const key = await accountKey(known, account, client);
       const result = await queue.underCount(key, client, () => counted(limiter, key, check));
       if (typeof result === 'object')
-        known.add(account, result.principals.primary, 'address', networkOf(client.address));
+        known.add(account, result.login.principals.primary, 'address', networkOf(client.address));
       return result;
     });
   }

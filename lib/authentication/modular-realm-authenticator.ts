@@ -7,12 +7,11 @@ import {
   type LoginFailureReason,
 } from '../errors.js';
 import { foldName } from '../foundation/fold-name.js';
-import type { Log } from '../foundation/reporter.js';
-import type { Login, Proof } from '../identity/login.js';
-import { onceAMinute } from '../overload/limited-log.js';
+import { addFactors, NO_FACTORS, unmetNeeds, type Factors } from '../identity/factors.js';
+import type { Login, Proof, ProvedLogin } from '../identity/login.js';
 import type { RealmSource } from '../realms/named-realms.js';
 import { Principals } from '../identity/principals.js';
-import { idPrefixOf } from '../realms/principal-prefixes.js';
+import { idPrefixOf } from '../realms/realm-hooks.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
 import type { InTurn } from './login-queue.js';
 import { RealmLogin, type Accepted, type RealmLoginParts, type Refused } from './realm-login.js';
@@ -45,18 +44,15 @@ export function isFailedGuess(error: unknown): boolean {
 /** Tries a token on the realms that support it, and merges what they say into one login. */
 export class ModularRealmAuthenticator {
   private logins: readonly RealmLogin[] | undefined;
-  /** Realms that were seen to limit a login which another accepts too. */
+  /** Realms that were seen to limit a login which another accepts too, or to ask it for a factor. */
   private readonly limiting = new Set<string>();
   private readonly warnedOf = new Set<string>();
-  private readonly adviceLog: Log;
 
   constructor(
     private readonly realms: RealmSource,
     private readonly strategy: AuthenticationStrategy,
     private readonly parts: RealmLoginParts,
-  ) {
-    this.adviceLog = onceAMinute(parts.reporter.log);
-  }
+  ) {}
 
   supports(token: AuthenticationToken): boolean {
     return this.supporting(token).length > 0;
@@ -67,27 +63,28 @@ export class ModularRealmAuthenticator {
     token: AuthenticationToken,
     provedBy: Proof,
     inTurn: InTurn,
-  ): Promise<Login | LoginFailureReason> {
+  ): Promise<ProvedLogin | LoginFailureReason> {
     const realms = this.supporting(token);
     if (realms.length === 0) {
       throw new ConfigurationError(
-        `No realm takes a ${quote(String(token.kind))} token. Add one with getAuthenticationInfo whose supports() accepts it.`,
+        `No realm takes a ${quote(String(token.kind))} token. Add one with getAuthenticationInfo whose supports() accepts it. A second factor needs a realm with verifyFactor, and goes to subject.verify().`,
       );
     }
 
     if (!realms[0]!.takesKeys) {
-      const login = await this.ask(realms, token, this.strategy, provedBy, inTurn);
-      const isTaken = typeof login !== 'string' && isPasswordToken(token) && this.isReserved(login);
-      return isTaken ? 'unknown-account' : login;
+      const proved = await this.ask(realms, token, this.strategy, provedBy, inTurn);
+      const isTaken =
+        typeof proved !== 'string' && isPasswordToken(token) && this.isReserved(proved.login);
+      return isTaken ? 'unknown-account' : proved;
     }
     // A key is in one realm's table, so under 'all' no key would pass.
-    const login = await this.ask(realms, token, 'any', provedBy, inTurn);
-    if (typeof login === 'string') return login;
+    const proved = await this.ask(realms, token, 'any', provedBy, inTurn);
+    if (typeof proved === 'string') return proved;
     const reread = (): Promise<Login | undefined> =>
       this.authenticate(token, provedBy, inTurn).then((now) =>
-        typeof now === 'string' ? undefined : now,
+        typeof now === 'string' || now.needs.length > 0 ? undefined : now.login,
       );
-    return { ...login, reread };
+    return { login: { ...proved.login, reread }, needs: proved.needs };
   }
 
   private async ask(
@@ -96,7 +93,7 @@ export class ModularRealmAuthenticator {
     strategy: AuthenticationStrategy,
     provedBy: Proof,
     inTurn: InTurn,
-  ): Promise<Login | LoginFailureReason> {
+  ): Promise<ProvedLogin | LoginFailureReason> {
     const provedAt = Date.now();
     const accepted: Accepted[] = [];
     const refused: RefusedBy[] = [];
@@ -117,7 +114,7 @@ export class ModularRealmAuthenticator {
       else if (result.outcome === 'refused') refused.push({ ...result, realm: realm.name });
       else failure = result.error;
       mayLackLimit ||=
-        result.outcome === 'failed' && (result.hasAccepted || this.limiting.has(realm.name));
+        result.outcome === 'failed' && (result.hasAccepted || this.mayRestrict(realm.name, token));
 
       if (strategy === 'all' && result.outcome === 'refused') return refuseAndExplain();
       if (strategy === 'first' && result.outcome !== 'refused') break;
@@ -129,13 +126,23 @@ export class ModularRealmAuthenticator {
     }
     if (strategy === 'any' && accepted.length > 1 && !realms[0]!.takesKeys)
       this.noteLimits(accepted);
-    return accepted.length > 0
-      ? merge(
-          accepted.map(({ login }) => login),
-          provedBy,
-          provedAt,
-        )
-      : refuseAndExplain();
+    if (accepted.length === 0) return refuseAndExplain();
+    const logins = accepted.map(({ login }) => login);
+    const login = merge(logins, provedBy, provedAt);
+    const needs = accepted.flatMap((each) => each.needs);
+    return { login, needs: unmetNeeds(needs, login.factors) };
+  }
+
+  /**
+   * For a realm that has failed, while another may accept the login. In an app with a second factor,
+   * it might have asked for that, unless its users are kept apart from those of other realms.
+   */
+  private mayRestrict(failed: string, token: AuthenticationToken): boolean {
+    if (this.limiting.has(failed)) return true;
+    const realms = this.realms();
+    const { answersFor, principalPrefix } = realms.find(({ name }) => name === failed)!.realm;
+    const isApart = answersFor === 'own' || principalPrefix !== undefined;
+    return isPasswordToken(token) && !isApart && realms.some(({ realm }) => realm.verifyFactor);
   }
 
   private explain(refused: readonly RefusedBy[]): void {
@@ -143,12 +150,13 @@ export class ModularRealmAuthenticator {
     for (const { realm, explanation } of refused) {
       if (!explanation || (hasOwner && explanation.mayBeForeign)) continue;
       const { level = 'warn', text } = explanation;
-      this.adviceLog[level](`The realm ${quote(realm)} refused a login. ${text}`);
+      this.parts.adviceLog[level](`The realm ${quote(realm)} refused a login. ${text}`);
     }
   }
 
   /** Nothing shows at start-up that a realm gives limits, so this is the first chance to say so. */
   private noteLimits(accepted: readonly Accepted[]): void {
+    for (const { realm, needs } of accepted) if (needs.length > 0) this.limiting.add(realm);
     const isLimited = ({ login }: Accepted): boolean => login.principals.limits !== undefined;
     for (const { realm } of accepted.filter(isLimited)) {
       this.limiting.add(realm);
@@ -207,6 +215,10 @@ function merge(logins: readonly Login[], provedBy: Proof, provedAt: number): Log
     principals: new Principals(primary, tenant, byRealm, limits),
     provedBy,
     provedAt,
+    factors: logins.reduce<Factors | undefined>(
+      (all, { factors }) => all && factors && addFactors(all, factors),
+      NO_FACTORS,
+    ),
     attributes: Object.freeze(
       logins.reduce((earlier, { attributes }) => ({ ...attributes, ...earlier }), {}),
     ),

@@ -10,35 +10,43 @@ import {
   type LoginFailureReason,
 } from '../errors.js';
 import { withDeadline } from '../overload/deadline.js';
-import type { Reporter } from '../foundation/reporter.js';
+import type { Log, Reporter } from '../foundation/reporter.js';
 import type { PasswordService } from '../passwords/password-service.js';
-import { ApiKeyRealm, MAKER, needsOwner, type KeyAnswer } from '../realms/api-key-realm.js';
-import { hasExpired, NO_ATTRIBUTES, type Login } from '../identity/login.js';
+import {
+  ApiKeyRealm,
+  isApiKey,
+  MAKER,
+  needsOwner,
+  type KeyAnswer,
+} from '../realms/api-key-realm.js';
+import { addFactors, PASSWORD, toFactors, toNeeds, type Factors } from '../identity/factors.js';
+import { hasExpired, NO_ATTRIBUTES, type Login, type ProvedLogin } from '../identity/login.js';
 import type { NamedRealm } from '../realms/named-realms.js';
 import { Principals, toPrincipal } from '../identity/principals.js';
 import { refuseNearMiss } from '../realms/near-misses.js';
 import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import type { AuthenticationInfo } from '../realms/realm.js';
-import { explanationOf, type Explanation } from '../realms/refusal.js';
+import { explanationOf, type RefusalExplanation } from '../realms/refusal.js';
 import {
   isPasswordToken,
+  supports,
   type AuthenticationToken,
   type BearerToken,
   type UsernamePasswordToken,
 } from '../realms/tokens.js';
 import type { KeyOwners } from './key-login.js';
 import type { InTurn } from './login-queue.js';
+import { withoutSecret } from './without-secret.js';
 
-export interface Accepted {
+export interface Accepted extends ProvedLogin {
   readonly outcome: 'accepted';
   readonly realm: string;
-  readonly login: Login;
 }
 
 export interface Refused {
   readonly outcome: 'refused';
   readonly reason: LoginFailureReason;
-  readonly explanation?: Explanation;
+  readonly explanation?: RefusalExplanation;
   /** Set if the realm refused before any password was hashed. */
   readonly spendHashTime?: () => Promise<unknown>;
 }
@@ -56,6 +64,8 @@ export interface RealmLoginParts {
   readonly passwords: PasswordService;
   readonly realmTimeout: number;
   readonly reporter: Reporter;
+  /** For what each login would say again. */
+  readonly adviceLog: Log;
   readonly prefixes: PrincipalPrefixes;
   readonly keyOwners: KeyOwners;
 }
@@ -79,12 +89,7 @@ export class RealmLogin {
   }
 
   supports(token: AuthenticationToken): boolean {
-    const { name, realm } = this.named;
-    const supported: unknown = realm.supports ? realm.supports(token) : isPasswordToken(token);
-    if (supported instanceof Promise) {
-      throw new ConfigurationError(`supports() of the realm ${quote(name)} cannot be async.`);
-    }
-    return Boolean(supported);
+    return supports(this.named, token);
   }
 
   /** Rejects with a `BusyError` if a hash gets no turn. That is no failure of the realm. */
@@ -95,7 +100,8 @@ export class RealmLogin {
       if ('outcome' in checked) return checked;
       hasAccepted = true;
       const login = this.toLogin(checked.info, checked.principal, token);
-      return { outcome: 'accepted', realm: this.name, login };
+      const needs = toNeeds(checked.info.requiresFactor, `The realm ${quote(this.name)}`);
+      return { outcome: 'accepted', realm: this.name, login, needs };
     } catch (error) {
       if (isBusyError(error)) throw error;
       if (isAuthenticationError(error))
@@ -164,7 +170,7 @@ export class RealmLogin {
     const { name, realm } = this.named;
     const source = `The realm ${quote(name)}`;
     const { prefixes, keyOwners, reporter } = this.parts;
-    for (const key of ['limitTo', 'expiresAt'] as const)
+    for (const key of ['limitTo', 'expiresAt', 'requiresFactor'] as const)
       refuseNearMiss(
         info,
         key,
@@ -177,20 +183,33 @@ export class RealmLogin {
       : realm instanceof ApiKeyRealm
         ? keyOwners.byPrincipal(id, token.tenant, realm)
         : prefixes.userOf(id, token.tenant, name);
+    const limits = toLimits(info.limitTo, source, reporter.log);
     const login: Login = {
-      principals: new Principals(
-        primary,
-        tenant,
-        byRealm,
-        toLimits(info.limitTo, source, reporter.log),
-      ),
+      principals: new Principals(primary, tenant, byRealm, limits),
       provedBy: 'login',
       provedAt: undefined,
+      factors: limits ? undefined : this.factorsOf(info, token, source),
       attributes: info.attributes ?? NO_ATTRIBUTES,
       grants: toLoginGrants(info, source, reporter.log),
       expiresAt: info.expiresAt ?? undefined,
     };
     return maker ? keyOwners.byMaker(maker, login, source) : login;
+  }
+
+  /** A mistake in `factors` is no error, since a realm may return a whole row that has such a column. */
+  private factorsOf(
+    info: KeyAnswer,
+    token: AuthenticationToken,
+    source: string,
+  ): Factors | undefined {
+    const isPassword = isPasswordToken(token);
+    // A realm of the app's may pass a key on to an `ApiKeyRealm`, also one that came as a Basic password.
+    if (isApiKey(isPassword ? token.password : (token as BearerToken).token) || MAKER in info)
+      return undefined;
+    const given = toFactors(info.factors, (problem) =>
+      this.parts.adviceLog.warn(`${source} ${problem}`),
+    );
+    return isPassword ? addFactors(given, { [PASSWORD]: Date.now() }) : given;
   }
 
   private refuseUnhashed(reason: LoginFailureReason, token: AuthenticationToken): Refused {
@@ -233,10 +252,4 @@ export class RealmLogin {
       );
     }
   }
-}
-
-/** Database and HTTP clients like to repeat their arguments in an error. */
-function withoutSecret(message: string, token: AuthenticationToken): string {
-  const secret = isPasswordToken(token) ? token.password : (token as BearerToken).token;
-  return typeof secret === 'string' && secret ? message.replaceAll(secret, '[hidden]') : message;
 }

@@ -10,12 +10,20 @@ import {
 /** The 401 for a caller who must log in. `reason` names the rule, and is for the app alone. */
 export class UnauthenticatedException extends UnauthorizedException {
   readonly #reason: string;
+  readonly #factors: readonly string[] | undefined;
 
   /** @internal */
-  constructor(reason: string, options?: HttpExceptionOptions) {
-    super(options && 'Unauthorized', options);
+  constructor(reason: string, options?: HttpExceptionOptions, factors?: readonly string[]) {
+    const body = factors && { message: 'Unauthorized', statusCode: 401, factors: [...factors] };
+    super(body ?? (options && 'Unauthorized'), options);
     this.name = UnauthorizedException.name;
     this.#reason = reason;
+    this.#factors = body?.factors;
+  }
+
+  /** Set if the user is known, and a proof of one of these would let them pass. */
+  get factors(): readonly string[] | undefined {
+    return this.#factors;
   }
 
   get reason(): string {

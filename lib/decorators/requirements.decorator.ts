@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { ConfigurationError } from '../errors.js';
+import { describeUnlessOnly } from '../foundation/option-checks.js';
 import type { PermissionString } from '../permissions/vocabulary.js';
 import { noteDecoration } from './decoration-order.js';
 import { attachFirst, HandlerGuard } from './handler.guard.js';
@@ -34,6 +35,30 @@ export function RequiresRoles(...args: unknown[]): AccessDecorator {
 /** Needs a login with credentials. Being remembered is not enough. */
 export function RequiresAuthentication(...none: []): AccessDecorator {
   return decorator(plainMark('RequiresAuthentication', 'authenticated', none));
+}
+
+/** Needs a proof of this factor, or of any one in a list. With `within`, at most that many milliseconds old. */
+export function RequiresFactor(
+  factor: string | readonly string[],
+  options?: { within?: number },
+): AccessDecorator;
+export function RequiresFactor(...args: unknown[]): AccessDecorator {
+  refuseBareUse('RequiresFactor', args);
+  const [factor, options = {}] = args;
+  const factors = [factor].flat() as string[];
+  const { within } = (options ?? {}) as { within?: number };
+  // A setting that is missing, as in `{ within: config.stepUp }`, must not mean "at any time".
+  const isWellFormed =
+    args.length <= 2 &&
+    describeUnlessOnly(['within'], options) === undefined &&
+    (within !== undefined || !('within' in (options as object)));
+  return decorator({
+    text: `@RequiresFactor(${JSON.stringify(factor)}${within === undefined ? '' : `, { within: ${String(within)} }`})`,
+    requirement: { kind: 'factor', factors, within },
+    problem: isWellFormed
+      ? undefined
+      : `Write ('totp'), (['totp', 'passkey']) for any one, or ('totp', { within: 300_000 }).`,
+  });
 }
 
 /** Needs a subject that is authenticated or remembered. */

@@ -10,12 +10,14 @@ import { enforce } from '../subject/requirement.js';
 import type { HandlerCheck, SubjectState } from '../subject/subject-state.js';
 import { ANSWERED, type Verdict } from '../subject/verdict.js';
 import { holdRequests } from '../transports/grpc-held-requests.js';
+import { endStreamAt } from '../transports/grpc-stream-end.js';
 import { grpcCallOf, isAbandonedStream, receiveWithoutSubject } from '../transports/grpc.js';
 import { asksForEvents, hasHungUp } from '../transports/http/hang-ups.js';
 import type { RequestContext } from '../transports/http/request-context.js';
 import type { RequestContexts } from '../transports/http/request-contexts.js';
 import { AnsweredException } from './answered.filter.js';
 import type { Handler, HandlerTable } from './handler-table.js';
+import { streamEndOf } from './message-streams.js';
 import type { Operation, SubjectResolver } from './subject-resolver.js';
 
 type Decision = boolean | Promise<boolean>;
@@ -87,8 +89,13 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
     const decide: HandlerCheck = (caller) => this.check(handler, caller, inputs, NO_CHAINS_MET);
     subject.handlerCheck = decide;
     const decision = this.decideCall(context, subject, () => decide(subject));
-    if (!call) return decision;
-    return after(decision, (passes) => passes && !isAbandonedStream(call)) as Decision;
+    if (isSocket) return decision;
+    return after(decision, (passes) => {
+      const end = streamEndOf(subject, handler.marks.requirements, handler.place);
+      if (!call) subject.streamEnd = end;
+      else if (end) endStreamAt(call, end);
+      return passes && !(call && isAbandonedStream(call));
+    }) as Decision;
   }
 
   private check(

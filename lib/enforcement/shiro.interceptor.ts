@@ -18,6 +18,7 @@ import type { RequestContext } from '../transports/http/request-context.js';
 import type { RequestContexts } from '../transports/http/request-contexts.js';
 import { mayContinue } from '../transports/http/stream-watch.js';
 import { checkEachItem, checkEachValue } from './check-each-event.js';
+import { endInTime } from './message-streams.js';
 import type { ShiroGuard } from './shiro.guard.js';
 import type { Operation, SubjectResolver } from './subject-resolver.js';
 import { hasOwnRunAs, variablesOf } from './subscription-subjects.js';
@@ -47,6 +48,7 @@ export class ShiroInterceptor implements NestInterceptor {
   aroundMessage(context: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
     const result = this.withSubject(context, next);
     const subject = subjectOf(context);
+    if (subject?.streamEnd) return endInTime(result, subject.streamEnd);
     const watch = subject?.call.watchStream?.bind(subject.call);
     if (!subject || !watch) return result;
     return checkEachValue(result, (isFull) =>

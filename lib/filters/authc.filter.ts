@@ -1,8 +1,9 @@
 import { isRecord } from '../foundation/option-checks.js';
+import { withoutQuery } from '../foundation/urls.js';
 import { UsernamePasswordToken } from '../realms/tokens.js';
 import { login } from '../subject/login-changes.js';
-import { ANSWERED, RefusalError, type Verdict } from '../subject/verdict.js';
-import { publicUrl, redirect, withoutQuery, type HttpRequest } from './http-request.js';
+import { ANSWERED, RefusalError, stillPending, type Verdict } from '../subject/verdict.js';
+import { askingFor, publicUrl, redirect, type HttpRequest } from './http-request.js';
 import { requirementStep } from './requirement.filter.js';
 import { takeNoArguments, type FilterCompiler, type FilterSettings } from './step.js';
 
@@ -43,7 +44,7 @@ export function formFilter(
 async function takeLogin(
   request: HttpRequest,
   loginUrl: string,
-  { basePath, successUrl }: FilterSettings,
+  { basePath, factorUrl, successUrl }: FilterSettings,
 ): Promise<Verdict> {
   // A rate limit or a CSRF check that is mounted further on must see the login too.
   if (await request.lookAhead?.runRest()) return ANSWERED;
@@ -68,7 +69,11 @@ async function takeLogin(
     );
     return ANSWERED;
   }
-  if (isApiClient) request.send(204);
+  const factors = request.pending?.needs[0];
+  if (factors) {
+    if (isApiClient || factorUrl === undefined) return stillPending(factors);
+    redirect(request, publicUrl(basePath, askingFor(factorUrl, factors)));
+  } else if (isApiClient) request.send(204);
   else
     redirect(
       request,

@@ -1,4 +1,5 @@
 import { formFilter } from './authc.filter.js';
+import { factorFilter } from './factor.filter.js';
 import type { HttpRequest } from './http-request.js';
 import { ipFilter } from './ip.filter.js';
 import { logoutFilter } from './logout.filter.js';
@@ -21,6 +22,7 @@ export function builtInFilters(settings: FilterSettings): Map<string, FilterComp
       roles: grantsFilter('roles', 'all', settings),
       anyPerms: grantsFilter('permissions', 'any', settings),
       anyRoles: grantsFilter('roles', 'any', settings),
+      factor: factorFilter(settings),
       rest: restFilter(settings),
       noAccess: noAccessFilter(settings),
       ssl: sslFilter(settings),

@@ -1,7 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { ExecutionContext } from '@nestjs/common';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
-import type { Login } from '../identity/login.js';
+import { withoutQuery } from '../foundation/urls.js';
+import type { Login, PendingLogin } from '../identity/login.js';
 import type { SubjectState } from '../subject/subject-state.js';
 import type { EnteredFilter } from './entered-filters.js';
 
@@ -41,6 +42,8 @@ export interface HttpRequest {
   namedSchemes: readonly AuthScheme[];
   /** Why a login that it brought was not taken. */
   whyGuest: string | undefined;
+  /** Set once its cookie or token has turned out to be that of a login which waits for a factor. */
+  pending: PendingLogin | undefined;
   /** Set while middleware that may set the user has yet to run. */
   readonly lookAhead: LookAhead | undefined;
 
@@ -100,14 +103,15 @@ export function publicUrl(basePath: string, url: string): string {
   return /^\/(?!\/)/.test(url) ? basePath + url : url;
 }
 
+/** `factorUrl`, with the factors that the page should ask for in its query. */
+export function askingFor(factorUrl: string, factors: readonly string[]): string {
+  const query = factors.map((name) => `factor=${name}`).join('&');
+  return `${factorUrl}${factorUrl.includes('?') ? '&' : '?'}${query}`;
+}
+
 /** The path and query of a target, which a proxy may have sent with its origin. */
 export function localPartOf(url: string): string {
   return url.startsWith('/') ? url : url.replace(/^[a-z]+:\/\/[^/?]*\/?/i, '/');
-}
-
-export function withoutQuery(url: string): string {
-  const mark = url.indexOf('?');
-  return mark === -1 ? url : url.slice(0, mark);
 }
 
 export function pathOf(url: string): string {

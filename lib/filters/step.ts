@@ -30,6 +30,7 @@ export type FilterCompiler = (args: readonly string[], reason: string) => Step;
 export interface FilterSettings {
   readonly basePath: string;
   readonly loginUrl: string | undefined;
+  readonly factorUrl?: string | undefined;
   readonly successUrl: string;
   readonly logout: { readonly redirectUrl: string; readonly methods: readonly string[] };
   readonly hasTenants: boolean;

@@ -12,6 +12,19 @@ export type SecurityEvent =
       address?: string;
       via: LoginWay;
     }
+  /** The realms have accepted a login, which now waits for one of the `factors`. */
+  | { type: 'login-pending'; principal: string; tenant?: string; factors: string[] }
+  /** `subject.verify` has succeeded. The principal is the real user's. */
+  | { type: 'factor'; factor: string; principal: string; tenant?: string }
+  | {
+      type: 'factor-failure';
+      /** Unset if the token's kind can be no factor's name. */
+      factor?: string;
+      reason: LoginFailureReason | 'throttled';
+      principal: string;
+      tenant?: string;
+      address?: string;
+    }
   | { type: 'logout'; principal: string; tenant?: string; everywhere: boolean }
   | { type: 'run-as'; principal: string; realPrincipal: string; tenant?: string }
   | { type: 'run-as-end'; principal: string; realPrincipal: string; tenant?: string }

@@ -1,6 +1,7 @@
 // The one place that makes a login from another: for `runAs`, an API key, and a user whom `identify`
 // names beside a cookie. A session, remember-me and a stream keep a login whole, and need no step here.
 import { isDeepStrictEqual } from 'node:util';
+import { addFactors, type Factors } from './factors.js';
 import {
   bareLogin,
   runAsLineOf,
@@ -11,8 +12,8 @@ import {
 } from './login.js';
 import { Principals, type LoginLimit } from './principals.js';
 
-/** `next`, with the tenant, the limits, the expiry and the kind of proof of `source`. */
-function derive(source: Login, next: Login): Login {
+/** `next`, with the tenant, the limits, the expiry and the proofs of `source`. */
+function derive(source: Login, next: Login, { factors }: Pick<Login, 'factors'> = source): Login {
   const { primary, tenant, byRealm, limits } = next.principals;
   const allLimits = distinct<LoginLimit>(source.principals.limits, limits);
   const expiry = Math.min(source.expiresAt ?? Infinity, next.expiresAt ?? Infinity);
@@ -21,6 +22,7 @@ function derive(source: Login, next: Login): Login {
     principals: new Principals(primary, source.principals.tenant ?? tenant, byRealm, allLimits),
     provedBy: source.provedBy,
     provedAt: source.provedAt,
+    factors: allLimits.length > 0 ? undefined : factors,
     expiresAt: expiry === Infinity ? undefined : expiry,
   };
 }
@@ -53,6 +55,17 @@ export function release(login: Login): Login {
   return joined ? rejoin(joined, release(joined.own)) : previous;
 }
 
+/** `verify`. The proofs are the real user's, and outlast a `runAs`. */
+export function withProofs(login: Login, proved: Factors): Login {
+  const { joined, factors, previous } = login;
+  if (joined) return rejoin(joined, withProofs(joined.own, proved));
+  return {
+    ...login,
+    factors: factors && addFactors(factors, proved),
+    previous: previous && withProofs(previous, proved),
+  };
+}
+
 /** A key's login: `key` has what `find` gave, and `maker` is the login that made the key. */
 export function forKey(maker: Login, key: Login): Login {
   const parents = [maker, ...(maker.parents ?? [])].map(({ attributes, ...parent }) => ({
@@ -79,7 +92,9 @@ export function rejoin({ adopted, isOwnUser }: Omit<JoinedLogins, 'own'>, own: L
     return { ...inPlaceOf(own, adopted), previous: own.session && own.previous, joined };
 
   const { provedBy, provedAt } = own;
-  const limited = { ...derive(adopted, own), provedBy, provedAt, reread: undefined, joined };
+  const factors = own.factors && addFactors(own.factors, factorsBeside(own, adopted));
+  const derived = derive(adopted, own, { factors });
+  const limited = { ...derived, provedBy, provedAt, reread: undefined, joined };
   // Under `runAs`, two realms' users may share an id. The answer then speaks of the earlier one.
   const named = runAsLineOf(own).find((login) => hasSameId(login, adopted));
   if (!named || !mayBeSameUser(named, own)) return limited;
@@ -106,7 +121,14 @@ export function inPlaceOf(own: Login, adopted: Login): Login {
     attributes: { ...own.attributes, ...adopted.attributes },
     grants: addGrants(own.grants, adopted.grants),
   };
-  return derive(own, withParents(adopted, [parent, ...(own.parents ?? [])]));
+  // What the user of `own` has proved says nothing of this one.
+  const factors = factorsBeside(own, adopted);
+  return derive(own, withParents(adopted, [parent, ...(own.parents ?? [])]), { factors });
+}
+
+/** Under `runAs`, `identify` may speak of the assumed user. And beside a key it gives a factor to nobody. */
+function factorsBeside(own: Login, adopted: Login): Factors | undefined {
+  return own.previous ? undefined : own.factors && adopted.factors;
 }
 
 /** It leaves out a parent that would only repeat the login's own checks. */

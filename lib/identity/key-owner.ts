@@ -35,7 +35,7 @@ export function readOwner(owner: string): Login | undefined {
       Buffer.from(owner.slice(FORMAT.length), 'base64url').toString(),
       readDate,
     ) as LoginJson;
-    return fromLoginJson(json, { provedBy: 'bearer', provedAt: undefined });
+    return fromLoginJson(json, { provedBy: 'bearer', provedAt: undefined, factors: undefined });
   } catch {
     return undefined;
   }

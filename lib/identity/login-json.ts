@@ -15,8 +15,10 @@ export interface LoginJson {
   parents?: readonly ParentLogin[];
 }
 
+type StoredProof = Pick<Login, 'provedBy' | 'provedAt' | 'factors'>;
+
 /** What is not written: a record says how it was proved, and the rest is for one request. */
-type Unwritten = 'provedBy' | 'provedAt' | 'previous' | 'joined' | 'session' | 'reread';
+type Unwritten = keyof StoredProof | 'previous' | 'joined' | 'session' | 'reread';
 
 export function toLoginJson(login: Login): LoginJson {
   const { principals, attributes, grants, expiresAt, parents } = login;
@@ -33,7 +35,7 @@ export function toLoginJson(login: Login): LoginJson {
 }
 
 /** Throws for one that is damaged, so that no restriction is read as missing. */
-export function fromLoginJson(json: LoginJson, proof: Pick<Login, 'provedBy' | 'provedAt'>): Login {
+export function fromLoginJson(json: LoginJson, proof: StoredProof): Login {
   const { primary, tenant, byRealm, attributes, grants, expiresAt, limits, parents } = json;
   const isWhole =
     isText(primary) &&
@@ -45,6 +47,7 @@ export function fromLoginJson(json: LoginJson, proof: Pick<Login, 'provedBy' | '
     principals: new Principals(primary, tenant, byRealm, limits),
     provedBy: proof.provedBy,
     provedAt: proof.provedAt,
+    factors: limits ? undefined : proof.factors,
     attributes: attributes ?? NO_ATTRIBUTES,
     grants,
     expiresAt,

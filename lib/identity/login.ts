@@ -1,3 +1,4 @@
+import { NO_FACTORS, type FactorNeeds, type Factors } from './factors.js';
 import type { Principals } from './principals.js';
 import type { Session } from './session.js';
 
@@ -29,6 +30,11 @@ export interface Login {
   readonly provedBy: Proof;
   /** When the realms were asked. Unset if we did not see that, as for `identify`. */
   readonly provedAt: number | undefined;
+  /**
+   * What the real user has proved. Unset for a login that can have no factor, such as a key, a limited
+   * or a remembered one. So add to it only as in `factors && addFactors(factors, more)`.
+   */
+  readonly factors: Factors | undefined;
   readonly attributes: Readonly<Record<string, unknown>>;
   /** Grants that belong to this one login, and so are never cached under its principal. */
   readonly grants: LoginGrants | undefined;
@@ -42,6 +48,19 @@ export interface Login {
   readonly session?: LoginSession | undefined;
   /** Looks it up again, for an open stream. Set where it can end with no revocation, as a key can. */
   readonly reread?: (() => Promise<Login | undefined>) | undefined;
+}
+
+/** What the realms have accepted. It is no `Login`, so that none is used while it `needs` a factor. */
+export interface ProvedLogin {
+  readonly login: Login;
+  readonly needs: FactorNeeds;
+}
+
+/** A stored login that waits for a factor. Its request is a guest's. */
+export interface PendingLogin {
+  readonly recordId: string;
+  readonly principals: Principals;
+  readonly needs: FactorNeeds;
 }
 
 export interface LoginGrants {
@@ -86,6 +105,7 @@ export function bareLogin(principals: Principals, provedBy: Proof = 'app'): Logi
     principals,
     provedBy,
     provedAt: undefined,
+    factors: provedBy === 'identify' ? NO_FACTORS : undefined,
     attributes: NO_ATTRIBUTES,
     grants: undefined,
     expiresAt: undefined,

@@ -3,9 +3,9 @@ import type { Log } from '../foundation/reporter.js';
 import type * as Ldap from '../ldap/index.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
 import { ApiKeyRealm } from '../realms/api-key-realm.js';
+import { hooksOf } from '../realms/realm-hooks.js';
 import type { Realm } from '../realms/realm.js';
 import { SqlRealm } from '../realms/sql-realm.js';
-import { TAKES_NO_PASSWORDS } from '../realms/tokens.js';
 import { loadPackage } from '../transports/optional-package.js';
 import type { Bean } from './beans.js';
 import { toBoolean, type Draft } from './draft.js';
@@ -108,7 +108,7 @@ function mayBeReplaced({ beside }: Draft, name: string, inJava: readonly JavaRea
 
 function mayCheckPasswords(given: GivenRealm): boolean {
   const realm = typeof given === 'function' ? (given.prototype as Realm) : given;
-  if (TAKES_NO_PASSWORDS in realm || realm instanceof ApiKeyRealm) return false;
+  if (hooksOf(given).takesPasswords === false || realm instanceof ApiKeyRealm) return false;
   if ('getAuthenticationInfo' in realm || !('getAuthorizationInfo' in realm)) return true;
   // Nest has yet to build a class, so a method that is a field shows only in its source.
   for (let type: unknown = given; typeof type === 'function'; type = Object.getPrototypeOf(type)) {

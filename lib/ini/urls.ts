@@ -3,8 +3,8 @@ import { compileChains } from '../chains/chain.js';
 import { parseRuleKey } from '../chains/rule-key.js';
 import { builtInFilters } from '../filters/built-in-filters.js';
 import type { FilterCompiler, Step } from '../filters/step.js';
+import { browserFiltersOf } from '../logins/browser-filters.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
-import { filterSourcesOf } from '../transports/http/realm-filters.js';
 import type { Draft } from './draft.js';
 import { checkPlainText, errorAt, findingAt, within, type Entry } from './entry.js';
 import {
@@ -60,7 +60,7 @@ export function filtersForChecking(options: ShiroOptions<unknown>): Map<string, 
     hasTenants: true,
   });
   const standIn: Step = { role: 'access', run: notRun, demand: () => ({ varies: true }) };
-  const ofRealms = filterSourcesOf(options.realms).flatMap(({ names }) => names);
+  const ofRealms = browserFiltersOf(options.realms).map(({ name }) => name);
   for (const name of [...ofRealms, ...Object.keys(options.filters ?? {})])
     filters.set(name, () => standIn);
   return filters;

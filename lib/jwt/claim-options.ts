@@ -9,8 +9,9 @@ import {
   recordOf,
   type Check,
 } from '../foundation/option-checks.js';
-import { principalPrefix } from '../realms/principal-prefixes.js';
-import type { AuthenticationInfo } from '../realms/realm.js';
+import { principalPrefix } from '../foundation/principal-prefix.js';
+import type { AuthenticationInfo } from '../realm-hooks/index.js';
+import { amrFactors, type AmrFactors } from './claim-factors.js';
 import {
   type ClaimSource,
   type ClaimValue,
@@ -44,6 +45,8 @@ export interface ClaimOptions {
   allowedScopes?: readonly string[];
   /** Must equal the tenant of the request. */
   tenantClaim?: ClaimSource;
+  /** The factors that the token's `amr` proves, at its `auth_time`: `{ totp: 'otp' }`. Default: none. */
+  factors?: AmrFactors;
 }
 
 export const claim = must(
@@ -66,6 +69,7 @@ export const CLAIM_CHECKS: Readonly<Record<string, Check>> = {
   limitClaim: claim,
   allowedScopes: listOf(scope),
   tenantClaim: claim,
+  factors: amrFactors,
 };
 
 export function checkAllowedScopes(options: ClaimOptions, realm: string): void {

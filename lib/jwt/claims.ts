@@ -1,7 +1,7 @@
 import { quote, type AuthenticationError } from '../errors.js';
 import { nearestOf } from '../foundation/did-you-mean.js';
 import { describeValue, isRecord, isText } from '../foundation/option-checks.js';
-import { refusal, type Explanation } from '../realms/refusal.js';
+import { refusal, type RefusalExplanation } from '../realm-hooks/index.js';
 
 /** The payload of a token whose signature, issuer, audience and expiry have been checked. */
 export interface JwtClaims {
@@ -40,7 +40,10 @@ export function isScopeClaim(source: unknown): boolean {
 }
 
 /** It has no `cause`, since jose's errors hold the token's claims. */
-export function invalidToken(why: string, more?: Omit<Explanation, 'text'>): AuthenticationError {
+export function invalidToken(
+  why: string,
+  more?: Omit<RefusalExplanation, 'text'>,
+): AuthenticationError {
   return refusal('invalid-token', why, more);
 }
 

@@ -9,15 +9,15 @@ import {
   shape,
   text,
 } from '../foundation/option-checks.js';
-import type { AuthenticationInfo, Realm } from '../realms/realm.js';
-import { START_UP, type RealmWarning, type StartUpSettings } from '../realms/start-up.js';
 import {
-  LIMITED_TOKENS,
-  TAKES_NO_PASSWORDS,
+  REALM_HOOKS,
+  type AuthenticationInfo,
   type AuthenticationToken,
   type BearerToken,
-  type LimitedTokens,
-} from '../realms/tokens.js';
+  type Realm,
+  type RealmHooks,
+} from '../realm-hooks/index.js';
+import { factorsOfClaims } from './claim-factors.js';
 import {
   checkAllowedScopes,
   claim,
@@ -86,6 +86,15 @@ const checkOptions = shape(
  * grants in a token belong to that token and must never be cached under its principal.
  */
 export class JwtRealm implements Realm {
+  /** @internal */
+  static readonly [REALM_HOOKS]: RealmHooks<JwtRealm> = {
+    takesPasswords: false,
+    limitedLogins: (realm) => (realm.#options.limitClaim === undefined ? undefined : 'bearer'),
+    start(realm, { advise }) {
+      realm.#missingGrants.advise = advise;
+    },
+  };
+
   readonly name: string;
   readonly principalPrefix?: string;
   readonly missingTenantSetting?: string;
@@ -117,22 +126,6 @@ export class JwtRealm implements Realm {
     };
   }
 
-  /** @internal */
-  get [TAKES_NO_PASSWORDS](): true {
-    return true;
-  }
-
-  /** @internal */
-  get [LIMITED_TOKENS](): LimitedTokens {
-    return this.#options.limitClaim === undefined ? undefined : 'bearer';
-  }
-
-  /** @internal */
-  [START_UP]({ advise }: StartUpSettings): RealmWarning[] {
-    this.#missingGrants.advise = advise;
-    return [];
-  }
-
   supports(token: AuthenticationToken): boolean {
     return token.kind === 'bearer';
   }
@@ -144,6 +137,8 @@ export class JwtRealm implements Realm {
     this.#checkAudience(claims);
     const login = loginOfClaims(claims, options, token.tenant);
     login.expiresAt = claims.exp * 1000 + (options.clockTolerance ?? 0);
+    if (options.factors) login.factors = factorsOfClaims(claims, options.factors);
+    this.#missingGrants.checkFactors(claims);
     this.#missingGrants.check(claims);
     return login;
   }

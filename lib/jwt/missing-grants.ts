@@ -1,6 +1,6 @@
 import { quote } from '../errors.js';
 import { isRecord } from '../foundation/option-checks.js';
-import { NO_ADVICE } from '../realms/start-up.js';
+import type { Advise } from '../realm-hooks/index.js';
 import type { ClaimOptions } from './claim-options.js';
 import { describeAbsence, hasClaim, type JwtClaims } from './claims.js';
 
@@ -16,13 +16,22 @@ const EFFECTS = {
 
 /** Tells the log why a login has no grants, when the claim that should hold them is not there. */
 export class MissingGrants {
-  advise = NO_ADVICE;
+  advise: Advise = () => undefined;
   private lookedAt = -Infinity;
   /** Most providers leave the claim out for a user with no role. Once one user had it, its name is right. */
   private readonly unseen: Set<(typeof OPTIONS)[number]>;
 
   constructor(private readonly options: ClaimOptions) {
     this.unseen = new Set(OPTIONS.filter((option) => typeof options[option] === 'string'));
+  }
+
+  /** The same for factors. `claims` are those that the provider has signed. */
+  checkFactors({ amr, auth_time: time }: JwtClaims): void {
+    const lacking = amr === undefined ? 'amr' : typeof time === 'number' ? undefined : 'auth_time';
+    if (this.options.factors && lacking)
+      this.advise(
+        `got a token with no ${quote(lacking)}, so that login has no factors. Have the provider send "amr" and "auth_time".`,
+      );
   }
 
   check(claims: JwtClaims): void {

@@ -1,6 +1,6 @@
 // Binds, and what a directory's refusal of one means.
 import { AuthenticationError, messageOf, quote } from '../errors.js';
-import { refusal } from '../realms/refusal.js';
+import { refusal } from '../realm-hooks/index.js';
 import { hasResult, RESULT, type Connection } from './connection.js';
 import { describeFailure } from './directory.js';
 import type { LdapRealmOptions } from './options.js';

@@ -5,9 +5,8 @@ import {
   quote,
   UnavailableError,
 } from '../errors.js';
-import { withDeadline } from '../overload/deadline.js';
+import { DEFAULT_REALM_TIMEOUT, withDeadline } from '../overload/deadline.js';
 import { FairQueue } from '../overload/fair-queue.js';
-import { DEFAULT_REALM_TIMEOUT } from '../realms/realm.js';
 import { Connection, hasResult, RESULT } from './connection.js';
 import type { LdapRealmOptions } from './options.js';
 

@@ -1,6 +1,6 @@
 import type { Entry } from 'ldapts';
 import { quote } from '../errors.js';
-import type { Advise } from '../realms/start-up.js';
+import type { Advise } from '../realm-hooks/index.js';
 import { orNone, valuesOf, type Connection } from './connection.js';
 import { searchFailure } from './directory.js';
 import { dnKey } from './dn.js';

@@ -1,15 +1,16 @@
 import { AuthenticationError, quote } from '../errors.js';
 import { isLoopback } from '../foundation/loopback.js';
-import type { PrincipalCollection } from '../identity/principals.js';
-import type { AuthenticationInfo, AuthorizationInfo, Realm } from '../realms/realm.js';
 import {
-  NO_ADVICE,
-  START_UP,
+  REALM_HOOKS,
   type Advise,
+  type AuthenticationInfo,
+  type AuthorizationInfo,
+  type PrincipalCollection,
+  type Realm,
+  type RealmHooks,
   type RealmWarning,
-  type StartUpSettings,
-} from '../realms/start-up.js';
-import type { UsernamePasswordToken } from '../realms/tokens.js';
+  type UsernamePasswordToken,
+} from '../realm-hooks/index.js';
 import { MAX_BINARY_BYTES, textsOf } from './attributes.js';
 import { bindAsService } from './binds.js';
 import { checkLdaptsVersion } from './connection.js';
@@ -21,6 +22,15 @@ import { usersOf, type User, type Users } from './users.js';
 
 /** Checks a password by binding to a directory, and turns the user's groups into roles. */
 export class LdapRealm implements Realm {
+  /** @internal */
+  static readonly [REALM_HOOKS]: RealmHooks<LdapRealm> = {
+    start(realm, { realmTimeout, advise }) {
+      realm.#directory.timeout = realmTimeout;
+      realm.#advise = advise;
+      return [...realm.#plainTextWarnings(), ...realm.#filterNotices()];
+    },
+  };
+
   readonly name: string;
   readonly answersFor: 'any' | 'own';
   readonly principalPrefix?: string;
@@ -30,7 +40,7 @@ export class LdapRealm implements Realm {
   readonly #directory: Directory;
   readonly #users: Users;
   readonly #groups: Groups;
-  #advise = NO_ADVICE;
+  #advise: Advise = () => undefined;
 
   constructor(given: LdapRealmOptions) {
     checkLdaptsVersion();
@@ -82,13 +92,6 @@ export class LdapRealm implements Realm {
       // The directory also finds "ALICE", and an entry that has "alice" as a second name.
       return user?.name === name ? { roles: await this.#groups.rolesOf(connection, user) } : null;
     });
-  }
-
-  /** @internal */
-  [START_UP]({ realmTimeout, advise }: StartUpSettings): RealmWarning[] {
-    this.#directory.timeout = realmTimeout;
-    this.#advise = advise;
-    return [...this.#plainTextWarnings(), ...this.#filterNotices()];
   }
 
   #filterNotices(): RealmWarning[] {

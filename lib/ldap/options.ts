@@ -10,7 +10,7 @@ import {
   shape,
   text,
 } from '../foundation/option-checks.js';
-import { principalPrefix } from '../realms/principal-prefixes.js';
+import { principalPrefix } from '../foundation/principal-prefix.js';
 import { parseDn } from './dn.js';
 import { misreadValuesIn, parseFilter } from './filters.js';
 import { DN, fillFilter, isDnTemplate, slotsOfFilter, USERNAME } from './templates.js';

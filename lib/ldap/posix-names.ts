@@ -1,5 +1,5 @@
 import { quote } from '../errors.js';
-import type { Advise } from '../realms/start-up.js';
+import type { Advise } from '../realm-hooks/index.js';
 import { hasResult, orNone, RESULT, valuesOf, type Connection } from './connection.js';
 import { commonAncestor, dnKey } from './dn.js';
 import type { LdapRealmOptions } from './options.js';

@@ -1,7 +1,6 @@
 import type { Entry } from 'ldapts';
 import { quote } from '../errors.js';
-import { explanationOf, refusal } from '../realms/refusal.js';
-import type { Advise } from '../realms/start-up.js';
+import { explanationOf, refusal, type Advise } from '../realm-hooks/index.js';
 import { bindAsService, bindAsUser } from './binds.js';
 import { hasResult, RESULT, valuesOf, type Connection } from './connection.js';
 import { searchFailure } from './directory.js';

@@ -4,6 +4,7 @@ import { ConfigurationError } from '../errors.js';
 import { idText } from '../foundation/id-text.js';
 import { describeUnlessOnly, describeValue } from '../foundation/option-checks.js';
 import type { Log } from '../foundation/reporter.js';
+import { toFactors } from '../identity/factors.js';
 import { bareLogin, hasExpired, NO_ATTRIBUTES, type Login } from '../identity/login.js';
 import {
   Principals,
@@ -11,7 +12,7 @@ import {
   type Principal,
   type PrincipalInput,
 } from '../identity/principals.js';
-import type { AuthorizationInfo, LimitTo } from '../realms/realm.js';
+import type { AuthorizationInfo, FactorTimes, LimitTo } from '../realms/realm.js';
 
 export interface IdentityInfo<Id extends PrincipalInput = Principal> extends AuthorizationInfo {
   principal: Id;
@@ -21,6 +22,8 @@ export interface IdentityInfo<Id extends PrincipalInput = Principal> extends Aut
   limitTo?: LimitTo | null;
   /** In milliseconds since 1970. From then on the caller is a guest, in an open stream too. */
   expiresAt?: number | null;
+  /** When the user proved each factor, for `@RequiresFactor`. */
+  factors?: FactorTimes | null;
 }
 
 /** What `identify` and `identifyMessage` return. `undefined`, `null`, `false` and `''` mean a guest. */
@@ -34,6 +37,7 @@ const FIELDS = [
   'attributes',
   'tenant',
   'expiresAt',
+  'factors',
 ];
 
 /**
@@ -66,16 +70,21 @@ export function adoptLogin(
       ...bareLogin(new Principals(idText(info.principal) ?? '', tenant), 'identify'),
       expiresAt,
     };
+  const limits = toLimits(info.limitTo, source, log);
+  const factors = toFactors(info.factors, (problem) => {
+    throw new ConfigurationError(`${source} ${problem}`);
+  });
   return {
     principals: new Principals(
       toPrincipal(info.principal, source),
       // A user whose tenant is null belongs to none, and not to whichever one the request names.
       'tenant' in info ? toTenant(info.tenant, source) : tenant,
       undefined,
-      toLimits(info.limitTo, source, log),
+      limits,
     ),
     provedBy: 'identify',
     provedAt: undefined,
+    factors: limits ? undefined : factors,
     attributes: info.attributes ?? NO_ATTRIBUTES,
     grants: toLoginGrants(info, source, log),
     expiresAt,

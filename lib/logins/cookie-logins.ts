@@ -2,11 +2,11 @@ import { ConfigurationError } from '../errors.js';
 import type { HttpRequest } from '../filters/http-request.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
-import type { Login } from '../identity/login.js';
+import type { Login, ProvedLogin } from '../identity/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
-import type { RememberMe } from '../sessions/remember-me.js';
+import type { RememberCookie, RememberMe } from '../sessions/remember-me.js';
 import { idOfCookie, newSecret } from '../sessions/session-format.js';
-import type { SessionExtras, Sessions } from '../sessions/sessions.js';
+import type { SessionExtras, Sessions, StartedSession } from '../sessions/sessions.js';
 import type { Cookie } from './cookies.js';
 import type { LoginClients } from './login-clients.js';
 import { isSafeMethod, type OriginCheck } from './origin-check.js';
@@ -29,7 +29,7 @@ export class CookieLogins {
   identify(request: HttpRequest, tenant: string | undefined): MaybePromise<Login | undefined> {
     if (request.headers.cookie === undefined) return undefined;
     return after(this.resume(request, tenant), (login) => {
-      if (!login) return this.recall(request, tenant);
+      if (!login) return request.pending ? undefined : this.recall(request, tenant);
       this.refuseForgery(request);
       return login;
     });
@@ -37,33 +37,29 @@ export class CookieLogins {
 
   /** By the session cookie alone. */
   resume(request: HttpRequest, tenant: string | undefined): MaybePromise<Login | undefined> {
-    return this.parts.sessions.resume(idOfCookie(this.secretOf(request)), tenant);
+    return this.parts.sessions.resume(idOfCookie(this.secretOf(request)), tenant, true, request);
   }
 
   secretOf(request: HttpRequest): string | undefined {
     return this.parts.sessionCookie.read(request);
   }
 
+  /** Resolves to `undefined` if the login is pending. */
   async login(
     request: HttpRequest,
     token: AuthenticationToken,
     extras?: () => SessionExtras,
-  ): Promise<Login> {
-    const { origins, logins, clients } = this.parts;
-    if (request.isAnswered) {
-      throw new ConfigurationError('subject.login() sets a cookie. Await it before you answer.');
-    }
-    // A link in a mail, or an identity provider's redirect, is a GET from another site by nature.
-    if (isPasswordToken(token)) origins.refuseForeign(request);
-    else this.refuseForgery(request);
+  ): Promise<Login | undefined> {
+    const { logins, clients } = this.parts;
+    this.checkMayLogIn(request, token, 'login');
     if (!request.mayCreateSession) return logins.check(request, token);
-    const started = await logins.start(request, token, {
-      keep: async (login) => {
+    const { login, pending } = await logins.start(request, token, {
+      keep: async (proved) => {
         // An id from before the login may be known to someone else, so it never carries over.
         await this.endStored(request);
         return this.start(
           request,
-          login,
+          proved,
           isPasswordToken(token) && token.rememberMe === true,
           extras?.(),
         );
@@ -71,9 +67,32 @@ export class CookieLogins {
       // If the store is down, the session stays in it, and the browser must not get its cookie.
       undo: () => this.endStored(request).finally(() => this.clearCookies(request)),
     });
+    request.pending = pending;
     if (isPasswordToken(token))
-      clients.noteBrowser(request, token.username, started.principals.primary);
-    return started;
+      clients.noteBrowser(request, token.username, (login ?? pending)!.principals.primary);
+    return login;
+  }
+
+  /** Throws if the browser could not get a cookie, or if a page of another origin has sent the token. */
+  checkMayLogIn(
+    request: HttpRequest,
+    token: AuthenticationToken,
+    method: 'login' | 'verify',
+  ): void {
+    if (request.isAnswered) {
+      throw new ConfigurationError(
+        `subject.${method}() sets a cookie. Await it before you answer.`,
+      );
+    }
+    // A link in a mail, or an identity provider's redirect, is a GET from another site by nature.
+    if (isPasswordToken(token)) this.parts.origins.refuseForeign(request);
+    else this.refuseForgery(request);
+  }
+
+  /** Gives the browser the secret of its session, and a remember-me token if there is a new one. */
+  write(request: HttpRequest, secret: string, token: RememberCookie | undefined): void {
+    this.parts.sessionCookie.write(request, secret);
+    if (token) this.parts.remember?.cookie.write(request, token.value, token.expiresAt);
   }
 
   /** Resolves to the login that it ended. */
@@ -94,21 +113,22 @@ export class CookieLogins {
 
   private async start(
     request: HttpRequest,
-    login: Login,
+    proved: ProvedLogin,
     rememberMe: boolean,
     extras: SessionExtras | undefined,
-  ): Promise<Login> {
-    const { sessions, sessionCookie, remember } = this.parts;
-    const token = rememberMe ? await remember?.tokens.issue(login) : undefined;
+  ): Promise<StartedSession> {
+    const { sessions, remember } = this.parts;
+    const isWhole = proved.needs.length === 0;
+    const token = rememberMe && isWhole ? await remember?.tokens.issue(proved.login) : undefined;
     const secret = newSecret();
-    const { login: started } = await sessions.start(secret, login, {
+    const started = await sessions.start(secret, proved, {
       kind: 'authenticated',
       series: token?.series,
       extras,
       client: request,
+      rememberMe,
     });
-    sessionCookie.write(request, secret);
-    if (token) remember?.cookie.write(request, token.cookie.value, token.cookie.expiresAt);
+    this.write(request, secret, token?.cookie);
     return started;
   }
 
@@ -127,7 +147,7 @@ export class CookieLogins {
     remember: NonNullable<CookieLoginParts['remember']>,
     value: string,
   ): Promise<Login | undefined> {
-    const { sessions, sessionCookie, reporter } = this.parts;
+    const { sessions, reporter } = this.parts;
     const recalled = await remember.tokens.recall(value, tenant);
     if (!recalled) return undefined;
     this.refuseForgery(request);
@@ -136,18 +156,21 @@ export class CookieLogins {
 
     // The session comes first. A logout in between then either ends it or makes the rotation fail.
     const secret = newSecret();
-    const { login: started } = await sessions.start(secret, recalled.login, {
-      kind: 'remembered',
-      series: recalled.series,
-      client: request,
-    });
+    const { login: started } = await sessions.start(
+      secret,
+      { login: recalled.login, needs: [] },
+      {
+        kind: 'remembered',
+        series: recalled.series,
+        client: request,
+      },
+    );
     const rotated = await recalled.rotate();
     if (rotated === false) {
-      await started.session?.end();
+      await started!.session!.end();
       return undefined;
     }
-    sessionCookie.write(request, secret);
-    if (rotated !== true) remember.cookie.write(request, rotated.value, rotated.expiresAt);
+    this.write(request, secret, rotated === true ? undefined : rotated);
     const principal = recalled.login.principals.primary;
     reporter.emit({ type: 'login', principal, tenant, via: 'remember-me' });
     return started;

@@ -1,5 +1,6 @@
 import { parse, serialize } from 'cookie';
 import { localPartOf, type HttpRequest } from '../filters/http-request.js';
+import { isLocalUrl } from '../foundation/urls.js';
 
 export interface CookieOptions {
   /** Default: `shiro.sid`. */
@@ -76,8 +77,6 @@ export function withCookie(
   return [...others, cookie];
 }
 
-/** One slash, and nothing that a browser would read as a second: it cannot leave this origin. */
-export const LOCAL_URL = /^\/(?![/\\])[\x21-\x7e]{0,2047}$/;
 const SAVED_FOR = 15 * 60_000;
 
 /** Where a browser was going when it was sent to log in. A cookie holds it, so guests cost no memory. */
@@ -88,15 +87,20 @@ export class SavedRequest {
   ) {}
 
   save(request: HttpRequest): void {
-    const url = localPartOf(request.originalUrl);
     // The way back is a redirect, which can only repeat a GET.
-    if (request.method !== 'GET' || !LOCAL_URL.test(url)) return this.cookie.clear(request);
+    if (request.method !== 'GET') return this.cookie.clear(request);
+    this.saveUrl(request, localPartOf(request.originalUrl));
+  }
+
+  /** `url` is without the `basePath`. */
+  saveUrl(request: HttpRequest, url: string): void {
+    if (!isLocalUrl(url)) return this.cookie.clear(request);
     this.cookie.write(request, Buffer.from(url).toString('base64url'), Date.now() + SAVED_FOR);
   }
 
   take(request: HttpRequest): string | undefined {
     const url = Buffer.from(this.cookie.read(request) ?? '', 'base64url').toString();
     this.cookie.clear(request);
-    return LOCAL_URL.test(url) ? this.basePath + url : undefined;
+    return isLocalUrl(url) ? this.basePath + url : undefined;
   }
 }

@@ -4,6 +4,7 @@ import { idOfToken } from '../sessions/session-format.js';
 import type { LoginActions } from '../subject/subject-state.js';
 import type { CookieLogins } from './cookie-logins.js';
 import type { SavedRequest } from './cookies.js';
+import type { FactorLogins } from './factor-logins.js';
 import type { OriginCheck } from './origin-check.js';
 import type { TokenHeaders } from './token-headers.js';
 import type { TokenLogins } from './token-logins.js';
@@ -11,6 +12,7 @@ import type { TokenLogins } from './token-logins.js';
 export interface ActionParts {
   readonly cookies: CookieLogins;
   readonly tokenLogins: TokenLogins;
+  readonly factorLogins: FactorLogins;
   readonly tokens: TokenHeaders;
   readonly origins: OriginCheck;
   readonly savedRequest: SavedRequest;
@@ -18,12 +20,18 @@ export interface ActionParts {
 
 /** What a `Subject` can do only in an HTTP request. */
 export function loginActionsFor(request: HttpRequest, parts: ActionParts): LoginActions {
-  const { cookies, tokenLogins, savedRequest } = parts;
+  const { cookies, tokenLogins, factorLogins, savedRequest } = parts;
   return {
     login: (token, extras) => cookies.login(request, token, extras),
     loginForToken: (credentials) => tokenLogins.login(request, credentials),
-    logout: () => logout(request, parts),
+    verify: (token) => factorLogins.verify(request, token),
+    async logout() {
+      const ended = await logout(request, parts);
+      request.pending = undefined;
+      return ended;
+    },
     takeSavedRequest: () => savedRequest.take(request),
+    saveUrl: (url) => savedRequest.saveUrl(request, url),
   };
 }
 

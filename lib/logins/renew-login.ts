@@ -43,7 +43,11 @@ export function renew(login: Login, renewal: Renewal): MaybePromise<Login | unde
     );
   }
   if (reread) return renewal.reread(login);
-  return isDue(login) ? renewal.proveAgain(login.provedBy) : login;
+  if (!isDue(login)) return login;
+  // A Basic password that is checked again is still the one that came when the stream began.
+  return after(renewal.proveAgain(login.provedBy), (now) =>
+    now?.provedBy === 'basic' ? { ...now, factors: now.factors && login.factors } : now,
+  );
 }
 
 async function renewJoined(

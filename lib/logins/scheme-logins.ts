@@ -3,6 +3,8 @@ import { isFailure, type LoginDesk, type LoginResult } from '../authentication/l
 import type { LoginClient } from '../authentication/login-queue.js';
 import type { AuthScheme, HttpRequest, SchemeResult, TokenPlace } from '../filters/http-request.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
+import { NO_FACTORS, PASSWORD } from '../identity/factors.js';
+import type { Login } from '../identity/login.js';
 import { KeyInHeader } from '../realms/api-key-realm.js';
 import { BearerToken } from '../realms/tokens.js';
 import { idOfToken } from '../sessions/session-format.js';
@@ -42,7 +44,9 @@ export class SchemeLogins {
       if (needsNoPreflight(request)) origins.refuseForeign(request);
       const { tenant, address } = request;
       const client = (): LoginClient => clients.forRequest(request);
-      return after(basic.attempt({ encoded: credentials, tenant, address, client }), settle);
+      return after(basic.attempt({ encoded: credentials, tenant, address, client }), (result) =>
+        settle(isFailure(result) ? result : asOf(request, result)),
+      );
     }
     if (!tokens.isForSessions(credentials))
       return this.askRealms(new BearerToken(credentials), request);
@@ -52,8 +56,11 @@ export class SchemeLogins {
 
   private resume(token: string, request: HttpRequest): MaybePromise<SchemeResult> {
     const { tenant, isRepetition } = request;
-    const login = this.parts.sessions.resume(idOfToken(token), tenant, !isRepetition);
-    return after(login, (found): SchemeResult => found ?? 'refused');
+    const id = idOfToken(token);
+    const login = this.parts.sessions.resume(id, tenant, !isRepetition, request);
+    // The token of a pending login is a guest's. Its client must keep it, and not be told that it is invalid.
+    const isPending = (): boolean => id !== undefined && request.pending?.recordId === id;
+    return after(login, (found): SchemeResult => found ?? (isPending() ? 'absent' : 'refused'));
   }
 
   private askRealms(token: BearerToken, request: HttpRequest): MaybePromise<SchemeResult> {
@@ -71,6 +78,16 @@ function needsNoPreflight({ method, headers }: HttpRequest): boolean {
   if (method !== 'POST') return false;
   const type = headers['content-type'];
   return type === undefined || /text\/plain|form-urlencoded|multipart\/form-data/i.test(type);
+}
+
+/**
+ * A remembered check of a Basic password is older than the request, which has just brought the password.
+ * A socket has brought it once, and we do not know when. So there it proves no factor.
+ */
+function asOf({ isHandshake }: HttpRequest, login: Login): Login {
+  if (!login.factors) return login;
+  const factors = isHandshake ? NO_FACTORS : { ...login.factors, [PASSWORD]: Date.now() };
+  return { ...login, factors };
 }
 
 function settle(result: LoginResult): SchemeResult {

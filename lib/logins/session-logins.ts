@@ -1,10 +1,11 @@
-import { isFailure, type LoginDesk } from '../authentication/login-desk.js';
+import { isDeepStrictEqual } from 'node:util';
+import type { LoginDesk, LoginFailure } from '../authentication/login-desk.js';
 import type { LoginClient } from '../authentication/login-queue.js';
 import type { LoginWatch } from '../authorization/login-watches.js';
 import type { Revocations } from '../authorization/revocations.js';
 import { UnavailableError } from '../errors.js';
 import type { HttpRequest } from '../filters/http-request.js';
-import type { Login } from '../identity/login.js';
+import type { Login, ProvedLogin } from '../identity/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
 import type { BackendConnection } from '../subject/backend.js';
 import { RefusalError } from '../subject/verdict.js';
@@ -12,7 +13,7 @@ import type { LoginClients } from './login-clients.js';
 
 /** How a login is kept: behind a cookie, or behind a token. */
 export interface Keeper<Kept> {
-  keep(login: Login): Promise<Kept>;
+  keep(proved: ProvedLogin): Promise<Kept>;
   undo(): Promise<unknown>;
 }
 
@@ -26,8 +27,9 @@ export class SessionLogins {
   ) {}
 
   /** For a login that is not kept. */
-  check(request: HttpRequest, token: AuthenticationToken): Promise<Login> {
-    return this.askDesk(request, token, this.clients.forRequest(request));
+  async check(request: HttpRequest, token: AuthenticationToken): Promise<Login> {
+    token.tenant = request.tenant;
+    return unlessFailed(await this.desk.attempt(token, 'login', this.clients.forRequest(request)));
   }
 
   async start<Kept>(
@@ -51,11 +53,12 @@ export class SessionLogins {
     const { revocations } = this;
     const { mark } = revocations;
     const client = this.clients.forSession(request);
-    const login = await this.askDesk(request, token, client, watch);
-    const kept = await keeper.keep(login);
-    const { principals } = login;
+    token.tenant = request.tenant;
+    const proved = unlessFailed(await this.desk.attemptForSession(token, client, watch));
+    const kept = await keeper.keep(proved);
+    const { principals, grants } = proved.login;
     // Only a password can be tried twice, and the login's own grants and limits are stored already.
-    const isRepeatable = !login.grants && !principals.limits && isPasswordToken(token);
+    const isRepeatable = !grants && !principals.limits && isPasswordToken(token);
     try {
       // Another instance may have ended the user's sessions just before this one was stored.
       await this.backend?.catchUp();
@@ -63,24 +66,12 @@ export class SessionLogins {
         return kept;
       if (!isRepeatable)
         throw new UnavailableError('The user was invalidated while this login was made.');
-      await this.confirm(token, client, login);
+      await this.confirm(token, client, proved);
       return kept;
     } catch (error) {
       await keeper.undo();
       throw error;
     }
-  }
-
-  private async askDesk(
-    request: HttpRequest,
-    token: AuthenticationToken,
-    client: LoginClient,
-    watch?: LoginWatch,
-  ): Promise<Login> {
-    token.tenant = request.tenant;
-    const login = await this.desk.attempt(token, 'login', client, watch);
-    if (isFailure(login)) throw new RefusalError({ kind: 'login-failed', failure: login });
-    return login;
   }
 
   /**
@@ -90,14 +81,21 @@ export class SessionLogins {
   private async confirm(
     token: AuthenticationToken,
     client: LoginClient,
-    first: Login,
+    { login: first, needs }: ProvedLogin,
   ): Promise<void> {
     const again = await this.desk.checkAgain(token, client);
     if (typeof again === 'string')
       throw new RefusalError({ kind: 'login-failed', failure: { reason: again } });
-    const { principals, grants, expiresAt = Infinity } = again;
+    const { principals, grants, expiresAt = Infinity } = again.login;
     const isSame = principals.key === first.principals.key && !principals.limits && !grants;
-    if (!isSame || expiresAt < (first.expiresAt ?? Infinity))
+    // The revocation may be the one that follows when a user turns a second factor on.
+    const needsMore = !isDeepStrictEqual(again.needs, needs);
+    if (!isSame || needsMore || expiresAt < (first.expiresAt ?? Infinity))
       throw new UnavailableError('The user was changed while this login was made.');
   }
+}
+
+function unlessFailed<T extends object>(result: T | LoginFailure): T {
+  if ('reason' in result) throw new RefusalError({ kind: 'login-failed', failure: result });
+  return result;
 }

@@ -30,13 +30,19 @@ export class TokenLogins {
     }
     const token = newSessionToken();
     const started = await this.logins.start(request, credentials, {
-      keep: (login) =>
-        this.sessions.start(token, login, { kind: 'authenticated', client: request }),
+      keep: (proved) =>
+        this.sessions.start(token, proved, { kind: 'authenticated', client: request }),
       undo: () => this.sessions.end(idOfToken(token)),
     });
-    this.started.set(request, started.login.session!.recordId);
-    request.setHeader('Cache-Control', 'no-store');
+    request.pending = started.pending;
+    this.note(request, token);
     return { ...started, token };
+  }
+
+  /** For a token that the response to this request will carry. */
+  note(request: HttpRequest, token: string): void {
+    this.started.set(request, idOfToken(token)!);
+    request.setHeader('Cache-Control', 'no-store');
   }
 
   /** The id of its session, so that a logout can take back a login of the same request. */

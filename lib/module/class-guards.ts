@@ -1,8 +1,9 @@
 import type { Type } from '@nestjs/common';
 import { attachFirst, HandlerGuard } from '../decorators/handler.guard.js';
-import { methodOf } from '../decorators/marks.js';
+import { marksOf, methodOf } from '../decorators/marks.js';
 import { stamp } from '../enforcement/handler-names.js';
 import type { Component } from '../enforcement/discovery.js';
+import { asksForFreshFactor } from '../enforcement/message-streams.js';
 import { HandlerInterceptor } from '../enforcement/shiro.interceptor.js';
 import { ConfigurationError } from '../errors.js';
 import type { Runtime } from './runtime.js';
@@ -18,7 +19,7 @@ export class ClassGuards {
     const { guard, interceptor } = this.runtime;
     for (const component of components.filter(takesMessages)) {
       attach(component, 'guard', new HandlerGuard(guard));
-      if (interceptor.hasSubjectContext || component.handlers.some(({ kind }) => kind === 'socket'))
+      if (interceptor.hasSubjectContext || checksEachValue(component))
         attach(component, 'interceptor', new HandlerInterceptor(interceptor));
       for (const { name } of component.handlers) stamp(methodOf(component.type, name)!);
       this.guarded.add(component.type);
@@ -54,6 +55,14 @@ function attach(
   attachFirst(`__${kind}s__`, enhancer, type);
   if (!module.injectables.has(enhancer))
     module.addInjectable({ provide: enhancer, useValue: instance }, kind);
+}
+
+function checksEachValue({ type, handlers }: Component): boolean {
+  return handlers.some(
+    ({ kind, name }) =>
+      kind === 'socket' ||
+      (kind === 'message' && marksOf(type, name).requirements.some(asksForFreshFactor)),
+  );
 }
 
 function takesMessages({ handlers }: Component): boolean {

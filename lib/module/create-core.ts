@@ -1,8 +1,13 @@
 import { refuseOwnerlessKey } from '../audit/key-findings.js';
 import { BasicLogins } from '../authentication/basic-logins.js';
+import { FactorDesk } from '../authentication/factor-desk.js';
 import { KeyOwners } from '../authentication/key-login.js';
 import { LoginDesk } from '../authentication/login-desk.js';
-import { createMemoryLimiter, type LoginLimiter } from '../authentication/login-limiter.js';
+import {
+  createMemoryLimiter,
+  type LoginLimiter,
+  type ThrottleSettings,
+} from '../authentication/login-limiter.js';
 import { LoginQueue } from '../authentication/login-queue.js';
 import { LoginThrottle } from '../authentication/login-throttle.js';
 import { ModularRealmAuthenticator } from '../authentication/modular-realm-authenticator.js';
@@ -16,20 +21,22 @@ import { fixedRoles, guestGrantsOf, lookedUpRoles } from '../authorization/role-
 import { StoredGrants } from '../authorization/stored-grants.js';
 import { AUTHORIZATION_STRATEGIES, checkedStrategy } from '../authorization/strategies.js';
 import type { Reporter } from '../foundation/reporter.js';
+import { onceAMinute } from '../overload/limited-log.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import type { RealmSource } from '../realms/named-realms.js';
 import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
-import { DEFAULT_REALM_TIMEOUT } from '../realms/realm.js';
 import { RecordTypes } from '../records/record-types.js';
 import { guardStore } from '../sessions/guarded-store.js';
 import { KnownClients } from '../sessions/known-clients.js';
 import { MemorySessionStore } from '../sessions/memory-session-store.js';
 import { RememberMe } from '../sessions/remember-me.js';
 import { SessionDirectory } from '../sessions/session-directory.js';
+import { SessionRenewals } from '../sessions/session-renewals.js';
 import type { SessionStore } from '../sessions/session-store.js';
 import { Sessions } from '../sessions/sessions.js';
 import type { BackendConnection } from '../subject/backend.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
+import { DEFAULT_REALM_TIMEOUT } from '../overload/deadline.js';
 import type { ServiceMethods } from './service-methods.js';
 
 const MINUTE = 60_000;
@@ -41,6 +48,7 @@ export interface Core {
   readonly authorization: AuthorizerParts;
   readonly records: RecordTypes | undefined;
   readonly desk: LoginDesk;
+  readonly factorDesk: FactorDesk;
   readonly basic: BasicLogins;
   /** Set under `throttle.maxAccountFailures`. */
   readonly knownClients: KnownClients | undefined;
@@ -48,6 +56,7 @@ export interface Core {
   readonly sessions: Sessions;
   readonly directory: SessionDirectory;
   readonly rememberMe: RememberMe | undefined;
+  readonly renewals: SessionRenewals;
 }
 
 export interface CoreInputs {
@@ -73,9 +82,11 @@ export function createCore(inputs: CoreInputs): Core {
     authorization: createAuthorization(inputs, ttl, realmTimeout),
     records: createRecords(inputs, realmTimeout),
     desk,
+    factorDesk: createFactorDesk(inputs, desk, realmTimeout),
     basic: new BasicLogins(desk, Math.min(ttl, MINUTE / 2), inputs.revocations),
     knownClients,
     ...sessions,
+    renewals: new SessionRenewals(sessions.store, sessions.sessions, sessions.rememberMe),
   };
 }
 
@@ -140,7 +151,8 @@ function createDesk(
   const keyOwners = new KeyOwners(realms, prefixes, (keyRealm) => {
     if (options.strict) refuseOwnerlessKey(realms(), keyRealm, options.audit?.ignore ?? []);
   });
-  const parts = { passwords, realmTimeout, reporter, prefixes, keyOwners };
+  const adviceLog = onceAMinute(reporter.log);
+  const parts = { passwords, realmTimeout, reporter, adviceLog, prefixes, keyOwners };
   const { maxAccountFailures } = options.throttle || {};
   const settings = { ...loginQueue, realmTimeout, maxAccountFailures };
   const queue = new LoginQueue(settings, passwords, reporter.log);
@@ -149,7 +161,21 @@ function createDesk(
     queue,
     createThrottle(inputs, known, queue),
     reporter,
+    adviceLog,
   );
+}
+
+/** `throttle: false` does not reach this count, since six digits are guessed in minutes without one. */
+function createFactorDesk(inputs: CoreInputs, desk: LoginDesk, realmTimeout: number): FactorDesk {
+  const { options, realms, prefixes, reporter, backend } = inputs;
+  const { maxFailures = 5, window = 15 * MINUTE } = options.factorThrottle ?? {};
+  const limiter = createLimiter({ maxFailures, window }, backend);
+  return new FactorDesk({ desk, realms, prefixes, limiter, realmTimeout, reporter });
+}
+
+function createLimiter(settings: ThrottleSettings, backend: CoreInputs['backend']): LoginLimiter {
+  const local = createMemoryLimiter(settings);
+  return backend?.createLimiter(settings, local) ?? local;
 }
 
 function createThrottle(
@@ -158,11 +184,8 @@ function createThrottle(
   queue: LoginQueue,
 ): LoginThrottle | undefined {
   if (throttle === false) return undefined;
-  const limiterFor = (maxFailures: number): LoginLimiter => {
-    const settings = { maxFailures, window: throttle.window ?? 15 * MINUTE };
-    const local = createMemoryLimiter(settings);
-    return backend?.createLimiter(settings, local) ?? local;
-  };
+  const limiterFor = (maxFailures: number): LoginLimiter =>
+    createLimiter({ maxFailures, window: throttle.window ?? 15 * MINUTE }, backend);
   const perAccount = known && { limiter: limiterFor(throttle.maxAccountFailures!), known, queue };
   return new LoginThrottle(limiterFor(throttle.maxFailures ?? 20), perAccount);
 }

@@ -1,12 +1,14 @@
 import type { ChainTable } from '../chains/chain-table.js';
+import { ConfigurationError, quote } from '../errors.js';
 import { builtInFilters } from '../filters/built-in-filters.js';
 import { customFilter } from '../filters/custom.filter.js';
 import type { Filter } from '../filters/filter.js';
 import type { FilterCompiler } from '../filters/step.js';
+import type { Reporter } from '../foundation/reporter.js';
 import type { ShiroOptions } from '../options/shiro-options.js';
 import type { RealmSource } from '../realms/named-realms.js';
+import { BrowserFilters, browserFiltersOf } from '../logins/browser-filters.js';
 import { SESSION_COOKIE } from '../logins/cookies.js';
-import { filterSourcesOf } from '../transports/http/realm-filters.js';
 import type { Core } from './create-core.js';
 
 export interface Filters {
@@ -21,37 +23,39 @@ export function createFilters(
   own: ReadonlyMap<string, () => Filter>,
   realms: RealmSource,
   { store, directory }: Core,
+  reporter: Reporter,
 ): Filters {
   const {
     loginUrl,
     successUrl = '/',
     logout: { redirectUrl = '/', methods = ['POST'] } = {},
   } = options;
+  const cookie = options.session?.cookie;
   const settings = {
     basePath: basePathOf(options),
     loginUrl,
+    factorUrl: options.factorUrl,
     successUrl,
     unauthorizedUrl: options.unauthorizedUrl,
     logout: { redirectUrl, methods },
     hasTenants: mayHaveTenants(options),
+    cookie: { ...cookie, name: cookie?.name ?? SESSION_COOKIE },
   };
-  const given = options.session?.cookie;
-  const cookie = { ...given, name: given?.name ?? SESSION_COOKIE };
-  const ofRealms = filterSourcesOf(options.realms).map((source) =>
-    source.create({ realms, settings, cookie, store, directory }),
-  );
+  const ofRealms = new BrowserFilters(realms, { settings, store, directory, reporter });
   const byName = builtInFilters({
     ...settings,
-    async logoutUrlOf(ended, request) {
-      let url: string | undefined;
-      for (const each of ofRealms) url ??= await each.logoutUrlOf?.(ended, request);
-      return url;
-    },
+    logoutUrlOf: (ended, request) => ofRealms.logoutUrlOf(ended, request),
   });
-  for (const [name, filter] of ofRealms.flatMap(({ filters }) => Object.entries(filters)))
-    byName.set(name, filter);
+  for (const filter of browserFiltersOf(options.realms)) {
+    if (byName.has(filter.name)) {
+      throw new ConfigurationError(
+        `A realm brings a filter named ${quote(filter.name)}, and there is one of that name already. Give it another.`,
+      );
+    }
+    byName.set(filter.name, ofRealms.compilerOf(filter));
+  }
   for (const [name, instance] of own) byName.set(name, customFilter(name, instance));
-  return { byName, checkRules: (rules) => ofRealms.forEach((each) => each.checkRules(rules)) };
+  return { byName, checkRules: (rules) => ofRealms.checkRules(rules) };
 }
 
 export function basePathOf({ basePath = '' }: ShiroOptions<unknown>): string {

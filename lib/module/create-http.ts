@@ -2,6 +2,7 @@ import type { ModularRealmAuthorizer } from '../authorization/modular-realm-auth
 import type { ChainResolver } from '../chains/chain-resolver.js';
 import { CookieLogins } from '../logins/cookie-logins.js';
 import { Cookie, REMEMBER_COOKIE, SavedRequest, SESSION_COOKIE } from '../logins/cookies.js';
+import { FactorLogins } from '../logins/factor-logins.js';
 import { HttpDenials } from '../transports/http/denials.js';
 import type { HttpServices } from '../transports/http/http-services.js';
 import { LoginClients } from '../logins/login-clients.js';
@@ -28,6 +29,7 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
   const {
     authSchemes = [],
     loginUrl,
+    factorUrl,
     unauthorizedUrl,
     deniedStatus = 403,
     csrf = {},
@@ -56,6 +58,8 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
     origins,
     reporter,
   });
+  const tokenLogins = new TokenLogins(logins, sessions, sessionHeader !== undefined);
+  const { factorDesk, renewals } = core;
   const streamReads = createStreamReads(reporter.log);
   return {
     authorizer,
@@ -66,7 +70,8 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
     sessions,
     cookies,
     tokens,
-    tokenLogins: new TokenLogins(logins, sessions, sessionHeader !== undefined),
+    tokenLogins,
+    factorLogins: new FactorLogins({ desk: factorDesk, renewals, clients, cookies, tokenLogins }),
     origins,
     savedRequest,
     chains: inputs.chains,
@@ -83,7 +88,7 @@ export function createHttpServices(inputs: HttpInputs): HttpServices {
       streamReads,
     }),
     denials: new HttpDenials(
-      { basePath, loginUrl, unauthorizedUrl, deniedStatus, challenges },
+      { basePath, loginUrl, factorUrl, unauthorizedUrl, deniedStatus, challenges },
       savedRequest,
     ),
   };

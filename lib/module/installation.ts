@@ -19,7 +19,7 @@ import { discoverComponents, type Component } from '../enforcement/discovery.js'
 import type { Handler } from '../enforcement/handler-table.js';
 import { watchPermittedUse } from '../enforcement/permitted-use.js';
 import { watchInterceptors } from '../enforcement/watch-interceptors.js';
-import { startRealms } from '../realms/start-up.js';
+import { startRealms } from '../realms/realm-hooks.js';
 import type { ChainDefinitions } from '../subject/security-manager.js';
 import { catalogueOf, type AppCatalogue } from './app-catalogue.js';
 import { audit, type AuditScope } from './auditor.js';

@@ -113,7 +113,7 @@ async function assemble(
   const core = createCore(coreInputs);
   const identify =
     options.identify && createIdentify(options.identify, identityGuards, reporter.log);
-  const filters = createFilters(options, ownFilters, realms, core);
+  const filters = createFilters(options, ownFilters, realms, core, reporter);
   const rules = new ChainTable(compileChains(options.chains ?? [], filters.byName));
   const chains = new ChainResolver(rules, {
     needsGrant: options.limitedLogins === 'need-grant',

@@ -1,10 +1,6 @@
-import type { HttpRequest } from '../filters/http-request.js';
 import { isRecord } from '../foundation/option-checks.js';
-import { explanationOf } from '../realms/refusal.js';
-import { reportLogout } from '../subject/login-changes.js';
-import { ANSWERED, type Verdict } from '../subject/verdict.js';
-import type { RealmFilterApp } from '../transports/http/realm-filters.js';
-import { FIELD, readProviderSession, tagOf } from './provider-session.js';
+import { explanationOf, type BrowserApp, type BrowserRequest } from '../realm-hooks/index.js';
+import { readProviderSession, tagOf } from './provider-session.js';
 import type { Provider } from './provider.js';
 
 const EVENT = 'http://schemas.openid.net/event/backchannel-logout';
@@ -20,37 +16,29 @@ interface Logout {
 
 /** Ends the sessions that a provider's logout token names (OpenID Connect Back-Channel Logout 1.0). */
 export async function takeLogoutToken(
-  request: HttpRequest,
+  request: BrowserRequest,
   provider: Provider,
-  { store, directory }: RealmFilterApp,
-): Promise<Verdict> {
+  app: BrowserApp,
+): Promise<void> {
   const { options } = provider;
-  const { reporter } = request.subject;
-  const body = await request.body(['logout_token']);
-  const token = isRecord(body) ? body.logout_token : undefined;
-  if (typeof token !== 'string')
-    return { kind: 'invalid-request', reason: 'A POST here needs a "logout_token".' };
+  const { logout_token: token } = await request.body(['logout_token']);
+  if (typeof token !== 'string') return request.refuse('A POST here needs a "logout_token".');
   const logout = await readLogoutToken(provider, token);
   if (typeof logout === 'string') {
-    reporter.log.warn(
-      `A logout token for ${options.issuer} was refused: ${JSON.stringify(logout)}`,
-    );
-    return { kind: 'invalid-request', reason: 'The logout token is not valid.' };
+    app.log.warn(`A logout token for ${options.issuer} was refused: ${JSON.stringify(logout)}`);
+    return request.refuse('The logout token is not valid.');
   }
 
   const { sub, sid, iat } = logout;
   const issuedBy = (iat + 1 + provider.clockTolerance) * 1000;
   // By `sub` where there is one, since the ID token may not have had a `sid`.
   const tag = sub ? tagOf(options, 'sub', sub) : tagOf(options, 'sid', sid!);
-  for (const record of await store.list(tag)) {
-    const own = readProviderSession(options, record.fields[FIELD])?.sid;
+  await app.endSessions(tag, ({ data, createdAt }) => {
+    const own = readProviderSession(options, data)?.sid;
     // A token that comes late, or a second time, is not about a session that began after it.
-    if (sid && own ? own !== sid : record.createdAt > issuedBy) continue;
-    const ended = await directory.end(record.id);
-    if (ended) reportLogout(ended, reporter);
-  }
+    return sid && own ? own === sid : createdAt <= issuedBy;
+  });
   request.send(200);
-  return ANSWERED;
 }
 
 /** Gives the reason if it is refused. */

@@ -1,5 +1,4 @@
-import type { Explanation } from '../realms/refusal.js';
-import type { AuthenticationToken } from '../realms/tokens.js';
+import type { AuthenticationToken, RefusalExplanation } from '../realm-hooks/index.js';
 import { redeem, type Confirmed } from './code-flow.js';
 import type { PendingLogin } from './pending-logins.js';
 import type { Provider } from './provider.js';
@@ -9,7 +8,7 @@ export class CallbackToken implements AuthenticationToken {
   readonly kind = 'oidc';
   tenant?: string;
   /** Why it was refused, for the log. */
-  refusal: Explanation | undefined;
+  refusal: RefusalExplanation | undefined;
   readonly #provider: Provider;
   readonly #url: URL;
   readonly #pending: PendingLogin;

@@ -7,6 +7,9 @@ import type { PendingLogin } from './pending-logins.js';
 import type { Provider } from './provider.js';
 import { exchangeCode } from './token-exchange.js';
 
+/** In seconds. */
+const A_YEAR = '31536000';
+
 /** What a provider has confirmed. */
 export interface Confirmed {
   readonly idToken: string;
@@ -20,7 +23,7 @@ export async function authorizationUrl(
   provider: Provider,
   redirectUrl: string,
   { state, nonce, verifier, levels, isForLogout }: PendingLogin,
-  hasLowerLevel = false,
+  { hasLowerLevel = false, wantsFreshProof = false } = {},
 ): Promise<string> {
   const { config, metadata } = await provider.reach();
   return client.buildAuthorizationUrl(config, {
@@ -32,6 +35,9 @@ export async function authorizationUrl(
     code_challenge: await client.calculatePKCECodeChallenge(verifier),
     code_challenge_method: 'S256',
     ...(levels && askFor(levels, metadata, hasLowerLevel)),
+    // A provider must put `auth_time` into the ID token if it is given a `max_age`.
+    ...(provider.options.factors &&
+      (wantsFreshProof ? { max_age: '0', prompt: 'login' } : { max_age: A_YEAR })),
     // The user sees no page, and the ID token is as short as it can be.
     ...(isForLogout && { prompt: 'none', scope: 'openid' }),
   }).href;

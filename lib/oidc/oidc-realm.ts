@@ -1,21 +1,20 @@
 import { AuthenticationError } from '../errors.js';
+import { factorsOfClaims } from '../jwt/claim-factors.js';
 import { loginOfClaims } from '../jwt/claim-options.js';
 import { invalidToken, isNo, readId, type JwtClaims } from '../jwt/claims.js';
 import { MissingGrants } from '../jwt/missing-grants.js';
-import { ID_PREFIX, type IdPrefix } from '../realms/principal-prefixes.js';
-import type { AuthenticationInfo, Realm } from '../realms/realm.js';
-import { explanationOf } from '../realms/refusal.js';
-import { START_UP, type RealmWarning, type StartUpSettings } from '../realms/start-up.js';
 import {
-  LIMITED_TOKENS,
-  TAKES_NO_PASSWORDS,
+  explanationOf,
+  REALM_HOOKS,
+  type AuthenticationInfo,
   type AuthenticationToken,
-  type LimitedTokens,
-} from '../realms/tokens.js';
-import { REALM_FILTERS } from '../transports/http/realm-filters.js';
-import { OIDC_FILTERS } from './authc-oidc.filter.js';
+  type IdPrefix,
+  type Realm,
+  type RealmHooks,
+} from '../realm-hooks/index.js';
 import { CallbackToken } from './callback-token.js';
-import { PROVIDER } from './login-endpoint.js';
+import type { Confirmed } from './code-flow.js';
+import { LoginEndpoint } from './login-endpoint.js';
 import { isForManyOrganisations } from './metadata.js';
 import { checkOptions, type OidcRealmOptions } from './options.js';
 import { Provider } from './provider.js';
@@ -23,7 +22,21 @@ import { Provider } from './provider.js';
 /** Logs a browser in through an OpenID provider. It brings the filter `authcOidc`. */
 export class OidcRealm implements Realm {
   /** @internal */
-  static readonly [REALM_FILTERS] = OIDC_FILTERS;
+  static readonly [REALM_HOOKS]: RealmHooks<OidcRealm> = {
+    takesPasswords: false,
+    limitedLogins: (realm) =>
+      realm.#provider.options.limitClaim === undefined ? undefined : 'cookie',
+    idPrefix: (realm) => realm.#idPrefix,
+    start(realm, { realmTimeout, advise }) {
+      realm.#provider.timeout = realmTimeout;
+      realm.#provider.advise = realm.#missingGrants.advise = advise;
+    },
+    filter: {
+      name: 'authcOidc',
+      storedAs: 'oidc',
+      open: (realm, app) => new LoginEndpoint(realm.#provider, app),
+    },
+  };
 
   readonly name: string;
   readonly principalPrefix?: string;
@@ -41,16 +54,6 @@ export class OidcRealm implements Realm {
     this.#missingGrants = new MissingGrants(this.#provider.options);
   }
 
-  /** @internal */
-  get [TAKES_NO_PASSWORDS](): true {
-    return true;
-  }
-
-  /** @internal */
-  get [LIMITED_TOKENS](): LimitedTokens {
-    return this.#provider.options.limitClaim === undefined ? undefined : 'cookie';
-  }
-
   supports(token: AuthenticationToken): boolean {
     return CallbackToken.isFrom(this.#provider, token);
   }
@@ -60,7 +63,7 @@ export class OidcRealm implements Realm {
     if (!CallbackToken.isFrom(this.#provider, token))
       throw new AuthenticationError('invalid-token');
     try {
-      return this.#loginOf((await token.redeem()).claims, token.tenant);
+      return this.#loginOf(await token.redeem(), token.tenant);
     } catch (error) {
       token.refusal = explanationOf(error);
       // The filter logs it with the browser's request, so the module need not.
@@ -68,26 +71,26 @@ export class OidcRealm implements Realm {
     }
   }
 
-  #loginOf(claims: JwtClaims, tenant: string | undefined): AuthenticationInfo {
+  #loginOf({ claims, idClaims }: Confirmed, tenant: string | undefined): AuthenticationInfo {
     const { options } = this.#provider;
     const login = loginOfClaims(claims, options, tenant);
     if (isUnverifiedEmail(String(login.principal), claims, options))
       throw invalidToken(
         'The provider does not give email_verified as true for this address. Have the user verify it, or take another principalClaim.',
       );
+    // UserInfo is about the user, and says nothing of how this login was made.
+    if (options.factors) login.factors = factorsOfClaims(idClaims, options.factors);
+    this.#missingGrants.checkFactors(idClaims);
     this.#missingGrants.check(claims);
-    const prefix = this[ID_PREFIX]?.text;
+    const prefix = this.#idPrefix?.text;
     if (prefix === undefined) return login;
     // Entra does not promise that two organisations never have the same `sub`.
     const organisation = isForManyOrganisations(options) ? `${readId(claims, 'tid', 'tid')}/` : '';
     return { ...login, principal: `${prefix}${organisation}${login.principal}` };
   }
 
-  /**
-   * No issuer holds a "#". The scheme is left out, since its ":" would divide a permission.
-   * @internal
-   */
-  get [ID_PREFIX](): IdPrefix | undefined {
+  /** No issuer holds a "#". The scheme is left out, since its ":" would divide a permission. */
+  get #idPrefix(): IdPrefix | undefined {
     const { issuer, principalClaim } = this.#provider.options;
     if (principalClaim !== undefined) return undefined;
     const { host, pathname } = new URL(issuer);
@@ -96,18 +99,6 @@ export class OidcRealm implements Realm {
 
   get #hasOwnLogin(): boolean {
     return this.getAuthenticationInfo !== OidcRealm.prototype.getAuthenticationInfo;
-  }
-
-  /** @internal */
-  get [PROVIDER](): Provider {
-    return this.#provider;
-  }
-
-  /** @internal */
-  [START_UP]({ realmTimeout, advise }: StartUpSettings): RealmWarning[] {
-    this.#provider.timeout = realmTimeout;
-    this.#provider.advise = this.#missingGrants.advise = advise;
-    return [];
   }
 }
 

@@ -1,8 +1,7 @@
-import { parse } from 'cookie';
 import * as client from 'openid-client';
-import { withoutQuery, type HttpRequest } from '../filters/http-request.js';
-import { hashSecret, isSecret } from '../sessions/session-format.js';
-import { Cookie, LOCAL_URL, type CookieOptions } from '../logins/cookies.js';
+import { isLocalUrl, withoutQuery } from '../foundation/urls.js';
+import type { BrowserRequest } from '../realm-hooks/index.js';
+import { digestOf } from './digest.js';
 
 /** A login that a browser has begun, and that the provider has yet to answer. */
 export interface PendingLogin {
@@ -30,7 +29,7 @@ export function newLogin(
   given: Pick<PendingLogin, 'realm' | 'levels' | 'returnTo' | 'isForLogout'>,
   verifier = client.randomPKCECodeVerifier(),
 ): PendingLogin {
-  const [state, nonce] = [hashSecret(`state ${verifier}`), hashSecret(`nonce ${verifier}`)];
+  const [state, nonce] = [digestOf(`state ${verifier}`), digestOf(`nonce ${verifier}`)];
   return { ...given, state, nonce, verifier, returnTo: localOnly(given.returnTo) };
 }
 
@@ -40,55 +39,52 @@ export function newLogin(
  */
 export class PendingLogins {
   private readonly prefix: string;
-  private readonly options: CookieOptions;
   /** Holds the latest URL that is too long for its login's own cookie. */
-  private readonly longUrl: Cookie;
+  private readonly longUrl: string;
 
-  constructor(session: CookieOptions & { readonly name: string }) {
-    this.prefix = `${session.name}.oidc.`;
-    // A strict cookie would not come back from the provider's site.
-    this.options = session.sameSite === 'strict' ? { ...session, sameSite: 'lax' } : session;
-    this.longUrl = new Cookie(`${session.name}.oidc-return`, this.options);
+  constructor(sessionCookie: string) {
+    this.prefix = `${sessionCookie}.oidc.`;
+    this.longUrl = `${sessionCookie}.oidc-return`;
   }
 
-  save(request: HttpRequest, login: PendingLogin): void {
+  save(request: BrowserRequest, login: PendingLogin): void {
     const { realm, state, verifier, levels, returnTo, isForLogout } = login;
     const expiresAt = Date.now() + LIFETIME;
     const short =
       returnTo && [returnTo, withoutQuery(returnTo)].find(({ length }) => length <= SHORT_URL);
-    if (short !== returnTo) this.longUrl.write(request, encode([state, returnTo]), expiresAt);
+    if (short !== returnTo) request.setCookie(this.longUrl, encode([state, returnTo]), expiresAt);
     // An instance that knows no such logout finds no realm in it, and so cannot take it for a login.
     const value = encode(
       isForLogout ? [null, verifier, null, null, realm] : [realm, verifier, levels, short],
     );
     let bytes = value.length;
     // A browser sends the oldest first.
-    for (const [name, held = ''] of Object.entries(parse(request.headers.cookie ?? '')).reverse()) {
+    for (const [name, held = ''] of Object.entries(request.cookies).reverse()) {
       if (!this.isOurs(name)) continue;
       bytes += name.length + held.length;
-      if (bytes > MAX_BYTES) new Cookie(name, this.options).clear(request);
+      if (bytes > MAX_BYTES) request.setCookie(name, '', 0);
     }
-    this.cookieOf(state).write(request, value, expiresAt);
+    request.setCookie(this.cookieOf(state), value, expiresAt);
   }
 
   /** Each can be taken once. */
-  take(request: HttpRequest, realm: string, state: string): PendingLogin | undefined {
-    if (!isSecret(state)) return undefined;
+  take(request: BrowserRequest, realm: string, state: string): PendingLogin | undefined {
+    const { cookies } = request;
     const cookie = this.cookieOf(state);
-    const [ofLogin, verifier, asked, short, ofLogout] = decode(cookie.read(request));
+    const [ofLogin, verifier, asked, short, ofLogout] = decode(cookies[cookie]);
     if ((ofLogin ?? ofLogout) !== realm || typeof verifier !== 'string') return undefined;
-    const [longState, long] = decode(this.longUrl.read(request));
+    const [longState, long] = decode(cookies[this.longUrl]);
     const returnTo = localOnly(longState === state ? long : short);
     const levels = Array.isArray(asked) ? asked.map(String) : undefined;
     const login = newLogin({ realm, levels, returnTo, isForLogout: ofLogin !== realm }, verifier);
     if (login.state !== state) return undefined;
-    cookie.clear(request);
-    if (longState === state) this.longUrl.clear(request);
+    request.setCookie(cookie, '', 0);
+    if (longState === state) request.setCookie(this.longUrl, '', 0);
     return login;
   }
 
-  private cookieOf(state: string): Cookie {
-    return new Cookie(this.prefix + state.slice(0, ID_LENGTH), this.options);
+  private cookieOf(state: string): string {
+    return this.prefix + state.slice(0, ID_LENGTH);
   }
 
   private isOurs(name: string): boolean {
@@ -109,5 +105,5 @@ function decode(value = ''): unknown[] {
 }
 
 function localOnly(url: unknown): string | undefined {
-  return typeof url === 'string' && LOCAL_URL.test(url) ? url : undefined;
+  return isLocalUrl(url) ? url : undefined;
 }

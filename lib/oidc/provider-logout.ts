@@ -1,8 +1,7 @@
 // Ends the provider's session after ours (OpenID Connect RP-Initiated Logout 1.0).
 import * as client from 'openid-client';
 import { isAuthenticationError, isUnavailableError, quote, UnavailableError } from '../errors.js';
-import type { HttpRequest } from '../filters/http-request.js';
-import { explanationOf } from '../realms/refusal.js';
+import { explanationOf, type BrowserApp, type BrowserRequest } from '../realm-hooks/index.js';
 import { authorizationUrl } from './code-flow.js';
 import { urlInTenant } from './options.js';
 import { newLogin, type PendingLogin, type PendingLogins } from './pending-logins.js';
@@ -12,16 +11,16 @@ import { exchangeCode } from './token-exchange.js';
 /** Our own session has ended by now, so a provider that fails only gets a warning. */
 export class ProviderLogout {
   constructor(
-    private readonly realm: string,
+    private readonly app: BrowserApp,
     private readonly provider: Provider,
     private readonly pending: PendingLogins,
   ) {}
 
   /** Where the browser goes next. `idToken` is missing if it was too long to keep, or our session had timed out. */
-  async begin(request: HttpRequest, idToken: string | undefined): Promise<string | undefined> {
+  async begin(request: BrowserRequest, idToken: string | undefined): Promise<string | undefined> {
     const { options, advise } = this.provider;
     if (!this.returnUrlFor(request)) return undefined;
-    return this.warningOfFailure(request, async () => {
+    return this.warningOfFailure(async () => {
       const url = await this.endSessionUrl(request, idToken);
       if (idToken !== undefined) return url;
       if (options.logoutNeedsIdToken) return this.askForIdToken(request);
@@ -35,22 +34,22 @@ export class ProviderLogout {
 
   /** Takes the provider's answer to `askForIdToken`, which logs nobody in. Gives where the browser goes next. */
   async finish(
-    request: HttpRequest,
+    request: BrowserRequest,
     callback: URL,
     pending: PendingLogin,
   ): Promise<string | undefined> {
     const returnUrl = this.returnUrlFor(request);
     // The provider has no session to end.
     if (!returnUrl || callback.searchParams.get('error') === 'login_required') return returnUrl;
-    const url = await this.warningOfFailure(request, async () => {
+    const url = await this.warningOfFailure(async () => {
       const { idToken } = await exchangeCode(this.provider, callback, pending);
       return this.endSessionUrl(request, idToken);
     });
     return url ?? returnUrl;
   }
 
-  private async askForIdToken(request: HttpRequest): Promise<string | undefined> {
-    const { realm } = this;
+  private async askForIdToken(request: BrowserRequest): Promise<string | undefined> {
+    const realm = this.app.realmName;
     const { options } = this.provider;
     const redirectUrl = urlInTenant(options.redirectUrl, request.tenant);
     if (!redirectUrl) throw new UnavailableError('The request names no tenant.');
@@ -60,7 +59,10 @@ export class ProviderLogout {
     return url;
   }
 
-  private async endSessionUrl(request: HttpRequest, idToken: string | undefined): Promise<string> {
+  private async endSessionUrl(
+    request: BrowserRequest,
+    idToken: string | undefined,
+  ): Promise<string> {
     const { config, metadata } = await this.provider.reach();
     if (!metadata.end_session_endpoint)
       throw new UnavailableError(
@@ -78,13 +80,12 @@ export class ProviderLogout {
     return url.href;
   }
 
-  private returnUrlFor({ tenant }: HttpRequest): string | undefined {
+  private returnUrlFor({ tenant }: BrowserRequest): string | undefined {
     const { postLogoutRedirectUrl } = this.provider.options;
     return postLogoutRedirectUrl && urlInTenant(postLogoutRedirectUrl, tenant);
   }
 
   private async warningOfFailure(
-    request: HttpRequest,
     work: () => Promise<string | undefined>,
   ): Promise<string | undefined> {
     try {
@@ -92,8 +93,8 @@ export class ProviderLogout {
     } catch (error) {
       if (!isUnavailableError(error) && !isAuthenticationError(error)) throw error;
       const why = JSON.stringify(explanationOf(error)?.text ?? error.message);
-      request.subject.reporter.log.warn(
-        `A user stays logged in at the provider of ${quote(this.realm)}. ${why}`,
+      this.app.log.warn(
+        `A user stays logged in at the provider of ${quote(this.app.realmName)}. ${why}`,
       );
       return undefined;
     }

@@ -1,11 +1,10 @@
-import { hashSecret } from '../sessions/session-format.js';
-import type { SessionExtras } from '../sessions/sessions.js';
+import type { KeptWithSession } from '../realm-hooks/index.js';
 import type { Confirmed } from './code-flow.js';
+import { digestOf } from './digest.js';
 import type { OidcRealmOptions } from './options.js';
 
 // What a session holds of the provider's. Users' stores keep this, so a change needs a new version.
 
-export const FIELD = 'oidc';
 const VERSION = 1;
 /** The ID token goes into the URL of a logout, and a proxy may refuse over 4 KiB of headers. */
 const MAX_HINT = 3000;
@@ -19,10 +18,10 @@ export interface ProviderSession {
   readonly idToken?: string;
 }
 
-export function extrasOf(
+export function keptOf(
   options: OidcRealmOptions,
   { idToken, idClaims }: Confirmed,
-): SessionExtras {
+): KeptWithSession {
   const [acr, sid] = [idClaims.acr, idClaims.sid].map((each) =>
     typeof each === 'string' ? each : undefined,
   );
@@ -34,7 +33,7 @@ export function extrasOf(
   };
   return {
     tags: [tagOf(options, 'sub', idClaims.sub), ...(sid ? [tagOf(options, 'sid', sid)] : [])],
-    fields: { [FIELD]: JSON.stringify({ version: VERSION, ...session }) },
+    data: JSON.stringify({ version: VERSION, ...session }),
   };
 }
 
@@ -43,13 +42,13 @@ export function readProviderSession(
   options: OidcRealmOptions,
   field: string | undefined,
 ): ProviderSession | undefined {
-  if (field === undefined) return undefined;
+  if (!field) return undefined;
   const session = JSON.parse(field) as ProviderSession & { version: number };
   return session.version === VERSION && session.client === clientOf(options) ? session : undefined;
 }
 
 export function tagOf(options: OidcRealmOptions, claim: 'sub' | 'sid', value: string): string {
-  return `oidc-${claim}:${hashSecret(JSON.stringify([clientOf(options), value]))}`;
+  return `${claim}:${digestOf(JSON.stringify([clientOf(options), value]))}`;
 }
 
 function clientOf({ issuer, clientId }: OidcRealmOptions): string {

@@ -4,8 +4,8 @@ import { invalidToken, quoteClaim, type JwtClaims } from '../jwt/claims.js';
 import { keysFor, type Keys } from '../jwt/keys.js';
 import { verifyJwt } from '../jwt/verify.js';
 import { checkJoseVersion } from '../jwt/version.js';
-import { DEFAULT_REALM_TIMEOUT } from '../realms/realm.js';
-import { NO_ADVICE } from '../realms/start-up.js';
+import { DEFAULT_REALM_TIMEOUT } from '../overload/deadline.js';
+import type { Advise } from '../realm-hooks/index.js';
 import { describeFailure } from './failures.js';
 import { checkEndpoints, isForManyOrganisations, issuersOf } from './metadata.js';
 import type { OidcRealmOptions } from './options.js';
@@ -26,7 +26,7 @@ export interface Discovered {
 /** What one provider publishes of itself. Nothing is fetched until a login needs it. */
 export class Provider {
   timeout = DEFAULT_REALM_TIMEOUT;
-  advise = NO_ADVICE;
+  advise: Advise = () => undefined;
   /** Set once the provider has refused the client's secret in the form, and taken it in the header. */
   prefersBasic = false;
   /** In seconds. */

@@ -89,6 +89,8 @@ export interface ShiroOptions<Request = IncomingRequest> extends ShiroComponents
   basePath?: string;
   /** Where a browser that is a guest is sent, and where `authc` takes the login form. */
   loginUrl?: string;
+  /** Where a browser is sent to prove a factor. Its query names those that would do: `?factor=totp`. */
+  factorUrl?: string;
   /** Where a login leads if no request was saved. Default: `/`. */
   successUrl?: string;
   /** Where a browser that is known but not allowed is sent. */
@@ -132,6 +134,8 @@ export interface ShiroOptions<Request = IncomingRequest> extends ShiroComponents
         maxAccountFailures?: number;
         window?: number;
       };
+  /** Failed calls of `subject.verify` for one account, from all addresses. Default: 5 in 15 minutes. */
+  factorThrottle?: { maxFailures?: number; window?: number };
   /** How many logins from one address are checked at once, how many more may wait, and how long. */
   loginQueue?: LoginQueueOptions;
   passwords?: PasswordOptions;

@@ -1,6 +1,8 @@
 import { UnavailableError } from '../errors.js';
 import { isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 
+export const DEFAULT_REALM_TIMEOUT = 5000;
+
 const STEPS = 5;
 
 /**

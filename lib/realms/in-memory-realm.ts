@@ -9,11 +9,11 @@ import {
   shape,
   text,
 } from '../foundation/option-checks.js';
+import { principalPrefix } from '../foundation/principal-prefix.js';
 import { isTooLong, MAX_PASSWORD_BYTES } from '../passwords/password-service.js';
 import { looksLikeBareDigest, parseStoredHash } from '../passwords/stored-hash.js';
 import { parseParts } from '../permissions/parts.js';
 import type { PrincipalCollection } from '../identity/principals.js';
-import { principalPrefix } from './principal-prefixes.js';
 import type { AuthenticationInfo, AuthorizationInfo, Realm } from './realm.js';
 import type { UsernamePasswordToken } from './tokens.js';
 

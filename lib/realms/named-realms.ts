@@ -31,10 +31,11 @@ export function nameRealms(realms: readonly Realm[], hasTenants: boolean): Named
     oneOf('any', 'own')(realm.answersFor ?? 'any', `realms[${index}].answersFor`);
     if (
       typeof realm.getAuthenticationInfo !== 'function' &&
-      typeof realm.getAuthorizationInfo !== 'function'
+      typeof realm.getAuthorizationInfo !== 'function' &&
+      (typeof realm.verifyFactor !== 'function' || typeof realm.supports !== 'function')
     ) {
       throw new ConfigurationError(
-        `The realm ${quote(name)} would never be asked. Give it getAuthenticationInfo, getAuthorizationInfo or both.`,
+        `The realm ${quote(name)} would never be asked. Give it getAuthenticationInfo, getAuthorizationInfo or both. For a second factor, give it supports and verifyFactor.`,
       );
     }
     if (names.has(name)) {

@@ -1,7 +1,7 @@
 import { ConfigurationError, quote } from '../errors.js';
 import { didYouMean } from '../foundation/did-you-mean.js';
 import { foldName } from '../foundation/fold-name.js';
-import { text, type Check } from '../foundation/option-checks.js';
+import { principalPrefix } from '../foundation/principal-prefix.js';
 import {
   Principals,
   toPrincipal,
@@ -11,32 +11,6 @@ import {
 } from '../identity/principals.js';
 import { ApiKeyRealm } from './api-key-realm.js';
 import type { NamedRealm, RealmSource } from './named-realms.js';
-
-/**
- * The key under which a realm of this package tells how all the ids that it gives begin. No password
- * then logs in as one of those, since a user may have chosen their own name.
- */
-export const ID_PREFIX = Symbol.for('nestjs-shiro.principal-prefix');
-
-export interface IdPrefix {
-  readonly text: string;
-  /** False if a subclass may give other ids. */
-  readonly isCertain: boolean;
-}
-
-export function idPrefixOf(realm: object): IdPrefix | undefined {
-  return (realm as { [ID_PREFIX]?: IdPrefix })[ID_PREFIX];
-}
-
-export const principalPrefix: Check = (value, path) => {
-  text(value, path);
-  // With a letter at its end, the prefix "u" would lock out every "ursula". With a comma, a grant
-  // for "a,ann" would also be one for "ann".
-  if (/^[^\s,]*(?!,)[\p{P}\p{S}]$/u.test(value as string)) return;
-  throw new ConfigurationError(
-    `The option "${path}" is ${quote(value as string)}. It must end in a separator such as ".", "-" or "/", and have no comma or space, as in "staff.".`,
-  );
-};
 
 function checkedPrefixes(realms: readonly NamedRealm[]): Map<string, string> {
   const prefixed = realms.filter(({ realm }) => realm.principalPrefix !== undefined);

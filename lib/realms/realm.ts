@@ -29,7 +29,14 @@ export interface AuthenticationInfo<
   limitTo?: LimitTo | null;
   /** When the login stops being valid, in milliseconds since 1970. No session outlives it. */
   expiresAt?: number | null;
+  /** When the user proved each factor, such as `{ totp: Date.now() }`. The module adds `password` itself. */
+  factors?: FactorTimes | null;
+  /** The login is pending until the user proves one of these, such as `['totp', 'recovery-code']`. */
+  requiresFactor?: string | readonly string[] | null | false;
 }
+
+/** By the name of each factor, a date or milliseconds since 1970. */
+export type FactorTimes = Readonly<Record<string, Date | number | null | undefined>>;
 
 /** A fresh hash for a user who has just logged in on an outdated one. */
 export interface PasswordUpgrade {
@@ -39,9 +46,6 @@ export interface PasswordUpgrade {
   oldHash: string;
   newHash: string;
 }
-
-/** @internal */
-export const DEFAULT_REALM_TIMEOUT = 5000;
 
 /** A source of users, of their grants, or of both. Returning nothing means "I do not know them". */
 export interface Realm {
@@ -67,5 +71,10 @@ export interface Realm {
   getAuthorizationInfo?(
     principals: PrincipalCollection,
   ): MaybePromise<AuthorizationInfo | null | undefined>;
+  /**
+   * For `subject.verify`: whether the token is a proof by this user. Only `true` accepts it, as the factor
+   * that has the name of the token's `kind`. Nobody can log in through this method.
+   */
+  verifyFactor?(token: AuthenticationToken, principals: PrincipalCollection): MaybePromise<boolean>;
   upgradePassword?(upgrade: PasswordUpgrade): MaybePromise<unknown>;
 }

@@ -4,7 +4,7 @@ import { AuthenticationError, type LoginFailureReason } from '../errors.js';
 const EXPLANATION = Symbol.for('nestjs-shiro.refusal-explanation');
 
 /** Why a realm refused a login, and how to mend that. It is for the log, and holds no secret. */
-export interface Explanation {
+export interface RefusalExplanation {
   /** Put all that a client or a server wrote in quotes, so that repeats are known as such. */
   readonly text: string;
   /** Default: `'warn'`. `'debug'` is for what also happens in an app that is set up well, such as an expired token. */
@@ -17,13 +17,13 @@ export interface Explanation {
 export function refusal(
   reason: LoginFailureReason,
   text: string,
-  more: Omit<Explanation, 'text'> = {},
+  more: Omit<RefusalExplanation, 'text'> = {},
 ): AuthenticationError {
   return Object.defineProperty(new AuthenticationError(reason), EXPLANATION, {
     value: { text, ...more },
   });
 }
 
-export function explanationOf(error: unknown): Explanation | undefined {
-  return (error as { [EXPLANATION]?: Explanation } | undefined)?.[EXPLANATION];
+export function explanationOf(error: unknown): RefusalExplanation | undefined {
+  return (error as { [EXPLANATION]?: RefusalExplanation } | undefined)?.[EXPLANATION];
 }

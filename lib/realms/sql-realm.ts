@@ -1,9 +1,9 @@
 import { AuthenticationError, ConfigurationError, quote } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { boolean, func, must, oneOf, orFalse, shape, text } from '../foundation/option-checks.js';
+import { principalPrefix } from '../foundation/principal-prefix.js';
 import { eachOf, paced, type Steps } from './pacer.js';
 import type { PrincipalCollection } from '../identity/principals.js';
-import { principalPrefix } from './principal-prefixes.js';
 import type { AuthenticationInfo, AuthorizationInfo, PasswordUpgrade, Realm } from './realm.js';
 import {
   prepareStatements,

@@ -1,3 +1,5 @@
+import { ConfigurationError, quote } from '../errors.js';
+
 /** What a caller presents to log in. A realm's `supports` picks the kinds that it understands. */
 export interface AuthenticationToken {
   /** `'username-password'`, `'bearer'`, or a name of your own. */
@@ -44,14 +46,13 @@ export function isPasswordToken(token: AuthenticationToken): token is UsernamePa
   return token.kind === 'username-password';
 }
 
-/** The key that marks a realm of this package which no password logs in through. */
-export const TAKES_NO_PASSWORDS = Symbol.for('nestjs-shiro.takes-no-passwords');
-
-/** The key under which a realm of this package tells that its logins have a `limitTo`, and how they come. */
-export const LIMITED_TOKENS = Symbol.for('nestjs-shiro.limited-tokens');
-
-export type LimitedTokens = 'bearer' | 'cookie' | undefined;
-
-export function limitedTokensOf(realm: object): LimitedTokens {
-  return (realm as { [LIMITED_TOKENS]?: LimitedTokens })[LIMITED_TOKENS];
+export function supports(
+  { name, realm }: { name: string; realm: { supports?(token: AuthenticationToken): unknown } },
+  token: AuthenticationToken,
+): boolean {
+  const supported = realm.supports ? realm.supports(token) : isPasswordToken(token);
+  if (supported instanceof Promise) {
+    throw new ConfigurationError(`supports() of the realm ${quote(name)} cannot be async.`);
+  }
+  return Boolean(supported);
 }

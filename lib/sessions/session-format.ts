@@ -3,6 +3,7 @@ import { LimitExceededError, UnavailableError } from '../errors.js';
 import { assumeAgain } from '../identity/derive-login.js';
 import { fromLoginJson, toLoginJson, type LoginJson } from '../identity/login-json.js';
 import { runAsLineOf, type Login } from '../identity/login.js';
+import { readFactors } from './factor-fields.js';
 import type { StoredSession } from './session-store.js';
 
 // What a stored session looks like. Users' stores hold this, so a change needs a new version.
@@ -32,10 +33,18 @@ const TOKEN_PREFIX = 'shiro_session_';
 const MAX_ADDRESS = 64;
 const MAX_USER_AGENT = 256;
 
-/** `'remembered'` is a session that a remember-me `'token'` started. */
-export type RecordKind = 'authenticated' | 'remembered' | 'token';
+const REMEMBERED = { provedBy: 'remember-me', provedAt: undefined, factors: undefined } as const;
 
-/** False for a kind that a later release has written. That may be a login which is not complete yet. */
+/** The names of fields, and starts of tags, that a realm's `storedAs` could otherwise clash with. */
+export const OWN_FIELDS = [
+  ...['version', 'kind', 'logins', 'user', 'series', 'tenant', 'address', 'factors', 'pending'],
+  ...['token', 'replaced', 'known'],
+];
+
+/** `'remembered'` is a session that a remember-me `'token'` started. */
+export type RecordKind = 'authenticated' | 'remembered' | 'token' | 'pending';
+
+/** False for a pending login, and for a kind that a later release has written. */
 export function isSession({ fields: { kind } }: StoredSession): boolean {
   return kind === 'authenticated' || kind === 'remembered';
 }
@@ -106,6 +115,8 @@ function toLine(text: string, maxLength: number): string {
 }
 
 export const tags = {
+  /** A record's first tag. `maxPerPrincipal` counts those that share it. */
+  counted: (kind: RecordKind, { principals }: Login): string => `${kind}:${principals.key}`,
   principal: (principal: string): string => `principal:${principal}`,
   /** Records that hold grants of their own: those of one principal, or all of them. */
   grants: (principal: string | undefined): string =>
@@ -117,8 +128,7 @@ export const tags = {
 export function tagsFor(kind: RecordKind, login: Login, series: string | undefined): string[] {
   const principals = login.principals.all();
   return [
-    // The first tag is the one that `maxPerPrincipal` counts.
-    `${kind}:${login.principals.key}`,
+    tags.counted(kind, login),
     ...principals.map(tags.principal),
     ...(login.grants ? [undefined, ...principals].map(tags.grants) : []),
     ...(series === undefined ? [] : [tags.series(series)]),
@@ -142,8 +152,12 @@ export function readLogin(record: StoredSession): Login {
   const { kind, version } = record.fields;
   const proof =
     kind === 'authenticated'
-      ? ({ provedBy: 'login', provedAt: record.createdAt } as const)
-      : ({ provedBy: 'remember-me', provedAt: undefined } as const);
+      ? ({
+          provedBy: 'login',
+          provedAt: record.createdAt,
+          factors: readFactors(record.fields),
+        } as const)
+      : REMEMBERED;
   return readField(record, 'logins', (stored) => {
     const line = stored as LoginJson[];
     if (version === LIMITED_FORMAT && !line.every(({ limits }) => limits))
@@ -163,7 +177,7 @@ export function readListedLogin(record: StoredSession): Login {
   if (user === undefined) return readLogin(record);
   return readField({ ...record, fields: { ...record.fields, user } }, 'user', (stored) => {
     const json = { ...(stored as LoginJson), expiresAt: record.expiresAt };
-    return fromLoginJson(json, { provedBy: 'remember-me', provedAt: undefined });
+    return fromLoginJson(json, REMEMBERED);
   });
 }
 

@@ -1,6 +1,20 @@
 import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
-import { runAsLineOf, type Login, type LoginSession } from '../identity/login.js';
+import {
+  runAsLineOf,
+  type Login,
+  type LoginSession,
+  type PendingLogin,
+  type ProvedLogin,
+} from '../identity/login.js';
 import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
+import { endListed } from './end-listed.js';
+import {
+  factorFields,
+  pendingFields,
+  readPending,
+  wholeFields,
+  type Pending,
+} from './factor-fields.js';
 import {
   checkSize,
   clientFields,
@@ -35,16 +49,20 @@ export interface NewSession {
   readonly series?: string | undefined;
   readonly client: Client;
   readonly extras?: SessionExtras | undefined;
+  /** For a pending login, which gets its remember-me token only once it is whole. */
+  readonly rememberMe?: boolean;
 }
 
 export interface StartedSession {
-  readonly login: Login;
+  /** Unset while it is `pending`. */
+  readonly login: Login | undefined;
+  readonly pending: PendingLogin | undefined;
   /** Unless it is used before then. */
   readonly expiresAt: number;
 }
 
-/** How many sessions are ended at a time. */
-const BATCH = 100;
+/** How long a login may wait for its factor. */
+const PENDING_FOR = 5 * 60_000;
 
 export class Sessions {
   /** A busy session is written this often at most, and not on every request. */
@@ -63,40 +81,71 @@ export class Sessions {
   /** `secret` is what the cookie or token will hold. Only its hash is stored. */
   async start(
     secret: string,
-    login: Login,
-    { kind, series, client, extras }: NewSession,
+    { login, needs }: ProvedLogin,
+    { kind, series, client, extras, rememberMe = false }: NewSession,
   ): Promise<StartedSession> {
     const { tenant } = login.principals;
-    const now = Date.now();
-    const record: StoredSession = {
+    const isPending = needs.length > 0;
+    const record = {
       id: hashSecret(secret),
-      tags: [...tagsFor(kind, login, series), ...(extras?.tags ?? [])],
-      createdAt: now,
-      expiresAt: this.expiryOf(login, now, now),
+      tags: [...tagsFor(isPending ? 'pending' : kind, login, series), ...(extras?.tags ?? [])],
+      createdAt: Date.now(),
       fields: {
+        ...extras?.fields,
         ...loginFields(login),
-        kind,
-        seenAt: String(now),
+        ...factorFields(login.factors),
+        ...(isPending ? pendingFields({ needs, rememberMe }) : { kind }),
         ...(series !== undefined && { series }),
         ...(tenant !== undefined && { tenant }),
         ...clientFields(client),
-        ...extras?.fields,
       },
     };
     checkSize(record.fields);
-    await this.store.create(record, limitFor(record.fields, this.settings.maxPerPrincipal));
-    const session = new OpenSession(this.store, record);
-    return { login: inSession(login, session), expiresAt: record.expiresAt };
+    return this.create(record, login);
   }
 
-  /** Unless `isUse` is off, this also puts off the session's idle time-out. */
+  /** Stores a record of `login`. `replaced` of the user's others are about to go, and need no room. */
+  async create(
+    given: Omit<StoredSession, 'expiresAt'>,
+    login: Login,
+    replaced = 0,
+  ): Promise<StartedSession> {
+    const { id, createdAt } = given;
+    const now = Date.now();
+    const pending = readPending(given.fields);
+    const expiresAt = Math.min(
+      this.expiryOf(login, createdAt, now),
+      pending ? createdAt + PENDING_FOR : Infinity,
+    );
+    const record = { ...given, expiresAt, fields: { ...given.fields, seenAt: String(now) } };
+    const limit = limitFor(record.fields, this.settings.maxPerPrincipal);
+    await this.store.create(record, limit + replaced);
+    return {
+      login: pending ? undefined : inSession(login, new OpenSession(this.store, record)),
+      pending: pending && { recordId: id, principals: login.principals, needs: pending.needs },
+      expiresAt,
+    };
+  }
+
+  /**
+   * Unless `isUse` is off, this also puts off the session's idle time-out. A pending login is a guest's,
+   * and is only noted on `request`.
+   */
   resume(
     id: string | undefined,
     tenant: string | undefined,
     isUse = true,
+    request?: { pending: PendingLogin | undefined },
   ): MaybePromise<Login | undefined> {
     if (id === undefined) return undefined;
     return after(this.store.get(id), (record) => {
+      const pending = record && request && this.livePendingOf(record);
+      if (pending && pending.login.principals.tenant === tenant)
+        request.pending = {
+          recordId: id,
+          principals: pending.login.principals,
+          needs: pending.needs,
+        };
       const login = record && (this.logins.get(record.fields) ?? this.readAndKeep(record));
       const now = Date.now();
       if (!login || login.principals.tenant !== tenant || !this.isLive(record, login, now))
@@ -123,6 +172,14 @@ export class Sessions {
     return login && this.isLive(record, login, Date.now()) ? login : undefined;
   }
 
+  /** Set if the record is a login that still waits for a factor. Its `login` must admit nobody. */
+  livePendingOf(record: StoredSession): (Pending & { readonly login: Login }) | undefined {
+    const pending = readPending(record.fields);
+    if (!pending || Date.now() >= record.createdAt + PENDING_FOR) return undefined;
+    const login = this.liveLoginOf({ ...record, fields: wholeFields(record.fields) }, 'event');
+    return login && { ...pending, login };
+  }
+
   /** Remember-me tokens included. */
   async endAllOf(principal: string): Promise<void> {
     await this.store.deleteAll(tags.principal(principal));
@@ -137,15 +194,18 @@ export class Sessions {
   async endThoseWithGrantsIn(tenant: string): Promise<void> {
     const { store } = this;
     const tag = tags.grants(undefined);
-    const records = await (store.listSummaries?.(tag) ?? store.list(tag));
-    const due = records.filter((record) => (tenantIfReadable(record) ?? tenant) === tenant);
     // By its series, a remember-me token ends together with any session that it has just started.
     const end = async ({ id, fields: { kind, series } }: StoredSession): Promise<void> => {
       const ofSeries = kind === 'token' ? id : series;
-      await (ofSeries === undefined ? store.delete(id) : store.deleteAll(tags.series(ofSeries)));
+      if (ofSeries !== undefined) await store.deleteAll(tags.series(ofSeries));
+      // A pending login has the kind of a token, and no series.
+      if (series === undefined) await store.delete(id);
     };
-    for (let start = 0; start < due.length; start += BATCH)
-      await Promise.all(due.slice(start, start + BATCH).map(end));
+    await endListed(
+      () => store.listSummaries?.(tag) ?? store.list(tag),
+      (record) => (tenantIfReadable(record) ?? tenant) === tenant,
+      end,
+    );
   }
 
   private readAndKeep(record: StoredSession): Login | undefined {
@@ -189,6 +249,7 @@ function inSession(login: Login, session: LoginSession): Login {
     principals: login.principals,
     provedBy: login.provedBy,
     provedAt: login.provedAt,
+    factors: login.factors,
     attributes: login.attributes,
     grants: login.grants,
     expiresAt: login.expiresAt,

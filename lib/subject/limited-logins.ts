@@ -13,9 +13,10 @@ export interface RulePart {
 }
 
 export function asksForGrant({ requirement }: RulePart): boolean {
-  return (
-    requirement !== undefined && ('names' in requirement || requirement.permitted !== undefined)
-  );
+  if (requirement === undefined) return false;
+  // A limited login has no factor, so such a rule refuses it as one that asks for a grant would.
+  if (requirement.kind === 'factor') return true;
+  return 'names' in requirement || requirement.permitted !== undefined;
 }
 
 export function asksForLogin({ requirement, isCustom }: RulePart): boolean {

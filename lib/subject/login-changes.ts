@@ -5,7 +5,7 @@ import { isAuthenticated, realLoginOf, runAsLineOf, type Login } from '../identi
 import { toPrincipal, type PrincipalInput } from '../identity/principals.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
 import type { SessionExtras } from '../sessions/sessions.js';
-import type { LoginActions, SubjectState } from './subject-state.js';
+import type { LoginActions, SubjectState, TokenLogin } from './subject-state.js';
 import { RefusalError } from './verdict.js';
 
 /** What a client sends in the header that `session.header` names. */
@@ -13,6 +13,8 @@ export interface SessionToken {
   token: string;
   /** When its session ends if it is not used. Each use puts that off, up to `absoluteTimeout`. */
   expiresAt: Date;
+  /** Set if the login waits for one of these. The token is then good only for `verify` and `logout`. */
+  pendingFactors?: string[];
 }
 
 export async function login(
@@ -29,7 +31,25 @@ export async function loginForToken(
 ): Promise<SessionToken> {
   const started = await loginsOf(subject, 'loginForToken').loginForToken(credentials);
   subject.setLogin(started.login);
-  return { token: started.token, expiresAt: new Date(started.expiresAt) };
+  return toSessionToken(started);
+}
+
+export async function verify(
+  subject: SubjectState,
+  proof: AuthenticationToken,
+): Promise<SessionToken | undefined> {
+  const { login, token } = await loginsOf(subject, 'verify').verify(proof);
+  if (login && !subject.login) {
+    const { primary: principal, tenant } = login.principals;
+    subject.reporter.emit({ type: 'login', principal, tenant, via: 'login' });
+  }
+  subject.setLogin(login);
+  return token && toSessionToken(token);
+}
+
+function toSessionToken({ token, expiresAt, pending }: TokenLogin): SessionToken {
+  const pendingFactors = pending && [...pending.needs[0]!];
+  return { token, expiresAt: new Date(expiresAt), ...(pendingFactors && { pendingFactors }) };
 }
 
 /** Resolves to the login that it ended, if any. */

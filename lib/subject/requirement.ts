@@ -7,6 +7,11 @@ import { parseParts, type Parts } from '../permissions/parts.js';
 import { showParts } from '../permissions/permission.js';
 import { hasHole, PermissionTemplate, toLiteral } from '../permissions/template.js';
 import {
+  checkFactor,
+  checkFactorRequirement,
+  type FactorRequirement,
+} from './factor-requirement.js';
+import {
   compilePlaceholder,
   isOfLogin,
   splitPlaceholders,
@@ -19,7 +24,9 @@ import type { SubjectState } from './subject-state.js';
 import { deny, type Verdict } from './verdict.js';
 
 /** What a built-in filter or a decorator asks of the subject. */
-export type Requirement =
+export type Requirement = FactorRequirement | SubjectRequirement;
+
+type SubjectRequirement =
   | {
       readonly kind: 'authenticated' | 'user' | 'guest' | 'nobody';
       /** The argument of `@Permitted`, which needs a user, or a guest who has a grant for it. */
@@ -42,6 +49,11 @@ export function compileRequirement(
   reason: string,
   scope: PlaceholderScope,
 ): Check {
+  if (requirement.kind === 'factor') {
+    checkFactorRequirement(requirement);
+    return (subject) =>
+      after(subject.identify(), () => checkFactor(subject.login, requirement, reason));
+  }
   const written = requirement.kind === 'permissions' ? requirement.names : [];
   const permissions = written.map((name) => compilePermission(name, scope));
   const test = compileTest(requirement, permissions);
@@ -83,7 +95,10 @@ export function enforce(
   });
 }
 
-function compileTest(requirement: Requirement, permissions: readonly CompiledPermission[]): Test {
+function compileTest(
+  requirement: SubjectRequirement,
+  permissions: readonly CompiledPermission[],
+): Test {
   switch (requirement.kind) {
     case 'authenticated':
       return ({ login }) => login !== undefined && AUTHENTICATES[login.provedBy];

@@ -3,7 +3,7 @@ import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { isUnavailableError, UnavailableError } from '../errors.js';
 import { attempt, isPending, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
-import { realLoginOf, type Login } from '../identity/login.js';
+import { realLoginOf, type Login, type PendingLogin } from '../identity/login.js';
 import type { IndexUnion } from '../permissions/index-union.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
 import type { RecordAccess } from '../records/record-access.js';
@@ -27,6 +27,8 @@ export interface Call {
   readonly isPortable?: boolean;
   /** Why a login that the call brought was not taken, for the reason of a denial. */
   readonly whyGuest?: string | undefined;
+  /** Set if it has brought a login that waits for a factor. */
+  readonly pending?: PendingLogin | undefined;
   /** Set for a call over a socket. */
   readonly isHandshake?: boolean;
   /** Calls back when an HTTP response has been sent as a success. `place` names its handler. */
@@ -38,16 +40,25 @@ export interface Call {
 }
 
 export interface LoginActions {
-  /** `extras` is called once the realms have accepted the token. */
-  login(token: AuthenticationToken, extras?: () => SessionExtras): Promise<Login>;
+  /** `extras` is called once the realms have accepted the token. A pending login gives `undefined`. */
+  login(token: AuthenticationToken, extras?: () => SessionExtras): Promise<Login | undefined>;
+  verify(token: AuthenticationToken): Promise<Verified>;
   loginForToken(credentials: AuthenticationToken): Promise<TokenLogin>;
   /** Resolves to the login that it ended, if any. */
   logout(): Promise<Login | undefined>;
   takeSavedRequest(): string | undefined;
+  saveUrl(url: string): void;
 }
 
 export interface TokenLogin extends StartedSession {
   readonly token: string;
+}
+
+export interface Verified {
+  /** Unset if it is still pending, for another realm's factor. */
+  readonly login: Login | undefined;
+  /** Set where the session is a token. */
+  readonly token?: TokenLogin | undefined;
 }
 
 export type HandlerCheck = (subject: SubjectState) => MaybePromise<Verdict>;
@@ -88,6 +99,8 @@ export class SubjectState {
   missedRole: string | undefined = undefined;
   /** What the handler asks, for a stream's review. */
   handlerCheck: HandlerCheck | undefined = undefined;
+  /** For a microservice's call: gives the exception that ends its stream, once a proof or the login has run out. */
+  streamEnd: (() => Error | undefined) | undefined = undefined;
   /** How many `runAs` calls have been made, and not released, since the call passed its rule. */
   runAsSincePassed = 0;
   /** Set once the call has turned out to be a stream. */
@@ -236,8 +249,9 @@ export class SubjectState {
     const { call, login, reporter } = this;
     const { target } = call;
     let { reason } = refusal;
-    if (refusal.kind === 'unauthenticated' && !login && call.whyGuest)
-      reason += `, for a guest: ${call.whyGuest}`;
+    const whyGuest = call.pending ? 'its login waits for a factor' : call.whyGuest;
+    if (refusal.kind === 'unauthenticated' && !login && whyGuest)
+      reason += `, for a guest: ${whyGuest}`;
     if (refusal.kind === 'forbidden' && login?.principals.limits)
       reason += ', for a login with a limitTo';
     if (refusal.kind === 'forbidden' && login?.parents)

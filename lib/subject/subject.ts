@@ -5,6 +5,7 @@ import { holdsRole, type Question } from '../authorization/questions.js';
 import type { SubjectGrants } from '../authorization/subject-grants.js';
 import { ConfigurationError, quote } from '../errors.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
+import { NO_FACTORS, type Factors } from '../identity/factors.js';
 import type { Session } from '../identity/session.js';
 import { parseParts, type Parts } from '../permissions/parts.js';
 import type { PermittedValues } from '../permissions/permission-index.js';
@@ -77,6 +78,16 @@ export class Subject {
 
   get isRunAs(): boolean {
     return this.#login?.previous !== undefined;
+  }
+
+  /** When the real user last proved each factor. A key, a limited login and a remembered one have none. */
+  get factors(): Factors {
+    return this.#login?.factors ?? NO_FACTORS;
+  }
+
+  /** If its login waits for a factor, those of which `verify` needs one. Until then it is a guest. */
+  get pendingFactors(): string[] {
+    return this.#login ? [] : [...(this.#state.call.pending?.needs[0] ?? [])];
   }
 
   /** `undefined` for a guest, and for a login that each request makes anew, such as Basic. */
@@ -172,7 +183,10 @@ export class Subject {
     return this.#read(snapshot) ?? { roles: [], permissions: [] };
   }
 
-  /** Starts a new session. Rejects with `LoginFailedException` if the token is refused. */
+  /**
+   * Starts a new session. Rejects with `LoginFailedException` if the token is refused. If a realm gives
+   * `requiresFactor`, it resolves with the subject still a guest, and `pendingFactors` says what is missing.
+   */
   login(token: AuthenticationToken): Promise<void> {
     return this.#change(() => changes.login(this.#state, token));
   }
@@ -180,6 +194,14 @@ export class Subject {
   /** The same for an API client: it sets no cookie, and gives a token for `session.header`. */
   loginForToken(credentials: AuthenticationToken): Promise<changes.SessionToken> {
     return this.#change(() => changes.loginForToken(this.#state, credentials));
+  }
+
+  /**
+   * Proves a factor for the user who has logged in, or whose login is pending. The session gets a new
+   * secret: a new cookie, or the token that this resolves to. It rejects as `login` does.
+   */
+  verify(token: AuthenticationToken): Promise<changes.SessionToken | undefined> {
+    return this.#change(() => changes.verify(this.#state, token));
   }
 
   /** For your own login handler: the path and query that this browser was denied. Given once only. */

@@ -8,6 +8,8 @@ export type Refusal =
       readonly kind: 'unauthenticated' | 'forbidden';
       readonly reason: string;
       readonly recordId?: string | undefined;
+      /** Set if one of these would let a known user pass. The client is told of them. */
+      readonly factors?: readonly string[] | undefined;
     }
   /** A plain 403, which no login would change: a wrong address, or another origin. */
   | { readonly kind: 'blocked'; readonly reason: string }
@@ -30,6 +32,11 @@ export const LOGIN_ENDED: Refusal = {
   kind: 'unauthenticated',
   reason: 'a stream that a user opened, whose login has ended',
 };
+
+/** The answer to a login that is right so far, where no page can ask for the factor. */
+export function stillPending(factors: readonly string[]): Refusal {
+  return { kind: 'unauthenticated', reason: 'a login that is not whole yet', factors };
+}
 
 /** A guest is asked to log in; someone who is known is refused. */
 export function deny(login: Login | undefined, reason: string, recordId?: string): Refusal {

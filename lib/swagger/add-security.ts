@@ -11,6 +11,7 @@ interface Operation {
   responses?: Record<string, unknown>;
   'x-required-roles'?: object[];
   'x-required-permissions'?: object[];
+  'x-required-factors'?: object[];
   'x-related-records'?: string[];
 }
 
@@ -87,9 +88,12 @@ function addRequirements(
   );
   if (kinds.length === 0) return;
   const responses = (operation.responses ??= {});
+  const orFactor = kinds.includes('factor')
+    ? ', or must prove one of the `factors` in the body'
+    : '';
   if (kinds.some((kind) => kind !== 'guest'))
-    responses[401] ??= { description: 'The caller has not logged in.' };
-  if (kinds.some((kind) => kind !== 'authenticated' && kind !== 'user')) {
+    responses[401] ??= { description: `The caller has not logged in${orFactor}.` };
+  if (kinds.some((kind) => !['authenticated', 'user', 'factor'].includes(kind))) {
     responses[deniedStatus] ??= { description: 'The caller is known, but not allowed.' };
   }
 
@@ -100,6 +104,12 @@ function addRequirements(
     );
     if (lists.length > 0) operation[`x-required-${kind}`] = lists;
   }
+  const factors = requirements.flatMap((each): object[] =>
+    each.kind === 'factor'
+      ? [{ any: [...each.factors], ...(each.within && { within: each.within }) }]
+      : [],
+  );
+  if (factors.length > 0) operation['x-required-factors'] = factors;
   const related = relationsOf(rule, records);
   if (related.length > 0) operation['x-related-records'] = related;
   // A code span, since Swagger UI reads "*" and "<" as markup.

@@ -12,6 +12,7 @@ import {
   type RoleResolver,
 } from '../authorization/role-permissions.js';
 import { AUTHORIZATION_STRATEGIES } from '../authorization/strategies.js';
+import { ConfigurationError } from '../errors.js';
 import {
   boolean,
   listOf,
@@ -25,10 +26,12 @@ import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Log, Reporter } from '../foundation/reporter.js';
 import { ROLE_OPTIONS } from '../options/check-options.js';
 import { parseParts } from '../permissions/parts.js';
+import { toFactors } from '../identity/factors.js';
 import { NO_ATTRIBUTES, bareLogin, type Login } from '../identity/login.js';
 import { Principals, toPrincipal, type PrincipalInput } from '../identity/principals.js';
+import { DEFAULT_REALM_TIMEOUT } from '../overload/deadline.js';
 import { PrincipalPrefixes } from '../realms/principal-prefixes.js';
-import { DEFAULT_REALM_TIMEOUT } from '../realms/realm.js';
+import { type FactorTimes } from '../realms/realm.js';
 import { RecordTypes } from '../records/record-types.js';
 import type { AnyRecordType } from '../subject/record-type.js';
 import { SubjectState } from '../subject/subject-state.js';
@@ -53,6 +56,8 @@ export interface TestSubjectOptions {
   limitedLogins?: LimitedLogins;
   attributes?: Record<string, unknown>;
   tenant?: string;
+  /** When it proved each factor, such as `{ totp: Date.now() }`. A limited or remembered subject has none. */
+  factors?: FactorTimes;
   /** Known by a remember-me token, and so not authenticated. */
   remembered?: boolean;
   /** Default: `true`. In an app, the app's own setting applies. */
@@ -77,6 +82,7 @@ const checkOptions = shape({
   limitedLogins: oneOf('pass', 'need-grant'),
   attributes: must('an object', isRecord),
   tenant: text,
+  factors: must('an object', isRecord),
   remembered: boolean,
   caseSensitive: boolean,
   records: listOf(must('an instance, as in new DocRecords(docs)', isRecord)),
@@ -102,7 +108,11 @@ export function createSubject(options: WithAnyLookup = {}): MaybePromise<Subject
   ];
   const principals = new Principals(toPrincipal(principal, CALLER), options.tenant, [], limits);
   const login = bareLogin(principals, options.remembered ? 'remember-me' : 'app');
-  return subjectOf({ ...login, attributes, grants: { roles, permissions } }, options);
+  const proved = toFactors(options.factors, (problem) => {
+    throw new ConfigurationError(`${CALLER} ${problem}`);
+  });
+  const factors = limits || options.remembered ? undefined : proved;
+  return subjectOf({ ...login, factors, attributes, grants: { roles, permissions } }, options);
 }
 
 export function createGuest(

@@ -38,7 +38,14 @@ const CODES: Readonly<Record<number, string>> = {
 export function toHttpException(refusal: Refusal | Error): HttpException {
   const exception = createException(refusal);
   // GraphQL servers copy an error's `extensions` into the response.
-  return Object.assign(exception, { extensions: { code: codeOf(exception) } });
+  return Object.assign(exception, {
+    extensions: { code: codeOf(exception), ...factorsOf(exception) },
+  });
+}
+
+function factorsOf(exception: HttpException): { factors?: readonly string[] } {
+  const { factors } = exception as Partial<UnauthenticatedException>;
+  return factors ? { factors } : {};
 }
 
 function codeOf(exception: HttpException): string {
@@ -51,7 +58,7 @@ function createException(refusal: Refusal | Error): HttpException {
   }
   switch (refusal.kind) {
     case 'unauthenticated':
-      return new UnauthenticatedException(refusal.reason);
+      return new UnauthenticatedException(refusal.reason, undefined, refusal.factors);
     case 'forbidden':
     case 'blocked':
       return new AccessDeniedException(refusal.reason);
@@ -87,6 +94,8 @@ export interface MessageError {
   readonly statusCode: number;
   readonly code: string;
   readonly message: string;
+  /** Set if a proof of one of these would let the user pass. */
+  readonly factors?: readonly string[];
 }
 
 export function toMessageError(refusal: Refusal | Error): MessageError {
@@ -95,5 +104,11 @@ export function toMessageError(refusal: Refusal | Error): MessageError {
 
 export function messageErrorOf(exception: HttpException): MessageError {
   const { message } = exception;
-  return { status: 'error', statusCode: exception.getStatus(), code: codeOf(exception), message };
+  return {
+    status: 'error',
+    statusCode: exception.getStatus(),
+    code: codeOf(exception),
+    message,
+    ...factorsOf(exception),
+  };
 }

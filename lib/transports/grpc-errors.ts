@@ -13,7 +13,9 @@ const STATUSES: Readonly<Record<number, number>> = {
 
 /** grpc-js reports an error as UNKNOWN unless its `code` is a number. */
 export function toGrpcException(RpcException: ExceptionClass, error: MessageError): Error {
-  const status = { code: STATUSES[error.statusCode] ?? INVALID_ARGUMENT, details: error.message };
+  const { statusCode, message, factors } = error;
+  const details = factors ? `${message}. Factors: ${factors.join(', ')}` : message;
+  const status = { code: STATUSES[statusCode] ?? INVALID_ARGUMENT, details };
   // On the exception too, which a `@GrpcStreamCall` or an app's filter may give to grpc-js as it is.
   return Object.assign(new RpcException({ ...error, ...status }), status);
 }

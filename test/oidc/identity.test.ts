@@ -288,7 +288,8 @@ describe('at start-up', () => {
     [{ chains: { '/**': 'roles[a], authcOidc' } }, unreached],
     [{ chains: { '/**': 'noSessionCreation, authcOidc' } }, unreached],
     [{ chains: { '/a': 'authcOidc[OidcRelm]', '/**': 'authcOidc' } }, 'Did you mean "OidcRealm"'],
-    [{ chains: { '/**': 'authcOidc[acr=]' } }, 'names no OidcRealm'],
+    [{ chains: { '/**': 'authcOidc[acr=]' } }, 'A level is written acr=<level>'],
+    [{ chains: { '/**': 'authcOidc[mfa]' } }, 'names none of its realms'],
     [{ chains: { '/**': 'authcOidc[OidcRealm, admin]' } }, "takes one realm's name"],
     [{ chains: { '/**': 'authcOidc[acr=password]' } }, 'Add "password" to its "acr"'],
     [{ unauthorizedUrl: '/login/oidc?denied' }, 'would loop'],
@@ -300,7 +301,7 @@ describe('at start-up', () => {
   });
 
   it.each([
-    ['authcOidc', '/other', 'must name one OidcRealm'],
+    ['authcOidc', '/other', 'must name one of its realms, and the app has 2'],
     ['authcOidc[a]', '/other', `Put '/other': 'authcOidc[b]' first`],
     ['authcOidc[a]', '/login', 'have one path'],
   ])('two realms under %s, the second at %s, are refused', async (filter, path, message) => {

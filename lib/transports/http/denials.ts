@@ -1,10 +1,12 @@
 import { isBusyError } from '../../errors.js';
 import {
+  askingFor,
   publicUrl,
-  withoutQuery,
   type AuthScheme,
   type HttpRequest,
 } from '../../filters/http-request.js';
+import { withoutQuery } from '../../foundation/urls.js';
+import type { Login } from '../../identity/login.js';
 import type { Refusal } from '../../subject/verdict.js';
 import { statusException, toHttpException } from '../exceptions.js';
 import type { SavedRequest } from '../../logins/cookies.js';
@@ -14,6 +16,7 @@ const BEARER = 'Bearer realm="application"';
 export interface DenialSettings {
   readonly basePath: string;
   readonly loginUrl: string | undefined;
+  readonly factorUrl: string | undefined;
   readonly unauthorizedUrl: string | undefined;
   readonly deniedStatus: number;
   /** Those that every 401 asks for. */
@@ -28,7 +31,7 @@ export class HttpDenials {
   ) {}
 
   toException(refusal: Refusal | Error, request: HttpRequest): Error {
-    const { basePath, loginUrl, unauthorizedUrl, deniedStatus } = this.settings;
+    const { basePath, loginUrl, factorUrl, unauthorizedUrl, deniedStatus } = this.settings;
     const mayRedirectTo = (url: string | undefined): url is string =>
       url !== undefined && !request.isApiClient && !request.isFor(withoutQuery(url));
     const redirectTo = (url: string): Error => {
@@ -38,7 +41,20 @@ export class HttpDenials {
     if (isBusyError(refusal)) request.setHeader('Retry-After', String(refusal.retryAfter));
     if (!('kind' in refusal)) return toHttpException(refusal);
 
-    if (refusal.kind === 'unauthenticated') {
+    const { login } = request.subject;
+    // A remembered user can prove a factor only after logging in, and so is treated as a guest is.
+    if ('factors' in refusal && refusal.factors && login?.provedBy !== 'remember-me') {
+      if (login && mayStepUp(login) && mayRedirectTo(factorUrl)) {
+        this.savedRequest.save(request);
+        return redirectTo(askingFor(factorUrl, refusal.factors));
+      }
+      // As in RFC 9470. A challenge for Basic would make a browser ask for the password in vain.
+      if (request.lookup.isLoggedInBy('bearer'))
+        request.setHeader(
+          'WWW-Authenticate',
+          `${BEARER}, error="insufficient_user_authentication"`,
+        );
+    } else if (refusal.kind === 'unauthenticated') {
       if (request.namedSchemes.length === 0 && mayRedirectTo(loginUrl)) {
         this.savedRequest.save(request);
         return redirectTo(loginUrl);
@@ -70,4 +86,9 @@ export class HttpDenials {
     );
     if (challenges.length > 0) request.setHeader('WWW-Authenticate', challenges);
   }
+}
+
+/** Whether a proof on the factor page would still count when the browser comes back. */
+function mayStepUp({ factors, provedBy }: Login): boolean {
+  return factors !== undefined && provedBy !== 'basic' && provedBy !== 'bearer';
 }

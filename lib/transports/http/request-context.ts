@@ -12,7 +12,7 @@ import {
   type LookAhead,
 } from '../../filters/http-request.js';
 import { after, isPending, type MaybePromise } from '../../foundation/maybe-promise.js';
-import type { Login } from '../../identity/login.js';
+import type { Login, PendingLogin } from '../../identity/login.js';
 import { NO_INPUTS } from '../../subject/placeholders.js';
 import { SubjectState, type Call, type StreamReview } from '../../subject/subject-state.js';
 import type { Refusal, Verdict } from '../../subject/verdict.js';
@@ -66,6 +66,7 @@ export class RequestContext implements HttpRequest, RoutedRequest, Call {
   mayCreateSession = true;
   namedSchemes: readonly AuthScheme[] = NO_SCHEMES;
   whyGuest: string | undefined = undefined;
+  pending: PendingLogin | undefined = undefined;
   hasSetCookie = false;
   isRepetition = false;
 

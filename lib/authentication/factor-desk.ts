@@ -1,0 +1,175 @@
+import {
+  isAuthenticationError,
+  messageOf,
+  quote,
+  UnavailableError,
+  type LoginFailureReason,
+} from '../errors.js';
+import { isFactorName } from '../foundation/factor-name.js';
+import { foldName } from '../foundation/fold-name.js';
+import type { Log, Reporter } from '../foundation/reporter.js';
+import { hasFactor, PASSWORD, type Factors } from '../identity/factors.js';
+import type { Principals } from '../identity/principals.js';
+import { withDeadline } from '../overload/deadline.js';
+import { onceAMinute } from '../overload/limited-log.js';
+import { realmsOfUsers } from '../realms/api-key-realm.js';
+import type { NamedRealm, RealmSource } from '../realms/named-realms.js';
+import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
+import { explanationOf } from '../realms/refusal.js';
+import { isPasswordToken, supports, type AuthenticationToken } from '../realms/tokens.js';
+import { toFailure, type LoginDesk, type LoginFailure } from './login-desk.js';
+import type { LoginLimiter } from './login-limiter.js';
+import type { LoginClient } from './login-queue.js';
+import { keyOf } from './login-throttle.js';
+import { withoutSecret } from './without-secret.js';
+
+export interface FactorDeskParts {
+  readonly desk: LoginDesk;
+  readonly realms: RealmSource;
+  readonly prefixes: PrincipalPrefixes;
+  readonly limiter: LoginLimiter;
+  readonly realmTimeout: number;
+  readonly reporter: Reporter;
+}
+
+/** One call of `subject.verify`. */
+export interface FactorAttempt {
+  readonly token: AuthenticationToken;
+  /** Who logged in, also under `runAs`. */
+  readonly user: Principals;
+  readonly client: LoginClient;
+  /** For a pending login: the factors that would bring it further. */
+  readonly wanted: readonly string[] | undefined;
+}
+
+type Answer = Factors | LoginFailureReason;
+
+/** Every proof by a user who is known already passes here: it is counted, put to the realms and reported. */
+export class FactorDesk {
+  private readonly adviceLog: Log;
+
+  constructor(private readonly parts: FactorDeskParts) {
+    this.adviceLog = onceAMinute(parts.reporter.log);
+  }
+
+  async attempt(attempt: FactorAttempt): Promise<{ factors: Factors } | LoginFailure> {
+    const { desk, reporter } = this.parts;
+    const { token, user, client } = attempt;
+    const result = await desk.admit(token, 'login', client, async () => {
+      const answer = await this.counted(attempt);
+      return typeof answer === 'object' ? { login: { principals: user }, factors: answer } : answer;
+    });
+    const { primary: principal, tenant } = user;
+    if (typeof result === 'object') {
+      for (const factor of Object.keys(result.factors))
+        reporter.emit({ type: 'factor', factor, principal, tenant });
+      return result;
+    }
+    const failure = toFailure(result);
+    const [{ reason }, { address }, factor] = [failure, client, factorOf(token)];
+    reporter.emit({ type: 'factor-failure', factor, reason, principal, tenant, address });
+    return failure;
+  }
+
+  /**
+   * The count is the account's, so neither a new address nor a new login gives more guesses. An error
+   * counts too, since many libraries throw for a wrong code. A number is the milliseconds to wait.
+   */
+  private async counted(attempt: FactorAttempt): Promise<Answer | number> {
+    const { limiter } = this.parts;
+    const { token, user } = attempt;
+    // Passwords have a count of their own, so that typing one wrongly uses up no guesses at a code.
+    const what = isPasswordToken(token) ? PASSWORD : 'code';
+    const key = keyOf(foldName(user.primary), user.tenant, 'factor', what);
+    const wait = await limiter.take(key);
+    if (wait > 0) return wait;
+    const answer = await this.askRealms(attempt);
+    if (typeof answer === 'object') await limiter.giveBack(key);
+    return answer;
+  }
+
+  private async askRealms(attempt: FactorAttempt): Promise<Answer> {
+    const { token, wanted } = attempt;
+    const realms = this.parts
+      .realms()
+      .filter(
+        (each) => !isPasswordToken(token) && each.realm.verifyFactor && supports(each, token),
+      );
+    if (realms.length > 0) return this.askFactorRealms(realms, attempt);
+    const answer = await this.logInAgain(attempt);
+    return typeof answer === 'object' && wanted && !hasFactor(answer, wanted)
+      ? 'invalid-token'
+      : answer;
+  }
+
+  /** The first realm that accepts is enough, whatever the `authenticationStrategy`. */
+  private async askFactorRealms(
+    realms: readonly NamedRealm[],
+    { token, user, wanted }: FactorAttempt,
+  ): Promise<Answer> {
+    const factor = factorOf(token);
+    // A code works only once, so no realm sees one that would not bring the login further.
+    if (factor === undefined || wanted?.includes(factor) === false) return 'invalid-token';
+    const factors = Object.freeze({ [factor]: Date.now() });
+    let refused: LoginFailureReason | UnavailableError = 'incorrect-credentials';
+    for (const realm of realms) {
+      const answer = await this.askFactorRealm(realm, token, user);
+      if (answer === true) return factors;
+      if (typeof refused === 'string') refused = answer;
+    }
+    if (typeof refused === 'string') return refused;
+    throw refused;
+  }
+
+  private async askFactorRealm(
+    { name, realm }: NamedRealm,
+    token: AuthenticationToken,
+    user: Principals,
+  ): Promise<true | LoginFailureReason | UnavailableError> {
+    const { realmTimeout, reporter } = this.parts;
+    const source = `The realm ${quote(name)}`;
+    try {
+      const answer = await withDeadline(realm.verifyFactor!(token, user), realmTimeout, source);
+      return answer === true || 'incorrect-credentials';
+    } catch (error) {
+      if (isAuthenticationError(error)) {
+        const { level = 'warn', text } = explanationOf(error) ?? {};
+        if (text)
+          this.adviceLog[level](`${source} refused a factor. ${withoutSecret(text, token)}`);
+        return error.reason;
+      }
+      const message = withoutSecret(messageOf(error), token);
+      reporter.log.error(`${source} failed to check a factor: ${JSON.stringify(message)}`);
+      reporter.emit({ type: 'realm-failure', realm: name, during: 'authentication', message });
+      return new UnavailableError(`${source} failed to check a factor.`);
+    }
+  }
+
+  /** For a token that logs a user in, such as a password. It proves something only if that is this user. */
+  private async logInAgain({ token, user, client }: FactorAttempt): Promise<Answer> {
+    const proved = await this.parts.desk.askRealms(token, 'login', client);
+    if (typeof proved === 'string') return proved;
+    const { principals, factors, provedAt } = proved.login;
+    if (!this.isSameUser(user, principals)) return 'incorrect-credentials';
+    if (!factors) return 'invalid-token';
+    if (Object.keys(factors).length > 0) return factors;
+    // A bearer token is as old as its issuer says. Bringing it again proves nothing new.
+    const factor = token.kind === 'bearer' ? undefined : factorOf(token);
+    return factor === undefined ? 'invalid-token' : Object.freeze({ [factor]: provedAt! });
+  }
+
+  /** A user from `identify` belongs to no realm. Whose password is theirs is sure only if there is one. */
+  private isSameUser(user: Principals, proved: Principals): boolean {
+    const { prefixes, realms } = this.parts;
+    const known = prefixes.withRealm(user);
+    if (known.byRealm.length > 0) return known.isSameUser(proved);
+    const isAlike = known.primary === proved.primary && known.tenant === proved.tenant;
+    return isAlike && realmsOfUsers(realms()).length === 1;
+  }
+}
+
+/** A token proves the factor that has the name of its kind. */
+function factorOf(token: AuthenticationToken): string | undefined {
+  if (isPasswordToken(token)) return PASSWORD;
+  return isFactorName(token.kind) ? token.kind : undefined;
+}

@@ -32,7 +32,7 @@ const loginOf = (id: string = randomUUID()) =>
   bareLogin(new Principals(id, undefined, [['users', id]]));
 const client = { address: '203.0.113.7', headers: { 'user-agent': 'x'.repeat(110) } };
 const start = (login = loginOf()) =>
-  sessions.start(newSecret(), login, { kind: 'authenticated', client });
+  sessions.start(newSecret(), { login, needs: [] }, { kind: 'authenticated', client });
 
 async function stats() {
   const info: string = await redis.command('INFO');

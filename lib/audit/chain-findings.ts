@@ -10,6 +10,7 @@ export interface ChainAudit {
   readonly rules: ChainTable;
   readonly routeRules: readonly RouteRule[];
   readonly loginUrl: string | undefined;
+  readonly factorUrl: string | undefined;
   /** Whether something other than a controller may answer under the pattern. */
   readonly isServed: (pattern: AntPattern) => boolean;
 }
@@ -23,6 +24,7 @@ export function chainFindings(audit: ChainAudit): Finding[] {
     ]),
     ...audit.routeRules.flatMap((rule) => [...openedByFileRule(rule), ...publicButClosed(rule)]),
     ...closedLoginPage(audit),
+    ...closedFactorPage(audit),
   ];
 }
 
@@ -128,6 +130,21 @@ function closedLoginPage({ loginUrl, rules }: ChainAudit): Finding[] {
     {
       id: `closed-login-page:${chain.key}`,
       message: `The login page ${path} is closed to guests by the chain ${quote(chain.key)}, so nobody can log in. Add '${path}': 'authc' above it.`,
+    },
+  ];
+}
+
+function closedFactorPage({ factorUrl, rules }: ChainAudit): Finding[] {
+  if (!factorUrl?.startsWith('/')) return [];
+  const path = withoutQuery(factorUrl);
+  const chain = rules.match('GET', splitPath(path)).exact;
+  if (!chain || !turnsGuestsAway(chain, 'GET', path)) return [];
+  return [
+    {
+      id: `closed-factor-page:${chain.key}`,
+      message: `The factor page ${path} is closed to guests by the chain ${quote(chain.key)}. A pending login is a guest, and so could never prove its factor. Add '${path}': 'anon' above it.`,
+      isNotice: true,
+      harmlessIf: 'If no realm gives "requiresFactor"',
     },
   ];
 }

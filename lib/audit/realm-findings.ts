@@ -19,10 +19,12 @@ function unprefixed(realms: readonly NamedRealm[]): NamedRealm[] {
 export function collidingPrincipals(realms: readonly NamedRealm[], hasRecords: boolean): Finding[] {
   const [first, ...others] = unprefixed(realms);
   const hasKeys = keyRealmsOf(realms).length > 0;
-  if (!first || !(hasKeys || hasRecords)) return [];
+  const hasFactors = realms.some(({ realm }) => realm.verifyFactor !== undefined);
+  if (!first || !(hasKeys || hasRecords || hasFactors)) return [];
   const where = [
     ...(hasRecords ? ["a record's owner"] : []),
     ...(hasKeys ? ["an API key's user"] : []),
+    ...(hasFactors ? ["a second factor's user"] : []),
   ].join(' or ');
   return others.flatMap(({ name, realm }) => {
     const said = [first.realm.answersFor, realm.answersFor];

@@ -188,7 +188,7 @@ export class RealmLogin {
       principals: new Principals(primary, tenant, byRealm, limits),
       provedBy: 'login',
       provedAt: undefined,
-      factors: limits ? undefined : this.factorsOf(info, token, source),
+      factors: limits.length > 0 ? undefined : this.factorsOf(info, token, source),
       attributes: info.attributes ?? NO_ATTRIBUTES,
       grants: toLoginGrants(info, source, reporter.log),
       expiresAt: info.expiresAt ?? undefined,

@@ -84,7 +84,7 @@ export function adoptLogin(
     ),
     provedBy: 'identify',
     provedAt: undefined,
-    factors: limits ? undefined : factors,
+    factors: limits.length > 0 ? undefined : factors,
     attributes: info.attributes ?? NO_ATTRIBUTES,
     grants: toLoginGrants(info, source, log),
     expiresAt,

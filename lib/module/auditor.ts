@@ -39,6 +39,7 @@ export interface AuditScope {
 export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): void {
   const { options, core, reporter, testIdentify } = runtime;
   const { handlers, isServed, servesHttp, layers, more } = scope;
+  const { loginUrl, factorUrl } = options;
   const realms = runtime.realms();
   const routeRules = servesHttp ? routeRulesOf(handlers, rules) : [];
   checkPrefixes(routeRules, rules);
@@ -47,9 +48,7 @@ export function audit(runtime: Runtime, rules: ChainTable, scope: AuditScope): v
   const canIdentify =
     realms.length > 0 || (options.identify ?? options.identifyMessage ?? testIdentify);
   const findings = [
-    ...(servesHttp
-      ? chainFindings({ rules, routeRules, isServed, loginUrl: options.loginUrl })
-      : []),
+    ...(servesHttp ? chainFindings({ rules, routeRules, isServed, loginUrl, factorUrl }) : []),
     ...(layers ? layersBeforeMiddleware(layers, rules, routeRules) : []),
     ...unmarkedHandlers(handlers, routeRules),
     ...(options.identityGuards?.length ? [] : latePassportGuards(handlers, routeRules)),

@@ -52,11 +52,15 @@ describe('the default session store keeps to about 128 MiB', () => {
         address: `10.0.${user >> 8}.${user % 256}`,
         headers: { 'user-agent': `${user}`.padEnd(120, 'x') },
       };
-      await sessions.start(`${user}`, { login, needs: [] }, {
-        kind: 'authenticated',
-        series: series && `${series}${user}`,
-        client,
-      });
+      await sessions.start(
+        `${user}`,
+        { login, needs: [] },
+        {
+          kind: 'authenticated',
+          series: series && `${series}${user}`,
+          client,
+        },
+      );
     }
     await expectUnder(grown, BOUND);
     const sessionsOf = (name: string) => directory.of(name, () => true);

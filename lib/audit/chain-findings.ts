@@ -10,7 +10,7 @@ export interface ChainAudit {
   readonly rules: ChainTable;
   readonly routeRules: readonly RouteRule[];
   readonly loginUrl: string | undefined;
-  readonly factorUrl: string | undefined;
+  readonly factorUrl?: string | undefined;
   /** Whether something other than a controller may answer under the pattern. */
   readonly isServed: (pattern: AntPattern) => boolean;
 }

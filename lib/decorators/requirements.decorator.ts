@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { ConfigurationError } from '../errors.js';
-import { describeUnlessOnly } from '../foundation/option-checks.js';
 import type { PermissionString } from '../permissions/vocabulary.js';
+import { readFactorArguments } from '../subject/factor-requirement.js';
 import { noteDecoration } from './decoration-order.js';
 import { attachFirst, HandlerGuard } from './handler.guard.js';
 import { addMark, type Mark, type Method } from './marks.js';
@@ -44,21 +44,8 @@ export function RequiresFactor(
 ): AccessDecorator;
 export function RequiresFactor(...args: unknown[]): AccessDecorator {
   refuseBareUse('RequiresFactor', args);
-  const [factor, options = {}] = args;
-  const factors = [factor].flat() as string[];
-  const { within } = (options ?? {}) as { within?: number };
-  // A setting that is missing, as in `{ within: config.stepUp }`, must not mean "at any time".
-  const isWellFormed =
-    args.length <= 2 &&
-    describeUnlessOnly(['within'], options) === undefined &&
-    (within !== undefined || !('within' in (options as object)));
-  return decorator({
-    text: `@RequiresFactor(${JSON.stringify(factor)}${within === undefined ? '' : `, { within: ${String(within)} }`})`,
-    requirement: { kind: 'factor', factors, within },
-    problem: isWellFormed
-      ? undefined
-      : `Write ('totp'), (['totp', 'passkey']) for any one, or ('totp', { within: 300_000 }).`,
-  });
+  const { text, ...read } = readFactorArguments(args);
+  return decorator({ ...read, text: `@RequiresFactor${text}` });
 }
 
 /** Needs a subject that is authenticated or remembered. */

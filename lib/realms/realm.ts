@@ -73,7 +73,8 @@ export interface Realm {
   ): MaybePromise<AuthorizationInfo | null | undefined>;
   /**
    * For `subject.verify`: whether the token is a proof by this user. Only `true` accepts it, as the factor
-   * that has the name of the token's `kind`. Nobody can log in through this method.
+   * that has the name of the token's `kind`. Give `false` or throw an `AuthenticationError` for a wrong one.
+   * Any other error is an outage. Nobody can log in through this method.
    */
   verifyFactor?(token: AuthenticationToken, principals: PrincipalCollection): MaybePromise<boolean>;
   upgradePassword?(upgrade: PasswordUpgrade): MaybePromise<unknown>;

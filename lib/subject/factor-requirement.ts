@@ -1,5 +1,6 @@
-import { ConfigurationError } from '../errors.js';
+import { ConfigurationError, messageOf } from '../errors.js';
 import { FACTOR_NAME_RULE, isFactorName } from '../foundation/factor-name.js';
+import { describeUnlessOnly } from '../foundation/option-checks.js';
 import { hasFactor } from '../identity/factors.js';
 import type { Login } from '../identity/login.js';
 import type { Verdict } from './verdict.js';
@@ -15,6 +16,41 @@ export interface FactorRequirement {
 
 /** Less is surely meant as seconds, and would run out before a browser came back from its proof. */
 const SHORTEST = 1000;
+
+/** Reads the arguments of `@RequiresFactor` and `checkFactor`. `text` is how they were written. */
+export function readFactorArguments(args: readonly unknown[]): {
+  requirement: FactorRequirement;
+  text: string;
+  problem: string | undefined;
+} {
+  const [factor, options = {}] = args;
+  const { within } = (options ?? {}) as { within?: number };
+  // A setting that is missing, as in `{ within: config.stepUp }`, must not mean "at any time".
+  const isWellFormed =
+    args.length <= 2 &&
+    describeUnlessOnly(['within'], options) === undefined &&
+    (within !== undefined || !('within' in (options as object)));
+  return {
+    requirement: { kind: 'factor', factors: [factor].flat() as string[], within },
+    text: `(${JSON.stringify(factor)}${within === undefined ? '' : `, { within: ${within} }`})`,
+    problem: isWellFormed
+      ? undefined
+      : `Write ('totp'), (['totp', 'passkey']) for any one, or ('totp', { within: 300_000 }).`,
+  };
+}
+
+/** `subject.checkFactor`. A mistake in the arguments is an error for every caller. */
+export function checkFactorOf(login: Login | undefined, args: readonly unknown[]): Verdict {
+  const { requirement, text, problem } = readFactorArguments(args);
+  const reason = `checkFactor${text}`;
+  try {
+    if (problem !== undefined) throw new ConfigurationError(problem);
+    checkFactorRequirement(requirement);
+  } catch (error) {
+    throw new ConfigurationError(`${reason}: ${messageOf(error)}`);
+  }
+  return checkFactor(login, requirement, reason);
+}
 
 export function checkFactorRequirement({ factors, within }: FactorRequirement): void {
   if (factors.length === 0) throw new ConfigurationError('It names no factor. Name at least one.');

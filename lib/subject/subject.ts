@@ -15,6 +15,7 @@ import type { PrincipalInput, PrincipalCollection } from '../identity/principals
 import type { AuthenticationToken } from '../realms/tokens.js';
 import type { RecordExplanation } from '../records/explain-record.js';
 import type { PermittedRecords } from '../records/permitted-records.js';
+import { checkFactorOf } from './factor-requirement.js';
 import * as changes from './login-changes.js';
 import {
   explainRecordOf,
@@ -135,6 +136,13 @@ export class Subject {
   /** Throws the denial that `@RequiresRoles` would give. */
   checkRoles(...roles: string[]): void {
     if (!this.hasAllRoles(...roles)) this.#deny('checkRoles', roles);
+  }
+
+  /** Throws the denial that `@RequiresFactor` would give, for a proof that only some calls need. */
+  checkFactor(...args: [factor: string | readonly string[], options?: { within?: number }]): void {
+    const own = checkFactorOf(this.#login, args);
+    const verdict = own === true ? this.#state.settledVerdict() : own;
+    if (verdict !== true) throw this.#state.refuse(verdict);
   }
 
   /** Whether it holds all that this grant would give, for an editor of roles. False if it is malformed. */

@@ -60,6 +60,16 @@ describe.each(ADAPTERS)('a rule that asks for a factor, on %s', (adapter) => {
     expect(await passed(jar)).toEqual(['totp', 'either', 'password', 'both']);
   });
 
+  it('can be checked in a handler, where a mistake shows for every user', async () => {
+    const jar = await site.afterCode(optional());
+    pass(2 * MINUTE);
+    const check = (...args: unknown[]) => site.run(jar, (it) => (it.checkFactor as any)(...args));
+    expect((await check(['sms', 'totp'])).status).toBe(201);
+    expect((await check('totp', { within: MINUTE })).body.factors).toEqual(['totp']);
+    for (const options of [{ within: undefined }, { within: '5m' }, MINUTE])
+      expect((await check('totp', options)).status).toBe(500);
+  });
+
   it('names the factors to a user, and raises no prompt for Basic', async () => {
     const jar = await site.afterPassword(optional());
     const { status, body, headers } = await jar.send('/chain', JSON_API);

@@ -1,10 +1,10 @@
-// From a random login, through random sessions, tokens, keys and runAs, to a route, a socket and a stream.
+// From a random login, through random sessions, tokens, keys, proofs and runAs, to a route, a socket and a stream.
 import { afterAll, afterEach, beforeAll, describe, expect, it, jest } from '@jest/globals';
 import fc from 'fast-check';
 import { delivers, feed, streamOpener } from '../streams/streams.js';
 import { connect } from '../transports/socket-clients.js';
 import { until } from '../transports/until.js';
-import { plainlyPasses, type Limit, type PlainLogin } from './plain-login.js';
+import { plainlyPasses, plainlyProved, type Limit, type PlainLogin } from './plain-login.js';
 import { REALMS, ROLES, startWorld, type World } from './world.js';
 
 const RUNS = Number(process.env.RUNS ?? 40);
@@ -19,6 +19,7 @@ const limit = fc.record({
 const step = fc.oneof(
   fc.record({ kind: fc.constantFrom('session', 'token', 'remember-me', 'runAs') }),
   fc.record({ kind: fc.constant('key'), limit: optional(limit) }),
+  fc.record({ kind: fc.constant('verify') }),
 );
 const scenario = fc.record({
   realm: fc.constantFrom(...REALMS),
@@ -29,6 +30,8 @@ const scenario = fc.record({
   team: optional(fc.constant('blue')),
   limit: optional(limit),
   expires: fc.boolean(),
+  bringsFactor: fc.boolean(),
+  requiresFactor: fc.boolean(),
   start: fc.constantFrom('basic', 'bearer', 'session'),
   steps: fc.array(step, { minLength: 1, maxLength: 5 }),
   runsAsInHandler: fc.boolean(),
@@ -74,7 +77,16 @@ describe.each([
     for (const each of ['a', 'b'].flatMap((one) => REALMS.map((other) => `${one} ${other}`)))
       for (const id of [ann, bob]) accounts.set(`${each} ${id}`, { roles: ['admin'], login: {} });
     const attributes = given.team && { team: given.team };
-    const login = { roles: given.loginRoles, limitTo: given.limit, attributes, expiresAt };
+    const factors = given.bringsFactor ? { sms: Date.now() } : undefined;
+    const requiresFactor = given.requiresFactor && given.start === 'session' && 'totp';
+    const login = {
+      roles: given.loginRoles,
+      limitTo: given.limit,
+      attributes,
+      expiresAt,
+      factors,
+      requiresFactor,
+    };
     const account = { roles: given.realmRoles, login, isLocked: false };
     accounts.set(`${tenant} ${realm} ${ann}`, account);
     accounts.set(`${tenant} ${realm} ${bob}`, { roles: given.otherRoles, login: {} });
@@ -102,8 +114,35 @@ describe.each([
       app.send(path, { headers: holder ? headersOf(holder) : base, json });
     const expected = ({ model }: Holder) => ({
       principal: model.principal,
+      factors: plainlyProved(model),
       passes: plainlyPasses(model, strategy, docs),
     });
+
+    /** What the realm's own credentials prove. A key proves nothing. */
+    const provedBy = ({ username, token }: any) =>
+      token?.startsWith('shiro_key_')
+        ? []
+        : [...(username ? ['password'] : []), ...(factors ? ['sms'] : [])];
+
+    /** The real user's code. The other user's is refused first, and the old secret ends. */
+    async function verify(from: Holder, isPending = false): Promise<Holder> {
+      const { model, hasSession } = from;
+      const mayProve = isPending || (model.proved && model.limits.length === 0);
+      const refusal = mayProve || model.isRemembered ? 401 : 403;
+      expect((await post('/verify', from, { code: principalOf(realm, bob) })).status).toBe(refusal);
+      const { status, body, headers } = await post('/verify', from, {
+        code: principalOf(realm, ann),
+      });
+      expect(status).toBe(mayProve ? 201 : refusal);
+      if (!mayProve || !hasSession) return from;
+      expect(await app.status('/observe', { headers: headersOf(from) })).toBe(401);
+      return {
+        ...from,
+        headers: sessionOf(body, headers),
+        rememberCookie: cookieOf(headers, 'shiro.remember') ?? from.rememberCookie,
+        model: { ...model, proved: [...model.proved!, 'totp'] },
+      };
+    }
 
     /** Gives the same holder for a step that cannot be taken from it. */
     async function derive(
@@ -111,6 +150,7 @@ describe.each([
       { kind, limit }: { kind: string; limit?: Limit },
     ): Promise<Holder> {
       const { model, credentials, rememberCookie, isRunAs } = from;
+      if (kind === 'verify') return verify(from);
       if (kind === 'key') {
         const { status, body } = await post('/key', from, { limitTo: limit });
         expect(status).toBe(model.isRemembered ? 401 : isRunAs ? 403 : 201);
@@ -120,7 +160,7 @@ describe.each([
           headers: { 'x-api-key': body.key },
           credentials: { token: body.key },
           keyHash: body.hash,
-          model: { ...model, brought: [{}, ...model.brought], limits },
+          model: { ...model, brought: [{}, ...model.brought], limits, proved: undefined },
         };
       }
       if (isRunAs) return from;
@@ -138,19 +178,26 @@ describe.each([
           headers: { ...base, cookie: rememberCookie },
         });
         const cookie = cookieOf(headers, 'shiro.sid')!;
-        return { headers: { cookie }, hasSession: true, model: { ...model, isRemembered: true } };
+        const remembered = { ...model, isRemembered: true, proved: undefined };
+        return { headers: { cookie }, hasSession: true, model: remembered };
       }
       if (!credentials) return from;
       const { body, headers } = await post(`/${kind}`, undefined, credentials);
-      return {
-        headers:
-          kind === 'token'
-            ? { authorization: `Bearer ${body.token}` }
-            : { cookie: cookieOf(headers, 'shiro.sid')! },
+      const started = {
+        headers: sessionOf(body, headers),
         rememberCookie: cookieOf(headers, 'shiro.remember'),
         hasSession: true,
-        model,
+        model: { ...model, proved: provedBy(credentials) },
       };
+      if (!requiresFactor || from.keyHash) return started;
+      const pending = await app.send('/anyone', { headers: headersOf(started) });
+      expect([pending.body, started.rememberCookie]).toEqual([
+        { factors: [], passes: [] },
+        undefined,
+      ]);
+      for (const path of ['/key', '/run-as'])
+        expect((await post(path, started, { id: bob })).status).toBe(401);
+      return verify(started, true);
     }
 
     async function passesOverHttp(holder: Holder): Promise<string[]> {
@@ -169,6 +216,7 @@ describe.each([
         const status = await app.status(`/${rule.replace(/[: ]/, '/')}`, sent);
         expect([rule, status === 200]).toEqual([rule, body.passes.includes(rule)]);
       }
+      expect(await app.status('/totp', sent)).toBe(body.factors.includes('totp') ? 200 : 401);
       const elsewhere = { ...sent.headers, 'x-tenant': tenant === 'a' ? 'b' : 'a' };
       if (holder.hasSession || holder.keyHash)
         expect(await app.status('/observe', { headers: elsewhere })).toBe(401);
@@ -177,17 +225,23 @@ describe.each([
 
     const name = `${realm}/${ann}`;
     const isBearer = given.start === 'bearer';
+    const credentials = isBearer ? { token: name } : { username: name };
     let holder: Holder = {
       headers: { authorization: isBearer ? `Bearer ${name}` : `Basic ${btoa(`${name}:any`)}` },
-      credentials: isBearer ? { token: name } : { username: name },
+      credentials,
       model: {
         principal: principalOf(realm, ann),
         tenant,
         realmRoles: given.realmRoles,
         brought: [{ roles: given.loginRoles, team: given.team }],
         limits: given.limit ? [given.limit] : [],
+        proved: provedBy(credentials),
       },
     };
+    if (requiresFactor) {
+      expect(await app.status('/observe', { headers: headersOf(holder) })).toBe(401);
+      holder = await derive(holder, { kind: given.runsAsInHandler ? 'token' : 'session' });
+    }
     let passes = await passesOverHttp(holder);
     for (const each of [
       ...(given.start === 'session' ? [{ kind: 'session' }] : []),
@@ -207,7 +261,11 @@ describe.each([
       ? open(`/stream?as=${runsAs}`, withoutRunAs)
       : open('/stream', headersOf(holder)));
     try {
-      expect(await socket.send('observe', { as: runsAs })).toEqual(expected(holder));
+      const isBasic = holder.headers.authorization?.startsWith('Basic');
+      expect(await socket.send('observe', { as: runsAs })).toEqual({
+        ...expected(holder),
+        ...(isBasic && { factors: [] }),
+      });
       // The second event is made after the review of the first.
       expect([await delivers(stream), await delivers(stream)]).toEqual([true, true]);
       expect(stream.data.map((each) => JSON.parse(each))).toEqual([
@@ -247,6 +305,12 @@ describe.each([
     3000 * RUNS,
   );
 });
+
+function sessionOf(body, headers): Record<string, string> {
+  return body?.token
+    ? { authorization: `Bearer ${body.token}` }
+    : { cookie: cookieOf(headers, 'shiro.sid')! };
+}
 
 function cookieOf(headers, name: string): string | undefined {
   return headers['set-cookie']?.find((each) => each.startsWith(`${name}=`))?.split(';')[0];

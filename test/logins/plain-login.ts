@@ -21,6 +21,12 @@ export interface PlainLogin {
   brought: Brought[];
   limits: Limit[];
   isRemembered?: boolean;
+  /** What its user has proved in it. `undefined` for a login that can keep no proof. */
+  proved: string[] | undefined;
+}
+
+export function plainlyProved({ proved = [], limits }: PlainLogin): string[] {
+  return limits.length > 0 ? [] : [...new Set(proved)].sort();
 }
 
 export function plainlyPasses(login: PlainLogin, strategy: string, docs: Doc[]): string[] {

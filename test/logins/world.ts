@@ -9,6 +9,7 @@ import {
   CurrentSubject,
   Public,
   RequiresAuthentication,
+  RequiresFactor,
   RequiresPermissions,
   RequiresRoles,
   RequiresUser,
@@ -84,6 +85,13 @@ export async function startWorld(
       REALMS.map((name) => grantsOf(name, who.fromRealm(name), who.tenant)).find(Boolean),
   };
 
+  /** A code is right for the user whose principal it is. */
+  const codes = {
+    name: 'codes',
+    supports: ({ kind }) => kind === 'totp',
+    verifyFactor: ({ code }: any, { primary }) => code === primary,
+  };
+
   const records = {
     name: 'doc',
     tenantField: 'tenant',
@@ -108,6 +116,7 @@ export async function startWorld(
     );
     return {
       principal: subject.principal,
+      factors: Object.keys(subject.factors).sort(),
       passes: [
         ...(subject.isAuthenticated ? ['authenticated'] : []),
         ...PERMISSIONS.filter((each) => subject.isPermitted(each)),
@@ -133,6 +142,13 @@ export async function startWorld(
     @Get('admin') @RequiresRoles('admin') admin() {}
     @Get('user/delete') @RequiresPermissions('user:delete') remove() {}
     @Get('read/:id') @RequiresPermissions('doc:read:{id}') read() {}
+    @Get('totp') @RequiresFactor('totp') totp() {}
+    @Get('anyone') @Public() anyone(@CurrentSubject() subject) {
+      return observe(subject);
+    }
+    @Post('verify') @Public() verify(@CurrentSubject() subject, @Body('code') code) {
+      return subject.verify({ kind: 'totp', code });
+    }
     @Post('session') @Public() session(@CurrentSubject() subject, @Body() body) {
       return subject.login(tokenOf(body));
     }
@@ -165,7 +181,7 @@ export async function startWorld(
     controllers: [Routes],
     providers: [Gateway],
     shiro: {
-      realms: [...realms, ...(strategy === 'all' ? [ofBoth] : []), keys.realm],
+      realms: [...realms, ...(strategy === 'all' ? [ofBoth] : []), keys.realm, codes],
       records: [records as any],
       rolePermissions: ROLES,
       authorizationStrategy: strategy,
@@ -173,6 +189,7 @@ export async function startWorld(
       session: { header: true },
       subjectContext: true,
       throttle: false,
+      factorThrottle: { maxFailures: 100 },
       tenant: ({ headers }) => headers['x-tenant'] as string,
     },
     prepare(nest) {

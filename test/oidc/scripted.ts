@@ -39,6 +39,7 @@ export interface Script {
   realm?: Partial<OidcRealmOptions>;
   Realm?: typeof OidcRealm;
   otherRealms?: object[];
+  controllers?: any[];
   shiro?: ShiroOptions<any>;
   adapter?: AdapterName;
   /** Where the metadata is served. Default: below the realm's issuer. */
@@ -96,7 +97,7 @@ export async function scriptedSite(script: Script) {
 
   const app = await startApp({
     adapter: script.adapter,
-    controllers: [SiteController],
+    controllers: [SiteController, ...(script.controllers ?? [])],
     shiro: {
       realms: [new (script.Realm ?? OidcRealm)(options), ...(script.otherRealms ?? [])],
       chains: CHAINS,

@@ -31,6 +31,11 @@ const refused = [
   ['lib/kysely/a.ts', `import '../records/permits.js';`, /adapter\/index.js" alone/],
   ['lib/mongoose/a.ts', `import '../conditions/fold.js';`, /adapter\/index.js" alone/],
   ['lib/typeorm/a.ts', `import '../index.js';`, /adapter\/index.js" alone/],
+  ['lib/oidc/a.ts', `import '../filters/http-request.js';`, /realm-hooks\/index.js" and plain/],
+  ['lib/ldap/a.ts', `import type { Realm } from '../realms/realm.js';`, /realm-hooks\/index.js"/],
+  ['lib/jwt/a.ts', `import '../overload/limited-log.js';`, /realm-hooks\/index.js"/],
+  ['lib/totp/a.ts', `await import('../foundation/reporter.js');`, /realm-hooks\/index.js"/],
+  ['lib/totp/a.ts', `import '../foundation/../sessions/sessions.js';`, /realm-hooks\/index.js"/],
   ['lib/utils/a.ts', `export {};`, /Give lib\/utils\/ a row/],
 ] as const;
 
@@ -40,6 +45,10 @@ const allowed = [
   ['lib/decorators/a.ts', `import '../subject/a.js'; import '@nestjs/common';`],
   ['lib/index.ts', `import './module/a.js'; import './enforcement/a.js';`],
   ['lib/typeorm/a.ts', `import '../adapter/index.js'; import '../sql/a.js';`],
+  [
+    'lib/oidc/a.ts',
+    `import '../realm-hooks/index.js'; import '../jwt/a.js'; import '../errors.js';`,
+  ],
   ['lib/testing/a.ts', `import '../shiro.module.js';`],
 ] as const;
 

@@ -38,6 +38,7 @@ const PROJECTS = [
       kysely: '^0.23',
       ldapts: '^7',
       'openid-client': '^6',
+      otpauth: '^8',
       redis: '^3',
       typeorm: '^0.2',
       // The lowest that Nest allows.
@@ -155,6 +156,11 @@ describe.each(PROJECTS)('an app that has $dependencies', ({ type, dependencies }
         expect(await outcomeOf(`await load('nestjs-shiro/${name}')`)).toMatch(
           new RegExp(`^ConfigurationError: .*${message}`),
         );
+      });
+
+      it('is told which otpauth a realm needs', async () => {
+        const code = `new (await load('nestjs-shiro/totp')).TotpRealm({})`;
+        expect(await outcomeOf(code)).toMatch(/^ConfigurationError: .*needs otpauth 9/);
       });
 
       it('is told which ldapts a realm needs', async () => {

@@ -89,7 +89,7 @@ const CHAINS = {
   '/**': 'authc',
 };
 
-export interface SiteSetup extends Pick<AppSetup, 'controllers' | 'prepare'> {
+export interface SiteSetup extends Pick<AppSetup, 'controllers' | 'providers' | 'prepare'> {
   /** Believe the forwarded headers of a proxy on 127.0.0.1, which is where the tests connect from. */
   trustProxy?: boolean;
 }
@@ -98,13 +98,14 @@ export interface SiteSetup extends Pick<AppSetup, 'controllers' | 'prepare'> {
 export async function startSite(
   adapter: AdapterName,
   { chains, realms = [], ...options }: ShiroOptions = {},
-  { trustProxy, controllers = [], prepare }: SiteSetup = {},
+  { trustProxy, controllers = [], providers, prepare }: SiteSetup = {},
 ) {
   const accounts = new Accounts();
   const actions: Action[] = [];
   const app: TestApp = await startApp({
     adapter,
     controllers: [controllerFor(actions), ...controllers],
+    providers,
     fastify: trustProxy ? { trustProxy: '127.0.0.1' } : undefined,
     prepare(nest) {
       if (trustProxy && adapter === 'express') nest.set('trust proxy', '127.0.0.1');

@@ -46,7 +46,7 @@ function suite(chromium: string) {
   let users = 0;
   beforeAll(async () => {
     [browser, server] = await Promise.all([launchForPasskeys(chromium), startPostgres()]);
-    db = new pg.Pool({ connectionString: server.url });
+    db = new pg.Pool({ connectionString: server.url }).on('error', () => undefined);
     await db.query('CREATE TABLE users (name text PRIMARY KEY, password_hash text)');
     await db.query(blockOf('sql'));
     recipe = await loadRecipe(db);

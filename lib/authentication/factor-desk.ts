@@ -1,4 +1,5 @@
 import {
+  ConfigurationError,
   isAuthenticationError,
   messageOf,
   quote,
@@ -110,6 +111,9 @@ export class FactorDesk {
     const factor = factorOf(token);
     // A code works only once, so no realm sees one that would not bring the login further.
     if (factor === undefined || wanted?.includes(factor) === false) return 'invalid-token';
+    // For a body with no code, a realm that has sent none would compare `undefined` with `undefined`.
+    if ('code' in token && (token.code ?? '') === '') return 'incorrect-credentials';
+    realms.forEach(refuseEveryKind);
     const factors = Object.freeze({ [factor]: Date.now() });
     let refused: LoginFailureReason | UnavailableError = 'incorrect-credentials';
     for (const realm of realms) {
@@ -130,6 +134,10 @@ export class FactorDesk {
     const source = `The realm ${quote(name)}`;
     try {
       const answer = await withDeadline(realm.verifyFactor!(token, user), realmTimeout, source);
+      if (answer && answer !== true)
+        this.adviceLog.warn(
+          `${source} gave ${typeof answer} from verifyFactor. Only true accepts.`,
+        );
       return answer === true || 'incorrect-credentials';
     } catch (error) {
       if (isAuthenticationError(error)) {
@@ -166,6 +174,14 @@ export class FactorDesk {
     const isAlike = known.primary === proved.primary && known.tenant === proved.tenant;
     return isAlike && realmsOfUsers(realms()).length === 1;
   }
+}
+
+/** A code that such a realm has sent by mail would count as `totp`, if it came in a `TotpToken`. */
+function refuseEveryKind(named: NamedRealm): void {
+  if (!supports(named, { kind: '(no such kind)' })) return;
+  throw new ConfigurationError(
+    `The realm ${quote(named.name)} has verifyFactor and supports every token, so its proof could pass for any factor. Have supports() compare token.kind.`,
+  );
 }
 
 /** A token proves the factor that has the name of its kind. */

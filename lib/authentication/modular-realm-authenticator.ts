@@ -139,10 +139,11 @@ export class ModularRealmAuthenticator {
    */
   private mayRestrict(failed: string, token: AuthenticationToken): boolean {
     if (this.limiting.has(failed)) return true;
-    const realms = this.realms();
-    const { answersFor, principalPrefix } = realms.find(({ name }) => name === failed)!.realm;
+    const { answersFor, principalPrefix } = this.realms().find(
+      ({ name }) => name === failed,
+    )!.realm;
     const isApart = answersFor === 'own' || principalPrefix !== undefined;
-    return isPasswordToken(token) && !isApart && realms.some(({ realm }) => realm.verifyFactor);
+    return isPasswordToken(token) && !isApart && this.parts.usesFactors();
   }
 
   private explain(refused: readonly RefusedBy[]): void {

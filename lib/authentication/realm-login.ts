@@ -19,11 +19,18 @@ import {
   needsOwner,
   type KeyAnswer,
 } from '../realms/api-key-realm.js';
-import { addFactors, PASSWORD, toFactors, toNeeds, type Factors } from '../identity/factors.js';
+import {
+  addFactors,
+  PASSWORD,
+  toFactors,
+  toNeeds,
+  type FactorNeeds,
+  type Factors,
+} from '../identity/factors.js';
 import { hasExpired, NO_ATTRIBUTES, type Login, type ProvedLogin } from '../identity/login.js';
 import type { NamedRealm } from '../realms/named-realms.js';
 import { Principals, toPrincipal } from '../identity/principals.js';
-import { refuseNearMiss } from '../realms/near-misses.js';
+import { refuseFactorNearMiss, refuseNearMiss } from '../realms/near-misses.js';
 import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import type { AuthenticationInfo } from '../realms/realm.js';
 import { explanationOf, type RefusalExplanation } from '../realms/refusal.js';
@@ -68,6 +75,8 @@ export interface RealmLoginParts {
   readonly adviceLog: Log;
   readonly prefixes: PrincipalPrefixes;
   readonly keyOwners: KeyOwners;
+  /** Whether the app has a realm with `verifyFactor`, or a `factorUrl`. */
+  usesFactors(): boolean;
 }
 
 /** Tries a token on one realm. */
@@ -100,7 +109,7 @@ export class RealmLogin {
       if ('outcome' in checked) return checked;
       hasAccepted = true;
       const login = this.toLogin(checked.info, checked.principal, token);
-      const needs = toNeeds(checked.info.requiresFactor, `The realm ${quote(this.name)}`);
+      const needs = this.needsOf(checked.info, token);
       return { outcome: 'accepted', realm: this.name, login, needs };
     } catch (error) {
       if (isBusyError(error)) throw error;
@@ -170,7 +179,7 @@ export class RealmLogin {
     const { name, realm } = this.named;
     const source = `The realm ${quote(name)}`;
     const { prefixes, keyOwners, reporter } = this.parts;
-    for (const key of ['limitTo', 'expiresAt', 'requiresFactor'] as const)
+    for (const key of ['limitTo', 'expiresAt'] as const)
       refuseNearMiss(
         info,
         key,
@@ -194,6 +203,12 @@ export class RealmLogin {
       expiresAt: info.expiresAt ?? undefined,
     };
     return maker ? keyOwners.byMaker(maker, login, source) : login;
+  }
+
+  private needsOf(info: KeyAnswer, token: AuthenticationToken): FactorNeeds {
+    const source = `The realm ${quote(this.name)}`;
+    if (this.parts.usesFactors()) refuseFactorNearMiss(info, source);
+    return toNeeds(info.requiresFactor, source, isPasswordToken(token));
   }
 
   /** A mistake in `factors` is no error, since a realm may return a whole row that has such a column. */

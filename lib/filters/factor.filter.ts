@@ -2,7 +2,7 @@ import { ConfigurationError } from '../errors.js';
 import { requirementStep } from './requirement.filter.js';
 import type { FilterCompiler, FilterSettings } from './step.js';
 
-const WITHIN = /^within\s*=/;
+const WITHIN = /^within\s*(?:=|$)/;
 
 /** Arguments: the factors of which one is needed, and `within=<milliseconds>`. */
 export function factorFilter(settings: FilterSettings): FilterCompiler {

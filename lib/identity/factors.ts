@@ -50,7 +50,7 @@ export function toFactors(given: unknown, onWrong: (problem: string) => void): F
   if (given === undefined || given === null) return NO_FACTORS;
   const wrong = (what: string): [] => {
     onWrong(
-      `gave ${what}. Give the time of each proof in milliseconds since 1970, as in { totp: Date.now() }.`,
+      `gave ${what}. Give the time at which the user proved each factor, in milliseconds since 1970, as in { totp: 1767000000000 }.`,
     );
     return [];
   };
@@ -74,9 +74,14 @@ export function toFactors(given: unknown, onWrong: (problem: string) => void): F
 }
 
 /** The `requiresFactor` that a realm gave. What cannot be read is an error, since it may be a demand. */
-export function toNeeds(given: unknown, source: string): FactorNeeds {
+export function toNeeds(given: unknown, source: string, isByPassword: boolean): FactorNeeds {
   if (given === undefined || given === null || given === false) return [];
   const names: unknown[] = Array.isArray(given) ? given : [given];
+  if (isByPassword && names.length > 1 && names.includes(PASSWORD)) {
+    throw new ConfigurationError(
+      `${source} has "password" in "requiresFactor". Any one of that list will do, so the password alone would log in. Remove it.`,
+    );
+  }
   if (names.length <= MAX_FACTORS && names.every(isFactorName))
     return names.length > 0 ? [[...names]] : [];
   throw new ConfigurationError(

@@ -151,8 +151,10 @@ function createDesk(
   const keyOwners = new KeyOwners(realms, prefixes, (keyRealm) => {
     if (options.strict) refuseOwnerlessKey(realms(), keyRealm, options.audit?.ignore ?? []);
   });
+  const usesFactors = (): boolean =>
+    options.factorUrl !== undefined || realms().some(({ realm }) => realm.verifyFactor);
   const adviceLog = onceAMinute(reporter.log);
-  const parts = { passwords, realmTimeout, reporter, adviceLog, prefixes, keyOwners };
+  const parts = { passwords, realmTimeout, reporter, adviceLog, prefixes, keyOwners, usesFactors };
   const { maxAccountFailures } = options.throttle || {};
   const settings = { ...loginQueue, realmTimeout, maxAccountFailures };
   const queue = new LoginQueue(settings, passwords, reporter.log);

@@ -1,4 +1,5 @@
 // All that a way of logging in can use of the module. Our own realms import nothing else of its parts.
+export { ConfigurationError, UnavailableError } from '../errors.js';
 export type { PrincipalCollection } from '../identity/principals.js';
 export type {
   BrowserApp,

@@ -3,7 +3,7 @@ import { editDistance } from '../foundation/did-you-mean.js';
 import { isRecord } from '../foundation/option-checks.js';
 
 /** The keys of a realm's answer that take something away. */
-type RestrictingKey = 'limitTo' | 'expiresAt' | 'requiresFactor';
+type RestrictingKey = 'limitTo' | 'expiresAt';
 
 /**
  * Throws if the answer has a key such as `limitsTo`, which would restrict nothing. Other unknown keys
@@ -18,9 +18,22 @@ export function refuseNearMiss(
   // Whoever gives the right key knows of it, and the other is then just a column.
   if (meant in info) return;
   for (const [key, value] of Object.entries(info)) {
-    if (value == null || (meant === 'requiresFactor' && !mayNameFactors(value))) continue;
-    if (!(isNear(key, meant) || (meant === 'limitTo' && isLimit(key, value)))) continue;
+    if (value == null || !(isNear(key, meant) || (meant === 'limitTo' && isLimit(key, value))))
+      continue;
     throw new ConfigurationError(`${source} gave ${quote(key)}, which restricts nothing. ${fix}`);
+  }
+}
+
+/** For an app that uses factors. In any other, a row may have such a column for the app's own second factor. */
+export function refuseFactorNearMiss(info: object, source: string): void {
+  if ('requiresFactor' in info) return;
+  for (const [key, value] of Object.entries(info)) {
+    const isLike = /^(?:(?:requir|need|pending)\w*)?factors?$/i.test(key.replace(/[_-]/g, ''));
+    const mayDemand = value === true || [value].flat().some((each) => typeof each === 'string');
+    if (!mayDemand || !(isLike || isNear(key, 'requiresFactor'))) continue;
+    throw new ConfigurationError(
+      `${source} gave ${quote(key)}, which asks the user for nothing. Write "requiresFactor", or add "requiresFactor: null" if you do not mean it.`,
+    );
   }
 }
 
@@ -31,11 +44,6 @@ function isNear(key: string, meant: string): boolean {
   if (Math.abs(typed.length - right.length) > 1) return false;
   const sorted = (text: string): string => [...text].sort().join('');
   return editDistance(typed, right) <= 1 || sorted(typed) === sorted(right);
-}
-
-/** A row may have a flag such as `requires_factor`, which its app has always enforced by itself. */
-function mayNameFactors(value: unknown): boolean {
-  return typeof value === 'string' || Array.isArray(value);
 }
 
 /** A `limit` may be a credit limit. It is ours only if it has the shape of one. */

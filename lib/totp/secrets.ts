@@ -7,6 +7,8 @@ const BYTES = 20;
 /** Some older systems have handed out secrets of 80 bits. */
 const MIN_BYTES = 10;
 const MIN_DIGITS = 6;
+/** The steps before and after the present one that count too, for slow typists and wrong clocks. */
+const WINDOW = 1;
 
 const checkNames = shape(
   {
@@ -40,11 +42,33 @@ export function createTotpSecret(names: { issuer: string; account: string }): {
   return { secret: secret.base32, uri };
 }
 
-/** What `secretOf` gave: a secret in base 32, or an `otpauth://` URI that may have other settings. */
-export function readSecret(given: unknown): otpauth.TOTP {
+/**
+ * For confirming a new secret: the step of the code if it is right, and else `undefined`. Store that step
+ * as used. This proves no factor and counts no guess, so check a login's code by `subject.verify`.
+ */
+export function confirmTotpSecret(secret: string, code: string): number | undefined {
+  checkOtpauthVersion('confirmTotpSecret');
+  return stepOf(readSecret(secret, 'confirmTotpSecret was given'), code);
+}
+
+/** @internal */
+export function stepOf(totp: otpauth.TOTP, typed: unknown): number | undefined {
+  const token = typeof typed === 'string' ? typed.replace(/\s/g, '') : '';
+  // Early versions of otpauth 9 throw for characters of more than one byte.
+  if (!/^\d+$/.test(token)) return undefined;
+  const timestamp = Date.now();
+  const drift = totp.validate({ token, timestamp, window: WINDOW });
+  return drift === null ? undefined : Math.floor(timestamp / 1000 / totp.period) + drift;
+}
+
+/**
+ * Reads a secret in base 32, or an `otpauth://` URI that may have other settings. `source` begins the error.
+ * @internal
+ */
+export function readSecret(given: unknown, source: string): otpauth.TOTP {
   const wrong = (what: string): Error =>
     new ConfigurationError(
-      `The "secretOf" of a TotpRealm gave ${what}. Give the "secret" of createTotpSecret, an otpauth://totp/ URI, or nothing.`,
+      `${source} ${what}. Give the "secret" of createTotpSecret, or an otpauth://totp/ URI.`,
     );
   if (typeof given !== 'string') throw wrong(describeValue(given));
   const totp = parse(given);

@@ -9,11 +9,11 @@ import {
   type RealmHooks,
 } from '../realm-hooks/index.js';
 import { hashOfCode } from './recovery-codes.js';
-import { checkOtpauthVersion, readSecret } from './secrets.js';
+import { checkOtpauthVersion, readSecret, stepOf } from './secrets.js';
 import type { TotpToken } from './tokens.js';
 
 export interface TotpRealmOptions {
-  /** The user's secret from `createTotpSecret`, or an `otpauth://` URI. Nothing, if they have none. */
+  /** The user's confirmed secret from `createTotpSecret`, or an `otpauth://` URI. Nothing, if they have none. */
   secretOf(principals: PrincipalCollection): MaybePromise<string | null | undefined>;
   /**
    * A step is the 30 seconds that a code belongs to. In one atomic write, store it if it is later than
@@ -25,10 +25,6 @@ export interface TotpRealmOptions {
   /** Default: `'TotpRealm'`. */
   name?: string;
 }
-
-/** The steps before and after the present one that count too, for slow typists and wrong clocks. */
-const WINDOW = 1;
-const MAX_TYPED = 100;
 
 const checkOptions = shape({ secretOf: func, useStep: func, useRecoveryCode: func, name: text }, [
   'secretOf',
@@ -59,21 +55,15 @@ export class TotpRealm implements Realm {
   async verifyFactor(token: AuthenticationToken, user: PrincipalCollection): Promise<boolean> {
     // A field of a JSON body may be anything.
     const code: unknown = (token as TotpToken).code;
-    if (typeof code !== 'string' || code.length > MAX_TYPED) return false;
+    if (typeof code !== 'string') return false;
     return token.kind === 'totp' ? this.#useCode(code, user) : this.#useRecoveryCode(code, user);
   }
 
-  async #useCode(typed: string, user: PrincipalCollection): Promise<boolean> {
-    const code = typed.replace(/\s/g, '');
-    if (!/^\d+$/.test(code)) return false;
+  async #useCode(code: string, user: PrincipalCollection): Promise<boolean> {
     const secret = await this.#options.secretOf(user);
     if (secret === undefined || secret === null) return false;
-    const totp = readSecret(secret);
-    const timestamp = Date.now();
-    const drift = totp.validate({ token: code, timestamp, window: WINDOW });
-    if (drift === null) return false;
-    const step = Math.floor(timestamp / 1000 / totp.period) + drift;
-    return wasUnused(await this.#options.useStep(user, step), 'useStep');
+    const step = stepOf(readSecret(secret, 'The "secretOf" of a TotpRealm gave'), code);
+    return step !== undefined && wasUnused(await this.#options.useStep(user, step), 'useStep');
   }
 
   async #useRecoveryCode(typed: string, user: PrincipalCollection): Promise<boolean> {

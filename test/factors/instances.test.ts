@@ -1,5 +1,5 @@
 // The code of docs/second-factor.md on Postgres, in two instances that share a Redis.
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
 import { Controller, Get, Global, Module } from '@nestjs/common';
@@ -19,12 +19,11 @@ import { startPostgres, type TestDatabase } from '../support/postgres.js';
 import { startRedis, type TestRedis } from '../support/redis.js';
 import { spawnFixture, type Fixture } from '../support/spawn-fixture.js';
 import { describeWithBinary } from '../support/system.js';
+import { EITHER, MINUTE, pass } from './site.js';
 
 const PAGE = 'second-factor.md';
-const TABLES = `
-  CREATE TABLE users (name text PRIMARY KEY, password_hash text, totp_secret text,
-    totp_step integer NOT NULL DEFAULT 0, totp_confirmed boolean NOT NULL DEFAULT false);
-  CREATE TABLE recovery_codes (user_name text, hash text)`;
+const TABLES = `CREATE TABLE users (name text PRIMARY KEY, password_hash text);
+  ${/^```sql\n(.*?)^```/ms.exec(readFileSync(new URL(`../../docs/${PAGE}`, import.meta.url), 'utf8'))![1]}`;
 
 @Controller()
 class Me {
@@ -59,7 +58,7 @@ describeWithBinary('initdb')('a second factor', () =>
             realms: [await classOf('UserRealm'), await classOf('CodeRealm')],
             loginUrl: '/login',
             factorUrl: '/factor',
-            chains: { '/factor': 'anon', '/logout': 'logout', '/**': 'authc' },
+            chains: { '/factor/**': 'anon', '/logout': 'logout', '/**': 'authc' },
           },
         });
         app.security.events.subscribe((event) => events.push(event));
@@ -81,7 +80,9 @@ describeWithBinary('initdb')('a second factor', () =>
       (await jar.send('/me', { headers: API })).body.principal;
     /** Where the factor page sends the browser, or its status. */
     async function type(jar: BrowserJar, code: string) {
-      const { status, headers } = await jar.send('/factor', { json: { code } });
+      const { status, headers } = await jar.send('/factor', {
+        json: code.length > 6 ? { recoveryCode: code } : { code },
+      });
       return headers.location ?? status;
     }
     async function enrolled() {
@@ -106,6 +107,29 @@ describeWithBinary('initdb')('a second factor', () =>
       }
     });
 
+    it('takes a new secret only once it is confirmed, by a user who has proved the old one', async () => {
+      const { name, recoveryCodes } = await enrolled();
+      const jar = await afterPassword(name);
+      const begin = () => jar.send('/account/totp', { json: {}, headers: API });
+      await type(jar, recoveryCodes[0]);
+      const app: any = URI.parse((await begin()).body.uri);
+      expect(await type(jar, app.generate({ timestamp: Date.now() + 30_000 }))).toBe(
+        '/factor?error=1',
+      );
+      const confirm = (code?: string) =>
+        jar.status('/account/totp/confirm', { json: { code }, headers: API });
+      expect([await confirm('12345'), await confirm()]).toEqual([400, 400]);
+
+      pass(11 * MINUTE);
+      expect(await jar.status('/factor/token', { json: { password: 'secret' } })).toBe(201);
+      expect([(await begin()).body.factors, await confirm(app.generate())]).toEqual([EITHER, 401]);
+      await type(jar, recoveryCodes[1]);
+      const code = app.generate();
+      expect(await confirm(code)).toBe(201);
+      for (const used of [code, recoveryCodes[2]])
+        expect(await type(await afterPassword(name), used)).toBe('/factor?error=1');
+    });
+
     it('counts guesses on both, over new logins', async () => {
       const { name, next } = await enrolled();
       for (const on of [0, 1, 0, 1, 0])
@@ -120,7 +144,6 @@ describeWithBinary('initdb')('a second factor', () =>
       expect(await type(jar, next)).toBe('/factor?error=1');
       expect(await type(jar, recoveryCodes[0])).toBe('/');
       expect(await whoIs(new BrowserJar(apps[0], jar.cookies))).toBe(name);
-      expect(await jar.status('/account/totp', { json: {} })).toBe(409);
       await db.query('ALTER TABLE recovery_codes RENAME TO gone');
       expect(await type(jar, recoveryCodes[1])).toBe(503);
       await db.query('ALTER TABLE gone RENAME TO recovery_codes');

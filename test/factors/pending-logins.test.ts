@@ -2,7 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { createApiKey, UsernamePasswordToken } from 'nestjs-shiro';
 import { TotpToken } from 'nestjs-shiro/totp';
 import { PASSWORD } from '../sessions/accounts.js';
-import { API, bearer, credentials, REMEMBER, SID, whoIs } from '../sessions/site.js';
+import { API, bearer, credentials, REMEMBER, SID, startSite, whoIs } from '../sessions/site.js';
 import { ADAPTERS } from '../support/app.js';
 import { closingAfterEach } from '../support/short-lived.js';
 import {
@@ -17,6 +17,7 @@ import {
 } from './site.js';
 
 const start = closingAfterEach(startFactorSite);
+const startPlain = closingAfterEach(startSite);
 
 describe.each(ADAPTERS)('a login that needs a factor, on %s', (adapter) => {
   const site = useFactorSite(adapter);
@@ -257,6 +258,7 @@ describe.each(ADAPTERS)('a login that needs a factor, on %s', (adapter) => {
     [[], 204],
     [false, 204],
     [['password'], 204],
+    [['password', 'totp'], 503],
     [true, 503],
     ['', 503],
     [[1], 503],
@@ -271,11 +273,23 @@ describe.each(ADAPTERS)('a login that needs a factor, on %s', (adapter) => {
     [{ requireFactor: ['totp'] }, 503],
     [{ requiresFactors: ['totp'] }, 503],
     [{ requires_factor: 'totp' }, 503],
-    [{ requires_factor: true, factors: [{ id: 1 }] }, 204],
+    [{ requires_factor: true }, 503],
+    [{ requiredFactors: ['totp'] }, 503],
+    [{ pendingFactors: ['totp'] }, 503],
+    [{ factor: 'totp' }, 503],
+    [{ factors: ['totp'] }, 503],
+    [{ requiredFactors: ['totp'], requiresFactor: null }, 204],
+    [{ requires_factor: false, factors: [{ id: 1 }], two_factor_secret: 'a' }, 204],
   ])('with %j gets %i', async (login, status) => {
     const json = credentials(site.accounts.add({ login }));
     expect(await site.status('/login', { json, headers: API })).toBe(status);
   });
+});
+
+it("leaves a row's own columns alone in an app that uses no factors", async () => {
+  const site = await startPlain('express');
+  const name = site.accounts.add({ login: { requires_factor: 'sms', factors: ['sms'] } });
+  expect(await whoIs(await site.loggedIn(name))).toBe(name);
 });
 
 it('is a guest in another tenant, where its code is not even checked', async () => {

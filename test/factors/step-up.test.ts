@@ -186,9 +186,9 @@ describe.each(ADAPTERS)('a rule that asks for a factor, on %s', (adapter) => {
     [['totp']],
     ['totp'],
   ])('takes %j from a realm for no proof', async (factors) => {
-    const sent = bearerOf({ principal: 'robot', factors });
+    const sent = bearerOf({ principal: 'robot', factors, requiresFactor: null });
     expect((await site.send('/state', sent)).body).toEqual({ ...GUEST, principal: 'robot' });
-    expect(site.logs.join()).toContain('Give the time of each proof in milliseconds');
+    expect(site.logs.join()).toContain('Give the time at which the user proved');
   });
 
   it('keeps a proof with no session for its request alone, where a service method sees it', async () => {
@@ -346,6 +346,7 @@ describe('at start-up', () => {
     ['factor[within=300000]', 'names no factor'],
     ['factor[totp, 300000]', 'a name such as "totp"'],
     ['factor[totp, maxAge=300000]', 'a name such as "totp"'],
+    ['factor[totp, within]', 'milliseconds'],
     ['factor[totp, within=]', 'milliseconds'],
     ['factor[totp, within=5m]', 'milliseconds'],
     ['factor[totp, within=1000, within=2000]', 'once'],

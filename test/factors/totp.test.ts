@@ -185,6 +185,22 @@ describe("a realm of the app's own", () => {
     if (answers[0] === explain) expect(site.logs.join()).toContain('[hidden] is too old');
   });
 
+  it.each([undefined, null, ''])('is not asked about the code %j', async (code) => {
+    const site = await start('express', { realms: [realmOf('sms', () => true)] });
+    const { status } = await site.run(await site.loggedIn(), (it) =>
+      it.verify({ ...token, code } as any),
+    );
+    expect(status).toBe(401);
+  });
+
+  it('is an error if it supports every kind', async () => {
+    const site = await start('express', {
+      realms: [{ supports: () => true, verifyFactor: () => true }],
+    });
+    expect((await site.verify(await site.loggedIn(), { code: '123456' })).status).toBe(500);
+    expect(site.logs.join()).toContain('supports every token');
+  });
+
   it('is refused at start-up without supports', async () => {
     const realms = [{ verifyFactor: () => true }];
     await expect(start('express', { realms })).rejects.toThrow('supports and verifyFactor');

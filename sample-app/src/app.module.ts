@@ -1,5 +1,5 @@
 import { Module, type DynamicModule } from '@nestjs/common';
-import { ShiroModule, SqlRealm } from 'nestjs-shiro';
+import { ShiroModule } from 'nestjs-shiro';
 import { redisBackend } from 'nestjs-shiro/redis';
 import { AccessMapController } from './access-map/access-map.controller.js';
 import { AccountModule } from './account/account.module.js';
@@ -10,6 +10,9 @@ import { DemoSeeder } from './demo/demo-seeder.js';
 import { DocumentRecords } from './documents/document.records.js';
 import { DocumentsModule } from './documents/documents.module.js';
 import { ShareRealm } from './documents/share.realm.js';
+import { CodeRealm } from './factors/code.realm.js';
+import { FactorsModule } from './factors/factors.module.js';
+import { FactorsService } from './factors/factors.service.js';
 import { FolderShareRecords } from './folders/folder-share.records.js';
 import { FolderRealm } from './folders/folder.realm.js';
 import { FolderRecords } from './folders/folder.records.js';
@@ -21,6 +24,7 @@ import { KeyRealm } from './keys/key.realm.js';
 import { KeysModule } from './keys/keys.module.js';
 import { LoginApiController } from './login/login-api.controller.js';
 import { LoginPagesController } from './login/login-pages.controller.js';
+import { PasswordRealm } from './login/password.realm.js';
 import { OnlinePagesController } from './online/online-pages.controller.js';
 import { PublishedModule } from './published/published.module.js';
 import { CATALOGUE } from './roles/catalogue.js';
@@ -39,6 +43,9 @@ const chains = {
   '/swagger/**': 'anon',
   '/swagger-json': 'anon',
   '/api/login': 'anon',
+  // A login that waits for a code counts as a guest. `subject.verify` refuses a real guest.
+  '/api/verify': 'authcBasic[permissive]',
+  '/factor/**': 'anon',
   '/api/logout': 'authcBasic, perms[account:manage]',
   '/api/account/**': 'authcBasic, perms[account:manage]',
   // `permissive` lets a guest by, and still refuses a wrong password. The decorators decide the rest.
@@ -78,6 +85,7 @@ export class AppModule {
         DatabaseModule.forRoot(settings),
         AccountModule,
         DocumentsModule,
+        FactorsModule,
         FoldersModule,
         GroupsModule,
         KeysModule,
@@ -85,8 +93,8 @@ export class AppModule {
         RolesModule,
         UsersModule,
         ShiroModule.forRootAsync({
-          imports: [DocumentsModule, FoldersModule, GroupsModule, KeysModule],
-          realms: [ShareRealm, FolderRealm, AccountRealm, KeyRealm],
+          imports: [DocumentsModule, FactorsModule, FoldersModule, GroupsModule, KeysModule],
+          realms: [ShareRealm, FolderRealm, AccountRealm, KeyRealm, CodeRealm],
           records: [
             DocumentRecords,
             FolderRecords,
@@ -94,19 +102,15 @@ export class AppModule {
             GroupRecords,
             MemberRecords,
           ],
-          inject: [Database],
-          useFactory: (database: Database) => ({
-            realms: [
-              new SqlRealm({
-                dialect: 'postgres',
-                query: (sql, params) => database.query(sql, params),
-              }),
-            ],
+          inject: [Database, FactorsService],
+          useFactory: (database: Database, factors: FactorsService) => ({
+            realms: [new PasswordRealm(database, factors)],
             chains,
             guestPermissions: ['doc:read:*:published'],
             catalogue: CATALOGUE,
             limitedLogins: 'need-grant',
             loginUrl: '/login',
+            factorUrl: '/factor',
             successUrl: '/documents',
             unauthorizedUrl: '/denied',
             logout: { redirectUrl: '/login' },

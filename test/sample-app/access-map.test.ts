@@ -17,6 +17,9 @@ const NO_SUCH_FOLDER = 999_999;
 
 /** Where the map says "depends", since a user might hold a grant for one id or a limit might deny. */
 function exactAnswer({ handler }: any, role: string | undefined): string | undefined {
+  // dave has just given his password, and has no second factor.
+  if (/^FactorPagesController\.(offer|begin|scan)$/.test(handler)) return 'allowed';
+  if (/^FactorPagesController\.(warn|turnOff)$/.test(handler)) return 'denied';
   // These routes are tried with a published document.
   if (handler.startsWith('Published') && role !== 'admin' && role !== 'reviewer') return 'allowed';
   if (!handler.endsWith('.publish') || role === 'author' || role === 'manager') return undefined;
@@ -77,6 +80,8 @@ describe("the sample app's access map", () => {
       published: false,
       typed: 'doc:read',
     };
+    const isProof = method === 'POST' && ['/api/verify', '/factor'].includes(target);
+    const body = isProof ? { password: 'dave-demo' } : { ...json, code: '12345' };
     let path = target
       .replace(':id', id)
       .replace(':username', 'carol')
@@ -92,11 +97,16 @@ describe("the sample app's access map", () => {
       isList ? `${path}?after=${id - 1}&limit=1` : path,
       {
         method,
-        json: method === 'GET' ? undefined : json,
+        json: method === 'GET' ? undefined : body,
         // The denied page answers 403 itself, so a denial of a page is told by its redirect.
         headers: { accept: 'text/html' },
       },
     );
+    // Its chain lets a guest by, as for a pending login, and the handler then finds no login.
+    if (target === '/api/verify' && status === 401 && jar.cookies.size === 0) return 'allowed';
+    if (status === 302 && headers.location!.startsWith('/factor?')) return 'denied';
+    // dave's wrong codes add up, and only the handler counts them.
+    if (target === '/account/factor/confirm' && status === 429) return 'allowed';
     // A handler that has logged its user out sends them to the login page too, but with 303.
     if (status === 401 || (status === 302 && ['/login', '/denied'].includes(headers.location!)))
       return 'denied';
@@ -119,7 +129,7 @@ describe("the sample app's access map", () => {
     );
     const routes = map.entries.map(({ method, target }) => `${method} ${target}`);
     expect(routes.filter((route) => route.includes(' /api/')).sort()).toEqual(operations.sort());
-    expect(routes).toHaveLength(64);
+    expect(routes).toHaveLength(75);
   });
 
   it("names a role's scope, and the limit on an admin", () => {
@@ -217,6 +227,10 @@ describe("the sample app's access map", () => {
         expect.stringContaining('/api/login'),
         expect.stringContaining('PublishedApiController.list'),
         expect.stringContaining('PublishedApiController.read'),
+        expect.stringContaining('/api/verify'),
+        expect.stringContaining('ProofPagesController.show'),
+        expect.stringContaining('ProofPagesController.verify'),
+        expect.stringContaining('ProofPagesController.cancel'),
         expect.stringContaining('LoginPagesController.login'),
         expect.stringContaining('PublishedPagesController.list'),
         expect.stringContaining('PublishedPagesController.read'),

@@ -27,6 +27,7 @@ describeWithChromium("the sample app's account page", (chromium) => {
     return page;
   }
   async function makeKey(page: Page, name: string, access: RegExp) {
+    await press(page, 'link', 'New key');
     await page.getByLabel('Name', { exact: true }).fill(name);
     await page.getByRole('radio', { name: access }).check();
     const [response] = await Promise.all([

@@ -59,7 +59,9 @@ describeOnEachDatabase("the sample app's API keys", (createStorage) => {
   });
 
   // `/api/login` takes a password, and gives nothing for the key beside it.
-  const OPEN = ['GET /', 'GET /login', 'POST /api/login'];
+  // The routes that take a proof are open to guests. factors.test.ts shows that they take none from a key.
+  const PROOFS = ['POST /api/verify', 'GET /factor', 'POST /factor', 'POST /factor/cancel'];
+  const OPEN = ['GET /', 'GET /login', 'POST /api/login', ...PROOFS];
   const READING = [
     'GET /api/documents',
     'GET /api/documents/:id',

@@ -2,8 +2,10 @@
 import { subscribe } from 'node:diagnostics_channel';
 import type { Server } from 'node:net';
 import { reportPort } from '../support/spawn-fixture.js';
+import { obeyClockMessages } from './movable-clock.js';
 
 let server: Server | undefined;
 subscribe('tracing:net.server.listen:asyncEnd', (message: any) => (server = message.server));
 await import('../../sample-app/src/main.js');
+obeyClockMessages();
 reportPort(server!);

@@ -1,5 +1,6 @@
 import { afterAll, afterEach, beforeAll } from '@jest/globals';
 import type { Browser } from 'playwright-core';
+import type { AdapterName } from '../support/app.js';
 import { launchChromium } from '../support/chromium.js';
 import { embeddedStorage, startSample, type Sample, type Storage } from './sample.js';
 
@@ -7,6 +8,7 @@ import { embeddedStorage, startSample, type Sample, type Storage } from './sampl
 export function withSampleInBrowser(
   chromium: string,
   onStarted: (started: { app: Sample; browser: Browser }) => void,
+  adapter?: AdapterName,
 ): void {
   let storage: Storage;
   let app: Sample;
@@ -14,7 +16,7 @@ export function withSampleInBrowser(
   beforeAll(async () => {
     storage = await embeddedStorage();
     browser = await launchChromium(chromium);
-    app = await startSample(storage.env);
+    app = await startSample(storage.env, adapter);
     onStarted({ app, browser });
   });
   afterEach(() => Promise.all(browser.contexts().map((context) => context.close())));

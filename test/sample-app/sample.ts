@@ -1,5 +1,6 @@
 import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -7,7 +8,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { describe } from '@jest/globals';
 import pg from 'pg';
-import { send, type Received, type Sent } from '../support/app.js';
+import { send, type AdapterName, type Received, type Sent } from '../support/app.js';
 import { BrowserJar } from '../support/browser-jar.js';
 import { startPostgres } from '../support/postgres.js';
 import { describeWithPostgres } from '../support/system.js';
@@ -75,14 +76,28 @@ export interface Sample extends Fixture {
   /** `headers` go with the login. */
   token(user: string, headers?: Record<string, string>): Promise<Client>;
   key(user: string, access: string): Promise<Client & { id: number; key: string }>;
+  /** Puts the app's clock forward. */
+  passTime(milliseconds: number): Promise<void>;
+  /** The time on that clock. */
+  now(): number;
 }
 
-export async function startSample(env: Record<string, string>): Promise<Sample> {
-  const fixture = await spawnFixture(new URL('run-main.ts', import.meta.url), {
+export async function startSample(
+  env: Record<string, string>,
+  adapter: AdapterName = 'express',
+): Promise<Sample> {
+  const entry = adapter === 'express' ? 'run-main.ts' : 'run-on-fastify.ts';
+  const fixture = await spawnFixture(new URL(entry, import.meta.url), {
     env: { PORT: '0', DATABASE_URL: '', REDIS_URL: '', ...env },
   });
+  let ahead = 0;
   const sample: Sample = {
     ...fixture,
+    async passTime(milliseconds) {
+      fixture.process.send({ ahead: (ahead += milliseconds) });
+      await once(fixture.process, 'message');
+    },
+    now: () => Date.now() + ahead,
     send: (target, sent) => send(fixture.port, target, sent),
     call(user, request, json) {
       const [method, target] = request.split(' ');

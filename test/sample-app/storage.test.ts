@@ -8,8 +8,9 @@ import {
   type Sample,
   type Storage,
 } from './sample.js';
+import { enrol, nextCode } from './second-factor.js';
 
-/** frank's, in the databases of versions 5 and 6. */
+/** frank's, in the databases of versions 5 to 7. */
 const keys = {
   ownerless: 'shiro_key_yY3kq0Zr8d1Jw5pX-uVn7LhB2mTgC4sEoAiF6_cR9eM',
   read: 'shiro_key_2_n-J6JkkN7kTb2agGKumsIZYn1cyLq06eYZDoFfmCE2M',
@@ -57,6 +58,17 @@ async function expectVersion7ToWork(app: Sample) {
   expect((await app.send('/api/published/2')).status).toBe(200);
 }
 
+/** The user can no longer use Basic after it. */
+async function expectFactorToWork(app: Sample, username: string) {
+  const logIn = async () =>
+    (await app.send('/api/login', { json: { username, password: `${username}-demo` } })).body;
+  expect((await logIn()).pendingFactors).toBeUndefined();
+  const { uri } = await enrol(app, username);
+  const pending = app.client({ authorization: `Bearer ${(await logIn()).token}` });
+  expect(await pending.status('GET /api/documents')).toBe(401);
+  expect(await pending.status('POST /api/verify', { code: await nextCode(app, uri) })).toBe(200);
+}
+
 describeOnEachDatabase('a database at schema version 1', (createStorage) => {
   let storage: Storage;
   let app: Sample;
@@ -100,6 +112,8 @@ describeOnEachDatabase('a database at schema version 1', (createStorage) => {
     expect((await app.call('erin', `GET /api/folders/${id}`)).body.documents).toHaveLength(1);
     expect(await app.status('frank', `GET /api/folders/${id}`)).toBe(403);
   });
+
+  it('gains a second factor', () => expectFactorToWork(app, 'frank'));
 
   if (createStorage === embeddedStorage) {
     it('is closed to a second process, but opens after the first was killed', async () => {
@@ -445,6 +459,46 @@ describeOnEachDatabase(
     });
   },
 );
+
+describeOnEachDatabase('a database at schema version 7', (createStorage) => {
+  let storage: Storage;
+  let app: Sample;
+  beforeAll(async () => {
+    storage = await createStorage();
+    await storage.execute(readFileSync(new URL('schema-version-7.sql', import.meta.url), 'utf8'));
+  });
+  beforeAll(async () => {
+    app = await startSample(storage.env);
+  });
+  afterAll(async () => {
+    await app?.stop();
+    await storage?.remove();
+  });
+
+  it('opens with no warning, and keeps every role, document, note and share', async () => {
+    expect(app.output()).not.toMatch(/warn|error/i);
+    expect(await rolesOn(await app.logIn('erin'))).toEqual({
+      admin: ['*'],
+      lead: ['doc:read,edit:*:dept'],
+    });
+    const read = async (id: number) => (await app.call('erin', `GET /api/documents/${id}`)).body;
+    expect(await Promise.all((await app.listed('erin')).map(read))).toMatchObject([
+      { owner: 'erin', title: 'Minutes', note: '', published: false },
+      { owner: 'frank', title: 'Prices', note: 'Ask for more.', published: false },
+      { owner: 'frank', title: 'Old prices', archived: true, published: true },
+      { owner: 'erin', title: 'Plan', folderId: 2, published: false },
+    ]);
+    expect(await app.listed('frank')).toEqual([1, 2, 3]);
+    expect(await app.listed('grace')).toEqual([2, 3, 4]);
+  });
+
+  it('gains a second factor', () => expectFactorToWork(app, 'frank'));
+
+  it.each(Object.entries(keys))("keeps frank's %s key, which needs no code", async (_, key) => {
+    const { body } = await app.client({ 'x-api-key': key }).call('GET /api/documents');
+    expect(body).toMatchObject([{ id: 1 }, { id: 2 }, { id: 3 }]);
+  });
+});
 
 describe("the sample app's settings", () => {
   it('names a PORT that is no port', async () => {

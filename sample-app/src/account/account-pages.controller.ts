@@ -1,5 +1,6 @@
 import { Get, NotFoundException, Param, Post, Redirect } from '@nestjs/common';
 import { CurrentSubject, SecurityManager, Subject } from 'nestjs-shiro';
+import { FactorsService } from '../factors/factors.service.js';
 import { KeysService } from '../keys/keys.service.js';
 import { Page, PageController } from '../pages/page.decorator.js';
 import { accountPage } from './account-views.js';
@@ -10,16 +11,18 @@ export class AccountPagesController {
   constructor(
     private readonly security: SecurityManager,
     private readonly keys: KeysService,
+    private readonly factors: FactorsService,
   ) {}
 
   @Get()
   @Page()
   async show(@CurrentSubject() subject: Subject): Promise<string> {
-    const [logins, keys] = await Promise.all([
+    const [logins, keys, factor] = await Promise.all([
       this.security.sessionsOf(subject.principals!),
       this.keys.list(subject.principal!),
+      this.factors.stateOf(subject.principal!),
     ]);
-    return accountPage(subject, logins, keys);
+    return accountPage(subject, logins, keys, factor);
   }
 
   @Post('logins/:loginId/end')

@@ -1,5 +1,7 @@
 import type { SessionSummary, Subject } from 'nestjs-shiro';
-import { keyForm, keyList } from '../keys/key-views.js';
+import { factorSummary } from '../factors/factor-views.js';
+import type { FactorState } from '../factors/factors.service.js';
+import { keyList } from '../keys/key-views.js';
 import type { KeySummary } from '../keys/keys.service.js';
 import { addressOf, loginList } from '../login/login-list.js';
 import { html } from '../pages/html.js';
@@ -9,6 +11,7 @@ export function accountPage(
   subject: Subject,
   logins: SessionSummary[],
   keys: KeySummary[],
+  factor: FactorState,
 ): string {
   const titleOf = (login: SessionSummary): string => `From ${addressOf(login)}`;
   return layout({
@@ -20,9 +23,10 @@ export function accountPage(
         <button class="danger">Log out everywhere</button>
         <span class="quiet">Also ends remembered browsers that are idle, and so not listed.</span>
       </form>
+      <h2>Second factor</h2>
+      ${factorSummary(factor)}
       <h2>API keys</h2>
       ${keyList(keys)}
-      <h2>New key</h2>
-      ${keyForm()}`,
+      <div class="row"><a class="button" href="/account/keys/new">New key</a></div>`,
   });
 }

@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
+import { FactorsModule } from '../factors/factors.module.js';
 import { KeysModule } from '../keys/keys.module.js';
 import { AccountPagesController } from './account-pages.controller.js';
 
-@Module({ imports: [KeysModule], controllers: [AccountPagesController] })
+@Module({ imports: [FactorsModule, KeysModule], controllers: [AccountPagesController] })
 export class AccountModule {}

@@ -95,6 +95,18 @@ const MIGRATIONS: readonly (readonly string[])[] = [
         SELECT 1 FROM role_permissions rp JOIN permissions held ON held.id = rp.permission_id
         WHERE rp.role_id = r.id AND held.permission IN ('*', p.permission))`,
   ],
+  [
+    // No stored user gets a row, so each logs in as before.
+    `CREATE TABLE second_factors (
+      user_id INT PRIMARY KEY REFERENCES users ON DELETE CASCADE,
+      uri TEXT NOT NULL,
+      confirmed BOOLEAN NOT NULL DEFAULT false,
+      last_step INT NOT NULL DEFAULT 0)`,
+    `CREATE TABLE recovery_codes (
+      user_id INT REFERENCES second_factors ON DELETE CASCADE,
+      hash TEXT,
+      PRIMARY KEY (user_id, hash))`,
+  ],
 ];
 
 export function migrate(database: Database): Promise<void> {

@@ -27,8 +27,8 @@ export function keyList(keys: KeySummary[]): Html {
   </ul>`;
 }
 
-export function keyForm(): Html {
-  return html`<form class="card stack" method="post" action="/account/keys">
+export function keyFormPage(subject: Subject): string {
+  const content = html`<form class="card stack" method="post" action="/account/keys">
     <label for="name">Name</label>
     <input id="name" name="name" maxlength="${MAX_KEY_NAME}" pattern=".*\\S.*" required />
     <label class="tick">
@@ -39,8 +39,9 @@ export function keyForm(): Html {
       <input type="radio" name="access" value="full" /> Full: all that you may do to documents,
       except publish
     </label>
-    <div class="row"><button class="primary">Make key</button></div>
+    <div class="row"><button class="primary">Make key</button> <a href="/account">Cancel</a></div>
   </form>`;
+  return layout({ subject, title: 'New key', content });
 }
 
 export function newKeyPage(subject: Subject, { name, access, key }: NewKey): string {

@@ -1,6 +1,7 @@
 import { ConflictException, Injectable, NotFoundException } from '@nestjs/common';
 import { createApiKey, type Subject } from 'nestjs-shiro';
 import { Database } from '../database/database.js';
+import { FreshProof } from '../factors/fresh-proof.js';
 import type { KeyAccess, KeyDraft } from './key-input.js';
 
 export interface KeySummary {
@@ -27,7 +28,10 @@ const USER_ID = '(SELECT id FROM users WHERE username = $1)';
 
 @Injectable()
 export class KeysService {
-  constructor(private readonly database: Database) {}
+  constructor(
+    private readonly database: Database,
+    private readonly freshProof: FreshProof,
+  ) {}
 
   list(username: string): Promise<KeySummary[]> {
     return this.database.query(
@@ -36,7 +40,9 @@ export class KeysService {
     );
   }
 
+  /** A key outlasts the session and is never asked for a code, so making one needs a fresh proof. */
   async create(subject: Subject, { name, access }: KeyDraft): Promise<NewKey> {
+    await this.freshProof.check(subject.realPrincipal!);
     const { key, hash, owner } = createApiKey(subject);
     // With names unique, reloading the page that shows a key makes no second one.
     const [created] = await this.database.query<KeySummary>(

@@ -3,7 +3,7 @@ import { ApiProperty } from '@nestjs/swagger';
 import { field, text } from '../input/fields.js';
 import { asUsername } from '../users/user-input.js';
 
-const MAX_PASSWORD = 1024;
+export const MAX_PASSWORD = 1024;
 
 export class Credentials {
   @ApiProperty()

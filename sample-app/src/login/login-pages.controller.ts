@@ -13,8 +13,12 @@ export class LoginPagesController {
 
   @Get('login')
   @Page()
-  login(@CurrentSubject() subject: Subject, @Query('error') error?: string): string {
-    return loginPage(subject, error === '1');
+  login(
+    @CurrentSubject() subject: Subject,
+    @Query('error') error?: string,
+    @Query('expired') expired?: string,
+  ): string {
+    return loginPage(subject, { hasFailed: error === '1', hasExpired: expired === '1' });
   }
 
   @Get('denied')

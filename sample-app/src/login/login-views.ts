@@ -2,12 +2,16 @@ import type { Subject } from 'nestjs-shiro';
 import { html } from '../pages/html.js';
 import { layout } from '../pages/layout.js';
 
-export function loginPage(subject: Subject, hasFailed: boolean): string {
+export function loginPage(
+  subject: Subject,
+  { hasFailed, hasExpired }: Record<'hasFailed' | 'hasExpired', boolean>,
+): string {
   return layout({
     subject,
     title: 'Log in',
     isNarrow: true,
     content: html`${hasFailed && html`<p class="notice problem" role="alert">Wrong username or password.</p>`}
+      ${hasExpired && html`<p class="notice" role="status">Your login has run out. Begin again.</p>`}
       ${subject.isRemembered && html`<p class="notice">Give your password again to go on.</p>`}
       <form class="card stack" method="post" action="/login">
         <label for="username">Username</label>

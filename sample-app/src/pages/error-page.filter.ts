@@ -11,6 +11,7 @@ import type { Response } from 'express';
 import { GrantRefusedException } from '../roles/may-give.js';
 import { html } from './html.js';
 import { layout } from './layout.js';
+import { sendPage } from './send-page.js';
 
 /** Only these four: a denial is an exception too, and must keep its status and its redirect. */
 @Catch(BadRequestException, NotFoundException, ConflictException, GrantRefusedException)
@@ -21,6 +22,6 @@ export class ErrorPageFilter implements ExceptionFilter {
       content: html`<p class="notice problem" role="alert">${exception.message}</p>
         <a href="/documents">Back to your documents</a>`,
     });
-    host.switchToHttp().getResponse<Response>().status(exception.getStatus()).send(page);
+    sendPage(host.switchToHttp().getResponse<Response>(), exception.getStatus(), page);
   }
 }

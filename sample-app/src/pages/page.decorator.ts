@@ -1,18 +1,16 @@
 import { applyDecorators, Controller, Header, UseFilters } from '@nestjs/common';
 import { ApiExcludeController } from '@nestjs/swagger';
 import { ErrorPageFilter } from './error-page.filter.js';
-
-const POLICY = `default-src 'none'; style-src 'self'; img-src data:; form-action 'self'; frame-ancestors 'none'`;
+import { PAGE_HEADERS } from './page-headers.js';
 
 /** A controller for browsers: it shows mistakes as pages, and stays out of the OpenAPI document. */
 export function PageController(path = ''): ClassDecorator {
   return applyDecorators(Controller(path), UseFilters(ErrorPageFilter), ApiExcludeController());
 }
 
-/** A handler that returns HTML. No script runs in it, and no cache keeps it past a logout. */
+/** A handler that returns HTML. */
 export function Page(): MethodDecorator {
   return applyDecorators(
-    Header('Content-Security-Policy', POLICY),
-    Header('Cache-Control', 'no-store'),
+    ...Object.entries(PAGE_HEADERS).map(([name, value]) => Header(name, value)),
   );
 }

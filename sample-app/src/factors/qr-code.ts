@@ -1,0 +1,8 @@
+import { renderSVG } from 'uqr';
+import { html, type Html } from '../pages/html.js';
+
+/** In a `data:` URL, so that no request or cache sees the text. A scanner needs the white border. */
+export function qrCode(text: string): Html {
+  const svg = Buffer.from(renderSVG(text, { ecc: 'M', border: 4 })).toString('base64');
+  return html`<img class="qr" alt="QR code" src="data:image/svg+xml;base64,${svg}" />`;
+}

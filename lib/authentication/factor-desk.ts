@@ -7,7 +7,6 @@ import {
   type LoginFailureReason,
 } from '../errors.js';
 import { isFactorName } from '../foundation/factor-name.js';
-import { foldName } from '../foundation/fold-name.js';
 import type { Log, Reporter } from '../foundation/reporter.js';
 import { hasFactor, PASSWORD, type Factors } from '../identity/factors.js';
 import type { Principals } from '../identity/principals.js';
@@ -18,10 +17,10 @@ import type { NamedRealm, RealmSource } from '../realms/named-realms.js';
 import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
 import { explanationOf } from '../realms/refusal.js';
 import { isPasswordToken, supports, type AuthenticationToken } from '../realms/tokens.js';
+import { GuessCounts } from './guess-counts.js';
 import { toFailure, type LoginDesk, type LoginFailure } from './login-desk.js';
 import type { LoginLimiter } from './login-limiter.js';
 import type { LoginClient } from './login-queue.js';
-import { keyOf } from './login-throttle.js';
 import { withoutSecret } from './without-secret.js';
 
 export interface FactorDeskParts {
@@ -72,31 +71,25 @@ export class FactorDesk {
     return failure;
   }
 
-  /**
-   * The count is the account's, so neither a new address nor a new login gives more guesses. An error
-   * counts too, since many libraries throw for a wrong code. A number is the milliseconds to wait.
-   */
+  /** An error stays counted, since many libraries throw for a wrong code. A number is the milliseconds to wait. */
   private async counted(attempt: FactorAttempt): Promise<Answer | number> {
-    const { limiter } = this.parts;
-    const { token, user } = attempt;
-    // Passwords have a count of their own, so that typing one wrongly uses up no guesses at a code.
-    const what = isPasswordToken(token) ? PASSWORD : 'code';
-    const key = keyOf(foldName(user.primary), user.tenant, 'factor', what);
-    const wait = await limiter.take(key);
-    if (wait > 0) return wait;
-    const answer = await this.askRealms(attempt);
-    if (typeof answer === 'object') await limiter.giveBack(key);
+    const guesses = new GuessCounts(this.parts.limiter);
+    await guesses.countForAccount(attempt.user, isPasswordToken(attempt.token));
+    if (guesses.wait > 0) return guesses.wait;
+    const answer = await this.askRealms(attempt, guesses);
+    if (guesses.wait > 0) return guesses.wait;
+    if (typeof answer === 'object') await guesses.giveBack();
     return answer;
   }
 
-  private async askRealms(attempt: FactorAttempt): Promise<Answer> {
+  private async askRealms(attempt: FactorAttempt, guesses: GuessCounts): Promise<Answer> {
     const { token, wanted } = attempt;
     const realms = this.parts
       .realms()
       .filter(
         (each) => !isPasswordToken(token) && each.realm.verifyFactor && supports(each, token),
       );
-    if (realms.length > 0) return this.askFactorRealms(realms, attempt);
+    if (realms.length > 0) return this.askFactorRealms(realms, attempt, guesses);
     const answer = await this.logInAgain(attempt);
     return typeof answer === 'object' && wanted && !hasFactor(answer, wanted)
       ? 'invalid-token'
@@ -107,6 +100,7 @@ export class FactorDesk {
   private async askFactorRealms(
     realms: readonly NamedRealm[],
     { token, user, wanted }: FactorAttempt,
+    guesses: GuessCounts,
   ): Promise<Answer> {
     const factor = factorOf(token);
     // A code works only once, so no realm sees one that would not bring the login further.
@@ -114,10 +108,16 @@ export class FactorDesk {
     // For a body with no code, a realm that has sent none would compare `undefined` with `undefined`.
     if ('code' in token && (token.code ?? '') === '') return 'incorrect-credentials';
     realms.forEach(refuseEveryKind);
+    if (user.all().length > 1) {
+      this.adviceLog.warn(
+        `A factor was refused, since several realms have logged one password in as ${user.all().map(quote).join(' and ')}. A proof by one of these users says nothing of the others. Keep the password in one realm, or set "authenticationStrategy" to 'first'.`,
+      );
+      return 'invalid-token';
+    }
     const factors = Object.freeze({ [factor]: Date.now() });
     let refused: LoginFailureReason | UnavailableError = 'incorrect-credentials';
     for (const realm of realms) {
-      const answer = await this.askFactorRealm(realm, token, user);
+      const answer = await this.askFactorRealm(realm, token, user, guesses);
       if (answer === true) return factors;
       if (typeof refused === 'string') refused = answer;
     }
@@ -129,17 +129,23 @@ export class FactorDesk {
     { name, realm }: NamedRealm,
     token: AuthenticationToken,
     user: Principals,
+    guesses: GuessCounts,
   ): Promise<true | LoginFailureReason | UnavailableError> {
     const { realmTimeout, reporter } = this.parts;
     const source = `The realm ${quote(name)}`;
     try {
-      const answer = await withDeadline(realm.verifyFactor!(token, user), realmTimeout, source);
+      const answer = await withDeadline(
+        realm.verifyFactor!(token, user, { countFor: guesses.countFor }),
+        realmTimeout,
+        source,
+      );
       if (answer && answer !== true)
         this.adviceLog.warn(
           `${source} gave ${typeof answer} from verifyFactor. Only true accepts.`,
         );
       return answer === true || 'incorrect-credentials';
     } catch (error) {
+      if (guesses.wait > 0) return 'incorrect-credentials';
       if (isAuthenticationError(error)) {
         const { level = 'warn', text } = explanationOf(error) ?? {};
         if (text)
@@ -170,9 +176,9 @@ export class FactorDesk {
   private isSameUser(user: Principals, proved: Principals): boolean {
     const { prefixes, realms } = this.parts;
     const known = prefixes.withRealm(user);
-    if (known.byRealm.length > 0) return known.isSameUser(proved);
-    const isAlike = known.primary === proved.primary && known.tenant === proved.tenant;
-    return isAlike && realmsOfUsers(realms()).length === 1;
+    if (known.byRealm.length > 0)
+      return known.byRealm.every(([realm]) => known.fromRealm(realm) === proved.fromRealm(realm));
+    return known.primary === proved.primary && realmsOfUsers(realms()).length === 1;
   }
 }
 

@@ -7,7 +7,7 @@ import {
   type LoginFailureReason,
 } from '../errors.js';
 import { foldName } from '../foundation/fold-name.js';
-import { addFactors, NO_FACTORS, unmetNeeds, type Factors } from '../identity/factors.js';
+import { commonFactors, unmetNeeds } from '../identity/factors.js';
 import type { Login, Proof, ProvedLogin } from '../identity/login.js';
 import type { RealmSource } from '../realms/named-realms.js';
 import { Principals } from '../identity/principals.js';
@@ -44,7 +44,7 @@ export function isFailedGuess(error: unknown): boolean {
 /** Tries a token on the realms that support it, and merges what they say into one login. */
 export class ModularRealmAuthenticator {
   private logins: readonly RealmLogin[] | undefined;
-  /** Realms that were seen to limit a login which another accepts too, or to ask it for a factor. */
+  /** Realms that were seen to limit a login which another accepts too. */
   private readonly limiting = new Set<string>();
   private readonly warnedOf = new Set<string>();
 
@@ -98,6 +98,7 @@ export class ModularRealmAuthenticator {
     const accepted: Accepted[] = [];
     const refused: RefusedBy[] = [];
     let failure: Error | undefined;
+    const failed: string[] = [];
     let mayLackLimit = false;
     const refuseAndExplain = (): Promise<LoginFailureReason> => {
       this.explain(refused);
@@ -113,12 +114,14 @@ export class ModularRealmAuthenticator {
       if (result.outcome === 'accepted') accepted.push(result);
       else if (result.outcome === 'refused') refused.push({ ...result, realm: realm.name });
       else failure = result.error;
+      if (result.outcome === 'failed') failed.push(realm.name);
       mayLackLimit ||=
-        result.outcome === 'failed' && (result.hasAccepted || this.mayRestrict(realm.name, token));
+        result.outcome === 'failed' && (result.hasAccepted || this.limiting.has(realm.name));
 
       if (strategy === 'all' && result.outcome === 'refused') return refuseAndExplain();
       if (strategy === 'first' && result.outcome !== 'refused') break;
     }
+    mayLackLimit ||= isPasswordToken(token) && this.mayLackFactor(failed, accepted);
     if (failure && (strategy === 'all' || accepted.length === 0 || mayLackLimit)) {
       const isGuess = refusalOfUser(refused) !== undefined;
       await refuse(refused, inTurn).catch(() => undefined);
@@ -129,21 +132,19 @@ export class ModularRealmAuthenticator {
     if (accepted.length === 0) return refuseAndExplain();
     const logins = accepted.map(({ login }) => login);
     const login = merge(logins, provedBy, provedAt);
-    const needs = accepted.flatMap((each) => each.needs);
-    return { login, needs: unmetNeeds(needs, login.factors) };
+    const needs = accepted.flatMap((each) => unmetNeeds(each.needs, each.login.factors));
+    return { login, needs };
   }
 
-  /**
-   * For a realm that has failed, while another may accept the login. In an app with a second factor,
-   * it might have asked for that, unless its users are kept apart from those of other realms.
-   */
-  private mayRestrict(failed: string, token: AuthenticationToken): boolean {
-    if (this.limiting.has(failed)) return true;
-    const { answersFor, principalPrefix } = this.realms().find(
-      ({ name }) => name === failed,
-    )!.realm;
-    const isApart = answersFor === 'own' || principalPrefix !== undefined;
-    return isPasswordToken(token) && !isApart && this.parts.usesFactors();
+  /** Whether a realm that is down might have asked these same users for a factor, as a prefix would rule out. */
+  private mayLackFactor(failed: readonly string[], accepted: readonly Accepted[]): boolean {
+    const { prefixes } = this.parts;
+    return (
+      this.parts.usesFactors() &&
+      failed.some((realm) => prefixes.of(realm) === '') &&
+      accepted.some(({ realm }) => prefixes.of(realm) === '') &&
+      accepted.every(({ needs }) => needs.length === 0)
+    );
   }
 
   private explain(refused: readonly RefusedBy[]): void {
@@ -157,7 +158,6 @@ export class ModularRealmAuthenticator {
 
   /** Nothing shows at start-up that a realm gives limits, so this is the first chance to say so. */
   private noteLimits(accepted: readonly Accepted[]): void {
-    for (const { realm, needs } of accepted) if (needs.length > 0) this.limiting.add(realm);
     const isLimited = ({ login }: Accepted): boolean => login.principals.limits !== undefined;
     for (const { realm } of accepted.filter(isLimited)) {
       this.limiting.add(realm);
@@ -216,10 +216,7 @@ function merge(logins: readonly Login[], provedBy: Proof, provedAt: number): Log
     principals: new Principals(primary, tenant, byRealm, limits),
     provedBy,
     provedAt,
-    factors: logins.reduce<Factors | undefined>(
-      (all, { factors }) => all && factors && addFactors(all, factors),
-      NO_FACTORS,
-    ),
+    factors: logins.map(({ factors }) => factors).reduce(commonFactors),
     attributes: Object.freeze(
       logins.reduce((earlier, { attributes }) => ({ ...attributes, ...earlier }), {}),
     ),

@@ -79,6 +79,9 @@ export interface RealmLoginParts {
   usesFactors(): boolean;
 }
 
+/** A factor that comes with a password was proved with it. An older time is something else, such as when it was set up. */
+const WITH_PASSWORD = 60_000;
+
 /** Tries a token on one realm. */
 export class RealmLogin {
   /** The last hash that this realm gave. Checking it costs what checking a real user's costs. */
@@ -207,8 +210,20 @@ export class RealmLogin {
 
   private needsOf(info: KeyAnswer, token: AuthenticationToken): FactorNeeds {
     const source = `The realm ${quote(this.name)}`;
-    if (this.parts.usesFactors()) refuseFactorNearMiss(info, source);
-    return toNeeds(info.requiresFactor, source, isPasswordToken(token));
+    const read = (): FactorNeeds => toNeeds(info.requiresFactor, source, isPasswordToken(token));
+    if (this.parts.usesFactors()) {
+      refuseFactorNearMiss(info, source);
+      return read();
+    }
+    try {
+      return read();
+    } catch (error) {
+      // In an app that uses no factors, this is a column of a row, for a second factor of the app's own.
+      this.parts.adviceLog.warn(
+        `${messageOf(error)} It is ignored, since the app has no "factorUrl" and no realm with verifyFactor.`,
+      );
+      return [];
+    }
   }
 
   /** A mistake in `factors` is no error, since a realm may return a whole row that has such a column. */
@@ -221,8 +236,10 @@ export class RealmLogin {
     // A realm of the app's may pass a key on to an `ApiKeyRealm`, also one that came as a Basic password.
     if (isApiKey(isPassword ? token.password : (token as BearerToken).token) || MAKER in info)
       return undefined;
-    const given = toFactors(info.factors, (problem) =>
-      this.parts.adviceLog.warn(`${source} ${problem}`),
+    const given = toFactors(
+      info.factors,
+      (problem) => this.parts.adviceLog.warn(`${source} ${problem}`),
+      isPassword ? Date.now() - WITH_PASSWORD : undefined,
     );
     return isPassword ? addFactors(given, { [PASSWORD]: Date.now() }) : given;
   }

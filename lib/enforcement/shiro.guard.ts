@@ -17,7 +17,7 @@ import type { RequestContext } from '../transports/http/request-context.js';
 import type { RequestContexts } from '../transports/http/request-contexts.js';
 import { AnsweredException } from './answered.filter.js';
 import type { Handler, HandlerTable } from './handler-table.js';
-import { streamEndOf } from './message-streams.js';
+import { asksForFreshFactor, streamEndOf } from './message-streams.js';
 import type { Operation, SubjectResolver } from './subject-resolver.js';
 
 type Decision = boolean | Promise<boolean>;
@@ -91,9 +91,11 @@ export class ShiroGuard implements CanActivate, HandlerDecider {
     const decision = this.decideCall(context, subject, () => decide(subject));
     if (isSocket) return decision;
     return after(decision, (passes) => {
-      const end = streamEndOf(subject, handler.marks.requirements, handler.place);
-      if (!call) subject.streamEnd = end;
-      else if (end) endStreamAt(call, end);
+      const marks = handler.marks.requirements;
+      const end = streamEndOf(subject, marks, handler.place);
+      if (call && end) endStreamAt(call, end);
+      // Other transports need our interceptor for it, which only such a handler is sure to have.
+      else if (marks.some(asksForFreshFactor)) subject.streamEnd = end;
       return passes && !(call && isAbandonedStream(call));
     }) as Decision;
   }

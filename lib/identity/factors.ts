@@ -45,8 +45,24 @@ export function addFactors(one: Factors, other: Factors | undefined): Factors {
   return Object.freeze(Object.fromEntries(oldestFirst.slice(-2 * MAX_FACTORS)));
 }
 
+/** For a login that two realms accept. Their users may be two people, so each must have seen the proof. */
+export function commonFactors(
+  one: Factors | undefined,
+  other: Factors | undefined,
+): Factors | undefined {
+  if (!one || !other) return undefined;
+  const shared = Object.keys(one).filter((name) => Object.hasOwn(other, name));
+  return Object.freeze(
+    Object.fromEntries(shared.map((name) => [name, Math.min(one[name]!, other[name]!)])),
+  );
+}
+
 /** The `factors` that a realm or `identify` gave. `onWrong` is told of each part that is left out. */
-export function toFactors(given: unknown, onWrong: (problem: string) => void): Factors {
+export function toFactors(
+  given: unknown,
+  onWrong: (problem: string) => void,
+  earliest = EARLIEST,
+): Factors {
   if (given === undefined || given === null) return NO_FACTORS;
   const wrong = (what: string): [] => {
     onWrong(
@@ -65,17 +81,17 @@ export function toFactors(given: unknown, onWrong: (problem: string) => void): F
           if (!isFactorName(name)) return wrong(`a factor that is not ${FACTOR_NAME_RULE}`);
           const time = types.isDate(value) ? value.getTime() : value;
           const isPast =
-            typeof time === 'number' && time >= EARLIEST && time <= Date.now() + CLOCK_TOLERANCE;
+            typeof time === 'number' && time >= earliest && time <= Date.now() + CLOCK_TOLERANCE;
           return isPast
             ? [[name, time]]
-            : wrong(`the factor ${quote(name)} with no time that has passed`);
+            : wrong(`the factor ${quote(name)} with no time at which it can have been proved`);
         });
   return times.length > 0 ? Object.freeze(Object.fromEntries(times)) : NO_FACTORS;
 }
 
 /** The `requiresFactor` that a realm gave. What cannot be read is an error, since it may be a demand. */
 export function toNeeds(given: unknown, source: string, isByPassword: boolean): FactorNeeds {
-  if (given === undefined || given === null || given === false) return [];
+  if (given === undefined || given === null || given === false || given === 0) return [];
   const names: unknown[] = Array.isArray(given) ? given : [given];
   if (isByPassword && names.length > 1 && names.includes(PASSWORD)) {
     throw new ConfigurationError(

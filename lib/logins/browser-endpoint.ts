@@ -6,8 +6,9 @@ import { withoutQuery } from '../foundation/urls.js';
 import { realLoginOf, type Login } from '../identity/login.js';
 import type { BrowserApp, BrowserFilter, BrowserLogin } from '../realms/browser-login.js';
 import type { NamedRealm } from '../realms/named-realms.js';
-import { endListed } from '../sessions/end-listed.js';
+import { unwrapped } from '../realms/realm-hooks.js';
 import type { SessionDirectory } from '../sessions/session-directory.js';
+import { firstIdOf } from '../sessions/session-format.js';
 import type { SessionStore } from '../sessions/session-store.js';
 import { reportLogout } from '../subject/login-changes.js';
 import { ANSWERED, type Verdict } from '../subject/verdict.js';
@@ -36,7 +37,7 @@ export class BrowserEndpoint {
     const { settings, reporter } = parts;
     this.realm = name;
     this.storedAs = filter.storedAs;
-    this.login = filter.open(realm, {
+    this.login = filter.open(unwrapped(realm), {
       realmName: name,
       sessionCookie: settings.cookie.name,
       afterLogoutUrl: publicUrl(settings.basePath, settings.logout.redirectUrl),
@@ -112,16 +113,14 @@ export class BrowserEndpoint {
     return `${this.storedAs}-${tag}`;
   }
 
-  private endSessions(...[tag, isDue]: Parameters<BrowserApp['endSessions']>): Promise<void> {
+  private async endSessions(...[tag, isDue]: Parameters<BrowserApp['endSessions']>): Promise<void> {
     const { store, directory, reporter } = this.parts;
-    return endListed(
-      () => store.list(this.tagOf(tag)),
-      ({ fields, createdAt }) => isDue({ data: fields[this.storedAs] ?? '', createdAt }),
-      async ({ id }) => {
-        const ended = await directory.end(id);
-        if (ended) reportLogout(ended, reporter);
-      },
-    );
+    for (const record of await store.list(this.tagOf(tag))) {
+      if (!isDue({ data: record.fields[this.storedAs] ?? '', createdAt: record.createdAt }))
+        continue;
+      const ended = await directory.end(firstIdOf(record));
+      if (ended) reportLogout(ended, reporter);
+    }
   }
 
   /** Logs an outage, as the module does for one within a realm's own methods. */

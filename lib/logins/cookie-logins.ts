@@ -151,7 +151,9 @@ export class CookieLogins {
     const recalled = await remember.tokens.recall(value, tenant);
     if (!recalled) return undefined;
     this.refuseForgery(request);
-    if (!request.mayCreateSession || request.isAnswered)
+    // A new session's cookie would take the place of the one that `verify` has just set.
+    const isLate = recalled.movedFrom === (idOfCookie(this.secretOf(request)) ?? null);
+    if (!request.mayCreateSession || request.isAnswered || isLate)
       return remember.tokens.withoutSession(recalled);
 
     // The session comes first. A logout in between then either ends it or makes the rotation fail.
@@ -188,7 +190,7 @@ export class CookieLogins {
     this.parts.remember?.cookie.clear(request);
   }
 
-  private refuseForgery(request: HttpRequest): void {
+  refuseForgery(request: HttpRequest): void {
     if (!isSafeMethod(request.method)) this.parts.origins.refuseForeign(request);
   }
 }

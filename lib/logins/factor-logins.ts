@@ -38,6 +38,10 @@ export class FactorLogins {
         'subject.verify() gives a new token. Await it before you answer.',
       );
 
+    // `identify` may go by a cookie too, and another site's form could then use up the user's guesses.
+    const { authorization, cookie } = request.headers;
+    if (id === undefined && cookie && !authorization) cookies.refuseForgery(request);
+
     const factors = await this.prove(request, token, own);
     // With no session to keep it, as under a JWT, the proof holds for this request.
     if (id === undefined) return { login: withProofs(login!, factors) };

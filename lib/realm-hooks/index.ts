@@ -18,6 +18,6 @@ export {
   type RealmWarning,
   type StartUpSettings,
 } from '../realms/realm-hooks.js';
-export type { AuthenticationInfo, AuthorizationInfo, Realm } from '../realms/realm.js';
+export type { AuthenticationInfo, AuthorizationInfo, Guesses, Realm } from '../realms/realm.js';
 export { explanationOf, refusal, type RefusalExplanation } from '../realms/refusal.js';
 export type { AuthenticationToken, BearerToken, UsernamePasswordToken } from '../realms/tokens.js';

@@ -47,6 +47,15 @@ export interface PasswordUpgrade {
   newHash: string;
 }
 
+/** The module counts guesses for each principal in each tenant. */
+export interface Guesses {
+  /**
+   * Counts this one for a secret too, which may serve a user in several tenants. Await it before you
+   * compare the code, and let its error pass. Only a hash of `secret` is kept.
+   */
+  countFor(secret: string): Promise<void>;
+}
+
 /** A source of users, of their grants, or of both. Returning nothing means "I do not know them". */
 export interface Realm {
   /** Unique in an app. Default: the class name. */
@@ -76,6 +85,10 @@ export interface Realm {
    * that has the name of the token's `kind`. Give `false` or throw an `AuthenticationError` for a wrong one.
    * Any other error is an outage. Nobody can log in through this method.
    */
-  verifyFactor?(token: AuthenticationToken, principals: PrincipalCollection): MaybePromise<boolean>;
+  verifyFactor?(
+    token: AuthenticationToken,
+    principals: PrincipalCollection,
+    guesses: Guesses,
+  ): MaybePromise<boolean>;
   upgradePassword?(upgrade: PasswordUpgrade): MaybePromise<unknown>;
 }

@@ -16,14 +16,16 @@ export interface Pending {
   readonly rememberMe: boolean;
 }
 
+/** `null` marks a login that can have none, such as one by an API key. */
 export function factorFields(times: Factors | undefined): Fields {
-  const hasAny = times !== undefined && Object.keys(times).length > 0;
-  return hasAny ? { factors: JSON.stringify({ version: VERSION, times }) } : {};
+  if (times !== undefined && Object.keys(times).length === 0) return {};
+  return { factors: JSON.stringify({ version: VERSION, times: times ?? null }) };
 }
 
 /** A field that is missing or cannot be read proves nothing. */
-export function readFactors({ factors }: Fields): Factors {
+export function readFactors({ factors }: Fields): Factors | undefined {
   const times = parse(factors)?.times;
+  if (times === null) return undefined;
   const isWhole = isRecord(times) && Object.values(times).every(Number.isFinite);
   return isWhole ? Object.freeze(times as Factors) : NO_FACTORS;
 }

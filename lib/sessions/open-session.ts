@@ -1,6 +1,6 @@
 import { isUnavailableError } from '../errors.js';
 import type { Login, LoginSession } from '../identity/login.js';
-import { checkSize, loginFields, publicIdOf, tags } from './session-format.js';
+import { checkSize, firstIdOf, loginFields, publicIdOf, tags } from './session-format.js';
 import type { SessionChanges, SessionStore, StoredSession } from './session-store.js';
 
 /** One request's view of a stored session. Each attribute is a field, so parallel writes all land. */
@@ -49,10 +49,8 @@ export class OpenSession implements LoginSession {
   }
 
   /** Ends its remember-me token too. */
-  async end(): Promise<void> {
-    const { series } = this.#record.fields;
-    if (series !== undefined) await this.#store.deleteAll(tags.series(series));
-    await this.#store.delete(this.#record.id);
+  end(): Promise<void> {
+    return endRecord(this.#store, this.#record);
   }
 
   /**
@@ -81,6 +79,20 @@ export class OpenSession implements LoginSession {
     this.#record = { ...this.#record, fields: changed(this.#record, changes) };
     return true;
   }
+}
+
+/** Ends a session, its remember-me token, and the record that a `verify` may be moving it to just now. */
+export async function endRecord(store: SessionStore, record: StoredSession): Promise<void> {
+  const endSeries = async ({ fields: { series } }: StoredSession): Promise<void> => {
+    if (series !== undefined) await store.deleteAll(tags.series(series));
+  };
+  const moved = tags.moved(firstIdOf(record));
+  await endSeries(record);
+  await store.delete(record.id);
+  // A pending login, which has this kind, gets its remember-me token only as it moves.
+  if (record.fields.kind === 'token')
+    for (const each of await store.list(moved)) await endSeries(each);
+  await store.deleteAll(moved);
 }
 
 type Changes = SessionChanges['fields'];

@@ -15,7 +15,7 @@ import {
   tags,
   tagsFor,
 } from './session-format.js';
-import type { SessionStore } from './session-store.js';
+import type { SessionStore, StoredSession } from './session-store.js';
 
 /** For the browser: a series that stays, and a token that is replaced each time it is used. */
 export interface RememberCookie {
@@ -26,6 +26,8 @@ export interface RememberCookie {
 export interface Recalled {
   readonly login: Login;
   readonly series: string;
+  /** The id that its session had until a `verify` just now, and that requests under way may still bring. */
+  readonly movedFrom: string | undefined;
   /** Replaces the token. `false` if the series has ended meanwhile; `true` if it is replaced already. */
   rotate(): Promise<RememberCookie | boolean>;
 }
@@ -101,7 +103,14 @@ export class RememberMe {
       const isLatest = changes !== undefined || hashSecret(next) === fields.token;
       return isLatest ? { value: `${secret}.${next}`, expiresAt } : true;
     };
-    return { login, series: id, rotate };
+    const movedFrom = now - Number(fields.movedAt) < GRACE ? fields.movedFrom : undefined;
+    return { login, series: id, movedFrom, rotate };
+  }
+
+  /** For a session that is about to move to a new id. */
+  async noteMoved({ id, fields: { series } }: StoredSession): Promise<void> {
+    const fields = { movedFrom: id, movedAt: String(Date.now()) };
+    if (series !== undefined) await this.store.update(series, { fields });
   }
 
   /** For a request that may start no session. It lasts only as long as its series does. */

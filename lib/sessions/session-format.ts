@@ -84,8 +84,15 @@ export function idOfToken(token: string): string | undefined {
  * The `id` that an app sees. It names the remember-me series too, so that it can still end that
  * when the session has timed out since it was listed.
  */
-export function publicIdOf({ id, fields }: StoredSession): string {
-  return fields.series === undefined ? id : `${id}.${fields.series}`;
+export function publicIdOf(record: StoredSession): string {
+  const [id, { series }] = [firstIdOf(record), record.fields];
+  return series === undefined ? id : `${id}.${series}`;
+}
+
+/** `verify` moves a session to a new id. It goes on being listed and ended by its first. */
+export function firstIdOf({ id, tags: own }: StoredSession): string {
+  const start = tags.moved('');
+  return own.find((tag) => tag.startsWith(start))?.slice(start.length) ?? id;
 }
 
 export function readPublicId(text: string): { id: string; series: string | undefined } | undefined {
@@ -121,6 +128,8 @@ export const tags = {
   /** Records that hold grants of their own: those of one principal, or all of them. */
   grants: (principal: string | undefined): string =>
     principal === undefined ? 'grants' : `grants:${principal}`,
+  /** What has become of the session that first had this id. */
+  moved: (firstId: string): string => `moved:${firstId}`,
   /** A remember-me token, and the sessions that go with it. */
   series: (id: string): string => `series:${id}`,
 };

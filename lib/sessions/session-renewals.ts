@@ -2,7 +2,7 @@ import { withProofs } from '../identity/derive-login.js';
 import { unmetNeeds, type Factors } from '../identity/factors.js';
 import { factorFields, pendingFields, wholeFields } from './factor-fields.js';
 import type { RememberCookie, RememberMe } from './remember-me.js';
-import { hashSecret, tags } from './session-format.js';
+import { firstIdOf, hashSecret, tags } from './session-format.js';
 import type { SessionStore } from './session-store.js';
 import type { Sessions, StartedSession } from './sessions.js';
 
@@ -37,9 +37,10 @@ export class SessionRenewals {
     const token = pending?.rememberMe && !next ? await this.rememberMe?.issue(login) : undefined;
     const [first, ...others] = old.tags;
     const counted = pending && !next ? tags.counted('authenticated', login) : first!;
+    const ofSeries = token ? [tags.series(token.series)] : [];
     const record = {
       id: hashSecret(secret),
-      tags: [counted, ...others, ...(token ? [tags.series(token.series)] : [])],
+      tags: [...new Set([counted, ...others, tags.moved(firstIdOf(old)), ...ofSeries])],
       createdAt: old.createdAt,
       fields: {
         ...wholeFields(old.fields),
@@ -52,6 +53,7 @@ export class SessionRenewals {
 
     // The new record comes first. A logout in between then either ends both, or makes this fail.
     if (await store.update(id, { fields: {} })) {
+      await this.rememberMe?.noteMoved(old);
       await store.delete(id);
       return { ...renewed, remember: token?.cookie };
     }

@@ -7,7 +7,6 @@ import {
   type ProvedLogin,
 } from '../identity/login.js';
 import type { PrincipalPrefixes } from '../realms/principal-prefixes.js';
-import { endListed } from './end-listed.js';
 import {
   factorFields,
   pendingFields,
@@ -29,7 +28,7 @@ import {
   type Client,
 } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
-import { OpenSession } from './open-session.js';
+import { endRecord, OpenSession } from './open-session.js';
 
 export interface SessionSettings {
   readonly idleTimeout: number;
@@ -61,6 +60,8 @@ export interface StartedSession {
   readonly expiresAt: number;
 }
 
+/** How many sessions are ended at a time. */
+const BATCH = 100;
 /** How long a login may wait for its factor. */
 const PENDING_FOR = 5 * 60_000;
 
@@ -93,7 +94,7 @@ export class Sessions {
       fields: {
         ...extras?.fields,
         ...loginFields(login),
-        ...factorFields(login.factors),
+        ...(kind === 'authenticated' && factorFields(login.factors)),
         ...(isPending ? pendingFields({ needs, rememberMe }) : { kind }),
         ...(series !== undefined && { series }),
         ...(tenant !== undefined && { tenant }),
@@ -163,7 +164,7 @@ export class Sessions {
   /** Ends it without reading its login, so that a damaged session can be replaced. */
   async end(id: string | undefined): Promise<void> {
     const record = id === undefined ? undefined : await this.store.get(id);
-    if (record) await new OpenSession(this.store, record).end();
+    if (record) await endRecord(this.store, record);
   }
 
   /** The login of a record, if that is a session and has not timed out. A list needs only its user. */
@@ -194,18 +195,15 @@ export class Sessions {
   async endThoseWithGrantsIn(tenant: string): Promise<void> {
     const { store } = this;
     const tag = tags.grants(undefined);
-    // By its series, a remember-me token ends together with any session that it has just started.
-    const end = async ({ id, fields: { kind, series } }: StoredSession): Promise<void> => {
-      const ofSeries = kind === 'token' ? id : series;
-      if (ofSeries !== undefined) await store.deleteAll(tags.series(ofSeries));
-      // A pending login has the kind of a token, and no series.
-      if (series === undefined) await store.delete(id);
+    const records = await (store.listSummaries?.(tag) ?? store.list(tag));
+    const due = records.filter((record) => (tenantIfReadable(record) ?? tenant) === tenant);
+    const end = async (record: StoredSession): Promise<void> => {
+      // By its series, a remember-me token ends together with any session that it has just started.
+      if (record.fields.kind === 'token') await store.deleteAll(tags.series(record.id));
+      await endRecord(store, record);
     };
-    await endListed(
-      () => store.listSummaries?.(tag) ?? store.list(tag),
-      (record) => (tenantIfReadable(record) ?? tenant) === tenant,
-      end,
-    );
+    for (let start = 0; start < due.length; start += BATCH)
+      await Promise.all(due.slice(start, start + BATCH).map(end));
   }
 
   private readAndKeep(record: StoredSession): Login | undefined {

@@ -4,6 +4,7 @@ import { describeValue, func, shape, text } from '../foundation/option-checks.js
 import {
   REALM_HOOKS,
   type AuthenticationToken,
+  type Guesses,
   type PrincipalCollection,
   type Realm,
   type RealmHooks,
@@ -52,17 +53,29 @@ export class TotpRealm implements Realm {
     );
   }
 
-  async verifyFactor(token: AuthenticationToken, user: PrincipalCollection): Promise<boolean> {
+  async verifyFactor(
+    token: AuthenticationToken,
+    user: PrincipalCollection,
+    guesses?: Guesses,
+  ): Promise<boolean> {
     // A field of a JSON body may be anything.
     const code: unknown = (token as TotpToken).code;
     if (typeof code !== 'string') return false;
-    return token.kind === 'totp' ? this.#useCode(code, user) : this.#useRecoveryCode(code, user);
+    return token.kind === 'totp'
+      ? this.#useCode(code, user, guesses)
+      : this.#useRecoveryCode(code, user);
   }
 
-  async #useCode(code: string, user: PrincipalCollection): Promise<boolean> {
+  async #useCode(
+    code: string,
+    user: PrincipalCollection,
+    guesses: Guesses | undefined,
+  ): Promise<boolean> {
     const secret = await this.#options.secretOf(user);
     if (secret === undefined || secret === null) return false;
-    const step = stepOf(readSecret(secret, 'The "secretOf" of a TotpRealm gave'), code);
+    const totp = readSecret(secret, 'The "secretOf" of a TotpRealm gave');
+    await guesses?.countFor(totp.secret.base32);
+    const step = stepOf(totp, code);
     return step !== undefined && wasUnused(await this.#options.useStep(user, step), 'useStep');
   }
 

@@ -236,6 +236,15 @@ describe.each(ADAPTERS)('a login that needs a factor, on %s', (adapter) => {
     expect(await whoIs(jar)).toBe('guest');
   });
 
+  it('is whole at once only with a proof that came with the password', async () => {
+    const withProof = (age: number) =>
+      site.afterPassword(
+        site.enrolled({ requiresFactor: EITHER, factors: { totp: Date.now() - age } }).name,
+      );
+    expect(await (await withProof(0)).status('/needs/both')).toBe(200);
+    expect(await site.stateOf(await withProof(2 * MINUTE))).toEqual(PENDING);
+  });
+
   it('reports the login only once it is whole', async () => {
     const { name: principal } = site.enrolled();
     site.events.length = 0;
@@ -257,6 +266,7 @@ describe.each(ADAPTERS)('a login that needs a factor, on %s', (adapter) => {
     [null, 204],
     [[], 204],
     [false, 204],
+    [0, 204],
     [['password'], 204],
     [['password', 'totp'], 503],
     [true, 503],
@@ -288,8 +298,13 @@ describe.each(ADAPTERS)('a login that needs a factor, on %s', (adapter) => {
 
 it("leaves a row's own columns alone in an app that uses no factors", async () => {
   const site = await startPlain('express');
-  const name = site.accounts.add({ login: { requires_factor: 'sms', factors: ['sms'] } });
-  expect(await whoIs(await site.loggedIn(name))).toBe(name);
+  for (const login of [{ requires_factor: 'sms', factors: ['sms'] }, { requiresFactor: true }]) {
+    const name = site.accounts.add({ login });
+    expect(await whoIs(await site.loggedIn(name))).toBe(name);
+  }
+  expect(site.logs.join()).toContain('It is ignored, since');
+  const json = credentials(site.accounts.add({ login: { requiresFactor: 'totp' } }));
+  expect(await site.status('/login', { json, headers: API })).toBe(401);
 });
 
 it('is a guest in another tenant, where its code is not even checked', async () => {
@@ -355,26 +370,54 @@ describe('where two realms accept the password', () => {
   });
 
   it.each([
-    [{}, 503],
-    [{ answersFor: 'own' }, 204],
-    [{ principalPrefix: 'other.' }, 204],
-  ])(
-    'an outage of one with %j gives %i, since it might have asked for a factor',
-    async (more, status) => {
-      const site = await start('express', { realms: [second(down, more)] });
-      const json = credentials(site.accounts.add());
-      expect(await site.status('/login', { json, headers: API })).toBe(status);
+    [{}, {}, 503],
+    [{ answersFor: 'own' }, {}, 503],
+    [{ principalPrefix: 'other.' }, {}, 204],
+    [{}, { requiresFactor: 'totp' }, 401],
+  ])('an outage of one with %j, where the other gives %j, is %i', async (more, login, status) => {
+    const site = await start('express', { realms: [second(down, more)] });
+    const json = credentials(site.accounts.add({ login }));
+    expect(await site.status('/login', { json, headers: API })).toBe(status);
+  });
+
+  it('an outage does not stop a user of a realm with a prefix, nor a bearer token', async () => {
+    const [ofDown, ofUp] = [down, () => ({ principal: 'robot', verified: true })].map(
+      (getAuthenticationInfo, n) => ({
+        name: `${n}`,
+        supports: ({ kind }) => kind === 'bearer',
+        getAuthenticationInfo,
+      }),
+    );
+    const local = second(() => ({}), { name: 'local', principalPrefix: 'local.' });
+    const site = await start('express', {
+      realms: [second(down), local, ofDown, ofUp],
+      authSchemes: ['bearer'],
+    });
+    expect(await whoIs(await site.afterPassword('root'))).toBe('local.root');
+    expect(await site.status('/private', bearer('any'))).toBe(200);
+  });
+
+  it.each([{ requiresFactor: 'totp' }, {}])(
+    "a namesake's code proves nothing for the other realm's user, who has %j",
+    async (ofStaff) => {
+      const site = await start('express', {
+        realms: [second(() => ofStaff, { principalPrefix: 'staff.' })],
+      });
+      const { name } = site.enrolled({ factors: { totp: Date.now() } });
+      const jar = await site.afterPassword(name);
+      expect((await site.verify(jar, { code: site.codes.of(name) })).status).toBe(401);
+      expect(await jar.status('/needs/totp', JSON_API)).toBe(401);
+      expect(site.logs.join()).toContain('says nothing of the others');
     },
   );
 
-  it('an outage of one that has asked for a factor before gives 503', async () => {
-    let answer: () => object = () => ({ requiresFactor: 'totp' });
-    const site = await start('express', {
-      realms: [second(() => answer(), { answersFor: 'own' })],
-    });
-    const sent = { json: credentials(site.accounts.add()), headers: API };
-    expect(await site.status('/login', sent)).toBe(401);
-    answer = down;
-    expect(await site.status('/login', sent)).toBe(503);
+  it('the password is proved again only if both accept it', async () => {
+    let answer: object | null = {};
+    const site = await start('express', { realms: [second(() => answer)] });
+    const name = site.accounts.add();
+    const jar = await site.afterPassword(name);
+    expect((await site.verify(jar, credentials(name))).status).toBe(201);
+    answer = null;
+    expect((await site.verify(jar, credentials(name))).status).toBe(401);
   });
 });

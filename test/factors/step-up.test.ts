@@ -117,6 +117,28 @@ describe.each(ADAPTERS)('a rule that asks for a factor, on %s', (adapter) => {
     expect(await whoIs(jar)).toBe('guest');
   });
 
+  it('keeps its id, and can be ended by the one that was listed before', async () => {
+    const name = optional();
+    const jar = await site.afterPassword(name);
+    const [{ id }] = await site.security.sessionsOf(name);
+    for (let round = 0; round < 2; round++) await site.verify(jar, credentials(name));
+    expect((await site.run(jar, ({ session }) => session!.id)).body.result).toBe(id);
+    expect(await site.security.sessionsOf(name)).toMatchObject([{ id }]);
+    expect([await site.security.endSession(id), await whoIs(jar)]).toEqual([true, 'guest']);
+  });
+
+  it('is not undone by a request that was sent with the old cookie and remember-me', async () => {
+    const name = optional();
+    const jar = await site.afterPassword(name, { rememberMe: true });
+    const underWay = jar.copy();
+    await site.verify(jar, { code: site.codes.of(name) });
+    const late = () => underWay.copy().send('/known');
+    expect(await late()).toMatchObject({ status: 200, body: { isRemembered: true } });
+    expect((await late()).headers['set-cookie']).toBeUndefined();
+    pass(MINUTE);
+    expect((await late()).headers['set-cookie']).toBeDefined();
+  });
+
   it("takes no other user's password, and tells a wrong one from none of those", async () => {
     const jar = await site.afterPassword(optional());
     pass(2000);
@@ -151,6 +173,9 @@ describe.each(ADAPTERS)('a rule that asks for a factor, on %s', (adapter) => {
     expect((await site.verify(site.browser(), { code }, { headers })).status).toBe(403);
     expect(site.codes.rows.get(name)!.step).toBe(0);
     expect((await site.run(jar, (it) => it.verify(new BearerToken(key)))).status).toBe(401);
+    const byKey = site.browser();
+    await site.run(byKey, (subject) => subject.login(new BearerToken(key)));
+    expect([await whoIs(byKey), (await site.verify(byKey, { code })).status]).toEqual([name, 403]);
     const { key: ownerless } = keys.issue({ principal: name });
     const sent = { headers: { 'x-api-key': ownerless } };
     expect((await site.verify(site.browser(), { code }, sent)).status).toBe(403);
@@ -241,6 +266,21 @@ describe('the factors that identify gives', () => {
     expect(await site.status('/needs/fresh', as({ ...user, limitTo: {} }))).toBe(401);
     expect(await site.status('/needs/fresh', as({ principal: 'ann' }))).toBe(401);
     expect(await site.status('/open', as({ ...user, factors: { totp: true } }))).toBe(500);
+  });
+
+  it("are not guessed at by another site's form, where a cookie may name the user", async () => {
+    const site = await start('express', { identify: () => 'ann' });
+    site.codes.enrol('ann');
+    const statusOf = async (more: object) => {
+      const headers = { 'sec-fetch-site': 'cross-site', ...more };
+      return (await site.verify(site.browser(), { code: site.codes.of('ann') }, { headers }))
+        .status;
+    };
+    expect(await statusOf({ cookie: 'app=1' })).toBe(403);
+    expect([
+      await statusOf({ cookie: 'app=1', authorization: 'Own a' }),
+      await statusOf({}),
+    ]).toEqual([201, 201]);
   });
 
   it('can be added to by a password only where one realm logs users in', async () => {

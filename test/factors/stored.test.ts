@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, it } from '@jest/globals';
 import type { StoredSession } from 'nestjs-shiro';
 import { MemorySessionStore } from '../../lib/sessions/memory-session-store.js';
-import { REMEMBER, SID, whoIs } from '../sessions/site.js';
+import { credentials, REMEMBER, SID, whoIs } from '../sessions/site.js';
 import { closingAfterEach } from '../support/short-lived.js';
 import { GUEST, pass, PENDING, startFactorSite } from './site.js';
 
@@ -58,6 +58,7 @@ describe('a proof does not bring back a session that is ended', () => {
   class RacingStore extends MemorySessionStore {
     afterCreate: (() => unknown) | undefined;
     afterList: (() => unknown) | undefined;
+    beforeDelete: (() => unknown) | undefined;
     records: StoredSession[] = [];
 
     async create(session, limit): Promise<any> {
@@ -66,13 +67,18 @@ describe('a proof does not bring back a session that is ended', () => {
       if (session.fields.kind === 'authenticated') await this.once('afterCreate');
     }
 
+    delete(id): any {
+      const action = this.once('beforeDelete');
+      return action ? Promise.resolve(action).then(() => super.delete(id)) : super.delete(id);
+    }
+
     async listSummaries(tag) {
       const listed = this.list(tag);
       await this.once('afterList');
       return listed;
     }
 
-    private once(hook: 'afterCreate' | 'afterList') {
+    private once(hook: 'afterCreate' | 'afterList' | 'beforeDelete') {
       const action = this[hook];
       this[hook] = undefined;
       return action?.();
@@ -89,15 +95,29 @@ describe('a proof does not bring back a session that is ended', () => {
     expect(store.records.filter(({ id }) => store.get(id))).toEqual([]);
   });
 
-  it('by a revocation that has listed it under its old id', async () => {
+  it('by an admin while both its ids are in the store', async () => {
     const store = new RacingStore();
     const site = await start('express', { session: { store } });
-    const { name } = site.enrolled({ roles: ['admin'] });
+    const name = site.accounts.add();
     const jar = await site.afterPassword(name);
-    let status: number | undefined;
-    store.afterList = async () =>
-      ({ status } = await site.verify(jar, { code: site.codes.of(name) }));
-    await site.security.invalidateAll({ tenant: 'any' });
-    expect([status, await whoIs(jar)]).toEqual([201, 'guest']);
+    const [{ id }] = await site.security.sessionsOf(name);
+    store.beforeDelete = () => site.security.endSession(id);
+    await site.verify(jar, credentials(name));
+    expect([store.beforeDelete, await whoIs(jar)]).toEqual([undefined, 'guest']);
   });
+
+  it.each([{}, { requiresFactor: 'totp' }])(
+    'by a revocation that has listed it under its old id: %j',
+    async (more) => {
+      const store = new RacingStore();
+      const site = await start('express', { session: { store } });
+      const { name } = site.enrolled({ roles: ['admin'], ...more });
+      const jar = await site.afterPassword(name, { rememberMe: 'requiresFactor' in more });
+      let status: number | undefined;
+      store.afterList = async () =>
+        ({ status } = await site.verify(jar, { code: site.codes.of(name) }));
+      await site.security.invalidateAll({ tenant: 'any' });
+      expect([status, await whoIs(jar)]).toEqual([201, 'guest']);
+    },
+  );
 });

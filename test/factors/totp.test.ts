@@ -124,15 +124,39 @@ describe('guesses', () => {
     expect((await attempt({ code: site.codes.of(name) })).status).toBe(201);
   });
 
-  it('get no more in a burst, or by another spelling of the name', async () => {
-    const site = await start('fastify');
-    const names = ['ann', 'ANN'].map((name) => site.accounts.add({}, name));
-    const jars = await Promise.all(names.map((name) => site.afterPassword(name)));
-    const burst = Array.from({ length: 40 }, (_, n) =>
-      site.verify(jars[n % 2], { code: '000000' }),
-    );
-    const statuses = (await Promise.all(burst)).map(({ status }) => status);
+  it('get no more in a burst, or by a name in another spelling or tenant that has the same secret', async () => {
+    const site = await start('fastify', { tenant: ({ headers }) => headers['x-tenant'] as string });
+    const [ann, upper] = ['ann', 'ANN'].map((name) => site.accounts.add({}, name));
+    site.codes.enrol(ann);
+    site.codes.rows.set(upper, site.codes.rows.get(ann)!);
+    const code = site.codes.wrongFor(ann);
+    const burst = Array.from({ length: 24 }, async (_, n) => {
+      const [jar, headers] = [site.browser(), { 'x-tenant': `t${n % 3}` }];
+      await jar.send('/login', { json: credentials(n % 2 ? ann : upper), headers });
+      return (await site.verify(jar, { code }, { headers })).status;
+    });
+    const statuses = await Promise.all(burst);
     expect(statuses.filter((status) => status !== 429)).toEqual(Array(5).fill(401));
+    expect(site.events.filter(({ type }) => type === 'realm-failure')).toEqual([]);
+  });
+
+  it('of a namesake in another spelling or tenant lock nobody out', async () => {
+    const site = await start('fastify', {
+      tenant: ({ headers }) => headers['x-tenant'] as string,
+      factorThrottle: { maxFailures: 1 },
+    });
+    const statuses: number[] = [];
+    for (const [name, tenant] of [
+      ['ANN', 'a'],
+      ['ann', 'b'],
+      ['ann', 'a'],
+      ['ann', 'a'],
+    ]) {
+      const [jar, headers] = [site.browser(), { 'x-tenant': tenant }];
+      await jar.send('/login', { json: credentials(site.accounts.add({}, name)), headers });
+      statuses.push((await site.verify(jar, { recovery: 'a' }, { headers })).status);
+    }
+    expect(statuses).toEqual([401, 401, 401, 429]);
   });
 
   it('at the password have a count of their own, and count as logins too', async () => {

@@ -121,7 +121,7 @@ describe.each([
     /** What the realm's own credentials prove. A key proves nothing. */
     const provedBy = ({ username, token }: any) =>
       token?.startsWith('shiro_key_')
-        ? []
+        ? undefined
         : [...(username ? ['password'] : []), ...(factors ? ['sms'] : [])];
 
     /** The real user's code. The other user's is refused first, and the old secret ends. */

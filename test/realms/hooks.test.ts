@@ -1,6 +1,9 @@
 // The realm of docs/realm-hooks.md, and what the module does around such a realm.
 import { beforeAll, describe, expect, it } from '@jest/globals';
 import { UnavailableError } from 'nestjs-shiro';
+import { JwtRealm } from 'nestjs-shiro/jwt';
+import { LdapRealm } from 'nestjs-shiro/ldap';
+import { OidcRealm } from 'nestjs-shiro/oidc';
 import { REALM_HOOKS } from 'nestjs-shiro/realm-hooks';
 import { importExample } from '../records/examples.js';
 import { API, startSite, whoIs } from '../sessions/site.js';
@@ -100,4 +103,33 @@ describe('a filter of a realm', () => {
     expect(await site.status('/private')).toBe(503);
     expect(site.events).toMatchObject([{ type: 'realm-failure', message: 'The portal is down.' }]);
   });
+});
+
+it("our own realms start behind a tracer's Proxy, and keep their hooks", async () => {
+  const traced = (realm: object) =>
+    new Proxy(realm, {
+      get: (target, key) =>
+        typeof target[key] === 'function' ? target[key].bind(target) : target[key],
+    });
+  const realms = [
+    new JwtRealm({
+      issuer: 'us',
+      audience: 'app',
+      secret: 'x'.repeat(32),
+      algorithms: ['HS256'],
+      limitClaim: 'scope',
+    }),
+    new OidcRealm({
+      issuer: 'https://id.test',
+      clientId: 'app',
+      redirectUrl: 'https://app.test/back',
+    }),
+    new LdapRealm({ url: 'ldap://directory.test', userDn: 'uid={username},dc=test' }),
+  ].map(traced);
+  const site = await start('express', {
+    realms,
+    authSchemes: ['bearer'],
+    chains: { '/back': 'authcOidc' },
+  });
+  expect(site.logs.join()).toMatch(/limited-login:.*plain-ldap:/s);
 });

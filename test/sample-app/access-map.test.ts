@@ -89,6 +89,8 @@ describe("the sample app's access map", () => {
       .replace(':roleId', REVIEWER);
     if (path.includes(':keyId')) path = path.replace(':keyId', (await app.key('dave', 'read')).id);
     if (path.includes(':loginId')) path = path.replace(':loginId', await newLoginId());
+    if (path === '/account/factor/confirm')
+      await jar.send('/account/factor/on', { method: 'POST' });
     const isList =
       method === 'GET' &&
       !target.includes(':id') &&

@@ -61,6 +61,12 @@ describeOnEachDatabase("the sample app's second factor", (createStorage) => {
     expect(await pending.status('GET /api/documents')).toBe(401);
   });
 
+  it('tells Swagger UI to send the token with a proof', async () => {
+    const { paths, components } = (await app.send('/swagger-json')).body;
+    expect(paths['/api/verify'].post.security).toContainEqual({ bearer: [] });
+    expect(components.securitySchemes.bearer).toMatchObject({ scheme: 'bearer' });
+  });
+
   it('takes no code from a guest, a key, or a pending login that ran out', async () => {
     const pending = await begin('bob');
     await app.passTime(5 * MINUTE);

@@ -72,10 +72,14 @@ describeOnEachDatabase("the sample app's published documents", (createStorage) =
     expect(reached.sort()).toEqual([
       'GET /api/published',
       'GET /api/published/:id',
+      // The three routes for a proof are open, since a login that waits for a code is a guest.
+      'GET /factor',
       'GET /login',
       'GET /published',
       'GET /published/:id',
       'POST /api/login',
+      'POST /api/verify',
+      'POST /factor',
     ]);
   });
 

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { RequiresFactor } from 'nestjs-shiro';
+import type { Subject } from 'nestjs-shiro';
 import { CODES, FRESH } from './factor-names.js';
 import { FactorsService } from './factors.service.js';
 
@@ -12,18 +12,8 @@ export class FreshProof {
   constructor(private readonly factors: FactorsService) {}
 
   /** Rejects with the denial of `@RequiresFactor`, which sends a browser to the factor page. */
-  async check(username: string): Promise<void> {
-    const { isOn } = await this.factors.stateOf(username);
-    await (isOn ? this.checkCode() : this.checkPassword());
-  }
-
-  @RequiresFactor(CODES, FRESH)
-  private checkCode(): Promise<void> {
-    return Promise.resolve();
-  }
-
-  @RequiresFactor('password', FRESH)
-  private checkPassword(): Promise<void> {
-    return Promise.resolve();
+  async check(subject: Subject): Promise<void> {
+    const { isOn } = await this.factors.stateOf(subject.realPrincipal!);
+    subject.checkFactor(isOn ? CODES : 'password', FRESH);
   }
 }

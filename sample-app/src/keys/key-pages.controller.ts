@@ -18,7 +18,7 @@ export class KeyPagesController {
   @Get('new')
   @Page()
   async blank(@CurrentSubject() subject: Subject): Promise<string> {
-    await this.freshProof.check(subject.realPrincipal!);
+    await this.freshProof.check(subject);
     return keyFormPage(subject);
   }
 

@@ -42,7 +42,7 @@ export class KeysService {
 
   /** A key outlasts the session and is never asked for a code, so making one needs a fresh proof. */
   async create(subject: Subject, { name, access }: KeyDraft): Promise<NewKey> {
-    await this.freshProof.check(subject.realPrincipal!);
+    await this.freshProof.check(subject);
     const { key, hash, owner } = createApiKey(subject);
     // With names unique, reloading the page that shows a key makes no second one.
     const [created] = await this.database.query<KeySummary>(

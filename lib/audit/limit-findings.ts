@@ -2,7 +2,7 @@ import { quote } from '../errors.js';
 import type { AuthScheme } from '../filters/http-request.js';
 import { ApiKeyRealm } from '../realms/api-key-realm.js';
 import type { NamedRealm } from '../realms/named-realms.js';
-import { hooksOf, unwrapped } from '../realms/realm-hooks.js';
+import { hooksOf } from '../realms/realm-hooks.js';
 import { asksOnlyForLogin } from '../subject/limited-logins.js';
 import type { AccessRule, Way } from './access-rules.js';
 import type { Finding } from './finding.js';
@@ -23,7 +23,7 @@ export function openToLimitedLogins(
       authSchemes.includes('bearer') || demands.some(({ scheme }) => scheme === 'bearer');
     return realms.find(({ realm }) => {
       if (realm instanceof ApiKeyRealm) return realm.header !== undefined || readsBearer;
-      const tokens = hooksOf(realm).limitedLogins?.(unwrapped(realm));
+      const tokens = hooksOf(realm).limitedLogins?.(realm);
       return tokens === 'cookie' || (tokens === 'bearer' && readsBearer);
     });
   };

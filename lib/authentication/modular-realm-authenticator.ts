@@ -44,7 +44,7 @@ export function isFailedGuess(error: unknown): boolean {
 /** Tries a token on the realms that support it, and merges what they say into one login. */
 export class ModularRealmAuthenticator {
   private logins: readonly RealmLogin[] | undefined;
-  /** Realms that were seen to limit a login which another accepts too. */
+  /** Realms that were seen to limit a login which another accepts too, or to ask it for a factor. */
   private readonly limiting = new Set<string>();
   private readonly warnedOf = new Set<string>();
 
@@ -121,7 +121,8 @@ export class ModularRealmAuthenticator {
       if (strategy === 'all' && result.outcome === 'refused') return refuseAndExplain();
       if (strategy === 'first' && result.outcome !== 'refused') break;
     }
-    mayLackLimit ||= isPasswordToken(token) && this.mayLackFactor(failed, accepted);
+    // Realms for bearer tokens often serve different issuers, and one's outage must not stop the others.
+    mayLackLimit ||= provedBy !== 'bearer' && this.mayLackFactor(failed, accepted);
     if (failure && (strategy === 'all' || accepted.length === 0 || mayLackLimit)) {
       const isGuess = refusalOfUser(refused) !== undefined;
       await refuse(refused, inTurn).catch(() => undefined);
@@ -143,7 +144,7 @@ export class ModularRealmAuthenticator {
       this.parts.usesFactors() &&
       failed.some((realm) => prefixes.of(realm) === '') &&
       accepted.some(({ realm }) => prefixes.of(realm) === '') &&
-      accepted.every(({ needs }) => needs.length === 0)
+      accepted.every(({ needs, login }) => unmetNeeds(needs, login.factors).length === 0)
     );
   }
 
@@ -158,6 +159,7 @@ export class ModularRealmAuthenticator {
 
   /** Nothing shows at start-up that a realm gives limits, so this is the first chance to say so. */
   private noteLimits(accepted: readonly Accepted[]): void {
+    for (const { realm, needs } of accepted) if (needs.length > 0) this.limiting.add(realm);
     const isLimited = ({ login }: Accepted): boolean => login.principals.limits !== undefined;
     for (const { realm } of accepted.filter(isLimited)) {
       this.limiting.add(realm);

@@ -24,12 +24,10 @@ export function hasFactor(
   names: readonly string[],
   within = Infinity,
 ): boolean {
-  return names.some(
-    (name) =>
-      factors !== undefined &&
-      Object.hasOwn(factors, name) &&
-      Date.now() - factors[name]! <= within,
-  );
+  return names.some((name) => {
+    const time = factors?.[name];
+    return typeof time === 'number' && Date.now() - time <= within;
+  });
 }
 
 export function unmetNeeds(needs: FactorNeeds, factors: Factors | undefined): FactorNeeds {

@@ -44,7 +44,8 @@ export async function replaceJavaRealms(
     else left.set(realm, made);
   }
 
-  const own = [...(draft.beside.realms ?? [])];
+  const given = draft.beside.realms ?? [];
+  const own = given.filter((realm) => !onlyChecksFactors(realm));
   const needsAll = draft.options.authenticationStrategy === 'all';
   // Or the directory alone would admit a user, where in Java another realm had to agree.
   const standIns = needsAll && built.size > 0 ? own.filter(mayCheckPasswords) : own;
@@ -62,7 +63,8 @@ export async function replaceJavaRealms(
     entries.forEach((each) => draft.beans.markRead(each));
     log.log(`${entry.file}: users log in through the LDAP realm ${quote(name)}.`);
   }
-  return [...inJava.flatMap((each) => built.get(each)?.realm ?? own.splice(0, 1)), ...own];
+  const inOrder = inJava.flatMap((each) => built.get(each)?.realm ?? own.splice(0, 1));
+  return [...inOrder, ...own, ...given.filter(onlyChecksFactors)];
 }
 
 /**
@@ -106,9 +108,23 @@ function mayBeReplaced({ beside }: Draft, name: string, inJava: readonly JavaRea
   return beside.identify !== undefined || (beside.realms ?? []).some(mayReplace);
 }
 
+/** Such a realm is asked at no login, and so can stand in for no Java realm, not even one for codes. */
+function onlyChecksFactors(given: GivenRealm): boolean {
+  const realm = typeof given === 'function' ? (given.prototype as Realm) : given;
+  return (
+    'verifyFactor' in realm &&
+    !('getAuthenticationInfo' in realm || 'getAuthorizationInfo' in realm)
+  );
+}
+
 function mayCheckPasswords(given: GivenRealm): boolean {
   const realm = typeof given === 'function' ? (given.prototype as Realm) : given;
-  if (hooksOf(given).takesPasswords === false || realm instanceof ApiKeyRealm) return false;
+  if (
+    hooksOf(given).takesPasswords === false ||
+    realm instanceof ApiKeyRealm ||
+    onlyChecksFactors(given)
+  )
+    return false;
   if ('getAuthenticationInfo' in realm || !('getAuthorizationInfo' in realm)) return true;
   // Nest has yet to build a class, so a method that is a field shows only in its source.
   for (let type: unknown = given; typeof type === 'function'; type = Object.getPrototypeOf(type)) {

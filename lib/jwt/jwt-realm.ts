@@ -9,6 +9,7 @@ import {
   shape,
   text,
 } from '../foundation/option-checks.js';
+import { SELF } from '../foundation/self.js';
 import {
   REALM_HOOKS,
   type AuthenticationInfo,
@@ -89,8 +90,9 @@ export class JwtRealm implements Realm {
   /** @internal */
   static readonly [REALM_HOOKS]: RealmHooks<JwtRealm> = {
     takesPasswords: false,
-    limitedLogins: (realm) => (realm.#options.limitClaim === undefined ? undefined : 'bearer'),
-    start(realm, { advise }) {
+    limitedLogins: ({ [SELF]: realm }) =>
+      realm.#options.limitClaim === undefined ? undefined : 'bearer',
+    start({ [SELF]: realm }, { advise }) {
       realm.#missingGrants.advise = advise;
     },
   };
@@ -124,6 +126,11 @@ export class JwtRealm implements Realm {
       requiredClaims: ['exp', 'sub'],
       clockTolerance: (options.clockTolerance ?? 0) / 1000,
     };
+  }
+
+  /** @internal */
+  get [SELF](): JwtRealm {
+    return this;
   }
 
   supports(token: AuthenticationToken): boolean {

@@ -1,5 +1,6 @@
 import { AuthenticationError, quote } from '../errors.js';
 import { isLoopback } from '../foundation/loopback.js';
+import { SELF } from '../foundation/self.js';
 import {
   REALM_HOOKS,
   type Advise,
@@ -24,7 +25,7 @@ import { usersOf, type User, type Users } from './users.js';
 export class LdapRealm implements Realm {
   /** @internal */
   static readonly [REALM_HOOKS]: RealmHooks<LdapRealm> = {
-    start(realm, { realmTimeout, advise }) {
+    start({ [SELF]: realm }, { realmTimeout, advise }) {
       realm.#directory.timeout = realmTimeout;
       realm.#advise = advise;
       return [...realm.#plainTextWarnings(), ...realm.#filterNotices()];
@@ -58,6 +59,11 @@ export class LdapRealm implements Realm {
     // A realm that never has grants to load must not vote, since under 'all' that would deny.
     const isOwnMethod = this.getAuthorizationInfo === LdapRealm.prototype.getAuthorizationInfo;
     if (isOwnMethod && !this.#loadsGroups) this.getAuthorizationInfo = undefined;
+  }
+
+  /** @internal */
+  get [SELF](): LdapRealm {
+    return this;
   }
 
   /** Without a service account, groups can be read only while the user is bound. */

@@ -6,7 +6,6 @@ import { withoutQuery } from '../foundation/urls.js';
 import { realLoginOf, type Login } from '../identity/login.js';
 import type { BrowserApp, BrowserFilter, BrowserLogin } from '../realms/browser-login.js';
 import type { NamedRealm } from '../realms/named-realms.js';
-import { unwrapped } from '../realms/realm-hooks.js';
 import type { SessionDirectory } from '../sessions/session-directory.js';
 import { firstIdOf } from '../sessions/session-format.js';
 import type { SessionStore } from '../sessions/session-store.js';
@@ -37,7 +36,7 @@ export class BrowserEndpoint {
     const { settings, reporter } = parts;
     this.realm = name;
     this.storedAs = filter.storedAs;
-    this.login = filter.open(unwrapped(realm), {
+    this.login = filter.open(realm, {
       realmName: name,
       sessionCookie: settings.cookie.name,
       afterLogoutUrl: publicUrl(settings.basePath, settings.logout.redirectUrl),

@@ -2,7 +2,7 @@ import { ConfigurationError } from '../errors.js';
 import type { HttpRequest } from '../filters/http-request.js';
 import { after, type MaybePromise } from '../foundation/maybe-promise.js';
 import type { Reporter } from '../foundation/reporter.js';
-import type { Login, ProvedLogin } from '../identity/login.js';
+import type { Login, LoginSession, ProvedLogin } from '../identity/login.js';
 import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
 import type { RememberCookie, RememberMe } from '../sessions/remember-me.js';
 import { idOfCookie, newSecret } from '../sessions/session-format.js';
@@ -100,7 +100,7 @@ export class CookieLogins {
     this.parts.origins.refuseForeign(request);
     // Only the event needs this, so a session that cannot be read is still ended.
     const login = await this.peek(request).catch(() => undefined);
-    await this.endStored(request);
+    await this.endStored(request, login?.session);
     return login;
   }
 
@@ -178,10 +178,11 @@ export class CookieLogins {
     return started;
   }
 
-  private async endStored(request: HttpRequest): Promise<void> {
+  /** A `verify` may have moved a session since it was read. The `known` one can still find it. */
+  private async endStored(request: HttpRequest, known?: LoginSession): Promise<void> {
     const { sessions, sessionCookie, remember } = this.parts;
     await remember?.tokens.forget(remember.cookie.read(request));
-    await sessions.end(idOfCookie(sessionCookie.read(request)));
+    await (known ? known.end() : sessions.end(idOfCookie(sessionCookie.read(request))));
     this.clearCookies(request);
   }
 

@@ -11,6 +11,8 @@ import type { Verified } from '../subject/subject-state.js';
 import { RefusalError } from '../subject/verdict.js';
 import type { CookieLogins } from './cookie-logins.js';
 import type { LoginClients } from './login-clients.js';
+import { needsNoPreflight } from './origin-check.js';
+import { credentialsOf } from './token-headers.js';
 import type { TokenLogins } from './token-logins.js';
 
 export interface FactorLoginParts {
@@ -38,9 +40,9 @@ export class FactorLogins {
         'subject.verify() gives a new token. Await it before you answer.',
       );
 
-    // `identify` may go by a cookie too, and another site's form could then use up the user's guesses.
-    const { authorization, cookie } = request.headers;
-    if (id === undefined && cookie && !authorization) cookies.refuseForgery(request);
+    // `identify` may go by what a browser sends by itself, and another site's form could then use up the user's guesses.
+    const isBearer = credentialsOf('bearer', request.headers.authorization) !== undefined;
+    if (id === undefined && !isBearer && needsNoPreflight(request)) cookies.refuseForgery(request);
 
     const factors = await this.prove(request, token, own);
     // With no session to keep it, as under a JWT, the proof holds for this request.

@@ -38,3 +38,10 @@ const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 export function isSafeMethod(method: string): boolean {
   return SAFE_METHODS.includes(method);
 }
+
+/** The one unsafe request that a page can send to another origin without the leave of its CORS. */
+export function needsNoPreflight({ method, headers }: HttpRequest): boolean {
+  if (method !== 'POST') return false;
+  const type = headers['content-type'];
+  return type === undefined || /text\/plain|form-urlencoded|multipart\/form-data/i.test(type);
+}

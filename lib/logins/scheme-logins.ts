@@ -11,7 +11,7 @@ import { idOfToken } from '../sessions/session-format.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { RefusalError } from '../subject/verdict.js';
 import type { LoginClients } from './login-clients.js';
-import type { OriginCheck } from './origin-check.js';
+import { needsNoPreflight, type OriginCheck } from './origin-check.js';
 import { credentialsOf, type TokenHeaders } from './token-headers.js';
 
 const BEARER_TOKEN = /^[\x21-\x7e]+$/;
@@ -71,13 +71,6 @@ export class SchemeLogins {
     if (!BEARER_TOKEN.test(token.token)) return 'refused';
     return desk.attempt(token, 'bearer', clients.forRequest(request)).then(settle);
   }
-}
-
-/** The one unsafe request that a page can send to another origin without the leave of its CORS. */
-function needsNoPreflight({ method, headers }: HttpRequest): boolean {
-  if (method !== 'POST') return false;
-  const type = headers['content-type'];
-  return type === undefined || /text\/plain|form-urlencoded|multipart\/form-data/i.test(type);
 }
 
 /**

@@ -56,7 +56,7 @@ export class TokenLogins {
     const peek = async (): Promise<Login | undefined> =>
       this.sessions.resume(id, request.tenant, false);
     const login = await peek().catch(() => undefined);
-    await this.sessions.end(id);
+    await (login?.session ? login.session.end() : this.sessions.end(id));
     return login;
   }
 }

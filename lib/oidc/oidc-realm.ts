@@ -1,4 +1,5 @@
 import { AuthenticationError } from '../errors.js';
+import { SELF } from '../foundation/self.js';
 import { factorsOfClaims } from '../jwt/claim-factors.js';
 import { loginOfClaims } from '../jwt/claim-options.js';
 import { invalidToken, isNo, readId, type JwtClaims } from '../jwt/claims.js';
@@ -24,17 +25,17 @@ export class OidcRealm implements Realm {
   /** @internal */
   static readonly [REALM_HOOKS]: RealmHooks<OidcRealm> = {
     takesPasswords: false,
-    limitedLogins: (realm) =>
+    limitedLogins: ({ [SELF]: realm }) =>
       realm.#provider.options.limitClaim === undefined ? undefined : 'cookie',
-    idPrefix: (realm) => realm.#idPrefix,
-    start(realm, { realmTimeout, advise }) {
+    idPrefix: ({ [SELF]: realm }) => realm.#idPrefix,
+    start({ [SELF]: realm }, { realmTimeout, advise }) {
       realm.#provider.timeout = realmTimeout;
       realm.#provider.advise = realm.#missingGrants.advise = advise;
     },
     filter: {
       name: 'authcOidc',
       storedAs: 'oidc',
-      open: (realm, app) => new LoginEndpoint(realm.#provider, app),
+      open: ({ [SELF]: realm }, app) => new LoginEndpoint(realm.#provider, app),
     },
   };
 
@@ -52,6 +53,11 @@ export class OidcRealm implements Realm {
     if (options.tenantClaim === undefined) this.missingTenantSetting = 'its "tenantClaim" option';
     this.#provider = new Provider({ ...options }, () => this.#hasOwnLogin);
     this.#missingGrants = new MissingGrants(this.#provider.options);
+  }
+
+  /** @internal */
+  get [SELF](): OidcRealm {
+    return this;
   }
 
   supports(token: AuthenticationToken): boolean {

@@ -29,7 +29,8 @@ export function refuseFactorNearMiss(info: object, source: string): void {
   if ('requiresFactor' in info) return;
   for (const [key, value] of Object.entries(info)) {
     const isLike = /^(?:(?:requir|need|pending)\w*)?factors?$/i.test(key.replace(/[_-]/g, ''));
-    const mayDemand = value === true || [value].flat().some((each) => typeof each === 'string');
+    const mayDemand =
+      value === true || value === 1 || [value].flat().some((each) => typeof each === 'string');
     if (!mayDemand || !(isLike || isNear(key, 'requiresFactor'))) continue;
     throw new ConfigurationError(
       `${source} gave ${quote(key)}, which asks the user for nothing. Write "requiresFactor", or add "requiresFactor: null" if you do not mean it.`,

@@ -62,19 +62,9 @@ export function hooksOf(realm: object): RealmHooks<object> {
   return (type as { [REALM_HOOKS]?: RealmHooks<object> } | undefined)?.[REALM_HOOKS] ?? {};
 }
 
-/**
- * What to give a hook. A tracer may have put a Proxy around the realm, through which a hook could read no
- * private field. Such a Proxy calls each method on the realm itself, and `valueOf` gives that back.
- * @internal
- */
-export function unwrapped(realm: object): object {
-  const own: unknown = realm.valueOf();
-  return Object.getPrototypeOf(own) === Object.getPrototypeOf(realm) ? (own as object) : realm;
-}
-
 /** @internal */
 export function idPrefixOf(realm: object): IdPrefix | undefined {
-  return hooksOf(realm).idPrefix?.(unwrapped(realm));
+  return hooksOf(realm).idPrefix?.(realm);
 }
 
 /**
@@ -89,6 +79,6 @@ export function startRealms(
   const adviceLog = onceAMinute(log);
   return realms.flatMap(({ name, realm }) => {
     const advise: Advise = (text) => adviceLog.warn(`The realm ${quote(name)} ${text}`);
-    return hooksOf(realm).start?.(unwrapped(realm), { realmTimeout, advise }) ?? [];
+    return hooksOf(realm).start?.(realm, { realmTimeout, advise }) ?? [];
   });
 }

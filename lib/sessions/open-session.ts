@@ -81,6 +81,15 @@ export class OpenSession implements LoginSession {
   }
 }
 
+/** The record that has this id, or that had it first. For ending a session, and never for resuming one. */
+export async function findRecord(
+  store: SessionStore,
+  id: string | undefined,
+): Promise<StoredSession | undefined> {
+  if (id === undefined) return undefined;
+  return (await store.get(id)) ?? (await store.list(tags.moved(id)))[0];
+}
+
 /** Ends a session, its remember-me token, and the record that a `verify` may be moving it to just now. */
 export async function endRecord(store: SessionStore, record: StoredSession): Promise<void> {
   const endSeries = async ({ fields: { series } }: StoredSession): Promise<void> => {

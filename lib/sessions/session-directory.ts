@@ -3,7 +3,7 @@ import { realLoginOf, type Login } from '../identity/login.js';
 import type { Principals } from '../identity/principals.js';
 import { hashSecret, publicIdOf, readLogin, readPublicId, tags } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
-import { endRecord } from './open-session.js';
+import { endRecord, findRecord } from './open-session.js';
 import type { Sessions } from './sessions.js';
 
 /** What a list tells of a session. It holds nothing that would let anyone use it. */
@@ -96,17 +96,13 @@ export class SessionDirectory {
   /** Gives its login, if it was live. */
   async end(publicId: string, within?: InTenant): Promise<Login | undefined> {
     const { id, series } = readPublicId(publicId) ?? {};
-    const session = id === undefined ? undefined : await this.find(id);
+    const session = await findRecord(this.store, id);
     const record = session ?? (series === undefined ? undefined : await this.store.get(series));
     if (!record) return undefined;
     if (within && readLogin(record).principals.tenant !== within.tenant) return undefined;
     if (!session) return void (await this.store.deleteAll(tags.series(record.id)));
     await endRecord(this.store, session);
     return this.loginIfReadable(session, 'event');
-  }
-
-  private async find(firstId: string): Promise<StoredSession | undefined> {
-    return (await this.store.get(firstId)) ?? (await this.store.list(tags.moved(firstId)))[0];
   }
 
   /** One damaged record, which lets nobody in, must not keep an admin from all the others. */

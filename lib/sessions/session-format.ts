@@ -92,7 +92,8 @@ export function publicIdOf(record: StoredSession): string {
 /** `verify` moves a session to a new id. It goes on being listed and ended by its first. */
 export function firstIdOf({ id, tags: own }: StoredSession): string {
   const start = tags.moved('');
-  return own.find((tag) => tag.startsWith(start))?.slice(start.length) ?? id;
+  // A store of the app's may leave them out, since nothing but `verify` needs them.
+  return own?.find((tag) => tag.startsWith(start))?.slice(start.length) ?? id;
 }
 
 export function readPublicId(text: string): { id: string; series: string | undefined } | undefined {

@@ -1,9 +1,11 @@
+import { ConfigurationError } from '../errors.js';
 import { withProofs } from '../identity/derive-login.js';
+import { realLoginOf } from '../identity/login.js';
 import { unmetNeeds, type Factors } from '../identity/factors.js';
 import { factorFields, pendingFields, wholeFields } from './factor-fields.js';
 import type { RememberCookie, RememberMe } from './remember-me.js';
 import { firstIdOf, hashSecret, tags } from './session-format.js';
-import type { SessionStore } from './session-store.js';
+import type { SessionStore, StoredSession } from './session-store.js';
 import type { Sessions, StartedSession } from './sessions.js';
 
 export interface RenewedSession extends StartedSession {
@@ -34,9 +36,11 @@ export class SessionRenewals {
     const login = withProofs(stored, proved);
     const needs = unmetNeeds(pending?.needs ?? [], proved);
     const next = pending && needs.length > 0 ? { ...pending, needs } : undefined;
+    const countedAs = (isPending: unknown): string =>
+      tags.counted(isPending ? 'pending' : 'authenticated', realLoginOf(login));
+    const [first, counted] = [countedAs(pending), countedAs(next)];
+    const others = tagsBeside(first, old);
     const token = pending?.rememberMe && !next ? await this.rememberMe?.issue(login) : undefined;
-    const [first, ...others] = old.tags;
-    const counted = pending && !next ? tags.counted('authenticated', login) : first!;
     const ofSeries = token ? [tags.series(token.series)] : [];
     const record = {
       id: hashSecret(secret),
@@ -60,4 +64,12 @@ export class SessionRenewals {
     await (token ? store.deleteAll(tags.series(token.series)) : store.delete(record.id));
     return undefined;
   }
+}
+
+/** A store may give tags in any order. Without them, no revocation would find the new record. */
+function tagsBeside(counted: string, record: StoredSession): string[] {
+  if (record.tags?.includes(counted)) return record.tags.filter((tag) => tag !== counted);
+  throw new ConfigurationError(
+    'subject.verify() needs the "tags" of a session. Have get() of "session.store" give all that create() was given.',
+  );
 }

@@ -28,7 +28,7 @@ import {
   type Client,
 } from './session-format.js';
 import type { SessionStore, StoredSession } from './session-store.js';
-import { endRecord, OpenSession } from './open-session.js';
+import { endRecord, findRecord, OpenSession } from './open-session.js';
 
 export interface SessionSettings {
   readonly idleTimeout: number;
@@ -163,7 +163,7 @@ export class Sessions {
 
   /** Ends it without reading its login, so that a damaged session can be replaced. */
   async end(id: string | undefined): Promise<void> {
-    const record = id === undefined ? undefined : await this.store.get(id);
+    const record = await findRecord(this.store, id);
     if (record) await endRecord(this.store, record);
   }
 

@@ -1,13 +1,11 @@
 import { ConfigurationError } from '../errors.js';
 import type { MaybePromise } from '../foundation/maybe-promise.js';
 import { describeValue, func, shape, text } from '../foundation/option-checks.js';
-import {
-  REALM_HOOKS,
-  type AuthenticationToken,
-  type Guesses,
-  type PrincipalCollection,
-  type Realm,
-  type RealmHooks,
+import type {
+  AuthenticationToken,
+  Guesses,
+  PrincipalCollection,
+  Realm,
 } from '../realm-hooks/index.js';
 import { hashOfCode } from './recovery-codes.js';
 import { checkOtpauthVersion, readSecret, stepOf } from './secrets.js';
@@ -34,9 +32,6 @@ const checkOptions = shape({ secretOf: func, useStep: func, useRecoveryCode: fun
 
 /** Checks the codes of an authenticator app (RFC 6238), and recovery codes. It logs nobody in. */
 export class TotpRealm implements Realm {
-  /** @internal */
-  static readonly [REALM_HOOKS]: RealmHooks<TotpRealm> = { takesPasswords: false };
-
   readonly name: string;
   readonly #options: TotpRealmOptions;
 

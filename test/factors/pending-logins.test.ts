@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { createApiKey, UsernamePasswordToken } from 'nestjs-shiro';
+import { BearerToken, createApiKey, UsernamePasswordToken } from 'nestjs-shiro';
 import { TotpToken } from 'nestjs-shiro/totp';
 import { PASSWORD } from '../sessions/accounts.js';
 import { API, bearer, credentials, REMEMBER, SID, startSite, whoIs } from '../sessions/site.js';
@@ -229,8 +229,9 @@ describe.each(ADAPTERS)('a login that needs a factor, on %s', (adapter) => {
     pass(0);
     const login = { limitTo: { roles: ['other'] }, expiresAt: Date.now() + 2 * MINUTE };
     const { name } = site.enrolled({ requiresFactor: EITHER, ...login }, { roles: ['admin'] });
-    const jar = await site.afterCode(name);
-    expect(await site.stateOf(jar)).toEqual({ ...GUEST, principal: name });
+    const jar = await site.afterPassword(name);
+    const { body } = await site.verify(jar, { code: site.codes.of(name) });
+    expect([body, await site.stateOf(jar)]).toEqual(Array(2).fill({ ...GUEST, principal: name }));
     expect(await jar.status('/admin', JSON_API)).toBe(403);
     pass(2 * MINUTE);
     expect(await whoIs(jar)).toBe('guest');
@@ -284,6 +285,7 @@ describe.each(ADAPTERS)('a login that needs a factor, on %s', (adapter) => {
     [{ requiresFactors: ['totp'] }, 503],
     [{ requires_factor: 'totp' }, 503],
     [{ requires_factor: true }, 503],
+    [{ requires_factor: 1 }, 503],
     [{ requiredFactors: ['totp'] }, 503],
     [{ pendingFactors: ['totp'] }, 503],
     [{ factor: 'totp' }, 503],
@@ -374,10 +376,30 @@ describe('where two realms accept the password', () => {
     [{ answersFor: 'own' }, {}, 503],
     [{ principalPrefix: 'other.' }, {}, 204],
     [{}, { requiresFactor: 'totp' }, 401],
+    [{}, { requiresFactor: 'password' }, 503],
   ])('an outage of one with %j, where the other gives %j, is %i', async (more, login, status) => {
     const site = await start('express', { realms: [second(down, more)] });
     const json = credentials(site.accounts.add({ login }));
     expect(await site.status('/login', { json, headers: API })).toBe(status);
+  });
+
+  it('an outage stops a login by another token too, and a bearer token once the realm has asked for a factor', async () => {
+    let answer: () => object = down;
+    const supports = ({ kind }) => kind === 'bearer';
+    const realmOf = (name: string, more: () => object) => ({
+      name,
+      supports,
+      getAuthenticationInfo: () => ({ principal: 'ann', verified: true, ...more() }),
+    });
+    const realms = [realmOf('a', () => answer()), realmOf('b', () => ({}))];
+    const site = await start('express', { realms, authSchemes: ['bearer'] });
+    expect((await site.run(site.browser(), (it) => it.login(new BearerToken('link')))).status).toBe(
+      503,
+    );
+    answer = () => ({ requiresFactor: 'totp' });
+    expect(await site.status('/private', bearer('any'))).toBe(401);
+    answer = down;
+    expect(await site.status('/private', bearer('any'))).toBe(503);
   });
 
   it('an outage does not stop a user of a realm with a prefix, nor a bearer token', async () => {

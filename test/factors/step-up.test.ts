@@ -1,6 +1,13 @@
 import { describe, expect, it } from '@jest/globals';
-import { Controller, Get } from '@nestjs/common';
-import { AccessMap, BearerToken, createApiKey, RequiresFactor, RequiresRoles } from 'nestjs-shiro';
+import { Controller, Get, Post } from '@nestjs/common';
+import {
+  AccessMap,
+  BearerToken,
+  createApiKey,
+  RequiresFactor,
+  RequiresRoles,
+  RequiresUser,
+} from 'nestjs-shiro';
 import { addSecurityToOpenApi } from 'nestjs-shiro/swagger';
 import { createSubject, runWith } from 'nestjs-shiro/testing';
 import { TotpToken } from 'nestjs-shiro/totp';
@@ -188,6 +195,10 @@ describe.each(ADAPTERS)('a rule that asks for a factor, on %s', (adapter) => {
     expect(await site.status('/needs/password', { basic })).toBe(200);
     const headers = { 'sec-fetch-mode': 'navigate' };
     expect(await site.status('/needs/totp', { basic, headers })).toBe(401);
+    const byBearer = { ...headers, ...bearerOf({ principal: 'robot' }).headers };
+    expect(await site.status('/needs/totp', { headers: byBearer })).toBe(401);
+    const limited = await site.afterPassword(site.accounts.add({ login: { limitTo: {} } }));
+    expect(await limited.status('/needs/totp')).toBe(401);
   });
 
   it('takes the factors that a realm gives with a bearer token', async () => {
@@ -242,6 +253,35 @@ describe.each(ADAPTERS)('a rule that asks for a factor, on %s', (adapter) => {
     expect(await delivers(stream)).toBe(false);
   });
 
+  it('ends a stream whose Basic login has got a limit since', async () => {
+    const name = optional();
+    const authorization = `Basic ${Buffer.from(`${name}:${PASSWORD}`).toString('base64')}`;
+    const stream = await open('/needs/password-stream', { authorization });
+    site.accounts.byName.get(name)!.login = { limitTo: {} };
+    await site.security.invalidate(name);
+    expect(await delivers(stream)).toBe(false);
+  });
+
+  it('is refused, with no code used up, once the answer has gone', async () => {
+    const name = optional();
+    const jar = await site.afterPassword(name);
+    for (const [from, sent] of [
+      [jar, {}],
+      [site.browser(), bearer(await site.tokenFor(name))],
+    ] as const) {
+      const error = await new Promise<any>((resolve) => {
+        const late = (subject) =>
+          void setTimeout(
+            () => subject.verify(new TotpToken(site.codes.of(name))).then(resolve, resolve),
+            50,
+          );
+        void site.run(from, late, sent);
+      });
+      expect(error.message).toContain('Await it before you answer');
+    }
+    expect(site.codes.rows.get(name)!.step).toBe(0);
+  });
+
   it("keeps the age of a stream's Basic password when it is checked again", async () => {
     pass(0);
     const name = optional();
@@ -271,16 +311,18 @@ describe('the factors that identify gives', () => {
   it("are not guessed at by another site's form, where a cookie may name the user", async () => {
     const site = await start('express', { identify: () => 'ann' });
     site.codes.enrol('ann');
-    const statusOf = async (more: object) => {
+    const statusOf = (kind: 'form' | 'json', more = {}) => {
       const headers = { 'sec-fetch-site': 'cross-site', ...more };
-      return (await site.verify(site.browser(), { code: site.codes.of('ann') }, { headers }))
-        .status;
+      return site.status('/verify', { [kind]: { code: site.codes.of('ann') }, headers });
     };
-    expect(await statusOf({ cookie: 'app=1' })).toBe(403);
     expect([
-      await statusOf({ cookie: 'app=1', authorization: 'Own a' }),
-      await statusOf({}),
-    ]).toEqual([201, 201]);
+      await statusOf('form'),
+      await statusOf('form', { authorization: 'Basic YTpi' }),
+    ]).toEqual([403, 403]);
+    // A browser sends these two only if the app's CORS lets it.
+    expect([await statusOf('json'), await statusOf('form', { authorization: 'Bearer a' })]).toEqual(
+      [201, 201],
+    );
   });
 
   it('can be added to by a password only where one realm logs users in', async () => {
@@ -333,7 +375,8 @@ describe('the factors that identify gives', () => {
       ...(who === 'limited' && { limitTo: {} }),
     });
     expect(Object.keys((await site.stateOf(jar, sent)).factors).sort()).toEqual(expected);
-    const { status } = await site.verify(jar, { code: site.codes.of(name) }, sent);
+    const { status, body } = await site.verify(jar, { code: site.codes.of(name) }, sent);
+    if (status === 201) expect(Object.keys(body.factors).sort()).toEqual(expected);
     expect(status).toBe(kind === 'remembered' ? 401 : who === 'same' ? 201 : 403);
   });
 });
@@ -354,6 +397,57 @@ it("names a login realm's proof by the kind of its token, if it is of this user"
   const { body } = await site.verify(jar, { token: link('ann') });
   expect(body.factors).toEqual({ 'mail-link': expect.any(Number) });
 });
+
+it('a key gives no factor through a realm that passes it on, as a password or in a token of its own', async () => {
+  const keys = keyTable();
+  const passingOn = {
+    name: 'passing on',
+    supports: ({ kind }) => kind !== 'totp',
+    async getAuthenticationInfo({ password, key = password }) {
+      const info = await keys.realm.getAuthenticationInfo(new BearerToken(key));
+      return info && { ...info, factors: { totp: Date.now() } };
+    },
+  };
+  const site = await start('express', { realms: [passingOn as any], authSchemes: ['basic'] });
+  const basic = `any:${keys.issue({ principal: 'ann' }).key}`;
+  expect((await site.send('/state', { basic })).body).toEqual({ ...GUEST, principal: 'ann' });
+  const { key, hash, owner } = (await site.run(await site.loggedIn(), createApiKey)).body.result;
+  keys.rows.set(hash, { owner });
+  const jar = site.browser();
+  await site.run(jar, (subject) => subject.login({ kind: 'own', key } as any));
+  expect(await site.stateOf(jar)).toEqual({ ...GUEST, principal: expect.any(String) });
+});
+
+it("a password goes to getAuthenticationInfo, with the user's tenant, also in a realm that has verifyFactor", async () => {
+  const both = {
+    getAuthenticationInfo: ({ username, password, tenant }) =>
+      password === `of ${tenant}` ? { principal: username, verified: true } : null,
+    verifyFactor: () => true,
+  };
+  const site = await start('express', { realms: [both as any], tenant: () => 'a' });
+  const jar = await site.afterPassword('ann', { password: 'of a' });
+  const statusOf = async (password) =>
+    (await site.verify(jar, { username: 'ann', password })).status;
+  expect([await statusOf('of b'), await statusOf('of a')]).toEqual([401, 201]);
+});
+
+it.each([
+  [{}, false],
+  [{ limitedLogins: 'need-grant' }, false],
+  [{ realms: [{ name: 'namesakes', getAuthenticationInfo: () => null }] }, true],
+])(
+  'with %j, the audit fears namesakes: %s, and no limited login at a factor',
+  async (more: any, isFeared) => {
+    @Controller()
+    class Payouts {
+      @Post('payouts') @RequiresUser() @RequiresFactor('totp') pay() {}
+    }
+    const keys = isFeared ? [] : [keyTable({ header: 'X-Api-Key' }).realm];
+    const { logs } = await start('express', { realms: keys, ...more }, { controllers: [Payouts] });
+    expect(logs.join().includes("a second factor's user")).toBe(isFeared);
+    expect(logs.join()).not.toContain('limited-login:Payouts');
+  },
+);
 
 describe('at start-up', () => {
   const withDecorator = (...args: unknown[]) => {

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, it } from '@jest/globals';
 import type { StoredSession } from 'nestjs-shiro';
 import { MemorySessionStore } from '../../lib/sessions/memory-session-store.js';
-import { credentials, REMEMBER, SID, whoIs } from '../sessions/site.js';
+import { bearer, credentials, REMEMBER, SID, whoIs } from '../sessions/site.js';
 import { closingAfterEach } from '../support/short-lived.js';
 import { GUEST, pass, PENDING, startFactorSite } from './site.js';
 
@@ -13,7 +13,8 @@ async function startWith(kind: 'pending' | 'whole', changes: object = {}) {
   const { cookie, record } = STORED[kind];
   pass(record.createdAt + 1000 - Date.now());
   const store = new MemorySessionStore();
-  store.create({ ...record, fields: { ...record.fields, ...changes } }, 10);
+  // A store need not drop what has expired.
+  store.create({ ...record, expiresAt: Infinity, fields: { ...record.fields, ...changes } }, 10);
   const site = await start('express', { session: { store } });
   site.codes.enrol('ann');
   return { site, jar: site.browser({ [SID]: cookie }) };
@@ -25,6 +26,22 @@ describe('format 1', () => {
     expect(await site.stateOf(jar)).toEqual(PENDING);
     await site.verify(jar, { code: site.codes.of('ann') });
     expect([await jar.status('/needs/both'), jar.cookies.has(REMEMBER)]).toEqual([200, true]);
+  });
+
+  it('of a pending login ends after five minutes, whatever the store keeps', async () => {
+    const { site, jar } = await startWith('pending');
+    pass(5 * 60_000);
+    expect(await site.stateOf(jar)).toEqual(GUEST);
+  });
+
+  it('is missing from a limited session of an earlier release, which takes no proof', async () => {
+    const logins = [{ primary: 'ann', byRealm: [], limits: [{ roles: [], permissions: [] }] }];
+    const { site, jar } = await startWith('whole', {
+      version: '2',
+      logins: JSON.stringify(logins),
+      factors: '',
+    });
+    expect((await site.verify(jar, { code: site.codes.of('ann') })).status).toBe(403);
   });
 
   it('of the factors opens', async () => {
@@ -53,6 +70,35 @@ it.each(['{', '{"version":2,"times":{"totp":1}}', '{"version":1,"times":{"totp":
     expect(await site.stateOf(jar)).toEqual({ ...GUEST, principal: 'ann' });
   },
 );
+
+describe("a store of the app's", () => {
+  async function pendingIn(tagsOf: (tags: readonly string[]) => any) {
+    const memory = new MemorySessionStore();
+    const names = ['create', 'update', 'delete', 'list', 'deleteAll'];
+    const store: any = Object.fromEntries(names.map((name) => [name, memory[name].bind(memory)]));
+    store.get = (id: string) =>
+      memory.get(id) && { ...memory.get(id), tags: tagsOf(memory.get(id)!.tags) };
+    const site = await start('express', { session: { store } });
+    const { name } = site.enrolled({ requiresFactor: 'totp', roles: ['admin'] });
+    const jar = await site.afterPassword(name);
+    return { site, jar, status: (await site.verify(jar, { code: site.codes.of(name) })).status };
+  }
+
+  it('may give the tags in any order', async () => {
+    const { site, jar, status } = await pendingIn((tags) => tags.toSorted());
+    await site.security.invalidateAll();
+    expect([status, await whoIs(jar)]).toEqual([201, 'guest']);
+  });
+
+  it.each([[[]], [undefined]])(
+    'that gives %j as tags fails a proof, and still logs out',
+    async (tags) => {
+      const { site, jar, status } = await pendingIn(() => tags);
+      await jar.copy().send('/logout', { method: 'POST' });
+      expect([status, await site.stateOf(jar)]).toEqual([500, GUEST]);
+    },
+  );
+});
 
 describe('a proof does not bring back a session that is ended', () => {
   class RacingStore extends MemorySessionStore {
@@ -93,6 +139,39 @@ describe('a proof does not bring back a session that is ended', () => {
     store.afterCreate = () => jar.copy().send('/logout', { method: 'POST' });
     expect((await site.verify(jar, { code: site.codes.of(name) })).status).toBe(401);
     expect(store.records.filter(({ id }) => store.get(id))).toEqual([]);
+  });
+
+  it('by a logout that was sent with its first cookie', async () => {
+    const site = await start('express');
+    const name = site.accounts.add();
+    const jar = await site.afterPassword(name);
+    const first = jar.copy();
+    await site.verify(jar, credentials(name));
+    await first.send('/logout', { method: 'POST' });
+    expect(await whoIs(jar)).toBe('guest');
+  });
+
+  it.each(['cookie', 'token'])('by a logout that has read it under an earlier %s', async (kind) => {
+    const store = new RacingStore();
+    const site = await start('express', { session: { store, header: true } });
+    const name = site.accounts.add();
+    const jar = kind === 'cookie' ? await site.afterPassword(name) : site.browser();
+    let sent = kind === 'cookie' ? {} : bearer(await site.tokenFor(name));
+    async function move() {
+      const { status, body } = await site.verify(jar, credentials(name), sent);
+      expect(status).toBe(201);
+      if (body.token) sent = bearer(body.token);
+    }
+    await move();
+    const get = store.get.bind(store);
+    store.get = (id): any => {
+      store.get = get;
+      const record = get(id);
+      store.update = () => true;
+      return move().then(() => record);
+    };
+    await jar.copy().send('/logout', { ...sent, method: 'POST' });
+    expect(await whoIs(jar, sent)).toBe('guest');
   });
 
   it('by an admin while both its ids are in the store', async () => {

@@ -109,7 +109,9 @@ it("our own realms start behind a tracer's Proxy, and keep their hooks", async (
   const traced = (realm: object) =>
     new Proxy(realm, {
       get: (target, key) =>
-        typeof target[key] === 'function' ? target[key].bind(target) : target[key],
+        typeof target[key] === 'function' && key !== 'valueOf'
+          ? target[key].bind(target)
+          : target[key],
     });
   const realms = [
     new JwtRealm({

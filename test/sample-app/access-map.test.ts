@@ -107,8 +107,6 @@ describe("the sample app's access map", () => {
     // Its chain lets a guest by, as for a pending login, and the handler then finds no login.
     if (target === '/api/verify' && status === 401 && jar.cookies.size === 0) return 'allowed';
     if (status === 302 && headers.location!.startsWith('/factor?')) return 'denied';
-    // dave's wrong codes add up, and only the handler counts them.
-    if (target === '/account/factor/confirm' && status === 429) return 'allowed';
     // A handler that has logged its user out sends them to the login page too, but with 303.
     if (status === 401 || (status === 302 && ['/login', '/denied'].includes(headers.location!)))
       return 'denied';

@@ -27,7 +27,7 @@ export interface Enrolled {
 export async function enrol(app: Sample, user: string): Promise<Enrolled> {
   const jar = await app.logIn(user);
   const proposed = await propose(jar);
-  const form = { code: await nextCode(app, proposed.uri) };
+  const form = { secret: proposed.secret, code: await nextCode(app, proposed.uri) };
   const { text } = await jar.send('/account/factor/confirm', { form });
   const recoveryCodes = [...text.matchAll(/<code>([\w-]+)</g)].map(([, code]) => code!);
   if (recoveryCodes.length === 0) throw new Error(`${user} got no second factor.`);

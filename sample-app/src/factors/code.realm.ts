@@ -7,8 +7,10 @@ import { FactorsService } from './factors.service.js';
 export class CodeRealm extends TotpRealm {
   constructor(factors: FactorsService) {
     super({
-      // Also a secret that is not confirmed yet, since it is a code that confirms it.
-      secretOf: async ({ primary }) => (await factors.secretOf(primary))?.uri,
+      async secretOf({ primary }) {
+        const secret = await factors.secretOf(primary);
+        return secret?.isConfirmed ? secret.uri : undefined;
+      },
       useStep: ({ primary }, step) => factors.useStep(primary, step),
       useRecoveryCode: ({ primary }, hash) => factors.useRecoveryCode(primary, hash),
     });

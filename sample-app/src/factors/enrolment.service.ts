@@ -1,8 +1,9 @@
+import { hash } from 'node:crypto';
 import { ConflictException, Injectable } from '@nestjs/common';
-import { SecurityManager, type Subject } from 'nestjs-shiro';
-import { createRecoveryCodes, createTotpSecret, TotpToken } from 'nestjs-shiro/totp';
+import { SecurityManager } from 'nestjs-shiro';
+import { confirmTotpSecret, createRecoveryCodes, createTotpSecret } from 'nestjs-shiro/totp';
 import { FactorsService } from './factors.service.js';
-import { tryProof } from './try-proof.js';
+import { secretIn } from './qr-code.js';
 
 const ISSUER = 'nestjs-shiro sample';
 const ON_ALREADY = 'Your second factor is on already.';
@@ -34,12 +35,14 @@ export class EnrolmentService {
   }
 
   /** Gives the recovery codes, of which only hashes are stored. `undefined` if the code is wrong. */
-  async confirm(subject: Subject, code: string): Promise<string[] | undefined> {
-    const username = subject.realPrincipal!;
+  async confirm(username: string, secret: string, code: string): Promise<string[] | undefined> {
     const uri = await this.proposedUri(username);
-    if (!(await tryProof(subject, new TotpToken(code)))) return undefined;
+    // Nothing counts guesses here, so only someone who was shown the secret may try a code.
+    if (hash('sha256', secret) !== hash('sha256', secretIn(uri))) return undefined;
+    const step = confirmTotpSecret(uri, code);
+    if (step === undefined) return undefined;
     const { codes, hashes } = createRecoveryCodes();
-    if (!(await this.factors.confirm(username, uri, hashes))) {
+    if (!(await this.factors.confirm(username, uri, step, hashes))) {
       throw new ConflictException('Your second factor has just changed. See your account page.');
     }
     // Every session and remember-me token so far was made with the password alone.

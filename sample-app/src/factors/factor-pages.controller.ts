@@ -1,14 +1,14 @@
-import { Body, Get, Post, Query, Redirect, Res, UseFilters } from '@nestjs/common';
+import { Body, Get, Post, Query, Redirect, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { CurrentSubject, RequiresFactor, Subject } from 'nestjs-shiro';
+import { field, text } from '../input/fields.js';
 import { Page, PageController } from '../pages/page.decorator.js';
 import { seeOther, sendPage } from '../pages/send-page.js';
 import { EnrolmentService } from './enrolment.service.js';
 import { CODES, FRESH } from './factor-names.js';
 import { recoveryCodesPage, scanPage, turnOffPage, turnOnPage } from './factor-views.js';
 import { FactorsService } from './factors.service.js';
-import { asCode } from './proof-input.js';
-import { WaitPageFilter } from './wait-page.filter.js';
+import { MAX_CODE } from './proof-input.js';
 
 const SCAN = '/account/factor/confirm';
 
@@ -48,13 +48,14 @@ export class FactorPagesController {
    * secret. It does not redirect to the recovery codes, which would then have to be kept somewhere.
    */
   @Post('confirm')
-  @UseFilters(WaitPageFilter)
   async confirm(
     @CurrentSubject() subject: Subject,
     @Res() response: Response,
-    @Body('code', asCode) code: string,
+    @Body() form: unknown,
   ): Promise<void> {
-    const recoveryCodes = await this.enrolment.confirm(subject, code);
+    const read = (name: string): string => text(field(form, name), name, MAX_CODE);
+    const [code, secret] = [read('code'), read('secret')];
+    const recoveryCodes = await this.enrolment.confirm(subject.realPrincipal!, secret, code);
     if (recoveryCodes) sendPage(response, 200, recoveryCodesPage(recoveryCodes));
     else seeOther(response, `${SCAN}?error=1`);
   }

@@ -3,7 +3,7 @@ import { html, type Html } from '../pages/html.js';
 import { layout } from '../pages/layout.js';
 import type { FactorState } from './factors.service.js';
 import { proofField, wrongProof } from './proof-views.js';
-import { qrCode } from './qr-code.js';
+import { qrCode, secretIn } from './qr-code.js';
 
 export function factorSummary({ isOn, recoveryCodesLeft }: FactorState): Html {
   return isOn
@@ -37,7 +37,7 @@ export function turnOnPage(subject: Subject): string {
 }
 
 export function scanPage(subject: Subject, uri: string, hasFailed: boolean): string {
-  const secret = new URL(uri).searchParams.get('secret')!;
+  const secret = secretIn(uri);
   return layout({
     subject,
     title: 'Scan the QR code',
@@ -50,6 +50,7 @@ export function scanPage(subject: Subject, uri: string, hasFailed: boolean): str
         <code class="secret">${secret.replace(/.{4}(?!$)/g, '$& ')}</code>
       </div>
       <form class="card stack" method="post" action="/account/factor/confirm">
+        <input type="hidden" name="secret" value="${secret}" />
         ${proofField('totp', false)}
         <div class="row">
           <button class="primary">Turn on</button>

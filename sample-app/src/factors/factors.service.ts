@@ -42,12 +42,12 @@ export class FactorsService {
   }
 
   /** It names the secret that was checked, since another request may have proposed a new one. */
-  confirm(username: string, uri: string, recoveryHashes: string[]): Promise<boolean> {
+  confirm(username: string, uri: string, step: number, recoveryHashes: string[]): Promise<boolean> {
     return this.changes(
-      `WITH f AS (UPDATE second_factors SET confirmed = true
+      `WITH f AS (UPDATE second_factors SET confirmed = true, last_step = $4
                   WHERE user_id = ${USER_ID} AND uri = $2 AND NOT confirmed RETURNING user_id)
        INSERT INTO recovery_codes SELECT user_id, unnest($3::text[]) FROM f`,
-      [username, uri, recoveryHashes],
+      [username, uri, recoveryHashes, step],
     );
   }
 

@@ -33,10 +33,6 @@ export const asProof: PipeTransform<unknown, Proof> = {
   },
 };
 
-export const asCode: PipeTransform<unknown, string> = {
-  transform: (value) => text(value, 'code', MAX_CODE),
-};
-
 export function tokenOf(
   { code, recoveryCode, password }: Proof,
   subject: Subject,

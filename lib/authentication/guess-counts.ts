@@ -11,7 +11,7 @@ export class GuessCounts implements Guesses {
   /** Above 0 once a count has turned out to be used up: the milliseconds to wait. */
   wait = 0;
   readonly #limiter: LoginLimiter;
-  readonly #keys = new Set<string>();
+  readonly #keys: string[] = [];
 
   constructor(limiter: LoginLimiter) {
     this.#limiter = limiter;
@@ -29,13 +29,12 @@ export class GuessCounts implements Guesses {
   };
 
   async giveBack(): Promise<void> {
-    await Promise.all([...this.#keys].map((key) => this.#limiter.giveBack(key)));
+    await Promise.all(this.#keys.map((key) => this.#limiter.giveBack(key)));
   }
 
   async #take(key: string): Promise<void> {
-    if (this.#keys.has(key)) return;
     const wait = await this.#limiter.take(key);
-    if (wait === 0) this.#keys.add(key);
+    if (wait === 0) this.#keys.push(key);
     this.wait = Math.max(this.wait, wait);
   }
 }

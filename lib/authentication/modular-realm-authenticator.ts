@@ -133,8 +133,8 @@ export class ModularRealmAuthenticator {
     if (accepted.length === 0) return refuseAndExplain();
     const logins = accepted.map(({ login }) => login);
     const login = merge(logins, provedBy, provedAt);
-    const needs = accepted.flatMap((each) => unmetNeeds(each.needs, each.login.factors));
-    return { login, needs };
+    const needs = accepted.flatMap((each) => each.needs);
+    return { login, needs: unmetNeeds(needs, login.factors) };
   }
 
   /** Whether a realm that is down might have asked these same users for a factor, as a prefix would rule out. */

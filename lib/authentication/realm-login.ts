@@ -234,8 +234,7 @@ export class RealmLogin {
   ): Factors | undefined {
     const isPassword = isPasswordToken(token);
     // A realm of the app's may pass a key on to an `ApiKeyRealm`, also one that came as a Basic password.
-    if (isApiKey(isPassword ? token.password : (token as BearerToken).token) || MAKER in info)
-      return undefined;
+    if (isApiKey(isPassword ? token.password : (token as BearerToken).token)) return undefined;
     const given = toFactors(
       info.factors,
       (problem) => this.parts.adviceLog.warn(`${source} ${problem}`),

@@ -152,7 +152,8 @@ function createDesk(
     if (options.strict) refuseOwnerlessKey(realms(), keyRealm, options.audit?.ignore ?? []);
   });
   const usesFactors = (): boolean =>
-    options.factorUrl !== undefined || realms().some(({ realm }) => realm.verifyFactor);
+    options.factorUrl !== undefined ||
+    realms().some(({ realm }) => realm.verifyFactor !== undefined);
   const adviceLog = onceAMinute(reporter.log);
   const parts = { passwords, realmTimeout, reporter, adviceLog, prefixes, keyOwners, usesFactors };
   const { maxAccountFailures } = options.throttle || {};

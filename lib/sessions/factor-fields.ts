@@ -49,6 +49,7 @@ export function wholeFields({ pending: _, replaced: __, ...fields }: Fields): Fi
 
 /** `undefined` for any other record, and for one that cannot be read. */
 export function readPending({ pending }: Fields): Pending | undefined {
+  if (pending === undefined) return undefined;
   const { needs, rememberMe } = parse(pending) ?? {};
   const isListOf = (value: unknown, holds: (item: unknown) => boolean): boolean =>
     Array.isArray(value) && value.length > 0 && value.every(holds);

@@ -140,8 +140,10 @@ export class Subject {
 
   /** Throws the denial that `@RequiresFactor` would give, for a proof that only some calls need. */
   checkFactor(...args: [factor: string | readonly string[], options?: { within?: number }]): void {
+    // In a stream this may find that the login has ended, so it comes first.
+    const ofStream = this.#state.settledVerdict();
     const own = checkFactorOf(this.#login, args);
-    const verdict = own === true ? this.#state.settledVerdict() : own;
+    const verdict = ofStream === true ? own : ofStream;
     if (verdict !== true) throw this.#state.refuse(verdict);
   }
 

@@ -32,9 +32,6 @@ export function endStreamAt(call: GrpcCall, end: () => Error | undefined): void 
     (event === 'data' ? mayPass() : event !== 'end' || !hasEnded) &&
     emit(event, ...args)) satisfies Emit;
   if (!(call instanceof Writable)) return;
-  const writable: Writable = call;
   const write = call.write.bind(call) as (...args: unknown[]) => boolean;
-  const finish = call.end.bind(call) as (...args: unknown[]) => Writable;
-  writable.write = (...args: unknown[]): boolean => mayPass() && write(...args);
-  writable.end = (...args: unknown[]): Writable => (hasEnded ? finish() : finish(...args));
+  call.write = (...args: unknown[]): boolean => mayPass() && write(...args);
 }

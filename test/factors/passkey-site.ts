@@ -3,7 +3,6 @@ import { readFileSync } from 'node:fs';
 import { Body, Controller, Get, Header, Module, Post } from '@nestjs/common';
 import { CurrentSubject, UsernamePasswordToken, type Subject } from 'nestjs-shiro';
 import pg from 'pg';
-import { chromium } from 'playwright-core';
 import { importExample } from '../records/examples.js';
 
 const PAGE = 'passkeys.md';
@@ -68,19 +67,3 @@ export async function loadRecipe(db: pg.Pool) {
   }
   return { ...recipe, controllers: [PagesController, recipe.PayoutsController] };
 }
-
-/** An RP ID cannot be an address, so this browser reaches the names under `localhost`, and no others. */
-export const launchForPasskeys = (executablePath: string) =>
-  chromium.launch({
-    executablePath,
-    timeout: 100_000,
-    args: [
-      '--disable-gpu',
-      '--disable-quic',
-      '--disable-background-networking',
-      '--disable-component-update',
-      '--disable-sync',
-      '--no-proxy-server',
-      '--host-resolver-rules=MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND',
-    ],
-  });

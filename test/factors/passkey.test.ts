@@ -7,10 +7,10 @@ import type { Browser } from 'playwright-core';
 import { cheapHash } from '../sessions/accounts.js';
 import { ADAPTERS, startApp, type TestApp } from '../support/app.js';
 import { BrowserJar } from '../support/browser-jar.js';
-import { describeWithChromium } from '../support/chromium.js';
+import { describeWithChromium, launchChromium } from '../support/chromium.js';
 import { startPostgres, type TestDatabase } from '../support/postgres.js';
 import { describeWithPostgres } from '../support/system.js';
-import { blockOf, launchForPasskeys, loadRecipe } from './passkey-site.js';
+import { blockOf, loadRecipe } from './passkey-site.js';
 
 const [OPTIONS, VERIFY] = ['/factor/passkey/options', '/factor/passkey/verify'];
 const [ADD_OPTIONS, ADD] = ['/account/passkeys/options', '/account/passkeys'];
@@ -45,7 +45,7 @@ function suite(chromium: string) {
   let browser: Browser, server: TestDatabase, db: pg.Pool, recipe: any;
   let users = 0;
   beforeAll(async () => {
-    [browser, server] = await Promise.all([launchForPasskeys(chromium), startPostgres()]);
+    [browser, server] = await Promise.all([launchChromium(chromium), startPostgres()]);
     db = new pg.Pool({ connectionString: server.url }).on('error', () => undefined);
     await db.query('CREATE TABLE users (name text PRIMARY KEY, password_hash text)');
     await db.query(blockOf('sql'));

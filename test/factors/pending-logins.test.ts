@@ -433,6 +433,23 @@ describe('where two realms accept the password', () => {
     },
   );
 
+  it('a factor is as old as the older of their proofs, and a limit from one leaves none', async () => {
+    pass(0);
+    let answer: object = { factors: { totp: Date.now() - 1000 } };
+    const site = await start('express', { realms: [second(() => answer)], authSchemes: ['basic'] });
+    const name = site.accounts.add({ login: { factors: { totp: Date.now(), sms: Date.now() } } });
+    const { factors } = await site.stateOf(await site.afterPassword(name));
+    expect(factors).toEqual({ password: Date.now(), totp: Date.now() - 1000 });
+    answer = { limitTo: {} };
+    expect((await site.send('/state', { basic: `${name}:${PASSWORD}` })).body.factors).toEqual({});
+  });
+
+  it('an outage of one changes nothing in an app that uses no factors', async () => {
+    const site = await startPlain('express', { realms: [second(down)] });
+    const json = credentials(site.accounts.add());
+    expect(await site.status('/login', { json, headers: API })).toBe(204);
+  });
+
   it('the password is proved again only if both accept it', async () => {
     let answer: object | null = {};
     const site = await start('express', { realms: [second(() => answer)] });

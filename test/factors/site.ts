@@ -109,6 +109,11 @@ export class FactorController {
   @Sse('needs/password-stream') @RequiresFactor('password', { within: MINUTE }) ofPassword() {
     return events();
   }
+  @Sse('needs/checking-stream') @Public() checking(@CurrentSubject() subject: Subject) {
+    this.checks.push(() => subject.checkFactor('totp'));
+    return events();
+  }
+  readonly checks: (() => void)[] = [];
   @Sse('chain/stream') chainStream() {
     return events();
   }

@@ -17,7 +17,16 @@ import { API, bearer, credentials, REMEMBER, SID, whoIs } from '../sessions/site
 import { delivers, streamOpener } from '../streams/streams.js';
 import { ADAPTERS, startApp } from '../support/app.js';
 import { closingAfterEach } from '../support/short-lived.js';
-import { GUEST, JSON_API, MINUTE, pass, startFactorSite, useFactorSite, Vault } from './site.js';
+import {
+  FactorController,
+  GUEST,
+  JSON_API,
+  MINUTE,
+  pass,
+  startFactorSite,
+  useFactorSite,
+  Vault,
+} from './site.js';
 
 const start = closingAfterEach(startFactorSite);
 const startPlain = closingAfterEach(startApp);
@@ -251,6 +260,15 @@ describe.each(ADAPTERS)('a rule that asks for a factor, on %s', (adapter) => {
     expect(await delivers(stream)).toBe(true);
     pass(1);
     expect(await delivers(stream)).toBe(false);
+  });
+
+  it("fails a stream's checkFactor after its user was logged out", async () => {
+    const name = optional();
+    await open('/needs/checking-stream', { cookie: (await site.afterCode(name)).header });
+    const [check] = site.app.get(FactorController).checks;
+    check();
+    await site.security.logoutEverywhere(name);
+    expect(check).toThrow();
   });
 
   it('ends a stream whose Basic login has got a limit since', async () => {

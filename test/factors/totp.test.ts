@@ -118,6 +118,7 @@ describe('guesses', () => {
     const { status, headers } = await attempt({ code: site.codes.of(name) });
     expect([status, headers['retry-after']]).toEqual([429, '900']);
     expect((await attempt({ recovery: recoveryCodes[0] })).status).toBe(429);
+    expect(site.codes.rows.get(name)!.hashes.size).toBe(10);
     const other = site.enrolled().name;
     expect((await attempt({ code: site.codes.of(other) }, other)).status).toBe(201);
     pass(15 * MINUTE);

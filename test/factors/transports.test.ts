@@ -3,7 +3,13 @@ import { afterEach, describe, expect, it } from '@jest/globals';
 import { Controller, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { Query, Resolver, Subscription } from '@nestjs/graphql';
-import { ClientProxyFactory, GrpcMethod, MessagePattern, Transport } from '@nestjs/microservices';
+import {
+  ClientProxyFactory,
+  GrpcMethod,
+  GrpcStreamCall,
+  MessagePattern,
+  Transport,
+} from '@nestjs/microservices';
 import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { RequiresFactor, RequiresUser, ShiroModule } from 'nestjs-shiro';
@@ -198,6 +204,31 @@ describe('on gRPC', () => {
         code: grpc.UNAUTHENTICATED,
         ids: method.endsWith('Chat') ? ['early'] : [],
       });
+    });
+
+    it('the handler of an upload hears an error, and not its end', async () => {
+      const heard: string[] = [];
+      @Controller()
+      class Uploads {
+        @GrpcStreamCall('Docs') @decorator() rawUpload(call) {
+          for (const event of ['data', 'error', 'end', 'close'])
+            call.on(event, () => heard.push(event));
+          // The last message and the end then wait together.
+          call.once('data', () => call.pause());
+          resume = () => call._readableState.ended && call.resume();
+        }
+      }
+      let resume = (): unknown => false;
+      const { open } = await start(decorator(), Uploads as any);
+      pass(0);
+      const { call } = open('RawUpload', JSON.stringify(user()));
+      for (const id of ['early', 'late']) call.write({ id });
+      call.end();
+      await until(() => heard.length > 0);
+      pass(2001);
+      await until(() => resume());
+      await until(() => heard.includes('close'));
+      expect(heard).toEqual(['data', 'error', 'close']);
     });
 
     it('a download gets no more', async () => {

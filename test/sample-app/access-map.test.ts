@@ -81,7 +81,7 @@ describe("the sample app's access map", () => {
       typed: 'doc:read',
     };
     const isProof = method === 'POST' && ['/api/verify', '/factor'].includes(target);
-    const body = isProof ? { password: 'dave-demo' } : { ...json, code: '12345' };
+    const body = isProof ? { password: 'dave-demo' } : { ...json, code: '12345', secret: 'A' };
     let path = target
       .replace(':id', id)
       .replace(':username', 'carol')

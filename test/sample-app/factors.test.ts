@@ -147,9 +147,13 @@ describeOnEachDatabase("the sample app's second factor", (createStorage) => {
     const jar = await app.logIn('erin');
     const [old, newest] = [await propose(jar), await propose(jar)];
     expect(newest.secret).not.toBe(old.secret);
-    const confirm = async (uri: string) =>
-      jar.send('/account/factor/confirm', { form: { code: await nextCode(app, uri) } });
+    const confirm = async (uri: string, secret = newest.secret) =>
+      jar.send('/account/factor/confirm', { form: { secret, code: await nextCode(app, uri) } });
     expect((await confirm(old.uri)).headers.location).toBe('/account/factor/confirm?error=1');
+    const guessed = await confirm(newest.uri, old.secret);
+    expect(guessed.headers.location).toBe('/account/factor/confirm?error=1');
+    const json = { code: await nextCode(app, newest.uri) };
+    expect(await jar.status('/api/verify', { json })).toBe(401);
     expect((await logIn('erin')).body.pendingFactors).toBeUndefined();
 
     await app.passTime(6 * MINUTE);
@@ -166,7 +170,9 @@ describeOnEachDatabase("the sample app's second factor", (createStorage) => {
     const form = { code: await nextCode(app, bob.uri) };
     expect(await jar.status('/account/factor/on', POST)).toBe(409);
     expect(await jar.status('/account/factor/confirm')).toBe(409);
-    expect(await jar.status('/account/factor/confirm', { form })).toBe(409);
+    expect(
+      await jar.status('/account/factor/confirm', { form: { ...form, secret: bob.secret } }),
+    ).toBe(409);
     await verified(await begin('bob'), form);
   });
 

@@ -4,7 +4,7 @@ import { describeWithBinary } from './system.js';
 /** Its suite receives the path to give to `launchChromium`. */
 export const describeWithChromium = describeWithBinary('chromium');
 
-/** Headless, and able to reach only 127.0.0.2 and 127.0.0.1, which as `plain.test` is no secure site. */
+/** Headless, and able to reach only 127.0.0.2 and 127.0.0.1, which as `plain.test` is no secure site, and under `localhost` is one. */
 export function launchChromium(executablePath: string): Promise<Browser> {
   return chromium.launch({
     executablePath,
@@ -16,7 +16,7 @@ export function launchChromium(executablePath: string): Promise<Browser> {
       '--disable-component-update',
       '--disable-sync',
       '--no-proxy-server',
-      '--host-resolver-rules=MAP plain.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE 127.0.0.2',
+      '--host-resolver-rules=MAP plain.test 127.0.0.1, MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE 127.0.0.2',
     ],
   });
 }

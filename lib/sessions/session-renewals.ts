@@ -1,7 +1,7 @@
 import { ConfigurationError } from '../errors.js';
 import { withProofs } from '../identity/derive-login.js';
-import { realLoginOf } from '../identity/login.js';
 import { unmetNeeds, type Factors } from '../identity/factors.js';
+import { realLoginOf } from '../identity/login.js';
 import { factorFields, pendingFields, wholeFields } from './factor-fields.js';
 import type { RememberCookie, RememberMe } from './remember-me.js';
 import { firstIdOf, hashSecret, tags } from './session-format.js';
@@ -36,10 +36,9 @@ export class SessionRenewals {
     const login = withProofs(stored, proved);
     const needs = unmetNeeds(pending?.needs ?? [], proved);
     const next = pending && needs.length > 0 ? { ...pending, needs } : undefined;
-    const countedAs = (isPending: unknown): string =>
-      tags.counted(isPending ? 'pending' : 'authenticated', realLoginOf(login));
-    const [first, counted] = [countedAs(pending), countedAs(next)];
-    const others = tagsBeside(first, old);
+    const wasCounted = tags.counted(pending ? 'pending' : 'authenticated', realLoginOf(login));
+    const counted = tags.counted(next ? 'pending' : 'authenticated', realLoginOf(login));
+    const others = tagsBeside(wasCounted, old);
     const token = pending?.rememberMe && !next ? await this.rememberMe?.issue(login) : undefined;
     const ofSeries = token ? [tags.series(token.series)] : [];
     const record = {
@@ -53,7 +52,7 @@ export class SessionRenewals {
         ...(token && { series: token.series }),
       },
     };
-    const renewed = await sessions.create(record, login, counted === first ? 1 : 0);
+    const renewed = await sessions.create(record, login, counted === wasCounted ? 1 : 0);
 
     // The new record comes first. A logout in between then either ends both, or makes this fail.
     if (await store.update(id, { fields: {} })) {

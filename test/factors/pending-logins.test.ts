@@ -105,6 +105,12 @@ describe.each(ADAPTERS)('a login that needs a factor, on %s', (adapter) => {
     expect((await site.afterCode(name)).cookies.has(REMEMBER)).toBe(false);
   });
 
+  it('ends together with its remember-me token', async () => {
+    const jar = await site.afterCode(site.enrolled().name, { rememberMe: true });
+    await jar.copy(REMEMBER).send('/logout', { method: 'POST' });
+    expect(await whoIs(jar)).toBe('guest');
+  });
+
   it("does not fall back on another's remember-me cookie beside it", async () => {
     const jar = await site.afterPassword(site.enrolled().name);
     const other = await site.loggedIn(undefined, { rememberMe: true });

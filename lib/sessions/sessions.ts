@@ -118,7 +118,10 @@ export class Sessions {
       this.expiryOf(login, createdAt, now),
       pending ? createdAt + PENDING_FOR : Infinity,
     );
-    const record = { ...given, expiresAt, fields: { ...given.fields, seenAt: String(now) } };
+    // No spread: one that adds a field gives each record a hidden class of its own in V8, which
+    // would take half as much memory again in the default store.
+    const fields = Object.assign({}, given.fields, { seenAt: String(now) });
+    const record = { id, tags: given.tags, createdAt, expiresAt, fields };
     const limit = limitFor(record.fields, this.settings.maxPerPrincipal);
     await this.store.create(record, limit + replaced);
     return {

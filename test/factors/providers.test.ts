@@ -2,6 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { SignJWT } from 'jose';
 import { JwtRealm } from 'nestjs-shiro/jwt';
 import { OidcRealm } from 'nestjs-shiro/oidc';
+import { MemorySessionStore } from '../../lib/sessions/memory-session-store.js';
 import { scriptedSite, signed, type Script } from '../oidc/scripted.js';
 import { API } from '../oidc/site.js';
 import { bearer } from '../sessions/site.js';
@@ -114,6 +115,27 @@ describe.each(ADAPTERS)('an OpenID login on %s', (adapter) => {
       const { verify, logOutAtProvider } = await begin({});
       await logOutAtProvider();
       expect((await verify()).status).toBe(401);
+    });
+
+    it('ends with a logout at the provider that a later proof overtakes', async () => {
+      let afterList: (() => Promise<unknown>) | undefined;
+      const store: any = new MemorySessionStore();
+      const methods = ['create', 'get', 'update', 'delete', 'deleteAll'];
+      const shared: any = Object.fromEntries(
+        methods.map((name) => [name, store[name].bind(store)]),
+      );
+      shared.list = async (tag: string) => {
+        const [records, work] = [store.list(tag), afterList];
+        afterList = undefined;
+        await work?.();
+        return records;
+      };
+      const shiro = { factorUrl: '/state', session: { store: shared } };
+      const { jar, verify, logOutAtProvider } = await begin({}, shiro);
+      const statuses = [(await verify()).status];
+      afterList = async () => statuses.push((await verify()).status, await jar.status('/me', API));
+      await logOutAtProvider();
+      expect([...statuses, await jar.status('/me', API)]).toEqual([201, 201, 200, 401]);
     });
 
     it('is whole at once if the provider has seen that factor', async () => {

@@ -5,6 +5,7 @@ import {
   CurrentSubject,
   Public,
   RequiresFactor,
+  RequiresUser,
   UsernamePasswordToken,
   type ShiroOptions,
   type Subject,
@@ -107,6 +108,9 @@ export class FactorController {
     return events();
   }
   @Sse('needs/password-stream') @RequiresFactor('password', { within: MINUTE }) ofPassword() {
+    return events();
+  }
+  @Sse('needs/user-stream') @RequiresUser() ofUser() {
     return events();
   }
   @Sse('needs/checking-stream') @Public() checking(@CurrentSubject() subject: Subject) {

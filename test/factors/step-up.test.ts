@@ -2,6 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { Controller, Get, Post } from '@nestjs/common';
 import {
   AccessMap,
+  ApiKeyRealm,
   BearerToken,
   createApiKey,
   RequiresFactor,
@@ -544,4 +545,25 @@ it.each([
   const subject = createSubject({ factors: { totp: new Date() }, ...more });
   const result = runWith(subject, () => new Vault().open());
   expect(await result.catch((error) => error.getStatus())).toBe(expected);
+});
+
+describe('a key whose realm has come to require a factor', () => {
+  let requiresFactor: string | undefined;
+  class Stricter extends ApiKeyRealm {
+    async getAuthenticationInfo(token) {
+      return { ...(await super.getAuthenticationInfo(token))!, requiresFactor };
+    }
+  }
+  const realms = [new Stricter({ header: 'X-Api-Key', find: () => ({ principal: 'ann' }) })];
+  const site = useFactorSite('fastify', { realms });
+  const open = streamOpener(() => site as any);
+
+  it('loses its open stream', async () => {
+    const stream = await open('/needs/user-stream', { 'x-api-key': createApiKey().key });
+    await site.security.invalidate('ann');
+    expect(await delivers(stream)).toBe(true);
+    requiresFactor = 'totp';
+    await site.security.invalidate('ann');
+    expect(await delivers(stream)).toBe(false);
+  });
 });

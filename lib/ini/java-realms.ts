@@ -110,25 +110,33 @@ function mayBeReplaced({ beside }: Draft, name: string, inJava: readonly JavaRea
 
 /** Such a realm is asked at no login, and so can stand in for no Java realm, not even one for codes. */
 function onlyChecksFactors(given: GivenRealm): boolean {
-  const realm = typeof given === 'function' ? (given.prototype as Realm) : given;
   return (
-    'verifyFactor' in realm &&
-    !('getAuthenticationInfo' in realm || 'getAuthorizationInfo' in realm)
+    mayHave(given, 'verifyFactor') &&
+    !mayHave(given, 'getAuthenticationInfo') &&
+    !mayHave(given, 'getAuthorizationInfo')
   );
 }
 
 function mayCheckPasswords(given: GivenRealm): boolean {
-  const realm = typeof given === 'function' ? (given.prototype as Realm) : given;
+  const realm = shapeOf(given);
   if (
     hooksOf(given).takesPasswords === false ||
     realm instanceof ApiKeyRealm ||
     onlyChecksFactors(given)
   )
     return false;
-  if ('getAuthenticationInfo' in realm || !('getAuthorizationInfo' in realm)) return true;
+  return mayHave(given, 'getAuthenticationInfo') || !('getAuthorizationInfo' in realm);
+}
+
+function shapeOf(given: GivenRealm): Realm {
+  return typeof given === 'function' ? (given.prototype as Realm) : given;
+}
+
+function mayHave(given: GivenRealm, method: keyof Realm): boolean {
+  if (method in shapeOf(given)) return true;
   // Nest has yet to build a class, so a method that is a field shows only in its source.
   for (let type: unknown = given; typeof type === 'function'; type = Object.getPrototypeOf(type)) {
-    if (String(type).includes('getAuthenticationInfo')) return true;
+    if (String(type).includes(method)) return true;
   }
   return false;
 }

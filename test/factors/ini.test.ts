@@ -15,23 +15,55 @@ function startWith(text: string, realm: object = new Codes().realm) {
   return start({ controllers: [FactorController], shiro: { ini, realms: [realm] } });
 }
 
-it('a realm for codes is no stand-in for a Java realm that every login had to pass', async () => {
-  const text = `[main]
+class CodesInFields {
+  supports = () => false;
+  verifyFactor = () => false;
+}
+
+it.each([
+  ['an object', new Codes().realm],
+  ['a class whose methods are fields', CodesInFields],
+])(
+  'a realm for codes that is %s is no stand-in for a Java realm that every login had to pass',
+  async (_, realm) => {
+    const text = `[main]
 all = org.apache.shiro.authc.pam.AllSuccessfulStrategy
 securityManager.authenticator.authenticationStrategy = $all
 otp = com.example.OtpRealm
 [users]
 ann = secret`;
-  await expect(startWith(text)).rejects.toThrow('"realms"');
-});
+    await expect(startWith(text, realm)).rejects.toThrow('"realms"');
+  },
+);
 
-it("a realm for a factor is not taken for a replacement of the file's directory", async () => {
-  const text = `[main]
+const WITH_DIRECTORY = `[main]
 ldap = org.apache.shiro.realm.ldap.DefaultLdapRealm
 ldap.userDnTemplate = uid={0},dc=test
 ldap.contextFactory.url = ldap://127.0.0.1:1`;
-  const { logs } = await startWith(text, { supports: () => false, verifyFactor: () => false });
-  expect(logs.join()).toContain('users log in through the LDAP realm "ldap"');
+
+it.each([
+  ['an object', { supports: () => false, verifyFactor: () => false }],
+  ['a class whose methods are fields', CodesInFields],
+])(
+  "a realm for a factor that is %s is not taken for a replacement of the file's directory",
+  async (_, realm) => {
+    const { logs } = await startWith(WITH_DIRECTORY, realm);
+    expect(logs.join()).toContain('users log in through the LDAP realm "ldap"');
+  },
+);
+
+it("the file's directory is no way around a realm that checks factors, and passwords by a field", async () => {
+  class Both {
+    getAuthenticationInfo = () => null;
+    supports() {
+      return true;
+    }
+    verifyFactor() {
+      return false;
+    }
+  }
+  const { logs } = await startWith(WITH_DIRECTORY, Both);
+  expect(logs.join()).toContain('the LDAP realm "ldap" is not used');
 });
 
 it('the file can ask for a factor, which the realm beside it checks', async () => {

@@ -97,6 +97,8 @@ export class JwtRealm implements Realm {
     },
   };
 
+  /** @internal */
+  readonly [SELF]: JwtRealm = this;
   readonly name: string;
   readonly principalPrefix?: string;
   readonly missingTenantSetting?: string;
@@ -126,11 +128,6 @@ export class JwtRealm implements Realm {
       requiredClaims: ['exp', 'sub'],
       clockTolerance: (options.clockTolerance ?? 0) / 1000,
     };
-  }
-
-  /** @internal */
-  get [SELF](): JwtRealm {
-    return this;
   }
 
   supports(token: AuthenticationToken): boolean {

@@ -32,6 +32,8 @@ export class LdapRealm implements Realm {
     },
   };
 
+  /** @internal */
+  readonly [SELF]: LdapRealm = this;
   readonly name: string;
   readonly answersFor: 'any' | 'own';
   readonly principalPrefix?: string;
@@ -59,11 +61,6 @@ export class LdapRealm implements Realm {
     // A realm that never has grants to load must not vote, since under 'all' that would deny.
     const isOwnMethod = this.getAuthorizationInfo === LdapRealm.prototype.getAuthorizationInfo;
     if (isOwnMethod && !this.#loadsGroups) this.getAuthorizationInfo = undefined;
-  }
-
-  /** @internal */
-  get [SELF](): LdapRealm {
-    return this;
   }
 
   /** Without a service account, groups can be read only while the user is bound. */

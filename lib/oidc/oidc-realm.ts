@@ -39,6 +39,8 @@ export class OidcRealm implements Realm {
     },
   };
 
+  /** @internal */
+  readonly [SELF]: OidcRealm = this;
   readonly name: string;
   readonly principalPrefix?: string;
   readonly missingTenantSetting?: string;
@@ -53,11 +55,6 @@ export class OidcRealm implements Realm {
     if (options.tenantClaim === undefined) this.missingTenantSetting = 'its "tenantClaim" option';
     this.#provider = new Provider({ ...options }, () => this.#hasOwnLogin);
     this.#missingGrants = new MissingGrants(this.#provider.options);
-  }
-
-  /** @internal */
-  get [SELF](): OidcRealm {
-    return this;
   }
 
   supports(token: AuthenticationToken): boolean {

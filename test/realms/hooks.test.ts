@@ -105,33 +105,39 @@ describe('a filter of a realm', () => {
   });
 });
 
-it("our own realms start behind a tracer's Proxy, and keep their hooks", async () => {
-  const traced = (realm: object) =>
-    new Proxy(realm, {
-      get: (target, key) =>
-        typeof target[key] === 'function' && key !== 'valueOf'
-          ? target[key].bind(target)
-          : target[key],
+it.each([
+  ['the realm', (target, key) => target[key]],
+  ['the Proxy', Reflect.get],
+])(
+  "our own realms keep their hooks behind a tracer's Proxy that runs getters on %s",
+  async (_, read: any) => {
+    const traced = (realm: object) =>
+      new Proxy(realm, {
+        get(target, key, receiver) {
+          const value = read(target, key, receiver);
+          return typeof value === 'function' && key !== 'valueOf' ? value.bind(target) : value;
+        },
+      });
+    const realms = [
+      new JwtRealm({
+        issuer: 'us',
+        audience: 'app',
+        secret: 'x'.repeat(32),
+        algorithms: ['HS256'],
+        limitClaim: 'scope',
+      }),
+      new OidcRealm({
+        issuer: 'https://id.test',
+        clientId: 'app',
+        redirectUrl: 'https://app.test/back',
+      }),
+      new LdapRealm({ url: 'ldap://directory.test', userDn: 'uid={username},dc=test' }),
+    ].map(traced);
+    const site = await start('express', {
+      realms,
+      authSchemes: ['bearer'],
+      chains: { '/back': 'authcOidc' },
     });
-  const realms = [
-    new JwtRealm({
-      issuer: 'us',
-      audience: 'app',
-      secret: 'x'.repeat(32),
-      algorithms: ['HS256'],
-      limitClaim: 'scope',
-    }),
-    new OidcRealm({
-      issuer: 'https://id.test',
-      clientId: 'app',
-      redirectUrl: 'https://app.test/back',
-    }),
-    new LdapRealm({ url: 'ldap://directory.test', userDn: 'uid={username},dc=test' }),
-  ].map(traced);
-  const site = await start('express', {
-    realms,
-    authSchemes: ['bearer'],
-    chains: { '/back': 'authcOidc' },
-  });
-  expect(site.logs.join()).toMatch(/limited-login:.*plain-ldap:/s);
-});
+    expect(site.logs.join()).toMatch(/limited-login:.*plain-ldap:/s);
+  },
+);

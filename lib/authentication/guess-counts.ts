@@ -33,6 +33,8 @@ export class GuessCounts implements Guesses {
   }
 
   async #take(key: string): Promise<void> {
+    // Two realms may check one guess against the same secret.
+    if (this.#keys.includes(key)) return;
     const wait = await this.#limiter.take(key);
     if (wait === 0) this.#keys.push(key);
     this.wait = Math.max(this.wait, wait);

@@ -44,8 +44,10 @@ export function isFailedGuess(error: unknown): boolean {
 /** Tries a token on the realms that support it, and merges what they say into one login. */
 export class ModularRealmAuthenticator {
   private logins: readonly RealmLogin[] | undefined;
-  /** Realms that were seen to limit a login which another accepts too, or to ask it for a factor. */
+  /** Realms that were seen to limit a login which another accepts too. */
   private readonly limiting = new Set<string>();
+  /** Realms that were seen to give `requiresFactor`. */
+  private readonly askingForFactors = new Set<string>();
   private readonly warnedOf = new Set<string>();
 
   constructor(
@@ -115,14 +117,15 @@ export class ModularRealmAuthenticator {
       else if (result.outcome === 'refused') refused.push({ ...result, realm: realm.name });
       else failure = result.error;
       if (result.outcome === 'failed') failed.push(realm.name);
+      if (result.outcome === 'accepted' && result.needs.length > 0)
+        this.askingForFactors.add(realm.name);
       mayLackLimit ||=
         result.outcome === 'failed' && (result.hasAccepted || this.limiting.has(realm.name));
 
       if (strategy === 'all' && result.outcome === 'refused') return refuseAndExplain();
       if (strategy === 'first' && result.outcome !== 'refused') break;
     }
-    // Realms for bearer tokens often serve different issuers, and one's outage must not stop the others.
-    mayLackLimit ||= provedBy !== 'bearer' && this.mayLackFactor(failed, accepted);
+    mayLackLimit ||= this.mayLackFactor(failed, accepted, provedBy);
     if (failure && (strategy === 'all' || accepted.length === 0 || mayLackLimit)) {
       const isGuess = refusalOfUser(refused) !== undefined;
       await refuse(refused, inTurn).catch(() => undefined);
@@ -138,11 +141,17 @@ export class ModularRealmAuthenticator {
   }
 
   /** Whether a realm that is down might have asked these same users for a factor, as a prefix would rule out. */
-  private mayLackFactor(failed: readonly string[], accepted: readonly Accepted[]): boolean {
+  private mayLackFactor(
+    failed: readonly string[],
+    accepted: readonly Accepted[],
+    provedBy: Proof,
+  ): boolean {
     const { prefixes } = this.parts;
+    // Realms for bearer tokens often serve different issuers, and one's outage must not stop the others.
+    const mayAsk = (realm: string): boolean =>
+      this.askingForFactors.has(realm) || (provedBy !== 'bearer' && this.parts.usesFactors());
     return (
-      this.parts.usesFactors() &&
-      failed.some((realm) => prefixes.of(realm) === '') &&
+      failed.some((realm) => prefixes.of(realm) === '' && mayAsk(realm)) &&
       accepted.some(({ realm }) => prefixes.of(realm) === '') &&
       accepted.every(({ needs, login }) => unmetNeeds(needs, login.factors).length === 0)
     );
@@ -159,7 +168,6 @@ export class ModularRealmAuthenticator {
 
   /** Nothing shows at start-up that a realm gives limits, so this is the first chance to say so. */
   private noteLimits(accepted: readonly Accepted[]): void {
-    for (const { realm, needs } of accepted) if (needs.length > 0) this.limiting.add(realm);
     const isLimited = ({ login }: Accepted): boolean => login.principals.limits !== undefined;
     for (const { realm } of accepted.filter(isLimited)) {
       this.limiting.add(realm);

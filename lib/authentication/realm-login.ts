@@ -233,8 +233,9 @@ export class RealmLogin {
     source: string,
   ): Factors | undefined {
     const isPassword = isPasswordToken(token);
-    // A realm of the app's may pass a key on to an `ApiKeyRealm`, also one that came as a Basic password.
-    if (isApiKey(isPassword ? token.password : (token as BearerToken).token)) return undefined;
+    // A realm of the app's may pass a key on to an `ApiKeyRealm`, also one that came in either half of Basic.
+    const sent = isPassword ? [token.username, token.password] : [(token as BearerToken).token];
+    if (sent.some(isApiKey)) return undefined;
     const given = toFactors(
       info.factors,
       (problem) => this.parts.adviceLog.warn(`${source} ${problem}`),

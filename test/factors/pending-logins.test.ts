@@ -408,6 +408,39 @@ describe('where two realms accept the password', () => {
     expect(await site.status('/private', bearer('any'))).toBe(503);
   });
 
+  it('an outage stops a bearer token also if the realm alone had accepted the one that needed a factor', async () => {
+    let isDown = false;
+    const supports = ({ kind }) => kind === 'bearer';
+    const ann = { principal: 'ann', verified: true };
+    const realms = [
+      {
+        name: 'a',
+        supports,
+        getAuthenticationInfo: () => (isDown ? down() : { ...ann, requiresFactor: 'totp' }),
+      },
+      {
+        name: 'b',
+        supports,
+        getAuthenticationInfo: ({ token }) => (token === 'both' ? ann : null),
+      },
+    ];
+    const site = await start('express', { realms: realms as any, authSchemes: ['bearer'] });
+    expect(await site.status('/private', bearer('one'))).toBe(401);
+    isDown = true;
+    expect(await site.status('/private', bearer('both'))).toBe(503);
+  });
+
+  it('a fallback account outlasts an outage of a realm with a prefix that has asked for a factor', async () => {
+    let answer: () => object = () => ({ requiresFactor: 'totp' });
+    const realms = [second(() => answer(), { principalPrefix: 'other.' })];
+    const site = await start('express', { realms });
+    const logIn = () =>
+      site.status('/login', { json: credentials(site.accounts.add()), headers: API });
+    expect(await logIn()).toBe(401);
+    answer = down;
+    expect(await logIn()).toBe(204);
+  });
+
   it('an outage does not stop a user of a realm with a prefix, nor a bearer token', async () => {
     const [ofDown, ofUp] = [down, () => ({ principal: 'robot', verified: true })].map(
       (getAuthenticationInfo, n) => ({

@@ -417,19 +417,22 @@ it("names a login realm's proof by the kind of its token, if it is of this user"
   expect(body.factors).toEqual({ 'mail-link': expect.any(Number) });
 });
 
-it('a key gives no factor through a realm that passes it on, as a password or in a token of its own', async () => {
+it('a key gives no factor through a realm that passes it on, by Basic or in a token of its own', async () => {
   const keys = keyTable();
   const passingOn = {
     name: 'passing on',
     supports: ({ kind }) => kind !== 'totp',
-    async getAuthenticationInfo({ password, key = password }) {
-      const info = await keys.realm.getAuthenticationInfo(new BearerToken(key));
+    async getAuthenticationInfo({ username, password, key = password }) {
+      const info = await keys.realm.getAuthenticationInfo(
+        new BearerToken(key === 'any' ? username : key),
+      );
       return info && { ...info, factors: { totp: Date.now() } };
     },
   };
   const site = await start('express', { realms: [passingOn as any], authSchemes: ['basic'] });
-  const basic = `any:${keys.issue({ principal: 'ann' }).key}`;
-  expect((await site.send('/state', { basic })).body).toEqual({ ...GUEST, principal: 'ann' });
+  const { key: ownerless } = keys.issue({ principal: 'ann' });
+  for (const basic of [`any:${ownerless}`, `${ownerless}:any`])
+    expect((await site.send('/state', { basic })).body).toEqual({ ...GUEST, principal: 'ann' });
   const { key, hash, owner } = (await site.run(await site.loggedIn(), createApiKey)).body.result;
   keys.rows.set(hash, { owner });
   const jar = site.browser();

@@ -11,7 +11,7 @@ import {
 import { Secret, TOTP, URI } from 'otpauth';
 import { credentials } from '../sessions/site.js';
 import { closingAfterEach } from '../support/short-lived.js';
-import { MINUTE, pass, startFactorSite, useFactorSite } from './site.js';
+import { Codes, MINUTE, pass, startFactorSite, useFactorSite } from './site.js';
 
 const start = closingAfterEach(startFactorSite);
 const ANN = { primary: 'ann', tenant: undefined, fromRealm: () => undefined };
@@ -287,4 +287,20 @@ it('recovery codes differ, and the hashes of format 1 stay as they are', async (
   const token = new RecoveryCodeToken('0123-4567-89ab-cdef-ghjk-mnpq');
   expect(await realm.verifyFactor(token, ANN)).toBe(true);
   expect(inspect([token, new TotpToken('0123')], { showHidden: true })).not.toContain('0123');
+});
+
+it('a guess counts once where two realms have the same secret', async () => {
+  const codes = new Codes();
+  const other = new TotpRealm({
+    name: 'other',
+    secretOf: ({ primary }) => codes.rows.get(primary)?.secret,
+    useStep: () => false,
+  });
+  const site = await start('express', { realms: [other] }, { codes });
+  const { name } = site.enrolled();
+  const jar = await site.afterPassword(name);
+  const statuses: number[] = [];
+  while (statuses.length < 6)
+    statuses.push((await site.verify(jar, { code: codes.wrongFor(name) })).status);
+  expect(statuses).toEqual([401, 401, 401, 401, 401, 429]);
 });

@@ -7,6 +7,7 @@ import { isPasswordToken, type AuthenticationToken } from '../realms/tokens.js';
 import type { RememberCookie, RememberMe } from '../sessions/remember-me.js';
 import { idOfCookie, newSecret } from '../sessions/session-format.js';
 import type { SessionExtras, Sessions, StartedSession } from '../sessions/sessions.js';
+import { reportLogout } from '../subject/login-changes.js';
 import type { Cookie } from './cookies.js';
 import type { LoginClients } from './login-clients.js';
 import { isSafeMethod, type OriginCheck } from './origin-check.js';
@@ -100,7 +101,8 @@ export class CookieLogins {
     this.parts.origins.refuseForeign(request);
     // Only the event needs this, so a session that cannot be read is still ended.
     const login = await this.peek(request).catch(() => undefined);
-    await this.endStored(request, login?.session);
+    const moved = await this.endStored(request, login?.session);
+    if (moved && !login) reportLogout(moved, this.parts.reporter);
     return login;
   }
 
@@ -178,12 +180,17 @@ export class CookieLogins {
     return started;
   }
 
-  /** A `verify` may have moved a session since it was read. The `known` one can still find it. */
-  private async endStored(request: HttpRequest, known?: LoginSession): Promise<void> {
+  /**
+   * A `verify` may have moved a session since it was read. The `known` one can still find it.
+   * Gives the login of a session that had already moved away from this request's cookie.
+   */
+  private async endStored(request: HttpRequest, known?: LoginSession): Promise<Login | undefined> {
     const { sessions, sessionCookie, remember } = this.parts;
     await remember?.tokens.forget(remember.cookie.read(request));
-    await (known ? known.end() : sessions.end(idOfCookie(sessionCookie.read(request))));
+    await known?.end();
+    const moved = known ? undefined : await sessions.end(idOfCookie(sessionCookie.read(request)));
     this.clearCookies(request);
+    return moved;
   }
 
   private clearCookies(request: HttpRequest): void {

@@ -4,6 +4,7 @@ import type { Login } from '../identity/login.js';
 import type { AuthenticationToken } from '../realms/tokens.js';
 import { idOfToken, newSessionToken } from '../sessions/session-format.js';
 import type { Sessions } from '../sessions/sessions.js';
+import { reportLogout } from '../subject/login-changes.js';
 import type { TokenLogin } from '../subject/subject-state.js';
 import type { SessionLogins } from './session-logins.js';
 
@@ -56,7 +57,9 @@ export class TokenLogins {
     const peek = async (): Promise<Login | undefined> =>
       this.sessions.resume(id, request.tenant, false);
     const login = await peek().catch(() => undefined);
-    await (login?.session ? login.session.end() : this.sessions.end(id));
+    await login?.session?.end();
+    const moved = login ? undefined : await this.sessions.end(id);
+    if (moved) reportLogout(moved, request.subject.reporter);
     return login;
   }
 }

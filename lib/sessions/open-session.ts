@@ -81,13 +81,20 @@ export class OpenSession implements LoginSession {
   }
 }
 
-/** The record that has this id, or that had it first. For ending a session, and never for resuming one. */
+/**
+ * The record that has this id, or that had it at first or until its latest `verify`.
+ * For ending a session, and never for resuming one.
+ */
 export async function findRecord(
   store: SessionStore,
   id: string | undefined,
 ): Promise<StoredSession | undefined> {
   if (id === undefined) return undefined;
-  return (await store.get(id)) ?? (await store.list(tags.moved(id)))[0];
+  return (
+    (await store.get(id)) ??
+    (await store.list(tags.moved(id)))[0] ??
+    (await store.list(tags.former(id)))[0]
+  );
 }
 
 /** Ends a session, its remember-me token, and the record that a `verify` may be moving it to just now. */

@@ -131,6 +131,8 @@ export const tags = {
     principal === undefined ? 'grants' : `grants:${principal}`,
   /** What has become of the session that first had this id. */
   moved: (firstId: string): string => `moved:${firstId}`,
+  /** What has become of the session that had this id until its latest `verify`. */
+  former: (id: string): string => `former:${id}`,
   /** A remember-me token, and the sessions that go with it. */
   series: (id: string): string => `series:${id}`,
 };

@@ -38,12 +38,13 @@ export class SessionRenewals {
     const next = pending && needs.length > 0 ? { ...pending, needs } : undefined;
     const wasCounted = tags.counted(pending ? 'pending' : 'authenticated', realLoginOf(login));
     const counted = tags.counted(next ? 'pending' : 'authenticated', realLoginOf(login));
-    const others = tagsBeside(wasCounted, old);
+    const others = tagsBeside(wasCounted, old).filter((tag) => !tag.startsWith(tags.former('')));
+    const earlierIds = [tags.moved(firstIdOf(old)), tags.former(id)];
     const token = pending?.rememberMe && !next ? await this.rememberMe?.issue(login) : undefined;
     const ofSeries = token ? [tags.series(token.series)] : [];
     const record = {
       id: hashSecret(secret),
-      tags: [...new Set([counted, ...others, tags.moved(firstIdOf(old)), ...ofSeries])],
+      tags: [...new Set([counted, ...others, ...earlierIds, ...ofSeries])],
       createdAt: old.createdAt,
       fields: {
         ...wholeFields(old.fields),

@@ -164,10 +164,19 @@ export class Sessions {
     });
   }
 
-  /** Ends it without reading its login, so that a damaged session can be replaced. */
-  async end(id: string | undefined): Promise<void> {
+  /**
+   * Also ends a damaged session, so that it can be replaced. If `verify` has moved the session away from
+   * this id, the caller could not read its login, and so gets it here for the event.
+   */
+  async end(id: string | undefined): Promise<Login | undefined> {
     const record = await findRecord(this.store, id);
-    if (record) await endRecord(this.store, record);
+    if (!record) return undefined;
+    await endRecord(this.store, record);
+    if (record.id === id) return undefined;
+    return attempt(
+      () => this.liveLoginOf(record, 'event'),
+      () => undefined,
+    );
   }
 
   /** The login of a record, if that is a session and has not timed out. A list needs only its user. */

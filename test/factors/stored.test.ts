@@ -141,14 +141,34 @@ describe('a proof does not bring back a session that is ended', () => {
     expect(store.records.filter(({ id }) => store.get(id))).toEqual([]);
   });
 
-  it('by a logout that was sent with its first cookie', async () => {
-    const site = await start('express');
-    const name = site.accounts.add();
-    const jar = await site.afterPassword(name);
-    const first = jar.copy();
-    await site.verify(jar, credentials(name));
-    await first.send('/logout', { method: 'POST' });
-    expect(await whoIs(jar)).toBe('guest');
+  describe.each(['cookie', 'token'])('by a logout that was sent with an earlier %s', (kind) => {
+    it.each([
+      ['its first', 0, false],
+      ['its first, with remember-me', 0, true],
+      ['the one before the latest proof', 2, false],
+    ])('%s', async (_, which, rememberMe) => {
+      const store = new MemorySessionStore();
+      const site = await start('express', { session: { store, header: true } });
+      const name = site.accounts.add();
+      const jar =
+        kind === 'cookie' ? await site.afterPassword(name, { rememberMe }) : site.browser();
+      let sent = kind === 'cookie' ? {} : bearer(await site.tokenFor(name));
+      const earlier: [typeof jar, object][] = [];
+      const tagCounts = new Set<number>();
+      for (let proofs = 0; proofs < 3; proofs++) {
+        earlier.push([jar.copy(), sent]);
+        const { body } = await site.verify(jar, credentials(name), sent);
+        if (body.token) sent = bearer(body.token);
+        tagCounts.add(store.list(`principal:${name}`).at(-1)!.tags.length);
+      }
+      expect([await whoIs(jar, sent), tagCounts.size]).toEqual([name, 1]);
+      const [late, lateSent] = earlier[which];
+      await late.send('/logout', { ...lateSent, method: 'POST' });
+      expect(await whoIs(jar, sent)).toBe('guest');
+      expect(site.events.filter(({ type }) => type === 'logout')).toMatchObject([
+        { principal: name },
+      ]);
+    });
   });
 
   it.each(['cookie', 'token'])('by a logout that has read it under an earlier %s', async (kind) => {

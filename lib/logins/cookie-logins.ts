@@ -101,8 +101,9 @@ export class CookieLogins {
     this.parts.origins.refuseForeign(request);
     // Only the event needs this, so a session that cannot be read is still ended.
     const login = await this.peek(request).catch(() => undefined);
-    const moved = await this.endStored(request, login?.session);
-    if (moved && !login) reportLogout(moved, this.parts.reporter);
+    // The cookie no longer opens a session that `verify` has moved, so `peek` has not seen that one.
+    const unseen = await this.endStored(request, login?.session);
+    if (unseen) reportLogout(unseen, this.parts.reporter);
     return login;
   }
 
@@ -182,15 +183,15 @@ export class CookieLogins {
 
   /**
    * A `verify` may have moved a session since it was read. The `known` one can still find it.
-   * Gives the login of a session that had already moved away from this request's cookie.
+   * Gives the login that it has ended, unless that is the known one.
    */
   private async endStored(request: HttpRequest, known?: LoginSession): Promise<Login | undefined> {
     const { sessions, sessionCookie, remember } = this.parts;
     await remember?.tokens.forget(remember.cookie.read(request));
     await known?.end();
-    const moved = known ? undefined : await sessions.end(idOfCookie(sessionCookie.read(request)));
+    const ended = known ? undefined : await sessions.end(idOfCookie(sessionCookie.read(request)));
     this.clearCookies(request);
-    return moved;
+    return ended;
   }
 
   private clearCookies(request: HttpRequest): void {

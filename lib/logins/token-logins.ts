@@ -58,8 +58,9 @@ export class TokenLogins {
       this.sessions.resume(id, request.tenant, false);
     const login = await peek().catch(() => undefined);
     await login?.session?.end();
-    const moved = login ? undefined : await this.sessions.end(id);
-    if (moved) reportLogout(moved, request.subject.reporter);
+    // The token no longer opens a session that `verify` has moved, so `peek` has not seen that one.
+    const unseen = login ? undefined : await this.sessions.end(id);
+    if (unseen) reportLogout(unseen, request.subject.reporter);
     return login;
   }
 }

@@ -164,15 +164,11 @@ export class Sessions {
     });
   }
 
-  /**
-   * Also ends a damaged session, so that it can be replaced. If `verify` has moved the session away from
-   * this id, the caller could not read its login, and so gets it here for the event.
-   */
+  /** Gives its login for the event, if it was live. A damaged session ends too, so that it can be replaced. */
   async end(id: string | undefined): Promise<Login | undefined> {
     const record = await findRecord(this.store, id);
     if (!record) return undefined;
     await endRecord(this.store, record);
-    if (record.id === id) return undefined;
     return attempt(
       () => this.liveLoginOf(record, 'event'),
       () => undefined,

@@ -408,27 +408,33 @@ describe('where two realms accept the password', () => {
     expect(await site.status('/private', bearer('any'))).toBe(503);
   });
 
-  it('an outage stops a bearer token also if the realm alone had accepted the one that needed a factor', async () => {
-    let isDown = false;
-    const supports = ({ kind }) => kind === 'bearer';
-    const ann = { principal: 'ann', verified: true };
-    const realms = [
-      {
-        name: 'a',
-        supports,
-        getAuthenticationInfo: () => (isDown ? down() : { ...ann, requiresFactor: 'totp' }),
-      },
-      {
-        name: 'b',
-        supports,
-        getAuthenticationInfo: ({ token }) => (token === 'both' ? ann : null),
-      },
-    ];
-    const site = await start('express', { realms: realms as any, authSchemes: ['bearer'] });
-    expect(await site.status('/private', bearer('one'))).toBe(401);
-    isDown = true;
-    expect(await site.status('/private', bearer('both'))).toBe(503);
-  });
+  it.each([
+    ['totp', 401, 503],
+    [null, 200, 200],
+  ])(
+    'after a realm alone has accepted a bearer token and asked for %s, which is %i, its outage is %i',
+    async (requiresFactor, before, after) => {
+      let isDown = false;
+      const supports = ({ kind }) => kind === 'bearer';
+      const ann = { principal: 'ann', verified: true };
+      const realms = [
+        {
+          name: 'a',
+          supports,
+          getAuthenticationInfo: () => (isDown ? down() : { ...ann, requiresFactor }),
+        },
+        {
+          name: 'b',
+          supports,
+          getAuthenticationInfo: ({ token }) => (token === 'both' ? ann : null),
+        },
+      ];
+      const site = await start('express', { realms: realms as any, authSchemes: ['bearer'] });
+      expect(await site.status('/private', bearer('one'))).toBe(before);
+      isDown = true;
+      expect(await site.status('/private', bearer('both'))).toBe(after);
+    },
+  );
 
   it('a fallback account outlasts an outage of a realm with a prefix that has asked for a factor', async () => {
     let answer: () => object = () => ({ requiresFactor: 'totp' });

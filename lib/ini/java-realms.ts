@@ -27,6 +27,9 @@ interface Built {
   readonly entries: readonly Entry[];
 }
 
+/** A field as compilers write it: `name = …`, or `define(this, "name", …)`. A call or a comment is none. */
+const SETS_LOGIN_FIELD = /getAuthenticationInfo(?:\s*=[^=]|["'],)/;
+
 /**
  * Makes an `LdapRealm` of each of Shiro's LDAP realms, and warns of the realms that have no replacement.
  * Gives them in the file's order, with the app's own realms in the places of the others.
@@ -111,32 +114,26 @@ function mayBeReplaced({ beside }: Draft, name: string, inJava: readonly JavaRea
 /** Such a realm is asked at no login, and so can stand in for no Java realm, not even one for codes. */
 function onlyChecksFactors(given: GivenRealm): boolean {
   return (
-    mayHave(given, 'verifyFactor') &&
-    !mayHave(given, 'getAuthenticationInfo') &&
-    !mayHave(given, 'getAuthorizationInfo')
+    mayHave(given, 'verifyFactor') && !mayHave(given, 'getAuthenticationInfo', SETS_LOGIN_FIELD)
   );
 }
 
 function mayCheckPasswords(given: GivenRealm): boolean {
   const realm = shapeOf(given);
-  if (
-    hooksOf(given).takesPasswords === false ||
-    realm instanceof ApiKeyRealm ||
-    onlyChecksFactors(given)
-  )
-    return false;
-  return mayHave(given, 'getAuthenticationInfo') || !('getAuthorizationInfo' in realm);
+  if (hooksOf(given).takesPasswords === false || realm instanceof ApiKeyRealm) return false;
+  const hasOtherJob = 'getAuthorizationInfo' in realm || mayHave(given, 'verifyFactor');
+  return mayHave(given, 'getAuthenticationInfo') || !hasOtherJob;
 }
 
 function shapeOf(given: GivenRealm): Realm {
   return typeof given === 'function' ? (given.prototype as Realm) : given;
 }
 
-function mayHave(given: GivenRealm, method: keyof Realm): boolean {
+/** Nest has yet to build a class, so a method that is a field shows only in its source. */
+function mayHave(given: GivenRealm, method: keyof Realm, inSource = new RegExp(method)): boolean {
   if (method in shapeOf(given)) return true;
-  // Nest has yet to build a class, so a method that is a field shows only in its source.
   for (let type: unknown = given; typeof type === 'function'; type = Object.getPrototypeOf(type)) {
-    if (String(type).includes(method)) return true;
+    if (inSource.test(String(type))) return true;
   }
   return false;
 }

@@ -15,6 +15,48 @@ function startWith(text: string, realm: object = new Codes().realm) {
   return start({ controllers: [FactorController], shiro: { ini, realms: [realm] } });
 }
 
+class CodesWithGrants {
+  getAuthorizationInfo = () => null;
+  supports() {
+    return false;
+  }
+  verifyFactor() {
+    return false;
+  }
+}
+
+class CodesOfAnother {
+  users: any;
+  supports() {
+    return false;
+  }
+  verifyFactor(token) {
+    return this.users.getAuthenticationInfo(token);
+  }
+}
+
+class Both {
+  getAuthenticationInfo = () => null;
+  supports() {
+    return true;
+  }
+  verifyFactor() {
+    return false;
+  }
+}
+
+const ALL_WITH_OTP = `[main]
+all = org.apache.shiro.authc.pam.AllSuccessfulStrategy
+securityManager.authenticator.authenticationStrategy = $all
+otp = com.example.OtpRealm
+[users]
+ann = secret`;
+
+it('a realm that checks factors, and passwords by a field, stands in for a Java realm', async () => {
+  const app = await startWith(`${ALL_WITH_OTP}\n[urls]\n/** = authcBasic`, Both);
+  expect(await app.status('/chain', { basic: 'ann:secret' })).toBe(401);
+});
+
 class CodesInFields {
   supports = () => false;
   verifyFactor = () => false;
@@ -22,17 +64,13 @@ class CodesInFields {
 
 it.each([
   ['an object', new Codes().realm],
+  ['a class that gives grants too', CodesWithGrants],
+  ["a class that calls another realm's login", CodesOfAnother],
   ['a class whose methods are fields', CodesInFields],
 ])(
   'a realm for codes that is %s is no stand-in for a Java realm that every login had to pass',
   async (_, realm) => {
-    const text = `[main]
-all = org.apache.shiro.authc.pam.AllSuccessfulStrategy
-securityManager.authenticator.authenticationStrategy = $all
-otp = com.example.OtpRealm
-[users]
-ann = secret`;
-    await expect(startWith(text, realm)).rejects.toThrow('"realms"');
+    await expect(startWith(ALL_WITH_OTP, realm)).rejects.toThrow('"realms"');
   },
 );
 
@@ -43,6 +81,7 @@ ldap.contextFactory.url = ldap://127.0.0.1:1`;
 
 it.each([
   ['an object', { supports: () => false, verifyFactor: () => false }],
+  ['a class that gives grants too', CodesWithGrants],
   ['a class whose methods are fields', CodesInFields],
 ])(
   "a realm for a factor that is %s is not taken for a replacement of the file's directory",
@@ -53,15 +92,6 @@ it.each([
 );
 
 it("the file's directory is no way around a realm that checks factors, and passwords by a field", async () => {
-  class Both {
-    getAuthenticationInfo = () => null;
-    supports() {
-      return true;
-    }
-    verifyFactor() {
-      return false;
-    }
-  }
   const { logs } = await startWith(WITH_DIRECTORY, Both);
   expect(logs.join()).toContain('the LDAP realm "ldap" is not used');
 });

@@ -152,8 +152,7 @@ export class ModularRealmAuthenticator {
       this.askingForFactors.has(realm) || (provedBy !== 'bearer' && this.parts.usesFactors());
     return (
       failed.some((realm) => prefixes.of(realm) === '' && mayAsk(realm)) &&
-      accepted.some(({ realm }) => prefixes.of(realm) === '') &&
-      accepted.every(({ needs, login }) => unmetNeeds(needs, login.factors).length === 0)
+      accepted.some(({ realm }) => prefixes.of(realm) === '')
     );
   }
 

@@ -381,7 +381,8 @@ describe('where two realms accept the password', () => {
     [{}, {}, 503],
     [{ answersFor: 'own' }, {}, 503],
     [{ principalPrefix: 'other.' }, {}, 204],
-    [{}, { requiresFactor: 'totp' }, 401],
+    [{}, { requiresFactor: 'totp' }, 503],
+    [{ principalPrefix: 'other.' }, { requiresFactor: 'totp' }, 401],
     [{}, { requiresFactor: 'password' }, 503],
   ])('an outage of one with %j, where the other gives %j, is %i', async (more, login, status) => {
     const site = await start('express', { realms: [second(down, more)] });

@@ -1,4 +1,4 @@
-import { ConfigurationError, isUnavailableError } from '../errors.js';
+import { ConfigurationError } from '../errors.js';
 import { realLoginOf, type Login } from '../identity/login.js';
 import type { Principals } from '../identity/principals.js';
 import { hashSecret, publicIdOf, readLogin, readPublicId, tags } from './session-format.js';
@@ -82,7 +82,7 @@ export class SessionDirectory {
     for (let reads = 0; reads < MAX_READS && sessions.length < limit; reads++) {
       const page = await this.store.listPage({ cursor, limit: limit - sessions.length, tenant });
       for (const record of page.sessions) {
-        const login = this.loginIfReadable(record, 'list');
+        const login = this.sessions.loginIfReadable(record, 'list');
         if (login && (tenant === undefined || login.principals.tenant === tenant))
           sessions.push(summarize(record, login));
       }
@@ -102,17 +102,7 @@ export class SessionDirectory {
     if (within && readLogin(record).principals.tenant !== within.tenant) return undefined;
     if (!session) return void (await this.store.deleteAll(tags.series(record.id)));
     await endRecord(this.store, session);
-    return this.loginIfReadable(session, 'event');
-  }
-
-  /** One damaged record, which lets nobody in, must not keep an admin from all the others. */
-  private loginIfReadable(record: StoredSession, purpose: 'list' | 'event'): Login | undefined {
-    try {
-      return this.sessions.liveLoginOf(record, purpose);
-    } catch (error) {
-      if (isUnavailableError(error)) return undefined;
-      throw error;
-    }
+    return this.sessions.loginIfReadable(session, 'event');
   }
 }
 

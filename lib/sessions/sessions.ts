@@ -1,3 +1,4 @@
+import { isUnavailableError } from '../errors.js';
 import { after, attempt, type MaybePromise } from '../foundation/maybe-promise.js';
 import {
   runAsLineOf,
@@ -169,16 +170,23 @@ export class Sessions {
     const record = await findRecord(this.store, id);
     if (!record) return undefined;
     await endRecord(this.store, record);
-    return attempt(
-      () => this.liveLoginOf(record, 'event'),
-      () => undefined,
-    );
+    return this.loginIfReadable(record, 'event');
   }
 
   /** The login of a record, if that is a session and has not timed out. A list needs only its user. */
   liveLoginOf(record: StoredSession, purpose: 'list' | 'event'): Login | undefined {
     const login = this.read(record, purpose === 'list' ? readListedLogin : readLogin);
     return login && this.isLive(record, login, Date.now()) ? login : undefined;
+  }
+
+  /** A damaged record lets nobody in, and must stop neither a logout nor a list of the others. */
+  loginIfReadable(record: StoredSession, purpose: 'list' | 'event'): Login | undefined {
+    try {
+      return this.liveLoginOf(record, purpose);
+    } catch (error) {
+      if (isUnavailableError(error)) return undefined;
+      throw error;
+    }
   }
 
   /** Set if the record is a login that still waits for a factor. Its `login` must admit nobody. */

@@ -7,6 +7,7 @@ import { Draft } from './draft.js';
 import { replaceJavaRealms } from './java-realms.js';
 import { Problems } from './problems.js';
 import { readText } from './read-text.js';
+import type { RealmCheck } from './realm-shapes.js';
 import { parseSections } from './sections.js';
 import { readSecurityManager } from './security-manager-settings.js';
 import { readSessionSettings } from './session-settings.js';
@@ -18,7 +19,7 @@ export async function applyIni(
   path: string,
   options: ShiroOptions<unknown>,
   log: Log,
-): Promise<{ options: ShiroOptions<unknown>; findings: Finding[] }> {
+): Promise<{ options: ShiroOptions<unknown>; findings: Finding[]; realmChecks: RealmCheck[] }> {
   const findings: Finding[] = [];
   const problems = new Problems();
   const sections = parseSections(path, await readText(path), findings, problems);
@@ -42,5 +43,6 @@ export async function applyIni(
       ...(chains && { chains }),
     },
     findings,
+    realmChecks: draft.realmChecks,
   };
 }

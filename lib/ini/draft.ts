@@ -5,12 +5,14 @@ import type { ShiroOptions } from '../options/shiro-options.js';
 import type { Beans } from './beans.js';
 import { errorAt, findingAt, checkSetting, hasVariable, type Entry, type Place } from './entry.js';
 import type { Problems } from './problems.js';
+import type { RealmCheck } from './realm-shapes.js';
 
 type Tree = Record<string, unknown>;
 
 /** The options, while the lines of `[main]` are added to them. */
 export class Draft {
   options: ShiroOptions<unknown>;
+  readonly realmChecks: RealmCheck[] = [];
 
   constructor(
     /** What was given beside the file. It is never changed. */

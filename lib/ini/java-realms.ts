@@ -1,16 +1,19 @@
 import { messageOf, quote } from '../errors.js';
 import type { Log } from '../foundation/reporter.js';
 import type * as Ldap from '../ldap/index.js';
-import type { ShiroOptions } from '../options/shiro-options.js';
-import { ApiKeyRealm } from '../realms/api-key-realm.js';
-import { hooksOf } from '../realms/realm-hooks.js';
 import type { Realm } from '../realms/realm.js';
 import { SqlRealm } from '../realms/sql-realm.js';
 import { loadPackage } from '../transports/optional-package.js';
 import type { Bean } from './beans.js';
 import { toBoolean, type Draft } from './draft.js';
-import type { Entry } from './entry.js';
+import { errorAt, type Entry } from './entry.js';
 import { isLdapRealm, readLdapRealm } from './ldap-settings.js';
+import {
+  mayCheckPasswords,
+  onlyChecksFactors,
+  type GivenRealm,
+  type RealmCheck,
+} from './realm-shapes.js';
 
 export interface JavaRealm {
   readonly name: string;
@@ -19,16 +22,13 @@ export interface JavaRealm {
   readonly entry: Entry;
 }
 
-type GivenRealm = NonNullable<ShiroOptions['realms']>[number];
-
 interface Built {
   readonly realm: Realm;
   /** The lines that it applies. */
   readonly entries: readonly Entry[];
+  /** Whether the file asks for it by `builtIn = true`. */
+  readonly isWanted: boolean;
 }
-
-/** A field as compilers write it: `name = …`, or `define(this, "name", …)`. A call or a comment is none. */
-const SETS_LOGIN_FIELD = /getAuthenticationInfo(?:\s*=[^=]|["'],)/;
 
 /**
  * Makes an `LdapRealm` of each of Shiro's LDAP realms, and warns of the realms that have no replacement.
@@ -61,8 +61,11 @@ export async function replaceJavaRealms(
     } else if (needsAll) draft.cannotDrop(entry, fix);
     else draft.warn(entry, `names a Java realm, whose users cannot log in here. ${fix}`);
   }
+  if (needsAll && left.size > 0)
+    draft.realmChecks.push(enoughLogIn([...left.keys()], [...standIns]));
   // Only now, since two realms may share a context factory.
-  for (const [{ name, entry }, { entries }] of built) {
+  for (const [{ name, entry }, { entries, isWanted }] of built) {
+    if (!isWanted) draft.realmChecks.push(noneReplaces(name, entry, given));
     entries.forEach((each) => draft.beans.markRead(each));
     log.log(`${entry.file}: users log in through the LDAP realm ${quote(name)}.`);
   }
@@ -96,7 +99,7 @@ async function toLdapRealm(
       throw new Error(
         'It would serve every tenant. Give an LdapRealm with a "tenant" in "realms".',
       );
-    return { realm, entries };
+    return { realm, entries, isWanted: isWanted === true };
   } catch (error) {
     if (isWanted) draft.refuse(entry, `${quote(name)} cannot be made. ${messageOf(error)}`);
     return messageOf(error);
@@ -111,29 +114,28 @@ function mayBeReplaced({ beside }: Draft, name: string, inJava: readonly JavaRea
   return beside.identify !== undefined || (beside.realms ?? []).some(mayReplace);
 }
 
-/** Such a realm is asked at no login, and so can stand in for no Java realm, not even one for codes. */
-function onlyChecksFactors(given: GivenRealm): boolean {
-  return (
-    mayHave(given, 'verifyFactor') && !mayHave(given, 'getAuthenticationInfo', SETS_LOGIN_FIELD)
-  );
+/** Or the directory would be a second way in, beside a replacement that may be stricter. */
+function noneReplaces(name: string, entry: Entry, given: readonly GivenRealm[]): RealmCheck {
+  return (builtOf) => {
+    const unseen = given.find(
+      (each) => !mayCheckPasswords(each) && mayCheckPasswords(builtOf(each)),
+    );
+    if (!unseen) return;
+    throw errorAt(
+      entry,
+      `The realm class ${quote(unseen.name!)} logs users in, and so may be the replacement of ${quote(name)}. If it is, add the line "${name}.builtIn = false". To have both, add "${name}.builtIn = true".`,
+    );
+  };
 }
 
-function mayCheckPasswords(given: GivenRealm): boolean {
-  const realm = shapeOf(given);
-  if (hooksOf(given).takesPasswords === false || realm instanceof ApiKeyRealm) return false;
-  const hasOtherJob = 'getAuthorizationInfo' in realm || mayHave(given, 'verifyFactor');
-  return mayHave(given, 'getAuthenticationInfo') || !hasOtherJob;
-}
-
-function shapeOf(given: GivenRealm): Realm {
-  return typeof given === 'function' ? (given.prototype as Realm) : given;
-}
-
-/** Nest has yet to build a class, so a method that is a field shows only in its source. */
-function mayHave(given: GivenRealm, method: keyof Realm, inSource = new RegExp(method)): boolean {
-  if (method in shapeOf(given)) return true;
-  for (let type: unknown = given; typeof type === 'function'; type = Object.getPrototypeOf(type)) {
-    if (inSource.test(String(type))) return true;
-  }
-  return false;
+/** Or a login would pass without a check that it had to pass in Java. */
+function enoughLogIn(left: readonly JavaRealm[], standIns: readonly GivenRealm[]): RealmCheck {
+  return (builtOf) => {
+    const unfit = standIns.filter((each) => onlyChecksFactors(builtOf(each)));
+    if (standIns.length - unfit.length >= left.length) return;
+    throw errorAt(
+      left[0]!.entry,
+      `The realm class ${quote(unfit[0]!.name!)} logs nobody in, and so cannot replace a Java realm that every login had to pass. Give one with getAuthenticationInfo in the option "realms".`,
+    );
+  };
 }

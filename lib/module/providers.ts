@@ -103,9 +103,9 @@ const installation: Provider = {
       );
     }
     checkOptions(given);
-    const { options, findings } =
+    const { options, findings, realmChecks } =
       given.ini === undefined
-        ? { options: given, findings: [] }
+        ? { options: given, findings: [], realmChecks: [] }
         : await applyIni(given.ini, given, reporter.startUpLog);
     passwords.configure(options.passwords);
     const runtime = await createRuntime({
@@ -118,6 +118,7 @@ const installation: Provider = {
       serviceMethods,
       testIdentify,
       findings,
+      realmChecks,
     });
     late.current = new Installation(runtime);
     await closingOnError(late.current, () =>

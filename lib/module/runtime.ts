@@ -13,9 +13,11 @@ import { ShiroInterceptor } from '../enforcement/shiro.interceptor.js';
 import { SubjectResolver } from '../enforcement/subject-resolver.js';
 import type { Filter } from '../filters/filter.js';
 import { Gate } from '../gate/gate.js';
+import type { GivenRealm, RealmCheck } from '../ini/realm-shapes.js';
 import type { PasswordService } from '../passwords/password-service.js';
 import { nameRealms, type NamedRealm, type RealmSource } from '../realms/named-realms.js';
 import { PrincipalPrefixes } from '../realms/principal-prefixes.js';
+import type { Realm } from '../realms/realm.js';
 import type { BackendConnection } from '../subject/backend.js';
 import type { EventStream } from '../subject/event-stream.js';
 import { createIdentify, type LoginSource } from '../logins/login-sources.js';
@@ -43,6 +45,7 @@ export interface RuntimeInputs {
   readonly testIdentify: LoginSource | undefined;
   /** Warnings from reading the options, to report with the audit's. */
   readonly findings: readonly Finding[];
+  readonly realmChecks: readonly RealmCheck[];
 }
 
 /** Everything that one app's options turn into. Two apps share none of it. */
@@ -91,11 +94,12 @@ async function assemble(
   const hasTenantOption = options.tenant !== undefined;
   const components = new Components(modules);
   let named: NamedRealm[] | undefined;
-  const realms: RealmSource = () =>
-    (named ??= nameRealms(
-      (options.realms ?? []).map((realm) => components.lazy(realm, 'realms')()),
-      hasTenantOption,
-    ));
+  const builtOf = (realm: GivenRealm): Realm => components.lazy(realm, 'realms')();
+  const realms: RealmSource = () => {
+    if (named) return named;
+    for (const check of inputs.realmChecks) check(builtOf);
+    return (named = nameRealms((options.realms ?? []).map(builtOf), hasTenantOption));
+  };
   const ownFilters = new Map(
     Object.entries(options.filters ?? {}).map(([name, filter]) => [
       name,

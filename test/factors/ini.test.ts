@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, expect, it } from '@jest/globals';
+import { afterAll, describe, expect, it } from '@jest/globals';
 import { remove, temporaryFolder } from '../package/install.js';
 import { shortLivedApps } from '../support/short-lived.js';
 import { Codes, FactorController } from './site.js';
@@ -94,6 +94,46 @@ it.each([
 it("the file's directory is no way around a realm that checks factors, and passwords by a field", async () => {
   const { logs } = await startWith(WITH_DIRECTORY, Both);
   expect(logs.join()).toContain('the LDAP realm "ldap" is not used');
+});
+
+describe('once Nest has built a class whose source misleads', () => {
+  const logins = { getAuthenticationInfo: () => null };
+  class Factors extends CodesInFields {
+    mixedIn = Object.assign(this, logins);
+  }
+  class Grants {
+    mixedIn = Object.assign(this, logins);
+    getAuthorizationInfo() {
+      return null;
+    }
+  }
+  class Traced extends CodesInFields {
+    spans = ['getAuthenticationInfo', 'verifyFactor'];
+  }
+
+  it.each([Factors, Grants])(
+    '%p, which logs users in, gets no directory beside it unasked',
+    async (realm) => {
+      await expect(startWith(WITH_DIRECTORY, realm)).rejects.toThrow(
+        new RegExp(`line 2: The realm class "${realm.name}" logs users in.*ldap.builtIn = false`),
+      );
+      for (const builtIn of [true, false]) {
+        const { logs } = await startWith(`${WITH_DIRECTORY}\nldap.builtIn = ${builtIn}`, realm);
+        expect(logs.join().includes('through the LDAP realm')).toBe(builtIn);
+      }
+    },
+  );
+
+  it('one that logs nobody in replaces no Java realm that every login had to pass', async () => {
+    await expect(startWith(ALL_WITH_OTP, Traced)).rejects.toThrow(
+      'line 4: The realm class "Traced" logs nobody in',
+    );
+    const app = await startWith(
+      '[main]\notp = com.example.OtpRealm\n[users]\nann = secret',
+      Traced,
+    );
+    expect(await app.status('/state')).toBe(200);
+  });
 });
 
 it('the file can ask for a factor, which the realm beside it checks', async () => {

@@ -11,6 +11,7 @@ import { isLdapRealm, readLdapRealm } from './ldap-settings.js';
 import {
   mayCheckPasswords,
   onlyChecksFactors,
+  takesPlace,
   type GivenRealm,
   type RealmCheck,
 } from './realm-shapes.js';
@@ -53,7 +54,11 @@ export async function replaceJavaRealms(
   // Or the directory alone would admit a user, where in Java another realm had to agree.
   const standIns = needsAll && built.size > 0 ? own.filter(mayCheckPasswords) : own;
   const isShort = left.size > standIns.length;
-  const supply = `The file has ${left.size} Java realm(s). Give as many in the option "realms" beside "ini".`;
+  const ofFactors =
+    own.length < given.length
+      ? ' A realm with verifyFactor counts only if it declares getAuthenticationInfo too.'
+      : '';
+  const supply = `The file has ${left.size} Java realm(s). Give as many in the option "realms" beside "ini".${ofFactors}`;
   for (const [{ name, entry }, whyNot] of left) {
     const fix = whyNot ?? supply;
     if (!isShort) {
@@ -69,8 +74,12 @@ export async function replaceJavaRealms(
     entries.forEach((each) => draft.beans.markRead(each));
     log.log(`${entry.file}: users log in through the LDAP realm ${quote(name)}.`);
   }
-  const inOrder = inJava.flatMap((each) => built.get(each)?.realm ?? own.splice(0, 1));
-  return [...inOrder, ...own, ...given.filter(onlyChecksFactors)];
+  // The app's realms keep their order, since under a 'first' strategy it decides.
+  const rest = [...given];
+  const takeNext = (): GivenRealm[] =>
+    rest.splice(0, rest.findIndex(takesPlace) + 1 || rest.length);
+  const inOrder = inJava.flatMap((each) => built.get(each)?.realm ?? takeNext());
+  return [...inOrder, ...rest];
 }
 
 /**

@@ -19,6 +19,11 @@ export function onlyChecksFactors(given: GivenRealm): boolean {
   );
 }
 
+/** Whether it takes a Java realm's place in the order. One that is asked for neither logins nor grants needs none. */
+export function takesPlace(given: GivenRealm): boolean {
+  return !onlyChecksFactors(given) || mayHave(given, 'getAuthorizationInfo');
+}
+
 export function mayCheckPasswords(given: GivenRealm): boolean {
   const realm = shapeOf(given);
   if (hooksOf(given).takesPasswords === false || realm instanceof ApiKeyRealm) return false;

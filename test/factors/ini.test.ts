@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, describe, expect, it } from '@jest/globals';
+import { applyIni } from '../../lib/ini/apply-ini.js';
 import { remove, temporaryFolder } from '../package/install.js';
 import { shortLivedApps } from '../support/short-lived.js';
 import { Codes, FactorController } from './site.js';
@@ -9,10 +10,17 @@ const start = shortLivedApps();
 const folder = temporaryFolder();
 afterAll(() => remove(folder));
 
-function startWith(text: string, realm: object = new Codes().realm) {
+function save(text: string) {
   const ini = join(folder, 'shiro.ini');
   writeFileSync(ini, text);
-  return start({ controllers: [FactorController], shiro: { ini, realms: [realm] } });
+  return ini;
+}
+
+function startWith(text: string, realm: object = new Codes().realm, options = {}) {
+  return start({
+    controllers: [FactorController],
+    shiro: { ini: save(text), realms: [realm], ...options },
+  });
 }
 
 class CodesWithGrants {
@@ -133,6 +141,76 @@ describe('once Nest has built a class whose source misleads', () => {
       Traced,
     );
     expect(await app.status('/state')).toBe(200);
+  });
+});
+
+describe("the app's realms keep their order", () => {
+  const ann = { principal: 'ann', verified: true };
+  const users = {
+    name: 'users',
+    getAuthenticationInfo: () => ann,
+    getAuthorizationInfo: () => ({ roles: ['admin'] }),
+  };
+  const withGrants = {
+    name: 'strict',
+    supports: () => false,
+    verifyFactor: () => false,
+    getAuthorizationInfo: () => ({ roles: [] }),
+  };
+  const logins = { getAuthenticationInfo: () => ({ ...ann, requiresFactor: 'totp' }) };
+  class MixedIn {
+    mixedIn = Object.assign(this, logins);
+    supports = () => true;
+    verifyFactor = () => false;
+  }
+
+  it.each([
+    ['grants', withGrants, 'authorizationStrategy', 403],
+    ['logins', MixedIn, 'authenticationStrategy', 401],
+  ])(
+    'so that the first decides on %s, also if it checks factors',
+    async (_, realm, strategy, status) => {
+      const statusWith = async (realms: object[]) => {
+        const app = await startWith('[urls]\n/** = authcBasic, roles[admin]', undefined, {
+          realms,
+          [strategy]: 'first',
+        });
+        return app.status('/chain', { basic: 'ann:any' });
+      };
+      expect([await statusWith([realm, users]), await statusWith([users, realm])]).toEqual([
+        status,
+        200,
+      ]);
+    },
+  );
+
+  it.each([
+    [
+      [new Codes().realm, users],
+      ['TotpRealm', 'users', 'ldap'],
+    ],
+    [
+      [withGrants, users],
+      ['strict', 'ldap', 'users'],
+    ],
+    [[MixedIn], ['MixedIn', 'ldap']],
+  ])("around the file's directory, in case %#", async (realms, names) => {
+    const ini = save(`${WITH_DIRECTORY}
+ldap.builtIn = true
+db = com.example.DbRealm
+securityManager.realms = $db, $ldap`);
+    const { options } = await applyIni(
+      ini,
+      { realms } as any,
+      { log() {}, warn() {}, error() {} } as any,
+    );
+    expect(options.realms!.map(({ name }) => name)).toEqual(names);
+  });
+
+  it('and one whose login cannot be seen is told how to count', async () => {
+    await expect(startWith(ALL_WITH_OTP, MixedIn)).rejects.toThrow(
+      'declares getAuthenticationInfo',
+    );
   });
 });
 
